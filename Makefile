@@ -1,0 +1,33 @@
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark install-check
+
+demo: .venv/.installed
+	@$(BIN)/bayesmtd demo
+
+test: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/.installed
+	$(BIN)/python -m benchmarks.wind
+
+install-check: .venv/.installed-dev
+	scripts/install-check
+
+$(BIN)/python:
+	@python="$$(scripts/find-python)" && echo "Creating .venv with $$python" && "$$python" -m venv --clear .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesmtd and its dependencies into .venv"
+	@$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesmtd and its development tools into .venv"
+	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch .venv/.installed $@

@@ -1,0 +1,68 @@
+"""The package's errors and warnings."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from typing import Any
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_already_said: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
+
+
+class DataError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """The data were usable, but perhaps not in the way that you expect."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A numerical result may be unreliable. The message says why, and what to try."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn, pointing at the caller's line rather than at ours."""
+    said = _already_said.get()
+    if said is not None:
+        if message in said:
+            return
+        said.add(message)
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+
+
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """Give each warning once, where several models read the same data."""
+    token = _already_said.set(set())
+    try:
+        yield
+    finally:
+        _already_said.reset(token)
+
+
+def show(value: Any) -> str:
+    """One label as it should read in a message: text quoted, anything else bare."""
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def listing(values: Iterable[Any], limit: int = 10) -> str:
+    """The first few labels, for a message."""
+    shown = [show(value) for value in islice(values, limit + 1)]
+    return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit))
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 term``, ``1,200 terms``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def whole_number(value: Any, name: str, minimum: int) -> int:
+    """Check an integer argument."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise DataError(f"{name} must be a whole number, {minimum} or more; got {show(value)}.")
+    return int(value)

@@ -1,0 +1,18 @@
+"""Size limits, each checked before the allocation that it guards. docs/limits.md states them."""
+
+MAX_STATES = 256
+MAX_LAG = 100_000
+# Parameters of a model that needs an optimiser or NUTS.
+MAX_PARAMETERS = 1_000_000
+# Draws times parameters, or draws times observations, in one array: 2 GB of floats.
+MAX_STORED_VALUES = 250_000_000
+# Draws times observations up to which `fit.idata` holds the pointwise log-likelihood: 400 MB.
+MAX_LOGLIK_VALUES = 50_000_000
+# Observations up to which results hold one value for each.
+MAX_POINTWISE_OBSERVATIONS = 5_000_000
+# Rows that skipped time steps may add to the data.
+MAX_GAP_ROWS = 10_000_000
+# Free parameters up to which standard errors are computed from the information matrix.
+MAX_INFORMATION_SIZE = 2_000
+# Values that a loop over blocks of draws or patterns holds at once.
+BLOCK_VALUES = 4_000_000

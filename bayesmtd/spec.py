@@ -1,0 +1,63 @@
+"""Immutable specifications (models and priors) that turn into JSON and back."""
+
+import dataclasses
+import inspect
+from typing import Any, ClassVar
+
+from bayesmtd.errors import DataError
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Spec:
+    """Base of frozen dataclasses whose fields are numbers, text, tuples or other specs."""
+
+    _classes: ClassVar[dict[str, type["Spec"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        # The first class of a name keeps it, so that a user's class cannot change what a file opens as.
+        Spec._classes.setdefault(cls.__name__, cls)
+
+    def _set(self, **checked: Any) -> None:
+        """Replace fields by their checked form, from ``__post_init__``."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The keyword arguments that rebuild this spec."""
+        # A subclass's own arguments say more than the priors that it inherits, so they come first.
+        owners = [inspect.get_annotations(cls) for cls in type(self).__mro__]
+        fields = {field.name for field in dataclasses.fields(self)}
+        values = {name: getattr(self, name) for owner in owners for name in owner if name in fields}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={as_code(value)}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def as_code(value: Any) -> str:
+    """An argument as a user would type it."""
+    return f"[{', '.join(map(as_code, value))}]" if isinstance(value, tuple) else repr(value)
+
+
+def spec_to_json(value: Any) -> Any:
+    if isinstance(value, Spec):
+        arguments = {name: spec_to_json(argument) for name, argument in value._arguments().items()}
+        return {"class": type(value).__name__, "arguments": arguments}
+    if isinstance(value, tuple):
+        return [spec_to_json(item) for item in value]
+    return value
+
+
+def spec_from_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        if value["class"] not in Spec._classes:
+            raise DataError(
+                f"This version of bayesmtd has no class {value['class']!r}. "
+                "Upgrade bayesmtd, or import the module that defines the class."
+            )
+        arguments = {name: spec_from_json(argument) for name, argument in value["arguments"].items()}
+        return Spec._classes[value["class"]](**arguments)
+    if isinstance(value, list):
+        return tuple(spec_from_json(item) for item in value)
+    return value
