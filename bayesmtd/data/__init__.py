@@ -1,0 +1,1 @@
+"""Files and frames in; states, sequences, likelihood terms and pattern counts out."""

@@ -1,0 +1,180 @@
+"""`read`: the one way in for data."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.data.container import Data
+from bayesmtd.data.layouts import long_data, looks_wide, pattern_data, wide_data
+from bayesmtd.data.states import declared_states
+from bayesmtd.data.table import DEFAULT_NAME, SEQUENCE_NAME, Table, as_table, is_nested, lag_columns, stacked_sequences
+from bayesmtd.data.timeline import STEPS
+from bayesmtd.errors import DataError, counted, listing, warn
+
+
+def read(
+    source: Any,
+    column: str | Sequence[str] | None = None,
+    *,
+    id: str | None = None,
+    time: str | None = None,
+    count: str | None = None,
+    states: Iterable[Any] | None = None,
+    wide: bool | None = None,
+    step: str = "auto",
+    na_values: Iterable[Any] | None = None,
+    encoding: str | None = None,
+) -> Data:
+    """Read and check one series, a panel of sequences, or a table of pattern counts.
+
+    Parameters
+    ----------
+    source
+        The path of a delimited text file, a DataFrame, a Series, a list or array of values, or a list of
+        sequences. A string is always a path.
+    column
+        The column of observations; a list names several series, or the time steps of a wide table.
+        It can be left out when only one column could be meant.
+    id
+        The column that tells sequences apart. No transition crosses from one to the next.
+    time
+        The column that orders the rows: numbers, or dates. An index of dates serves too.
+    count
+        The column with the frequency of each sequence or, in a table with columns such as
+        ``lag2, lag1, state``, of each pattern.
+    states
+        Every possible state, in the order to report them. By default, the sorted labels that occur, or the
+        categories of a Categorical.
+    wide
+        Whether each row is a whole sequence. By default it is when no ``column`` is named and the column
+        names count up, like ``t1, t2, t3``.
+    step
+        ``"auto"`` takes a step that evenly spaced times skip as a missing value. ``"rows"`` takes each row
+        as one step after the one before.
+    na_values
+        The values that mean "missing", besides empty cells. In a file the default is ``NA``, ``NaN`` and
+        their usual spellings.
+    encoding
+        The encoding of a file that is neither UTF-8 nor marked by a byte-order mark.
+
+    Examples
+    --------
+    >>> read([["dry", "wet", "wet"], ["wet", None, "dry", "dry"]])
+    <Data 'state': 7 time steps in 2 sequences, 1 missing>
+    """
+    if step not in STEPS:
+        raise DataError(f"step must be one of {listing(STEPS)}; got {step!r}.")
+    if isinstance(source, Data):
+        raise DataError("These data have been read already. Pass them to a model, or read their source again.")
+    declared = None if states is None else declared_states(states)
+    marks = None if na_values is None else [str(mark) for mark in _as_list(na_values)]
+    if isinstance(source, Iterator):
+        source = list(source)
+    if is_nested(source):
+        source, column, id = stacked_sequences(source), DEFAULT_NAME, SEQUENCE_NAME
+
+    table = as_table(source, encoding, marks)
+    roles = {"id": id, "time": time, "count": count}
+    id, time, count = (None if name is None else table.find(name, role) for role, name in roles.items())
+    named = None if column is None else [table.find(name, "column") for name in _as_list(column)]
+    used = [name for name in (*(named or ()), id, time, count) if name is not None]
+    if named == [] or len(set(used)) < len(used):
+        raise DataError(f"column=, id=, time= and count= must each name columns of their own; got {listing(used)}.")
+    candidates = named or [name for name in table.names if name not in used]
+
+    lags = lag_columns(table.names)
+    if wide is None:
+        wide = named is None and time is None and not lags and _seems_wide(table, candidates, id)
+    if wide:
+        if time is not None:
+            raise DataError("time= does not apply to a wide table, whose columns are the times. Leave it out.")
+        data = wide_data(table, candidates, id, count, declared)
+    elif lags and id is None and time is None and (count is not None or named is None):
+        if count is None:
+            raise DataError(
+                f"The columns {listing(lags.values())} suggest a table of patterns. Name the column of their "
+                "counts with count=, or read one column as a series with column=."
+            )
+        response = _only_plausible(table, [name for name in candidates if name not in lags.values()])
+        data = pattern_data(table, response, lags, count, declared)
+    else:
+        named = named or [_only_plausible(table, candidates)]
+        data = long_data(table, named, id, time, count, declared, step)
+
+    options = {"column": named, "id": id, "time": time, "count": count, "wide": wide}
+    options |= {"step": step, "na_values": marks, "encoding": encoding}
+    return dataclasses.replace(_without_unobserved(data), read_options=options)
+
+
+def as_data(source: Any) -> Data:
+    """Whatever a model was given, as checked data."""
+    return source if isinstance(source, Data) else read(source)
+
+
+def as_data_like(source: Any, earlier: Data, states: pd.Index | None) -> Data:
+    """Further data. A file or frame is read with the columns that were named for the ``earlier`` data."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        return as_data(source)
+    options = earlier.read_options
+    if len(as_table(source, options["encoding"], None).names) == 1:
+        options = {name: options[name] for name in ("step", "na_values", "encoding")}
+    return read(source, states=states, **options)
+
+
+def _as_list(values: Any) -> list[Any]:
+    return list(values) if pd.api.types.is_list_like(values) else [values]
+
+
+def _seems_wide(table: Table, names: list[str], id: str | None) -> bool:
+    if not looks_wide(names) or _counts_rows(table, names[0]):
+        return False
+    # Named columns without an id could also be several series side by side, and so could a tall array.
+    unnamed = names[0] == "0"
+    if id is None and (not unnamed or (len(names) == 2 and len(table.frame) > 10)):
+        warn(
+            f"The table was read as wide: {counted(len(table.frame), 'sequence')} of up to {len(names)} steps. "
+            "Pass wide=True to confirm this, or name one series with column=."
+        )
+    return True
+
+
+def _counts_rows(table: Table, name: str) -> bool:
+    """Whether no value of a column repeats, as in a counter or a date."""
+    values = table.frame[name]
+    try:
+        return len(values) > 3 and values.is_unique
+    except TypeError:
+        return False
+
+
+def _only_plausible(table: Table, names: list[str]) -> str:
+    plausible = names if len(names) == 1 else [name for name in names if not _counts_rows(table, name)]
+    if len(plausible) != 1:
+        raise DataError(
+            f"Cannot tell which column holds the observations. Name one of {listing(names or table.names, 30)} "
+            "with column=, or pass wide=True if each row is a whole sequence."
+        )
+    return plausible[0]
+
+
+def _without_unobserved(data: Data) -> Data:
+    """Drop the sequences of frequency 0, and refuse data with nothing in them."""
+    observed = data.frequencies > 0
+    if not observed.all():
+        rows = np.repeat(observed, data.lengths)
+        data = dataclasses.replace(
+            data,
+            frame=data.frame[rows].reset_index(drop=True),
+            bounds=np.append(0, np.cumsum(data.lengths[observed])),
+            ids=data.ids[observed],
+            frequencies=data.frequencies[observed],
+            times=None if data.times is None else data.times[rows],
+        )
+    for name in data.columns:
+        if data.frame[name].isna().all():
+            raise DataError(f"Column {name!r} has no observations: all are missing, or have a count of 0.")
+    return data

@@ -1,0 +1,118 @@
+"""Which observations enter the likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Ints, concatenated_ranges
+from bayesmtd.data.container import Data
+from bayesmtd.errors import DataError, counted, listing, warn, whole_number
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The rows of ``data`` that are scored. A row stands for as many observations as its frequency."""
+
+    data: Data
+    rows: Ints
+    condition_on: int
+
+    @cached_property
+    def frequencies(self) -> Ints:
+        return np.repeat(self.data.frequencies, np.diff(self._bounds))
+
+    @cached_property
+    def n_obs(self) -> int:
+        return int(self.data.frequencies @ np.diff(self._bounds))
+
+    @cached_property
+    def _bounds(self) -> Ints:
+        return np.searchsorted(self.rows, self.data.bounds)
+
+    @cached_property
+    def observations(self) -> Ints:
+        """For each observation, its place in ``rows``, as if repeated sequences were listed in full."""
+        return repeat_sequences(self._bounds, self.data.frequencies)
+
+    def labels(self) -> dict[str, pd.Index]:
+        """The sequence and time of each observation."""
+        rows = self.rows[self.observations]
+        return {"sequence": self.data.ids[self.data.sequence_of(rows)], "time": self.data.times_of(rows)}
+
+    def same_as(self, other: "Terms") -> bool:
+        """Whether both score the same values at the same time points."""
+        ours, theirs = self.data, other.data
+        return (
+            np.array_equal(self.rows, other.rows)
+            and np.array_equal(ours.bounds, theirs.bounds)
+            and np.array_equal(ours.frequencies, theirs.frequencies)
+            and (ours is theirs or np.array_equal(self._values(), other._values()))
+        )
+
+    def _values(self) -> np.ndarray:
+        return self.data.frame[list(self.data.columns)].iloc[self.rows].to_numpy(dtype=object)
+
+
+def repeat_sequences(bounds: Ints, frequencies: Ints) -> Ints:
+    """The indices that list each sequence as often as its frequency."""
+    copies = np.repeat(np.arange(len(frequencies)), frequencies)
+    return concatenated_ranges(bounds[copies], np.diff(bounds)[copies])
+
+
+def select_terms(data: Data, lags: Sequence[int], condition_on: int | None) -> Terms:
+    """The rows after the first ``condition_on`` of each sequence whose value and ``lags`` are all there."""
+    condition_on = _checked_condition(data, max(lags, default=0), condition_on)
+    present = data.response.notna().to_numpy()
+    rows = np.flatnonzero(present & (data.positions >= condition_on))
+    if not present.all():
+        for lag in lags:
+            rows = rows[present[rows - lag]]
+    terms = Terms(data, rows, condition_on)
+    _report_unused(terms, lags)
+    return terms
+
+
+def _checked_condition(data: Data, largest_lag: int, condition_on: int | None) -> int:
+    if condition_on is not None and whole_number(condition_on, "condition_on", 0) < largest_lag:
+        raise DataError(
+            f"condition_on={condition_on} is less than the largest lag, {largest_lag}. "
+            f"Use {largest_lag} or more, or leave it out."
+        )
+    needed = largest_lag if condition_on is None else int(condition_on)
+    if data.pattern_order is None:
+        return needed
+    if largest_lag > data.pattern_order:
+        raise DataError(
+            f"The table of patterns goes back {counted(data.pattern_order, 'lag')}, and the model needs lag "
+            f"{largest_lag}. Use a lower order, or the series itself."
+        )
+    if needed > data.pattern_order:
+        raise DataError(
+            f"condition_on={needed} does not apply to a table of patterns, whose time points were fixed "
+            "when they were counted. Leave it out."
+        )
+    return data.pattern_order
+
+
+def _report_unused(terms: Terms, lags: Sequence[int]) -> None:
+    data = terms.data
+    if not terms.rows.size:
+        if data.lengths.max() <= terms.condition_on:
+            raise DataError(
+                f"Nothing is left to score: the longest sequence has {counted(int(data.lengths.max()), 'value')}, "
+                f"and the first {terms.condition_on} only serve as history. Lower the order or condition_on."
+            )
+        raise DataError(
+            f"Nothing is left to score: every value is missing, or lacks one of the lags [{listing(lags)}]. "
+            "Check the missing values and the time column, or use fewer lags."
+        )
+    unused = data.ids[np.diff(terms._bounds) == 0]
+    if len(unused):
+        noun = "sequences" if data.pattern_order is None else "patterns"
+        warn(
+            f"{len(unused):,} of {len(data.ids):,} {noun} went unused ({listing(unused, 5)}): too short or "
+            f"too incomplete to give a term after {counted(terms.condition_on, 'value')} of history."
+        )
