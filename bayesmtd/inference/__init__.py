@@ -1,0 +1,1 @@
+"""NUTS, optimisation and diagnostics, for any family that follows `problem.Problem`."""

@@ -1,0 +1,157 @@
+"""Whether to trust the draws, in plain words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Params
+from bayesmtd.errors import counted
+from bayesmtd.inference.problem import Mode, Problem
+from bayesmtd.inference.settings import Settings
+
+LARGEST_RHAT = 1.01
+SMALLEST_ESS = 400
+# A mode this far below the best is 150 times less dense.
+_CLOSE_IN_HEIGHT = 5.0
+_FEWEST_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The checks made on a fit. Exact draws need none, and have no figures.
+
+    Attributes
+    ----------
+    method
+        ``"nuts"``, or ``"exact"`` for independent draws from a conjugate posterior.
+    max_rhat, min_ess_bulk, min_ess_tail
+        The worst values over the reported parameters.
+    divergences
+        How many draws followed a divergent trajectory.
+    problems
+        What went wrong and what to try; empty if nothing did.
+    """
+
+    method: str
+    max_rhat: float | None = None
+    min_ess_bulk: float | None = None
+    min_ess_tail: float | None = None
+    divergences: int = 0
+    problems: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __str__(self) -> str:
+        if self.method == "exact":
+            return "The draws are exact and independent, so there is nothing to converge."
+        verdict = "The chains converged" if self.ok else "Take care with this fit"
+        if self.max_rhat is not None:
+            verdict += (
+                f": largest R-hat {self.max_rhat:.3f}, smallest effective sample size "
+                f"{self.min_ess_bulk:,.0f}, {counted(self.divergences, 'divergence')}"
+            )
+        return "\n".join([f"{verdict}.", *(f"- {problem}" for problem in self.problems)])
+
+
+def element_name(name: str, flat_index: int, problem: Problem) -> str:
+    """``transition[a, b]``, as ArviZ writes it."""
+    coords: list[pd.Index] = [problem.coords[dim] for dim in problem.dims[name]]
+    index = np.unravel_index(flat_index, [len(coord) for coord in coords])
+    labels = ", ".join(str(coord[i]) for coord, i in zip(coords, index, strict=True))
+    return f"{name}[{labels}]" if coords else name
+
+
+def diagnose(
+    problem: Problem, draws: Params, statistics: Mapping[str, Any], modes: Sequence[Mode], settings: Settings
+) -> Diagnostics:
+    """Check NUTS draws of the reported variables."""
+    divergences = int(statistics["diverging"].sum())
+    problems = [*_sampler_problems(statistics, settings), *_rival_mode(problem, draws, modes)]
+    if settings.draws < _FEWEST_DRAWS:
+        problems.append(
+            f"With {counted(settings.draws, 'draw')} a chain, convergence cannot be checked. Use more draws."
+        )
+        return Diagnostics("nuts", divergences=divergences, problems=tuple(problems))
+
+    table = np.concatenate([values.reshape(settings.size, -1) for values in draws.values()], axis=1)
+    owners = [(name, i) for name, values in draws.items() for i in range(values[0].size)]
+    moving = np.ptp(table, axis=0) > 1e-12
+    if not moving.any():
+        if np.ptp(statistics["lp"]) == 0:
+            problems.append("The chains never moved. Use more tuning steps (tune=), or stronger priors.")
+        return Diagnostics("nuts", divergences=divergences, problems=tuple(problems))
+    owners = [owner for owner, moves in zip(owners, moving, strict=True) if moves]
+    rhat, bulk, tail = _figures(table[:, moving].T.reshape(-1, settings.chains, settings.draws))
+
+    longer = f"draws={max(4 * settings.draws, 1000)}"
+    if rhat.max() > LARGEST_RHAT:
+        problems.append(
+            f"The chains disagree about {element_name(*owners[rhat.argmax()], problem)} (R-hat {rhat.max():.3f}, "
+            f"above {LARGEST_RHAT}). Run longer, with {longer} and tune={max(2 * settings.tune, 1000)}. If that "
+            "does not help, the posterior has several modes: use fewer lags or stronger priors."
+        )
+    least = np.minimum(bulk, tail)
+    if least.min() < SMALLEST_ESS:
+        problems.append(
+            f"The draws of {element_name(*owners[least.argmin()], problem)} are worth only {least.min():.0f} "
+            f"independent ones (effective sample size), and stable intervals need {SMALLEST_ESS}. Use {longer}."
+        )
+    return Diagnostics("nuts", float(rhat.max()), float(bulk.min()), float(tail.min()), divergences, tuple(problems))
+
+
+def _figures(chains: Floats) -> tuple[Floats, Floats, Floats]:
+    """R-hat and the bulk and tail effective sample sizes, from draws by parameter, chain and draw."""
+    from arviz_stats.base import array_stats
+
+    half = chains.shape[2] // 2
+    compared = chains if chains.shape[1] > 1 else chains[:, 0, : 2 * half].reshape(-1, 2, half)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rhat = array_stats.rhat(compared)
+        bulk = array_stats.ess(chains, method="bulk")
+        tail = array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
+    # A quantity that is constant in all but the one draw that splitting drops has no R-hat.
+    return np.nan_to_num(rhat, nan=1.0, posinf=1e9), np.nan_to_num(bulk), np.nan_to_num(tail)
+
+
+def _sampler_problems(statistics: Mapping[str, Any], settings: Settings) -> list[str]:
+    problems = []
+    if divergences := int(statistics["diverging"].sum()):
+        problems.append(
+            f"{divergences:,} of {settings.size:,} draws diverged, so part of the posterior may have been missed. "
+            f"Use target_accept={1 - (1 - settings.target_accept) / 4:.3g}, or priors with larger concentrations."
+        )
+    if (share := statistics["reached_max_treedepth"].mean()) > 0.05:
+        problems.append(
+            f"{share:.0%} of the trajectories were cut short at the largest tree depth. "
+            f"Use tune={2 * settings.tune}, or priors with larger concentrations."
+        )
+    return problems
+
+
+def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode]) -> list[str]:
+    best = modes[0]
+    for rival in modes[1:]:
+        gaps = {name: np.abs(rival.params[name] - best.params[name]).ravel() for name in draws}
+        widest = max(gaps, key=lambda name: gaps[name].max())
+        if best.height - rival.height > _CLOSE_IN_HEIGHT or gaps[widest].max() < 0.1:
+            continue
+        i = int(gaps[widest].argmax())
+        nearer = _distance(draws, rival.params) < _distance(draws, best.params)
+        return [
+            f"The posterior has another mode only {best.height - rival.height:.1f} log units below the best, where "
+            f"{element_name(widest, i, problem)} is {rival.params[widest].flat[i]:.2f} rather than "
+            f"{best.params[widest].flat[i]:.2f}; {nearer.mean():.0%} of the draws lie nearer to it. The data allow "
+            "more than one explanation, and the intervals may leave one out. Compare models with fewer lags, "
+            "or let a prior choose."
+        ]
+    return []
+
+
+def _distance(draws: Params, point: Params) -> Floats:
+    squares = [np.square(values - point[name]).reshape(len(values), -1).sum(axis=1) for name, values in draws.items()]
+    return np.sum(squares, axis=0)

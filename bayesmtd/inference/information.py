@@ -1,0 +1,47 @@
+"""Standard errors from the observed information, on a face of the parameter space."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params
+
+_FLAT = 1e-7
+
+
+def simplex_directions(point: Floats, sizes: Ints) -> list[tuple[int, int]]:
+    """The ways to move within the face that ``point`` lies on: (entry that gains, entry that loses)."""
+    directions = []
+    for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True):
+        vector = point[start : start + size]
+        largest = int(vector.argmax())
+        directions += [(int(start + i), int(start + largest)) for i in np.flatnonzero(vector) if i != largest]
+    return directions
+
+
+def delta_method(
+    gradient: Callable[[Floats], Floats], report: Callable[[Floats], Params], point: Floats, steps: Floats
+) -> Params:
+    """The standard errors of ``report(point)``, at a maximum.
+
+    Each row of ``steps`` is a small move that keeps the constraints, and together they span the face.
+    A quantity gets NaN if it is fixed on the face, or moves along a direction where the likelihood is flat.
+    """
+    centre = report(point)
+    if not len(steps):
+        return {name: np.full(values.shape, np.nan) for name, values in centre.items()}
+    information = steps @ np.array([gradient(point - step) - gradient(point + step) for step in steps]).T / 2
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-18))
+    curvatures, axes = np.linalg.eigh((information + information.T) / 2 / np.outer(scale, scale))
+    flat = curvatures < _FLAT
+
+    moves = [(report(point + step), report(point - step)) for step in steps]
+    errors = {}
+    for name, values in centre.items():
+        changes = np.array([(ahead[name] - behind[name]).ravel() / 2 for ahead, behind in moves])
+        changes[np.abs(changes) < 1e-15] = 0.0
+        along = np.square(axes.T @ (changes / scale[:, None]))
+        variance = (along[~flat] / curvatures[~flat, None]).sum(axis=0)
+        valid = (variance > 0) & (along[flat].sum(axis=0) <= 1e-6 * along.sum(axis=0))
+        errors[name] = np.where(valid, np.sqrt(variance), np.nan).reshape(values.shape)
+    return errors

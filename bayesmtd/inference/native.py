@@ -1,0 +1,163 @@
+"""A PyMC model's log-density and gradient as a C function, compiled once for all sizes and data.
+
+Every array of the graph, parameters and data alike, reaches the function through a table of addresses
+and shapes. The machine code therefore depends on the graph's structure alone, and is cached on disk under
+a hash of it. On a hit nothing is differentiated, rewritten or compiled.
+"""
+
+import ctypes
+import hashlib
+import threading
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numba import types
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
+from nutpie.compile_pymc import address_as_void_pointer
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.compile import SharedVariable, get_mode
+from pytensor.graph import Constant, graph_replace
+from pytensor.graph.traversal import graph_inputs
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.printing import debugprint
+
+from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.kernels.jit import source_digest
+from bayesmtd.progress import progress
+
+_DOUBLES = types.CPointer(types.double)
+# nutpie's callbacks. A positive result is a divergence; a negative one stops the sampler.
+_DENSITY_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_EXPAND_SIGNATURE = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+
+_COPY_SOURCE = """
+def copy_point(size, out_size, point, out, table):
+    for i in range(size):
+        out[i] = point[i]
+    return 0
+"""
+
+_loaded: dict[str, Any] = {}
+_lock = threading.Lock()
+
+
+class NativeDensity:
+    """The log-density of a model's flat unconstrained point, whose parts have the given shapes."""
+
+    def __init__(self, model: pm.Model, shapes: Sequence[tuple[int, ...]], progressbar: bool = False) -> None:
+        logp = model.logp()
+        data = [variable for variable in graph_inputs([logp]) if isinstance(variable, SharedVariable)]
+        self.function = _density_function(logp, model.value_vars, data, progressbar)
+
+        # The table holds bare addresses, so the arrays must live as long as this object does.
+        self._arrays = [np.asarray(variable.get_value(borrow=True), order="C") for variable in data]
+        entries: list[int] = []
+        self.size = 0
+        for shape in shapes:
+            entries += [self.size * np.dtype(np.float64).itemsize, *shape]
+            self.size += int(np.prod(shape))
+        for array in self._arrays:
+            entries += [array.ctypes.data, *array.shape]
+        self.table = np.array(entries, dtype=np.int64)
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        point = np.ascontiguousarray(point, dtype=np.float64).reshape(self.size)
+        value, gradient = np.full(1, np.nan), np.full(self.size, np.nan)
+        pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, value)]
+        self.function.ctypes(self.size, *pointers, self.table.ctypes.data)
+        return float(value[0]), gradient
+
+
+def copy_function() -> Any:
+    """The callback that stores each draw as it is; draws are transformed afterwards, all at once."""
+    with _lock:
+        if _COPY_SOURCE not in _loaded:
+            function = compile_numba_function_src(
+                _COPY_SOURCE, "copy_point", _namespace(), cache_key=_digest(_COPY_SOURCE)
+            )
+            _loaded[_COPY_SOURCE] = numba.cfunc(_EXPAND_SIGNATURE, cache=True)(function)
+        return _loaded[_COPY_SOURCE]
+
+
+def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], progressbar: bool) -> Any:
+    source = _wrapper_source(values, data)
+    key = _digest(source, _structure(logp, values, data))
+    with _lock:
+        if key not in _loaded:
+            namespace = _namespace()
+            wrapper = compile_numba_function_src(source, "log_density", namespace, cache_key=key)
+            stale = FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is None
+            with progress("Compiling, once for all orders and data sets", None, progressbar and stale):
+                if stale:
+                    namespace["value_and_gradients"] = _compile_graph(logp, values, data)
+                _loaded[key] = numba.cfunc(_DENSITY_SIGNATURE, cache=True)(wrapper)
+        return _loaded[key]
+
+
+def _namespace() -> dict[str, Any]:
+    return {"__name__": __name__, "np": np, "carray": numba.carray, "pointer": address_as_void_pointer}
+
+
+def _digest(*texts: str) -> str:
+    stack = [f"{name} {version(name)}" for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
+    settings = [source_digest(), str(pytensor.config.numba__fastmath)]
+    return hashlib.sha256("\n".join([*texts, *stack, *settings]).encode()).hexdigest()
+
+
+def _structure(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> str:
+    """Text that differs whenever the graph's operations, types, constants or order of inputs do."""
+    text = debugprint([*values, *data, logp], file="str", print_type=True, id_type="CHAR")
+    constants = [np.asarray(leaf.data) for leaf in graph_inputs([logp]) if isinstance(leaf, Constant)]
+    # The printed graph shortens long constants.
+    return text + "".join(constant.tobytes().hex() for constant in constants if constant.dtype != object)
+
+
+def _compile_graph(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> Any:
+    inputs = [variable.type() for variable in data]
+    logp = rewrite_pregrad(graph_replace(logp, dict(zip(data, inputs, strict=True))))
+    # The specs have checked the priors' own parameters, and the transforms keep the rest in range.
+    mode = get_mode("NUMBA").including("local_remove_check_parameter")
+    outputs = [logp, *pt.grad(logp, values)]
+    return pytensor.function([*values, *inputs], outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
+
+
+def _wrapper_source(values: list[Tensor], data: list[Tensor]) -> str:
+    lines, entry = [], 0
+    for i, variable in enumerate([*values, *data]):
+        address = f"start + table[{entry}]" if i < len(values) else f"table[{entry}]"
+        shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(variable.ndim))
+        lines.append(
+            f"    input{i} = carray(pointer({address}), ({shape}), np.{np.dtype(variable.dtype).type.__name__})"
+        )
+        entry += 1 + variable.ndim
+    arguments = ", ".join(f"input{i}" for i in range(len(lines)))
+    copies = [
+        f"    for slope in results[{i + 1}].flat:\n"
+        "        gradient[filled] = slope\n"
+        "        check += slope\n"
+        "        filled += 1"
+        for i in range(len(values))
+    ]
+    return "\n".join(
+        [
+            "def log_density(size, point, gradient, value, table_address):",
+            f"    table = carray(table_address, ({entry},), np.int64)",
+            "    start = np.int64(carray(point, (1,)).ctypes.data)",
+            *lines,
+            "    try:",
+            f"        results = value_and_gradients({arguments})",
+            "    except Exception:",
+            "        return 1",
+            "    value[0] = check = results[0].item()",
+            "    filled = 0",
+            *copies,
+            "    return 0 if np.isfinite(check) else 3",
+        ]
+    )

@@ -1,0 +1,129 @@
+"""Running nutpie's NUTS on a PyMC model's native log-density."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import nutpie
+import pyarrow as pa
+import pymc as pm
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from bayesmtd.arrays import Floats, Params
+from bayesmtd.inference.native import NativeDensity, copy_function
+from bayesmtd.inference.settings import Settings
+from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
+from bayesmtd.progress import progress
+
+_POINT = "point"
+# nutpie's statistics, under the names that ArviZ's functions look for.
+_STATISTICS = {
+    "diverging": "diverging",
+    "logp": "lp",
+    "energy": "energy",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def run_nuts(
+    model: pm.Model,
+    start: Callable[[np.random.Generator], Params],
+    settings: Settings,
+    rng: np.random.Generator,
+    label: str,
+) -> tuple[Params, dict[str, Any]]:
+    """Draws of every variable, chain after chain, and the sampler's statistics by chain and draw."""
+    unconstrain = Unconstrainer(model)
+    parts = unconstrain(start(rng))
+    shapes = [part.shape for part in parts]
+    density = NativeDensity(model, shapes, settings.progressbar)
+
+    with progress(
+        f"Sampling {label}", settings.chains * (settings.tune + settings.draws), settings.progressbar
+    ) as advance:
+        sampler = nutpie.sample(
+            _for_nutpie(density, _one_at_a_time(lambda seed: flatten(unconstrain(start(np.random.default_rng(seed)))))),
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=settings.cores or min(settings.chains, _available_cores()),
+            seed=int(rng.integers(2**63)),
+            target_accept=settings.target_accept,
+            adaptation="low_rank",
+            progress_bar=False,
+            progress_callback=lambda chains: advance(sum(chain.finished_draws for chain in chains)),
+            return_raw_trace=True,
+            blocking=False,
+        )
+        trace = _finish(sampler)
+
+    draws, statistics = trace.get_arrow_trace()
+    points = np.concatenate([_column(chain, _POINT, settings) for chain in draws])
+    by_name = {
+        ours: np.stack([_column(chain, theirs, settings)[:, 0] for chain in statistics])
+        for theirs, ours in _STATISTICS.items()
+    }
+    return constrain(model, points, shapes), by_name
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _one_at_a_time(function: Callable[[int], Floats]) -> Callable[[int], Floats]:
+    """Chains ask for their starts from several threads, and a PyTensor function has one set of buffers."""
+    lock = threading.Lock()
+
+    def locked(seed: int) -> Floats:
+        with lock:
+            return function(seed)
+
+    return locked
+
+
+def _for_nutpie(density: NativeDensity, initial_point: Callable[[int], Floats]) -> CompiledPyMCModel:
+    shape = (density.size,)
+    return CompiledPyMCModel(
+        compiled_logp_func=density.function,
+        compiled_expand_func=copy_function(),
+        initial_point_func=initial_point,
+        user_data=density.table,
+        logp_func=density,
+        expand_func=None,
+        shared_data={},
+        shared_var_keys={},
+        n_expanded=density.size,
+        shape_info=([_POINT], [slice(0, density.size)], [shape]),
+        dims={},
+        _n_dim=density.size,
+        _shapes={_POINT: shape},
+        _coords={},
+    )
+
+
+def _finish(sampler: Any) -> Any:
+    """Wait for the chains. nutpie's own wait turns Ctrl-C into a short trace; this one lets it through."""
+    try:
+        while True:
+            with contextlib.suppress(TimeoutError):
+                return sampler.wait(timeout=0.2)
+    except BaseException:
+        with contextlib.suppress(Exception):
+            sampler.cancel()
+        raise
+
+
+def _column(chain: Any, name: str, settings: Settings) -> Any:
+    """One chain's values after warm-up, a row for each draw."""
+    if chain.num_rows != settings.tune + settings.draws:
+        raise RuntimeError(f"A chain stopped after {chain.num_rows} of {settings.tune + settings.draws} steps.")
+    column = pa.array(chain.column(name)).slice(settings.tune)
+    values = column.flatten() if hasattr(column, "flatten") else column
+    return values.to_numpy(zero_copy_only=False).reshape(settings.draws, -1)

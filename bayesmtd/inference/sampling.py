@@ -1,0 +1,53 @@
+"""Posterior draws for any family: exact where it is conjugate, and by NUTS otherwise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmtd import limits
+from bayesmtd.arrays import Params
+from bayesmtd.errors import DataError
+from bayesmtd.inference.diagnostics import Diagnostics, diagnose
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Draws, chain after chain. ``raw`` holds the model's variables that are not reported."""
+
+    draws: Params
+    raw: Params
+    raw_dims: dict[str, tuple[str, ...]]
+    statistics: dict[str, Any]
+    diagnostics: Diagnostics
+
+
+def check_size(problem: Problem, size: int, label: str) -> None:
+    """Refuse draws that would not fit in memory, before making any."""
+    per_draw = sum(math.prod(len(problem.coords[dim]) for dim in dims) for dims in problem.dims.values())
+    if per_draw * size > limits.MAX_STORED_VALUES:
+        raise DataError(
+            f"{label} has {per_draw:,} parameters on these data, and {size:,} draws of them would take "
+            f"{8e-9 * per_draw * size:.1f} GB; the limit is {8e-9 * limits.MAX_STORED_VALUES:.0f} GB. Ask for at most "
+            f"{limits.MAX_STORED_VALUES // per_draw:,} draws over all chains, or use mle, map or a smaller model."
+        )
+
+
+def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label: str) -> Sample:
+    check_size(problem, settings.size, label)
+    exact = problem.exact_draws(settings.size, rng)
+    if exact is not None:
+        statistics = {"diverging": np.zeros((settings.chains, settings.draws), dtype=bool)}
+        return Sample(exact, {}, {}, statistics, Diagnostics("exact"))
+
+    from bayesmtd.inference.nuts import run_nuts
+
+    modes = problem.modes(settings.progressbar)
+    model = problem.pymc_model("total")
+    raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label)
+    draws = {name: raw.pop(name) for name in problem.dims}
+    raw_dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in raw}
+    return Sample(draws, raw, raw_dims, statistics, diagnose(problem, draws, statistics, modes, settings))

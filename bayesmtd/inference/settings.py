@@ -1,0 +1,41 @@
+"""The settings of a sampling run."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.errors import DataError, whole_number
+
+type Seed = int | np.random.Generator | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float = 0.8
+    progressbar: bool = True
+
+    def __post_init__(self) -> None:
+        for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("cores", 1)):
+            if name != "cores" or self.cores is not None:
+                object.__setattr__(self, name, whole_number(getattr(self, name), name, minimum))
+        if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:
+            raise DataError(f"target_accept must lie between 0 and 1; got {self.target_accept!r}.")
+
+    @property
+    def size(self) -> int:
+        return self.chains * self.draws
+
+
+def as_generator(random_seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(random_seed)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"random_seed must be a whole number, 0 or more, a NumPy Generator or None; got {random_seed!r}."
+        ) from None
