@@ -1,0 +1,192 @@
+"""The base class of every model."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.data.container import Data
+from bayesmtd.data.reading import as_data
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import warn, whole_number
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.sampling import check_size
+from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.results.estimate import Estimate, estimate
+from bayesmtd.results.fit import Fit, fit_problem
+from bayesmtd.spec import Spec, as_code
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Model(Spec, ABC):
+    """An immutable specification, without data. Printing one shows its formula and priors.
+
+    In every method, ``data`` is what `read` returns or anything that it takes, and ``condition_on=k`` makes
+    the first ``k`` values of each sequence serve only as history. The default is the largest lag.
+    """
+
+    @property
+    def label(self) -> str:
+        """The model's name in tables, such as ``MTD(2)``: its arguments, less the defaults."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        parts = [
+            repr(value) if name == "order" else f"{name}={as_code(value)}"
+            for name, value in self._arguments().items()
+            if name == "order" or value != defaults[name]
+        ]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def build(self, data: Any, *, condition_on: int | None = None, fused: bool = True) -> "pm.Model":
+        """The PyMC model, to sample, inspect or extend.
+
+        The observed variable ``y`` holds the state codes, from 0. With ``fused``, samplers evaluate it
+        through the pattern-count kernel, which has no second derivatives.
+        """
+        return self._bind(data, condition_on).pymc_model("both" if fused else "pointwise")
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        condition_on: int | None = None,
+        draws: int = Settings.draws,
+        tune: int = Settings.tune,
+        chains: int = Settings.chains,
+        cores: int | None = None,
+        target_accept: float = Settings.target_accept,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Fit:
+        """Draw from the posterior, by NUTS or, where the model is conjugate, exactly.
+
+        The draws are checked, and any doubt becomes a `ConvergenceWarning`.
+
+        Parameters
+        ----------
+        draws, tune, chains
+            Draws kept and warm-up steps for each chain, and the number of chains.
+        cores
+            How many chains run at once; by default as many as the machine allows. It changes no draw.
+        target_accept
+            Raise it towards 1 for smaller steps, if there are divergences.
+        random_seed
+            The same seed gives the same draws.
+        progressbar
+            Whether work that takes over a second shows its progress on standard error.
+        """
+        settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+        return fit_problem(self, self._bind(data, condition_on), settings, random_seed, self.label)
+
+    def map(self, data: Any, *, condition_on: int | None = None, progressbar: bool = True) -> Estimate:
+        """The posterior mode, with no Jacobian. Under flat priors it equals `mle`."""
+        return estimate(self, self._bind(data, condition_on), "map", progressbar)
+
+    def mle(self, data: Any, *, condition_on: int | None = None, progressbar: bool = True) -> Estimate:
+        """The maximum of the likelihood."""
+        return estimate(self, self._bind(data, condition_on), "mle", progressbar)
+
+    def loglik(self, data: Any, params: Mapping[Any, Any], *, condition_on: int | None = None) -> float:
+        """The log-likelihood at ``params``, which maps the names of the variables to their values."""
+        problem, values = self._problem_at(self._terms(as_data(data), condition_on), params)
+        logliks = np.concatenate([block[0] for block in problem.pattern_logliks(batch_of_one(values))])
+        return float(problem.pattern_counts @ logliks)
+
+    def simulate(
+        self,
+        n: int,
+        params: Mapping[Any, Any],
+        random_seed: Seed = None,
+        *,
+        states: Iterable[Any] | None = None,
+        history: Iterable[Any] | None = None,
+    ) -> pd.Series:
+        """A series of ``n`` values from the model at ``params``.
+
+        Parameters
+        ----------
+        states
+            The labels of the states; by default those of ``params``, or else 0, 1, ...
+        history
+            The values that come before the series, oldest first. Without it, the process is run for a
+            while from a random start, and that stretch is discarded.
+        """
+        return self._simulate(whole_number(n, "n", 0), params, as_generator(random_seed), states, history)
+
+    def prior_predictive(
+        self,
+        data: Any,
+        draws: int = 500,
+        *,
+        condition_on: int | None = None,
+        free_running: bool = False,
+        random_seed: Seed = None,
+    ) -> "xr.DataTree":
+        """Parameters drawn from the prior, and responses drawn from them at the time points of ``data``.
+
+        The DataTree has the groups ``prior``, ``prior_predictive`` and ``observed_data``. ``free_running``
+        is as in `Fit.posterior_predictive`.
+        """
+        problem, rng = self._problem(self._terms(as_data(data), condition_on)), as_generator(random_seed)
+        check_size(problem, whole_number(draws, "draws", 1), self.label)
+
+        import xarray as xr
+
+        from bayesmtd.inference.transforms import prior_draws
+        from bayesmtd.results.tree import data_groups, labelled, predictive_group
+
+        prior = prior_draws(problem.pymc_model("total"), problem.dims, draws, rng)
+        predictive = predictive_group(prior, problem, 1, rng, free_running)
+        return xr.DataTree.from_dict(
+            {"prior": labelled(prior, problem, 1), "prior_predictive": predictive, **data_groups(problem)}
+        )
+
+    def __str__(self) -> str:
+        return "\n  ".join([self.label, *self._describe()])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _bind(self, data: Any, condition_on: int | None) -> Problem:
+        problem = self._problem(self._terms(as_data(data), condition_on))
+        for caveat in problem.caveats():
+            warn(caveat)
+        return problem
+
+    @property
+    @abstractmethod
+    def _memory(self) -> int:
+        """How many values must come before the first term."""
+
+    @abstractmethod
+    def _describe(self) -> list[str]:
+        """The formula and the priors, a line each."""
+
+    @abstractmethod
+    def _terms(self, data: Data, condition_on: int | None) -> Terms:
+        """The observations that this model can score."""
+
+    @abstractmethod
+    def _problem(self, terms: Terms) -> Problem:
+        """The model on those observations, or on any part of them."""
+
+    @abstractmethod
+    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[Problem, Params]:
+        """The same, laid out to suit a user's parameters, with those as checked arrays."""
+
+    @abstractmethod
+    def _simulate(
+        self,
+        n: int,
+        params: Mapping[Any, Any],
+        rng: np.random.Generator,
+        states: Iterable[Any] | None,
+        history: Iterable[Any] | None,
+    ) -> pd.Series: ...

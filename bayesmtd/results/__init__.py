@@ -1,0 +1,1 @@
+"""Estimates, fits, their comparison and their storage."""

@@ -1,0 +1,154 @@
+"""Expected log predictive density, by PSIS-LOO and by WAIC, computed once for each pattern."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import arviz as az
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp
+
+from bayesmtd.arrays import Floats, Params, batch_size
+from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
+from bayesmtd.inference.problem import OBSERVED, Problem
+from bayesmtd.progress import progress
+from bayesmtd.results.tree import by_observation, has_pointwise, pattern_of_observation
+
+_FEWEST_DRAWS = 25
+# Above this posterior variance of a term, WAIC is unreliable (Vehtari, Gelman & Gabry 2017).
+_LARGEST_WAIC_VARIANCE = 0.4
+
+
+@dataclass(kw_only=True, repr=False)
+class ELPDDataWAIC(az.ELPDData):
+    """WAIC on the log scale, in the form that ``az.compare`` takes."""
+
+    _kind: ClassVar[str] = "waic"
+
+
+@dataclass(frozen=True, eq=False)
+class PatternElpd:
+    """A criterion's terms, by pattern. ``doubt`` says why they may be unreliable, if they may."""
+
+    problem: Problem
+    n_samples: int
+    elpd: Floats
+    penalty: Floats
+    pareto_k: Floats | None
+    doubt: str | None
+
+    def to_arviz(self, label: str) -> Any:
+        """ArviZ's result class; with a warning, if there is a doubt."""
+        if self.doubt:
+            warn(f"{label}: {self.doubt}", ConvergenceWarning)
+        counts = self.problem.pattern_counts
+        is_loo = self.pareto_k is not None
+        return (az.ELPDDataLOO if is_loo else ELPDDataWAIC)(
+            elpd=float(counts @ self.elpd),
+            se=standard_error_of_sum(self.elpd, counts, ddof=1),
+            p=float(counts @ self.penalty),
+            n_samples=self.n_samples,
+            n_data_points=self.problem.terms.n_obs,
+            scale="log",
+            warning=bool(self.doubt),
+            good_k=good_k(self.n_samples) if is_loo else None,
+            elpd_i=self._expanded(self.elpd),
+            pareto_k=self._expanded(self.pareto_k),
+        )
+
+    def _expanded(self, values: Floats | None) -> xr.DataArray | None:
+        if values is None or not has_pointwise(self.problem):
+            return None
+        return by_observation(values[pattern_of_observation(self.problem)], self.problem)[OBSERVED]
+
+
+def good_k(n_samples: int) -> float:
+    return min(1 - 1 / float(np.log10(n_samples)), 0.7)
+
+
+def standard_error_of_sum(terms: Floats, counts: Floats, ddof: int) -> float:
+    n = counts.sum()
+    squares = counts @ np.square(terms - counts @ terms / n)
+    return float(np.sqrt(n * squares / (n - ddof))) if n > 1 else 0.0
+
+
+def log_mean_exp(loglik: Floats) -> Floats:
+    return logsumexp(loglik, axis=0, b=1 / len(loglik))
+
+
+def over_patterns(
+    function: Callable[[Floats], Any], problem: Problem, draws: Params, task: str, progressbar: bool
+) -> Floats:
+    """Apply ``function`` to the log-likelihood by draw and pattern, in blocks, and join the last axes."""
+    results, done = [], 0
+    with progress(task, len(problem.pattern_counts), progressbar) as advance:
+        for block in problem.pattern_logliks(draws):
+            results.append(np.asarray(function(block)))
+            done += block.shape[1]
+            advance(done)
+    return np.concatenate(results, axis=-1)
+
+
+def loo(problem: Problem, draws: Params, chains: int, progressbar: bool) -> PatternElpd:
+    size = _checked_size(draws, "LOO")
+    efficiency = _relative_efficiency(draws, chains)
+    elpd, pareto_k, penalty = over_patterns(
+        lambda block: _psis(block, efficiency), problem, draws, "Computing LOO", progressbar
+    )
+    doubt = None
+    if doubtful := int(problem.pattern_counts[pareto_k > good_k(size)].sum()):
+        doubt = (
+            f"LOO may be too optimistic for {doubtful:,} of {counted(problem.terms.n_obs, 'observation')} (Pareto k "
+            f"above {good_k(size):.2f}), each of which sways the posterior by itself, as a transition seen once does. "
+            "If the comparison is close, use more draws, or score held-out data with fit.score."
+        )
+    return PatternElpd(problem, size, elpd, penalty, pareto_k, doubt)
+
+
+def waic(problem: Problem, draws: Params, progressbar: bool) -> PatternElpd:
+    size = _checked_size(draws, "WAIC")
+    fit, penalty = over_patterns(
+        lambda block: (log_mean_exp(block), block.var(axis=0, ddof=1)), problem, draws, "Computing WAIC", progressbar
+    )
+    doubt = None
+    if doubtful := int(problem.pattern_counts[penalty > _LARGEST_WAIC_VARIANCE].sum()):
+        doubt = (
+            f"WAIC may be too optimistic for {doubtful:,} of {counted(problem.terms.n_obs, 'observation')}, whose "
+            f"log-likelihood has a posterior variance above {_LARGEST_WAIC_VARIANCE}. Prefer LOO."
+        )
+    return PatternElpd(problem, size, fit - penalty, penalty, None, doubt)
+
+
+def _checked_size(draws: Params, criterion: str) -> int:
+    size = batch_size(draws)
+    if size < _FEWEST_DRAWS:
+        raise DataError(f"{criterion} needs at least {_FEWEST_DRAWS} draws, and the fit has {size}. Fit with more.")
+    return size
+
+
+def _relative_efficiency(draws: Params, chains: int) -> float:
+    """As ``az.loo`` defines it, so that both give the same numbers."""
+    if chains == 1:
+        return 1.0
+    size = batch_size(draws)
+    tables = [values.reshape(chains, size // chains, -1) for values in draws.values()]
+    ess = np.concatenate([array_stats.ess(table, chain_axis=0, draw_axis=1, method="mean") for table in tables])
+    return float(ess.mean() / size) if np.isfinite(ess).all() else 1.0
+
+
+def _psis(loglik: Floats, efficiency: float) -> Floats:
+    """Rows of elpd, Pareto k and penalty."""
+    results = np.zeros((3, loglik.shape[1]))
+    for p, column in enumerate(np.ascontiguousarray(loglik.T)):
+        if np.ptp(column) < 1e-12:
+            results[0, p] = column.mean()
+            continue
+        try:
+            results[:, p] = array_stats.loo(column[None], r_eff=efficiency)
+        except ValueError:
+            # The largest importance ratios are all equal: there is no tail to smooth, and none to fear.
+            results[0, p] = -log_mean_exp(-column)
+            results[2, p] = log_mean_exp(column) - results[0, p]
+    return results

@@ -1,0 +1,72 @@
+"""ArviZ's comparison table, from criteria that were computed by pattern."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from bayesmtd.arrays import Floats
+from bayesmtd.data.patterns import rank_rows
+from bayesmtd.inference.em import SimplexEM
+from bayesmtd.results.elpd import PatternElpd, good_k, standard_error_of_sum
+
+# az.compare works on a value for each observation, where a long series has far fewer distinct patterns.
+MOST_OBSERVATIONS_FOR_ARVIZ = 10_000
+
+
+def elpd_table(criteria: Sequence[PatternElpd], labels: Sequence[str]) -> pd.DataFrame:
+    """The table, best first, indexed by position in ``criteria``."""
+    results = [criterion.to_arviz(label) for criterion, label in zip(criteria, labels, strict=True)]
+    if criteria[0].problem.terms.n_obs > MOST_OBSERVATIONS_FOR_ARVIZ:
+        return _from_patterns(criteria, results)
+    return pd.DataFrame(az.compare(dict(enumerate(results)), round_to="none"))
+
+
+def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> pd.DataFrame:
+    """The same columns, over the combinations of patterns that occur, each weighted by its count."""
+    terms = criteria[0].problem.terms
+    patterns = [criterion.problem.pattern_of_row for criterion in criteria]
+    joint, example = rank_rows(patterns, len(terms.rows), max(len(criterion.elpd) for criterion in criteria))
+    counts = np.bincount(joint, weights=terms.frequencies).astype(np.float64)
+    elpd = np.array([criterion.elpd[own[example]] for criterion, own in zip(criteria, patterns, strict=True)])
+
+    totals = np.array([result.elpd for result in results])
+    difference = totals - totals.max()
+    error = np.array([standard_error_of_sum(own - elpd[totals.argmax()], counts, ddof=0) for own in elpd])
+    table = pd.DataFrame(
+        {
+            "elpd_diff": difference,
+            "dse": error,
+            "p_worse": np.where(difference < 0, ndtr(-difference / (error + 1e-12)), np.nan),
+            "diag_diff": pd.array(["|elpd_diff| < 4" if -4 < gap < 0 else "" for gap in difference], dtype="string"),
+            "diag_elpd": pd.array([_pareto_note(criterion) for criterion in criteria], dtype="string"),
+            "p": [result.p for result in results],
+            "elpd": totals,
+            "se": [result.se for result in results],
+            "weight": _stacking_weights(np.exp(elpd - elpd.max(axis=0)), counts),
+        }
+    ).sort_values("elpd", ascending=False)
+    table.insert(0, "rank", np.arange(len(table)))
+    return table
+
+
+def _pareto_note(criterion: PatternElpd) -> str:
+    if criterion.pareto_k is None or not criterion.doubt:
+        return ""
+    limit = good_k(criterion.n_samples)
+    return f"{criterion.problem.pattern_counts[criterion.pareto_k > limit].sum():.0f} k̂ > {limit:.2f}"
+
+
+def _stacking_weights(densities: Floats, counts: Floats) -> Floats:
+    """The mixture of the models that predicts best."""
+
+    def loglik(weights: Floats) -> tuple[float, Floats]:
+        mixed = weights @ densities
+        return float(counts @ np.log(mixed)), densities @ (counts / mixed)
+
+    size = len(densities)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return SimplexEM(loglik, np.array([size]), np.zeros(size)).refine(np.full(size, 1 / size)).point

@@ -1,0 +1,98 @@
+"""A point estimate: the posterior mode or the maximum of the likelihood."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Params
+from bayesmtd.errors import ConvergenceWarning, counted, warn
+from bayesmtd.inference.problem import Problem
+from bayesmtd.results.protocol import ModelSpec
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+type Method = Literal["map", "mle"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """What `Model.map` and `Model.mle` return.
+
+    Attributes
+    ----------
+    loglik
+        The log-likelihood at the estimate, over ``n_obs`` observations.
+    n_params
+        The free parameters, leaving out those estimated as zero.
+    converged
+        Whether the search ended at a maximum rather than at its limit of steps.
+    """
+
+    model: ModelSpec
+    method: Method
+    loglik: float
+    n_obs: int
+    n_params: int
+    converged: bool
+    _values: Params = field(repr=False)
+    _problem: Problem = field(repr=False)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + self.n_params * math.log(self.n_obs)
+
+    @cached_property
+    def params(self) -> "xr.Dataset":
+        """The estimate, labelled. `Model.loglik` and `Model.simulate` take it as it is."""
+        from bayesmtd.results.tree import labelled
+
+        return labelled({name: values.copy() for name, values in self._values.items()}, self._problem)
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter with its standard error.
+
+        The error is NaN where it would not be valid: for a parameter on the boundary, for one that the
+        data do not determine, and for a posterior mode under priors that are not flat.
+        """
+        table = self._column(self._values).to_frame("estimate")
+        is_maximum = self.method == "mle" or self._problem.has_flat_prior()
+        table["se"] = self._column(self._problem.standard_errors(self._values)) if is_maximum else np.nan
+        return table
+
+    def _column(self, values: Params) -> pd.Series:
+        names = []
+        for name, dims in self._problem.dims.items():
+            labels = product(*([str(label) for label in self._problem.coords[dim]] for dim in dims))
+            names += [f"{name}[{', '.join(parts)}]" if dims else name for parts in labels]
+        return pd.Series(np.concatenate([values[name].ravel() for name in self._problem.dims]), index=names)
+
+    def __repr__(self) -> str:
+        kind = "maximum likelihood" if self.method == "mle" else "posterior mode"
+        return (
+            f"<Estimate of {self.model.label}, {kind}{'' if self.converged else ' (not converged)'}: "
+            f"log-likelihood {self.loglik:.3f}, {counted(self.n_params, 'parameter')}, "
+            f"BIC {self.bic:.1f}, {counted(self.n_obs, 'observation')}>"
+        )
+
+
+def estimate(model: ModelSpec, problem: Problem, method: Method, progressbar: bool) -> Estimate:
+    optimum = problem.maximize(with_prior=method == "map", progressbar=progressbar)
+    if not optimum.converged:
+        warn(
+            f"{model.label}: the search stopped at its limit of steps, so the estimate may fall short of the "
+            "maximum. The likelihood is nearly flat in some direction: use fewer lags, or a prior.",
+            ConvergenceWarning,
+        )
+    return Estimate(
+        model, method, optimum.loglik, problem.terms.n_obs, optimum.n_params, optimum.converged, optimum.params, problem
+    )

@@ -1,0 +1,241 @@
+"""A fitted model."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Params
+from bayesmtd.data.container import Data
+from bayesmtd.data.reading import as_data_like
+from bayesmtd.errors import ConvergenceWarning, DataError, counted, listing, warn, whole_number
+from bayesmtd.inference.diagnostics import Diagnostics
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.sampling import sample
+from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.results.estimate import Estimate, estimate
+from bayesmtd.results.protocol import ModelSpec
+
+if TYPE_CHECKING:
+    import arviz as az
+    import xarray as xr
+
+    from bayesmtd.results.elpd import PatternElpd
+
+# Exact draws need no R-hat, and past this many parameters it is not worth the wait.
+_MOST_PARAMETERS_TO_CHECK = 2000
+
+
+class Fit:
+    """Posterior draws, with the model and the data that they belong to.
+
+    `Model.fit` and `load` make one. ArviZ, xarray and the storage code are imported on first use.
+
+    Attributes
+    ----------
+    model
+        The model's specification.
+    diagnostics
+        The convergence checks; print it for plain words.
+    """
+
+    def __init__(
+        self,
+        model: ModelSpec,
+        problem: Problem,
+        tree: "xr.DataTree",
+        diagnostics: Diagnostics,
+        progressbar: bool = True,
+    ) -> None:
+        self.model = model
+        self.diagnostics = diagnostics
+        self._problem = problem
+        self._tree = tree
+        self._progressbar = progressbar
+        posterior = tree["posterior"]
+        self._chains: int = posterior.sizes["chain"]
+        self._size: int = self._chains * posterior.sizes["draw"]
+        self._draws: Params = {
+            name: posterior[name].to_numpy().reshape(self._size, *posterior[name].shape[2:]) for name in problem.dims
+        }
+        self._criteria: dict[str, PatternElpd] = {}
+
+    @property
+    def data(self) -> Data:
+        return self._problem.terms.data
+
+    @property
+    def n_obs(self) -> int:
+        """The number of observations in the likelihood."""
+        return self._problem.terms.n_obs
+
+    @property
+    def condition_on(self) -> int:
+        """How many values at the start of each sequence only served as history."""
+        return self._problem.terms.condition_on
+
+    @cached_property
+    def idata(self) -> "xr.DataTree":
+        """The DataTree that ArviZ's functions take.
+
+        It holds the pointwise log-likelihood when draws times observations is at most 50 million.
+        `loo` and `waic` do not need it.
+        """
+        from bayesmtd.results.tree import log_likelihood_group
+
+        if "log_likelihood" not in self._tree.children:
+            group = log_likelihood_group(self._draws, self._problem, self._chains)
+            if group is not None:
+                self._tree["log_likelihood"] = group
+        return self._tree
+
+    @cached_property
+    def map(self) -> Estimate:
+        """The posterior mode. It raises `DataError` if the posterior density is unbounded."""
+        return estimate(self.model, self._problem, "map", self._progressbar)
+
+    @cached_property
+    def mle(self) -> Estimate:
+        """The maximum of the likelihood, on the same observations."""
+        return estimate(self.model, self._problem, "mle", self._progressbar)
+
+    def summary(self, var_names: str | Sequence[str] | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
+        """Each parameter's mode, mean, standard deviation, equal-tailed interval and diagnostics.
+
+        The column ``map`` is NaN if the posterior has no mode.
+        """
+        import arviz as az
+
+        known = list(self._problem.dims)
+        names = known if var_names is None else [var_names] if isinstance(var_names, str) else list(var_names)
+        if not names or not set(names) <= set(known):
+            raise DataError(f"var_names must be among {listing(known)}; got {listing(names)}.")
+        if not 0 < ci_prob < 1:
+            raise DataError(f"ci_prob must lie between 0 and 1; got {ci_prob}.")
+        many = sum(self._draws[name][0].size for name in names) > _MOST_PARAMETERS_TO_CHECK
+        kind = "stats" if many and self.diagnostics.method == "exact" else "all"
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table = az.summary(self._tree, var_names=names, kind=kind, ci_prob=ci_prob, ci_kind="eti", round_to="none")
+        table = pd.DataFrame(table)
+        try:
+            mode = np.concatenate([self.map._values[name].ravel() for name in names])
+        except DataError:
+            mode = np.full(len(table), np.nan)
+        table.insert(0, "map", mode)
+        return table
+
+    def loo(self) -> "az.ELPDDataLOO":
+        """Pareto-smoothed leave-one-out cross-validation; the same numbers as ``az.loo(fit.idata)``.
+
+        Leaving a time point out removes its term, while its value still serves as history for later ones.
+        """
+        return self._criterion("loo").to_arviz(self.model.label)
+
+    def waic(self) -> "az.ELPDData":
+        """The widely applicable information criterion, on the log scale: higher is better."""
+        return self._criterion("waic").to_arviz(self.model.label)
+
+    def _criterion(self, name: str) -> "PatternElpd":
+        from bayesmtd.results import elpd
+
+        if name not in self._criteria:
+            if name == "loo":
+                self._criteria[name] = elpd.loo(self._problem, self._draws, self._chains, self._progressbar)
+            else:
+                self._criteria[name] = elpd.waic(self._problem, self._draws, self._progressbar)
+        return self._criteria[name]
+
+    @overload
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[False] = False) -> float: ...
+    @overload
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[True]) -> pd.Series: ...
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: bool = False) -> float | pd.Series:
+        """The log predictive density of data that the fit has not seen; higher is better.
+
+        Each value is predicted one step ahead from the values before it, averaging over the posterior.
+
+        Parameters
+        ----------
+        data
+            New data. A file or DataFrame is read with the columns named for the fitted data.
+        condition_on
+            How many values at the start of each sequence only serve as history; by default the largest
+            lag. Give all models the same number if you compare their scores.
+        pointwise
+            Return the terms, by sequence and time, rather than their sum.
+        """
+        from bayesmtd.results.elpd import log_mean_exp, over_patterns
+        from bayesmtd.results.tree import pattern_of_observation
+
+        terms = self.model._terms(as_data_like(data, self.data, self._problem.states), condition_on)
+        problem = self._problem.held_out(terms)
+        scores = over_patterns(log_mean_exp, problem, self._draws, "Scoring", self._progressbar)
+        if not pointwise:
+            return float(problem.pattern_counts @ scores)
+        labels = terms.labels()
+        index = pd.MultiIndex.from_arrays(list(labels.values()), names=list(labels))
+        return pd.Series(scores[pattern_of_observation(problem)], index=index, name="score")
+
+    def posterior_predictive(
+        self, draws: int | None = None, *, free_running: bool = False, random_seed: Seed = None
+    ) -> "xr.DataTree":
+        """A copy of `idata` with the group ``posterior_predictive``, for ArviZ's predictive checks.
+
+        Parameters
+        ----------
+        draws
+            How many draws of each chain to keep, evenly spaced; all by default.
+        free_running
+            By default each value is drawn given the *observed* values before it. If true, it is drawn given
+            the *simulated* ones, so that each draw is a whole new series with the observed start.
+        """
+        from bayesmtd.results.tree import predictive_group
+
+        available = self._size // self._chains
+        kept = available if draws is None else min(whole_number(draws, "draws", 1), available)
+        chosen = np.arange(kept) * available // kept
+        rows = np.add.outer(np.arange(self._chains) * available, chosen).ravel()
+        batch = {name: values[rows] for name, values in self._draws.items()}
+        group = predictive_group(batch, self._problem, self._chains, as_generator(random_seed), free_running)
+        tree = self.idata.copy() if kept == available else self.idata.isel(draw=chosen)
+        tree["posterior_predictive"] = group.assign_coords(draw=chosen)
+        return tree
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole fit to one netCDF file, which `load` opens. A failure leaves an old file intact."""
+        from bayesmtd.results.storage import write_fit
+
+        write_fit(path, self.model, self._problem, self.idata, self.diagnostics)
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit of {self.model.label} to {counted(self.n_obs, 'observation')}: "
+            f"{counted(self._chains, 'chain')} of {counted(self._size // self._chains, 'draw')}.\n{self.diagnostics}"
+        )
+
+
+def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
+    """Sample, check and label."""
+    from bayesmtd.results.tree import posterior_tree
+
+    result = sample(problem, settings, as_generator(random_seed), label)
+    for complaint in result.diagnostics.problems:
+        warn(f"{label}: {complaint}", ConvergenceWarning)
+    tree = posterior_tree(result, problem)
+    record: dict[str, Any] = {"method": result.diagnostics.method}
+    if result.diagnostics.method == "nuts":
+        record |= {"tuning_steps": settings.tune, "target_accept": float(settings.target_accept)}
+    if isinstance(random_seed, int | np.integer):
+        record["random_seed"] = str(random_seed)
+    tree["posterior"].attrs.update(record)
+    return Fit(model, problem, tree, result.diagnostics, settings.progressbar)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. The file holds no pickle, so opening it runs no stored code."""
+    from bayesmtd.results.storage import read_fit
+
+    return Fit(*read_fit(path))

@@ -1,0 +1,107 @@
+"""Arrays as the labelled groups of an ArviZ DataTree."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmtd import limits
+from bayesmtd.arrays import Params, batch_size
+from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import OBS_DIM, OBSERVED, Problem
+from bayesmtd.inference.sampling import Sample
+from bayesmtd.version import __version__
+
+SAMPLE_DIMS = ("chain", "draw")
+
+
+def labelled(
+    values: Mapping[str, Any],
+    problem: Problem,
+    chains: int | None = None,
+    dims: Mapping[str, tuple[str, ...]] | None = None,
+) -> xr.Dataset:
+    """Parameters with their labels. With ``chains``, the first axis holds the draws, chain after chain."""
+    dims = problem.dims if dims is None else dims
+    coords: dict[str, Any] = {dim: (dim, problem.coords[dim].to_numpy()) for name in values for dim in dims[name]}
+    if chains is None:
+        return xr.Dataset({name: (dims[name], array) for name, array in values.items()}, coords)
+    variables = {
+        name: ((*SAMPLE_DIMS, *dims[name]), array.reshape(chains, -1, *array.shape[1:]))
+        for name, array in values.items()
+    }
+    return _numbered(xr.Dataset(variables, coords))
+
+
+def observation_coords(problem: Problem) -> dict[str, Any]:
+    labels = {name: (OBS_DIM, index.to_numpy()) for name, index in problem.terms.labels().items()}
+    return {OBS_DIM: np.arange(problem.terms.n_obs), **labels}
+
+
+def by_observation(values: Any, problem: Problem, chains: int | None = None) -> xr.Dataset:
+    """One value for each observation or, with ``chains``, for each draw and observation."""
+    if chains is None:
+        return xr.Dataset({OBSERVED: (OBS_DIM, values)}, observation_coords(problem))
+    variable = ((*SAMPLE_DIMS, OBS_DIM), values.reshape(chains, -1, values.shape[-1]))
+    return _numbered(xr.Dataset({OBSERVED: variable}, observation_coords(problem)))
+
+
+def pattern_of_observation(problem: Problem) -> Any:
+    return problem.pattern_of_row[problem.terms.observations]
+
+
+def has_pointwise(problem: Problem) -> bool:
+    return problem.terms.n_obs <= limits.MAX_POINTWISE_OBSERVATIONS
+
+
+def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
+    """The observations, as numbers for ArviZ's plots, and the code of each state."""
+    groups = {}
+    if has_pointwise(problem):
+        groups["observed_data"] = by_observation(problem.observed(), problem)
+    if problem.states is not None:
+        codes = {"state_code": ("state", np.arange(len(problem.states)))}
+        groups["constant_data"] = xr.Dataset(codes, {"state": ("state", problem.states.to_numpy())})
+    return groups
+
+
+def posterior_tree(sample: Sample, problem: Problem) -> xr.DataTree:
+    chains = len(sample.statistics["diverging"])
+    statistics = {name: (SAMPLE_DIMS, values) for name, values in sample.statistics.items()}
+    groups = {
+        "posterior": labelled(sample.draws, problem, chains),
+        "sample_stats": _numbered(xr.Dataset(statistics)),
+        **data_groups(problem),
+    }
+    if sample.raw:
+        groups["raw_posterior"] = labelled(sample.raw, problem, chains, sample.raw_dims)
+    return xr.DataTree.from_dict(groups)
+
+
+def log_likelihood_group(draws: Params, problem: Problem, chains: int) -> xr.Dataset | None:
+    """The pointwise log-likelihood, unless it is too large."""
+    if batch_size(draws) * problem.terms.n_obs > limits.MAX_LOGLIK_VALUES or not has_pointwise(problem):
+        return None
+    by_pattern = np.concatenate(list(problem.pattern_logliks(draws)), axis=1)
+    return by_observation(by_pattern.take(pattern_of_observation(problem), axis=1), problem, chains)
+
+
+def predictive_group(
+    draws: Params, problem: Problem, chains: int, rng: np.random.Generator, free_running: bool
+) -> xr.Dataset:
+    size, n_obs = batch_size(draws), problem.terms.n_obs
+    if size * n_obs > limits.MAX_STORED_VALUES or not has_pointwise(problem):
+        raise DataError(
+            f"{size:,} draws of {n_obs:,} observations are too many to hold: the limits are "
+            f"{limits.MAX_STORED_VALUES:,} values and {limits.MAX_POINTWISE_OBSERVATIONS:,} observations. "
+            "Ask for fewer with draws=, or use simulate."
+        )
+    return by_observation(problem.predict(draws, rng, free_running), problem, chains)
+
+
+def _numbered(group: xr.Dataset) -> xr.Dataset:
+    numbers = {dim: np.arange(group.sizes[dim]) for dim in SAMPLE_DIMS}
+    return group.assign_coords(numbers).assign_attrs(
+        modeling_interface="bayesmtd", modeling_interface_version=__version__
+    )
