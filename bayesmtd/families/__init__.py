@@ -1,0 +1,1 @@
+"""The model families, in a folder for each kind of data."""

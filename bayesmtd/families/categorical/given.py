@@ -1,0 +1,82 @@
+"""Checking the parameter values that a user gives."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats
+from bayesmtd.data.states import label_index
+from bayesmtd.errors import DataError, listing
+
+# Published estimates are rounded, so sums this close to one are accepted and rescaled.
+_ROUNDING = 2e-3
+
+
+def check_names(params: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
+    if not isinstance(params, Mapping):
+        raise DataError(f"params must map {listing(required)} to their values, as a dict or estimate.params does.")
+    if missing := [name for name in required if name not in params]:
+        raise DataError(f"params lacks {listing(missing)}. This model needs {listing(required)}.")
+    if unknown := [name for name in params if name not in required and name not in optional]:
+        raise DataError(
+            f"params has {listing(unknown)}, which this model lacks. It takes {listing([*required, *optional])}."
+        )
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"params[{name!r}] must be an array of numbers, with rows of equal length.") from None
+    if not np.isfinite(array).all():
+        raise DataError(f"params[{name!r}] has a value that is missing or infinite. Give numbers throughout.")
+    return array
+
+
+def labels_of(values: Any, dim: str) -> pd.Index | None:
+    """The labels along ``dim`` of a DataArray, or of a DataFrame that holds a transition matrix."""
+    if isinstance(values, pd.DataFrame):
+        index = {"from_state": values.index, "to_state": values.columns}.get(dim)
+        return None if index is None or isinstance(index, pd.RangeIndex) else label_index(index)
+    indexes = getattr(values, "indexes", {})
+    return label_index(indexes[dim]) if dim in indexes else None
+
+
+def aligned(values: Any, name: str, dims: tuple[str, ...], coords: Mapping[str, pd.Index]) -> Floats:
+    """``values`` in the order of ``coords``: by label where they have labels, and as they are otherwise."""
+    if set(getattr(values, "dims", ())) == set(dims) and dims:
+        values = values.transpose(*dims)
+    array = as_floats(values, name)
+    shape = tuple(len(coords[dim]) for dim in dims)
+    if array.shape != shape:
+        hint = (
+            " If a state does not occur in the data, declare it with states= in bm.read." if "to_state" in dims else ""
+        )
+        raise DataError(f"params[{name!r}] has shape {array.shape}, and needs {shape} for ({', '.join(dims)}).{hint}")
+    for axis, dim in enumerate(dims):
+        labels = labels_of(values, dim)
+        if labels is not None:
+            position = {label: i for i, label in enumerate(labels)}
+            if absent := [label for label in coords[dim] if label not in position]:
+                raise DataError(f"params[{name!r}] has no {dim} {listing(absent)}; its labels are {listing(labels)}.")
+            array = array.take([position[label] for label in coords[dim]], axis=axis)
+    return array
+
+
+def probabilities(array: Floats, what: str) -> Floats:
+    """Check that the last axis holds probabilities."""
+    if (array < 0).any():
+        raise DataError(f"{what} must not be negative; got {array.min():g}.")
+    return summing_to_one(array, what)
+
+
+def summing_to_one(array: Floats, what: str) -> Floats:
+    totals = array.sum(axis=-1, keepdims=True)
+    worst = totals.flat[np.abs(totals - 1).argmax()]
+    if abs(worst - 1) > _ROUNDING:
+        transposed = array.ndim > 1 and np.allclose(array.sum(axis=-2), 1, atol=_ROUNDING)
+        hint = " The columns do: transpose it, so that a row is the state that was left." if transposed else ""
+        raise DataError(f"{what} must sum to one; got {worst:g}.{hint}")
+    return array / totals

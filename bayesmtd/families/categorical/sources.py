@@ -1,0 +1,75 @@
+"""What each component of a mixture looks at, and which row of the table that selects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmtd.arrays import Ints
+from bayesmtd.kernels.contexts import NONE, Forest
+
+
+@dataclass(frozen=True, eq=False)
+class ContextTree:
+    """Contexts, each the states at a source's lags from the most recent back, and their rows."""
+
+    children: Ints
+    node_rows: Ints
+
+    @classmethod
+    def of(cls, contexts: Ints, n_states: int, rows: Ints | None = None) -> "ContextTree":
+        """Context ``i`` selects row ``i``, or ``rows[i]``. A short one is padded with `NONE`."""
+        nodes = np.zeros(len(contexts), dtype=np.int64)
+        edges = []
+        n_nodes = 1
+        for column in contexts.T:
+            deeper = column != NONE
+            distinct, inverse = np.unique(nodes[deeper] * n_states + column[deeper], return_inverse=True)
+            nodes[deeper] = n_nodes + inverse
+            edges.append(distinct)
+            n_nodes += len(distinct)
+        children = np.full((n_nodes, n_states), NONE, dtype=np.int32)
+        if edges:
+            children.flat[np.concatenate(edges)] = np.arange(1, n_nodes)
+        node_rows = np.full(n_nodes, NONE, dtype=np.int32)
+        node_rows[nodes] = np.arange(len(contexts)) if rows is None else rows
+        return cls(children, node_rows)
+
+    @classmethod
+    def complete(cls, depth: int, n_states: int) -> "ContextTree":
+        return cls.of(all_contexts(depth, n_states), n_states)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A component that reads the states at ``lags``, and owns or shares the rows from ``first_row`` on."""
+
+    lags: tuple[int, ...]
+    tree: ContextTree
+    first_row: int = 0
+
+
+def all_contexts(depth: int, n_states: int) -> Ints:
+    """Every context, sorted by its oldest state first."""
+    return np.arange(n_states**depth)[:, None] // n_states ** np.arange(depth) % n_states
+
+
+def plant(sources: Sequence[Source]) -> Forest:
+    """The sources as the arrays that the kernels walk. Sources that share a tree store it once."""
+    roots: dict[ContextTree, int] = {}
+    children, n_nodes = [], 0
+    for source in sources:
+        if source.tree not in roots:
+            roots[source.tree] = n_nodes
+            children.append(np.where(source.tree.children == NONE, NONE, source.tree.children + n_nodes))
+            n_nodes += len(source.tree.node_rows)
+    lags = np.zeros((len(sources), max(len(source.lags) for source in sources)), dtype=np.int64)
+    for g, source in enumerate(sources):
+        lags[g, : len(source.lags)] = source.lags
+    return Forest(
+        children=np.concatenate(children).astype(np.int32),
+        node_rows=np.concatenate([tree.node_rows for tree in roots]),
+        roots=np.array([roots[source.tree] for source in sources], dtype=np.int64),
+        offsets=np.array([source.first_row for source in sources], dtype=np.int64),
+        lags=lags,
+    )
