@@ -21,6 +21,7 @@ from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import OBS_DIM, Problem
 from bayesmtd.results.columns import decode_column, encode_column
+from bayesmtd.results.paths import checked_target
 from bayesmtd.results.protocol import ModelSpec
 from bayesmtd.results.tree import has_pointwise, observation_coords
 from bayesmtd.spec import spec_from_json, spec_to_json
@@ -36,10 +37,7 @@ _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_AT
 def write_fit(
     path: str | os.PathLike[str], model: ModelSpec, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
 ) -> None:
-    target = Path(path).expanduser().resolve()
-    if target.is_dir() or not target.parent.is_dir():
-        cause = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
-        raise DataError(f"Cannot save to {path}: {cause}. Name a file in a folder that exists.")
+    target = checked_target(path)
     arrays, description = _pack_terms(problem)
     groups = {node.path: _with_plain_labels(node.to_dataset(inherit=False)) for node in tree.subtree}
     stored = xr.DataTree.from_dict(groups | {_DATA_GROUP: arrays})

@@ -1,0 +1,7 @@
+"""``python -m bayesmtd``."""
+
+import sys
+
+from bayesmtd.cli import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""The flags for reading data and for sampling, which several commands share."""
+
+import csv
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from bayesmtd.data.cells import parse_number
+from bayesmtd.data.container import Data
+from bayesmtd.data.reading import read
+from bayesmtd.data.timeline import STEPS
+from bayesmtd.inference.settings import Settings
+
+
+def items(words: Sequence[str] | None) -> list[str] | None:
+    """A list typed as separate words, or as one word with commas. CSV quotes protect a comma."""
+    if words is None or len(words) > 1:
+        return None if words is None else list(words)
+    return [item.strip() for item in next(csv.reader(words), [])] or [""]
+
+
+def labels(words: Sequence[str] | None) -> list[Any] | None:
+    """As `items`; numbers if all of them are, as in a file."""
+    texts = items(words)
+    numbers = [parse_number(text) for text in texts or ()]
+    return texts if texts is None or None in numbers else numbers
+
+
+def add_data_flags(parser: ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument("file", nargs="?" if optional else None, help="a CSV file, or other delimited text")
+    add = parser.add_argument_group("data").add_argument
+    add("--column", action="append", metavar="NAME", help="the column of states; for a wide table, t1,t2,...")
+    add("--id", metavar="NAME", help="the column that tells sequences apart")
+    add("--time", metavar="NAME", help="the column that orders the rows")
+    add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
+    add("--states", nargs="+", metavar="LABEL", help="every possible state, in the order to report them")
+    add("--wide", action=BooleanOptionalAction, help="each row is a whole sequence")
+    add("--step", choices=STEPS, default="auto", help="'rows' takes no skipped time as a gap (default: auto)")
+    add("--na-values", nargs="+", metavar="TEXT", help="the values that mean 'missing', besides empty cells")
+    add("--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8")
+    add("--condition-on", type=int, metavar="K", help="the first K values only serve as history (default: largest lag)")
+
+
+def read_data(arguments: Namespace) -> Data:
+    return read(
+        arguments.file,
+        items(arguments.column),
+        states=labels(arguments.states),
+        na_values=items(arguments.na_values),
+        **{name: getattr(arguments, name) for name in ("id", "time", "count", "wide", "step", "encoding")},
+    )
+
+
+def add_seed_flag(parser: Any, default: int | None = None) -> None:
+    text = "the same seed gives the same draws"
+    parser.add_argument("--random-seed", "--seed", type=int, default=default, metavar="N", help=text)
+
+
+def add_sampling_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("sampling")
+    for name, text in (("draws", "draws kept of each chain"), ("tune", "warm-up steps"), ("chains", "chains")):
+        default = getattr(Settings, name)
+        group.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"{text} (default: {default})")
+    group.add_argument("--cores", type=int, metavar="N", help="chains run at once (default: all cores)")
+    text = "raise it towards 1 if there are divergences (default: %(default)s)"
+    group.add_argument("--target-accept", type=float, default=Settings.target_accept, metavar="P", help=text)
+    add_seed_flag(group)
+    group.add_argument("--progressbar", action=BooleanOptionalAction, default=True, help="show progress on long work")
+
+
+def sampling_options(arguments: Namespace) -> dict[str, Any]:
+    names = ("condition_on", "draws", "tune", "chains", "cores", "target_accept", "random_seed", "progressbar")
+    return {name: getattr(arguments, name) for name in names}
+
+
+def add_json_flag(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, with unrounded numbers")

@@ -1,0 +1,79 @@
+"""Tables for people, and JSON for programs."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
+_ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
+
+# The columns that a comparison shows, with their formats.
+_COMPARISON = {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
+_COMPARISON |= {"loglik": ".1f", "n_params": "d", "aic": ".1f", "bic": ".1f"}
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with its advice put in flags: ``draws=4000`` becomes ``--draws 4000``."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')}{' ' if match[2] == '' else ''}"
+
+    message = re.sub(r" (in|to) bm\.read\b", "", _ARGUMENT.sub(flag, message))
+    return message.replace(" A string is always taken as a path; pass a list for the values themselves.", "")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def records(table: pd.DataFrame, index_name: str) -> list[dict[str, Any]]:
+    return table.rename_axis(index_name).reset_index().to_dict("records")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA:
+        return None
+    return value if isinstance(value, int | str) else str(value)
+
+
+def as_text(table: pd.DataFrame, formats: Mapping[str, str] | None = None, default: str = ".4f") -> str:
+    """Aligned columns. A value that does not exist is a dash."""
+
+    def cell(value: Any, name: str) -> str:
+        if pd.isna(value):
+            return "-"
+        spec = (formats or {}).get(name, default)
+        return value if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
+
+    first = [str(table.index.name or ""), *map(str, table.index)]
+    columns = [[str(name), *(cell(value, name) for value in values)] for name, values in table.items()]
+    width = max(map(len, first))
+    aligned = [[text.ljust(width) for text in first]]
+    for column in columns:
+        width = max(map(len, column))
+        aligned.append([text.rjust(width) for text in column])
+    return "\n".join("  ".join(row) for row in zip(*aligned, strict=True))
+
+
+def comparison_text(table: pd.DataFrame, criterion: str) -> str:
+    shown = table[[name for name in _COMPARISON if name in table]].rename_axis("model")
+    legend = "loglik, n_params, aic, bic: at the maximum of the likelihood; lower AIC and BIC are better."
+    if "elpd" in table:
+        legend = (
+            f"elpd: predictive accuracy by {criterion.upper()}, with its standard error; higher is better.\n"
+            f"elpd_diff, dse: the gap to the best model, and its standard error. weight: stacking weight.\n{legend}"
+        )
+    return f"{as_text(shown, _COMPARISON)}\n\n{legend}"
