@@ -23,7 +23,8 @@ from numba.core.registry import cpu_target
 from nutpie.compile_pymc import address_as_void_pointer
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable, get_mode
-from pytensor.graph import Constant, graph_replace
+from pytensor.graph import Constant, Variable, graph_replace
+from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.printing import debugprint
@@ -113,7 +114,13 @@ def _digest(*texts: str) -> str:
 
 def _structure(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> str:
     """Text that differs whenever the graph's operations, types, constants or order of inputs do."""
-    text = debugprint([*values, *data, logp], file="str", print_type=True, id_type="CHAR")
+    # Names are left out, so that families that differ only in them share one compiled function.
+    copies = clone_get_equiv([*values, *data], [logp])
+    for copy in copies.values():
+        if isinstance(copy, Variable) and not isinstance(copy, Constant):
+            copy.name = None
+    unnamed = [copies[variable] for variable in (*values, *data, logp)]
+    text = debugprint(unnamed, file="str", print_type=True, id_type="CHAR")
     constants = [np.asarray(leaf.data) for leaf in graph_inputs([logp]) if isinstance(leaf, Constant)]
     # The printed graph shortens long constants.
     return text + "".join(constant.tobytes().hex() for constant in constants if constant.dtype != object)

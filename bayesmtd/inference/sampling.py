@@ -49,5 +49,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     model = problem.pymc_model("total")
     raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label)
     draws = {name: raw.pop(name) for name in problem.dims}
-    raw_dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in raw}
+    # A variable without dims is only the sampler's way to write the others.
+    raw_dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items() if name in raw}
+    raw = {name: raw[name] for name in raw_dims}
     return Sample(draws, raw, raw_dims, statistics, diagnose(problem, draws, statistics, modes, settings))

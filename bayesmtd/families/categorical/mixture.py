@@ -14,6 +14,8 @@ from bayesmtd.families.categorical.sources import Source, plant
 from bayesmtd.kernels.contexts import Forest
 from bayesmtd.weights import WeightPrior
 
+_TABLE = "table"
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -105,8 +107,11 @@ class Mixture:
         n_params = np.count_nonzero(table[informed]) - informed.sum() + np.count_nonzero(weights) - 1
         return self.report(weights[None], table[None]), int(n_params)
 
-    def variables(self) -> tuple[Tensor, Tensor]:
-        """Add the parameters to the PyMC model in context; return the weights and the table."""
+    def variables(self, flat: bool) -> tuple[Tensor, Tensor]:
+        """Add the parameters to the PyMC model in context; return the weights and the table.
+
+        With ``flat`` the free variable is the table itself, so that every layout has the same graph.
+        """
         import pymc as pm
         import pytensor.tensor as pt
         from pytensor import shared
@@ -118,13 +123,16 @@ class Mixture:
                 weights = self.weight_prior._variable(name, dim, self.n_components)
             else:
                 weights = pm.Deterministic(name, weights, dims=dim)
-        shapes = shared(self.concentration.reshape(self.transition_shape))
-        transition = pm.Dirichlet(f"{self.raw}transition", shapes, dims=self.dims["transition"])
-        return weights, transition
+        name, dims = f"{self.raw}transition", self.dims["transition"]
+        if not flat:
+            return weights, pm.Dirichlet(name, shared(self.concentration.reshape(self.transition_shape)), dims=dims)
+        table = pm.Dirichlet(_TABLE, shared(self.concentration))
+        pm.Deterministic(name, table.reshape(self.transition_shape), dims=dims)
+        return weights, table
 
     def free_values(self, weights: Floats, table: Floats) -> Params:
-        """The values of the PyMC model's free variables."""
-        values = {f"{self.raw}transition": table.reshape(self.transition_shape)}
+        """The values of the flat PyMC model's free variables."""
+        values = {_TABLE: table}
         if self.weight_prior is not None:
             values |= self.weight_prior._free_values(f"{self.raw}weights", weights)
         return values

@@ -88,7 +88,7 @@ class MixtureProblem:
         from bayesmtd.families.categorical.observed import observe_states
 
         with pm.Model(coords=dict(self.coords)) as model:
-            weights, table = self.mixture.variables()
+            weights, table = self.mixture.variables(flat=likelihood == "total")
             total = self.likelihood.total(weights, table)
             if likelihood == "total":
                 pm.Potential(OBSERVED, total)

@@ -93,11 +93,11 @@ class ReducedMixture(Mixture):
             np.count_nonzero(batch["transition"][0][rows]) + np.count_nonzero(batch["intercept"]) - constraints
         )
 
-    def variables(self) -> tuple[Tensor, Tensor]:
+    def variables(self, flat: bool) -> tuple[Tensor, Tensor]:
         import pymc as pm
         import pytensor.tensor as pt
 
-        weights, transition = super().variables()
-        for name, value in reduce(weights, transition, pt).items():
+        weights, transition = super().variables(flat)
+        for name, value in reduce(weights, transition.reshape(self.transition_shape), pt).items():
             pm.Deterministic(name, value, dims=self.dims[name])
         return weights, transition
