@@ -14,7 +14,7 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 
 benchmark: .venv/.installed
-	$(BIN)/python -m benchmarks.wind
+	$(BIN)/python -m benchmarks.wind $(WIND)
 
 install-check: .venv/.installed-dev
 	scripts/install-check

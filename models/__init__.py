@@ -1,0 +1,1 @@
+"""Each family as a short plain PyMC model that does not import bayesmtd."""
