@@ -1,5 +1,7 @@
 """``bayesmtd demo``."""
 
+import textwrap
+import warnings
 from argparse import ArgumentParser, Namespace
 
 import pandas as pd
@@ -22,8 +24,12 @@ def run(arguments: Namespace) -> None:
 
     fit = bm.MTD(2).fit(data, random_seed=arguments.random_seed)
     rivals = [bm.Independence(), bm.MarkovChain(1), bm.MarkovChain(2), bm.MTDg(2)]
-    table = bm.compare([fit, *rivals], random_seed=arguments.random_seed)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", bm.ConvergenceWarning)
+        table = bm.compare([fit, *rivals], random_seed=arguments.random_seed)
     print(f"Which model predicts best?\n\n{comparison_text(table, 'loo')}\n")
+    for doubt in doubts:
+        print(textwrap.fill(f"Note on {doubt.message}", 96), end="\n\n")
 
     weights = fit.summary("weights")
     shown = pd.DataFrame({"MAP": weights["map"], "mean": weights["mean"]})

@@ -90,7 +90,9 @@ def copy_function() -> Any:
 def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], progressbar: bool) -> Any:
     source = _wrapper_source(values, data)
     key = _digest(source, _structure(logp, values, data))
-    with _lock:
+    # Fast math lets freshly compiled code round otherwise than the same code from the cache, and then one
+    # seed would give two sets of draws.
+    with _lock, pytensor.config.change_flags(numba__fastmath=False):
         if key not in _loaded:
             namespace = _namespace()
             wrapper = compile_numba_function_src(source, "log_density", namespace, cache_key=key)
@@ -108,8 +110,7 @@ def _namespace() -> dict[str, Any]:
 
 def _digest(*texts: str) -> str:
     stack = [f"{name} {version(name)}" for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
-    settings = [source_digest(), str(pytensor.config.numba__fastmath)]
-    return hashlib.sha256("\n".join([*texts, *stack, *settings]).encode()).hexdigest()
+    return hashlib.sha256("\n".join([*texts, *stack, source_digest()]).encode()).hexdigest()
 
 
 def _structure(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> str:

@@ -17,7 +17,7 @@ class Settings:
     tune: int = 1000
     chains: int = 4
     cores: int | None = None
-    target_accept: float = 0.8
+    target_accept: float = 0.9
     progressbar: bool = True
 
     def __post_init__(self) -> None:

@@ -19,9 +19,10 @@ INTERPRETED = Mode(linker="py", optimizer=None)
 
 
 def _function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Any:
-    return pytensor.function(
-        list(inputs), list(outputs), mode=INTERPRETED, on_unused_input="ignore", accept_inplace=True
-    )
+    with pytensor.config.change_flags(cxx=""):
+        return pytensor.function(
+            list(inputs), list(outputs), mode=INTERPRETED, on_unused_input="ignore", accept_inplace=True
+        )
 
 
 class Unconstrainer:
