@@ -1,0 +1,59 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytensor
+import pytest
+from hypothesis import settings
+
+import bayesmtd as bm
+from bayesmtd.datasets import fetching
+
+# PyTensor would compile C for parts of the graphs that the tests only interpret.
+pytensor.config.cxx = ""
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+REFERENCE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def no_downloads(monkeypatch, tmp_path):
+    monkeypatch.setattr(fetching, "HOST", "offline://nowhere")
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache" / name)
+    monkeypatch.delenv("BAYESMTD_DATA", raising=False)
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of real data sets, which are other people's and so not part of this repository."""
+    if not (REFERENCE_DATA / "upstream").is_dir():
+        reason = "the real data sets are not in ../shared/data"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return REFERENCE_DATA
+
+
+@pytest.fixture(scope="session")
+def wind(real):
+    return bm.read(real / "wind_koeberg.csv", "state")
+
+
+@pytest.fixture(scope="session")
+def pewee(real):
+    return bm.read(real / "pewee.csv", "phrase")
+
+
+@pytest.fixture(scope="session")
+def seizures(real):
+    return bm.read(real / "seizures.csv", "seizure")
+
+
+@pytest.fixture(scope="session")
+def wind_counts():
+    return bm.read(bm.datasets.load("wind_counts"), count="count")
+
+
+@pytest.fixture(scope="session")
+def wind_fit(wind_counts):
+    return bm.MTD(2).fit(wind_counts, random_seed=1, progressbar=False)
