@@ -5,17 +5,25 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning
 from bayesmtd.families.categorical.independence import Independence
+from bayesmtd.families.categorical.log_linear.model import LogLinearMTD
 from bayesmtd.families.categorical.markov_chain import MarkovChain
 from bayesmtd.families.categorical.mtd import MTD
+from bayesmtd.families.categorical.mtd_vlmc import MTDVLMC
 from bayesmtd.families.categorical.mtdg import MTDg
+from bayesmtd.families.categorical.pegram import Pegram
+from bayesmtd.families.categorical.subset_mtd import SubsetMTD
+from bayesmtd.families.categorical.vlmc import VLMC
 from bayesmtd.model import Model
 from bayesmtd.results.comparison import compare
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
+from bayesmtd.results.implied import Process
 from bayesmtd.version import __version__
 
 __all__ = [
     "MTD",
+    "MTDVLMC",
+    "VLMC",
     "ConvergenceWarning",
     "Data",
     "DataError",
@@ -23,9 +31,13 @@ __all__ = [
     "Estimate",
     "Fit",
     "Independence",
+    "LogLinearMTD",
     "MTDg",
     "MarkovChain",
     "Model",
+    "Pegram",
+    "Process",
+    "SubsetMTD",
     "__version__",
     "compare",
     "datasets",

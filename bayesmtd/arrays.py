@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmtd import limits
+
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.integer[Any]]
 type Bools = NDArray[np.bool_]
@@ -14,6 +16,12 @@ type Params = dict[str, Floats]
 
 # A symbolic PyTensor variable, named here so that annotations do not import PyTensor.
 type Tensor = Any
+
+
+def blocks(total: int, cost: int) -> list[slice]:
+    """Slices of ``range(total)``, each of bounded memory if an item takes ``cost`` values."""
+    size = max(limits.BLOCK_VALUES // max(cost, 1), 1)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 def batch_of_one(params: Params) -> Params:

@@ -14,5 +14,16 @@ MAX_POINTWISE_OBSERVATIONS = 5_000_000
 MAX_GAP_ROWS = 10_000_000
 # Free parameters up to which standard errors are computed from the information matrix.
 MAX_INFORMATION_SIZE = 2_000
+# Parameters of a model with signed weights, whose optimiser works on dense matrices.
+MAX_SIGNED_PARAMETERS = 1_000
+# Histories of the expanded chain up to which a forecast is exact, and up to which it has a stationary law.
+MAX_FORECAST_HISTORIES = 4_096
+MAX_STATIONARY_HISTORIES = 1_024
+# Unknowns in the linear system for the lagged joint distributions.
+MAX_JOINT_UNKNOWNS = 4_000
+# Joint states of the missing values within one window, up to which they are summed out exactly.
+MAX_JOINT_MISSING_STATES = 4_096
+# Arithmetic steps of the sampler that takes over from there: a few minutes.
+MAX_SMOOTHING_STEPS = 50_000_000_000
 # Values that a loop over blocks of draws or patterns holds at once.
 BLOCK_VALUES = 4_000_000

@@ -12,17 +12,22 @@ from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import as_data
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import warn, whole_number
-from bayesmtd.inference.problem import Problem
+from bayesmtd.errors import DataError, listing, warn, whole_number
+from bayesmtd.inference import process
+from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
+from bayesmtd.results.implied import Process
 from bayesmtd.spec import Spec, as_code
+from bayesmtd.weights.names import short_name
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
+
+_MLE_METHODS: dict[str, Method] = {"likelihood": "mle", "chi2": "chi2"}
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -36,13 +41,17 @@ class Model(Spec, ABC):
     @property
     def label(self) -> str:
         """The model's name in tables, such as ``MTD(2)``: its arguments, less the defaults."""
-        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        fields = {field.name: field for field in dataclasses.fields(self)}
+        leading = next((name for name, field in fields.items() if not field.kw_only), None)
         parts = [
-            repr(value) if name == "order" else f"{name}={as_code(value)}"
+            ("" if name == leading else f"{name}=") + self._argument_text(name, value)
             for name, value in self._arguments().items()
-            if name == "order" or value != defaults[name]
+            if name == leading or value != fields[name].default
         ]
         return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _argument_text(self, name: str, value: Any) -> str:
+        return short_name(value) or as_code(value)
 
     def build(self, data: Any, *, condition_on: int | None = None, fused: bool = True) -> "pm.Model":
         """The PyMC model, to sample, inspect or extend.
@@ -89,9 +98,20 @@ class Model(Spec, ABC):
         """The posterior mode, with no Jacobian. Under flat priors it equals `mle`."""
         return estimate(self, self._bind(data, condition_on), "map", progressbar)
 
-    def mle(self, data: Any, *, condition_on: int | None = None, progressbar: bool = True) -> Estimate:
-        """The maximum of the likelihood."""
-        return estimate(self, self._bind(data, condition_on), "mle", progressbar)
+    def mle(
+        self, data: Any, *, condition_on: int | None = None, method: str = "likelihood", progressbar: bool = True
+    ) -> Estimate:
+        """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic."""
+        if method not in _MLE_METHODS:
+            raise DataError(f"method must be one of {listing(_MLE_METHODS)}; got {method!r}.")
+        return estimate(self, self._bind(data, condition_on), _MLE_METHODS[method], progressbar)
+
+    def at(self, params: Mapping[Any, Any], *, states: Iterable[Any] | None = None) -> Process:
+        """The model at given parameters, for its forecasts, stationary law and the like, without a fit.
+
+        ``params`` and ``states`` are as in `simulate`.
+        """
+        return Process(self, self._process_at(params, states))
 
     def loglik(self, data: Any, params: Mapping[Any, Any], *, condition_on: int | None = None) -> float:
         """The log-likelihood at ``params``, which maps the names of the variables to their values."""
@@ -174,12 +194,15 @@ class Model(Spec, ABC):
         """The observations that this model can score."""
 
     @abstractmethod
-    def _problem(self, terms: Terms) -> Problem:
-        """The model on those observations, or on any part of them."""
+    def _problem(self, terms: Terms, choices: Any = None) -> Problem:
+        """The model on those observations, or on any part of them. ``choices`` are those of a saved problem."""
 
     @abstractmethod
     def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[Problem, Params]:
         """The same, laid out to suit a user's parameters, with those as checked arrays."""
+
+    @abstractmethod
+    def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None) -> process.Process: ...
 
     @abstractmethod
     def _simulate(

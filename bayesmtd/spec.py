@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 from typing import Any, ClassVar
 
 from bayesmtd.errors import DataError
@@ -14,6 +15,7 @@ class Spec:
     _classes: ClassVar[dict[str, type["Spec"]]] = {}
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # The first class of a name keeps it, so that a user's class cannot change what a file opens as.
         Spec._classes.setdefault(cls.__name__, cls)
 
@@ -30,8 +32,11 @@ class Spec:
         values = {name: getattr(self, name) for owner in owners for name in owner if name in fields}
         return {name: value for name, value in values.items() if value is not None}
 
+    def _argument_text(self, name: str, value: Any) -> str:
+        return as_code(value)
+
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={as_code(value)}" for name, value in self._arguments().items())
+        arguments = ", ".join(f"{name}={self._argument_text(name, value)}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({arguments})"
 
 
@@ -46,10 +51,14 @@ def spec_to_json(value: Any) -> Any:
         return {"class": type(value).__name__, "arguments": arguments}
     if isinstance(value, tuple):
         return [spec_to_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}  # JSON has no infinity.
     return value
 
 
 def spec_from_json(value: Any) -> Any:
+    if isinstance(value, dict) and "float" in value:
+        return float(value["float"])
     if isinstance(value, dict):
         if value["class"] not in Spec._classes:
             raise DataError(

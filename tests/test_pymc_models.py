@@ -40,11 +40,13 @@ def test_the_function_that_nuts_calls_equals_the_plain_model(name):
     model, plain = PAIRS[name][0], PAIRS[name][1]()
     sampled = model._bind(Y, None).pymc_model("total")
     density = NativeDensity(sampled, list(value_shapes(sampled).values()))
-    reference = plain.compile_fn([plain.logp(), plain.dlogp()], inputs=plain.value_vars, mode=INTERPRETED)
+    # The sampler has the table first.
+    outputs = [plain.logp(), plain.dlogp(plain.free_RVs[::-1])]
+    reference = plain.compile_fn(outputs, inputs=plain.value_vars, mode=INTERPRETED)
     rng = np.random.default_rng(1)
     for _ in range(3):
         point = {name: rng.normal(size=shape) for name, shape in value_shapes(plain).items()}
-        value, gradient = density(np.concatenate([part.ravel() for part in point.values()]))
+        value, gradient = density(np.concatenate([part.ravel() for part in reversed(point.values())]))
         np.testing.assert_allclose(np.append(value, gradient), np.append(*reference(point)), rtol=1e-8, atol=1e-8)
 
 

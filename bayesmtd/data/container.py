@@ -73,6 +73,13 @@ class Data:
         """The user's times, or else positions."""
         return pd.Index(self.positions[rows]) if self.times is None else self.times[rows]
 
+    def index_of(self, rows: Ints) -> pd.Index:
+        """The times of some rows, after their sequences if there are several."""
+        times = self.times_of(rows).rename("time")
+        if len(self.ids) == 1:
+            return times
+        return pd.MultiIndex.from_arrays([self.ids[self.sequence_of(rows)], times], names=["sequence", "time"])
+
     def place(self, row: int) -> str:
         """Where a row is, in the user's terms."""
         sequence = show(self.ids[self.sequence_of(row)])

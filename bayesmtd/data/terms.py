@@ -62,12 +62,12 @@ def repeat_sequences(bounds: Ints, frequencies: Ints) -> Ints:
     return concatenated_ranges(bounds[copies], np.diff(bounds)[copies])
 
 
-def select_terms(data: Data, lags: Sequence[int], condition_on: int | None) -> Terms:
-    """The rows after the first ``condition_on`` of each sequence whose value and ``lags`` are all there."""
-    condition_on = _checked_condition(data, max(lags, default=0), condition_on)
+def select_terms(data: Data, lags: Sequence[int], condition_on: int | None, needs_lags: bool = True) -> Terms:
+    """The rows after the first ``condition_on`` of each sequence whose value and, if needed, ``lags`` are there."""
+    condition_on = _checked_condition(data, max(lags, default=0), condition_on, needs_lags)
     present = data.response.notna().to_numpy()
     rows = np.flatnonzero(present & (data.positions >= condition_on))
-    if not present.all():
+    if needs_lags and not present.all():
         for lag in lags:
             rows = rows[present[rows - lag]]
     terms = Terms(data, rows, condition_on)
@@ -75,8 +75,8 @@ def select_terms(data: Data, lags: Sequence[int], condition_on: int | None) -> T
     return terms
 
 
-def _checked_condition(data: Data, largest_lag: int, condition_on: int | None) -> int:
-    if condition_on is not None and whole_number(condition_on, "condition_on", 0) < largest_lag:
+def _checked_condition(data: Data, largest_lag: int, condition_on: int | None, needs_lags: bool) -> int:
+    if condition_on is not None and whole_number(condition_on, "condition_on", 0) < largest_lag and needs_lags:
         raise DataError(
             f"condition_on={condition_on} is less than the largest lag, {largest_lag}. "
             f"Use {largest_lag} or more, or leave it out."

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params
 from bayesmtd.data.terms import Terms
+from bayesmtd.inference.process import Derived, Process
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -21,12 +22,33 @@ OBS_DIM = "obs"
 type LikelihoodForm = Literal["total", "pointwise", "both"]
 
 
+# What a point estimate optimises: the posterior, the likelihood, or Pearson's statistic.
+type Method = Literal["map", "mle", "chi2"]
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """Pearson's test of a model against the full chain over the same lags.
+
+    ``sparse_share`` is the share of cells whose expected count is below 5. The p-value needs it to be small.
+    """
+
+    statistic: float
+    dof: int
+    p_value: float
+    sparse_share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """``caveat`` is about the parameters alone, and does not touch the log-likelihood."""
+
     params: Params
     loglik: float
     n_params: int
     converged: bool
+    goodness_of_fit: GoodnessOfFit | None = None
+    caveat: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +78,10 @@ class Problem(Protocol):
     def coords(self) -> Mapping[str, pd.Index]: ...
 
     @property
+    def choices(self) -> Any:
+        """What a search of the data decided about the parameters' layout, as JSON values; usually None."""
+
+    @property
     def pattern_of_row(self) -> Ints:
         """The pattern of each of ``terms.rows``."""
 
@@ -71,9 +97,9 @@ class Problem(Protocol):
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
 
-    def maximize(self, with_prior: bool, progressbar: bool) -> Optimum: ...
+    def maximize(self, method: Method, progressbar: bool) -> Optimum: ...
 
-    def standard_errors(self, params: Params) -> Params:
+    def standard_errors(self, params: Params, method: Method) -> Params:
         """At a maximum of the likelihood; NaN where there is no valid one."""
 
     def has_flat_prior(self) -> bool: ...
@@ -92,6 +118,13 @@ class Problem(Protocol):
 
     def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
         """New responses by draw and observation."""
+
+    def process(self, batch: Params, is_sample: bool) -> Process:
+        """The model at these parameters, which are posterior draws or else one point."""
+
+    def responsibilities(self, batch: Params) -> Derived: ...
+
+    def lag_weights(self, batch: Params) -> Derived: ...
 
     def held_out(self, terms: Terms) -> "Problem":
         """The same parameters, with other data."""

@@ -2,6 +2,7 @@
 
 Component ``g`` starts at node ``roots[g]`` and follows ``children[node, state]`` for the state at each of
 ``lags[g]`` (padded with 0). Its row is ``offsets[g]`` plus ``node_rows`` of the deepest node that has one.
+If the walk from ``exceptions`` along lags 1 to ``exception_depth`` finds a row, every component reads that.
 """
 
 from typing import NamedTuple
@@ -20,10 +21,29 @@ class Forest(NamedTuple):
     roots: Ints
     offsets: Ints
     lags: Ints
+    exceptions: int
+    exception_depth: int
+
+
+@kernel
+def _exception_row(forest: Forest, codes: Ints, now: int) -> int:
+    node = forest.exceptions
+    row = forest.node_rows[node]
+    for lag in range(1, forest.exception_depth + 1):
+        node = forest.children[node, codes[now - lag]]
+        if node == NONE:
+            break
+        if forest.node_rows[node] != NONE:
+            row = forest.node_rows[node]
+    return row
 
 
 @kernel
 def _row(forest: Forest, g: int, codes: Ints, now: int) -> int:
+    if forest.exceptions != NONE:
+        row = _exception_row(forest, codes, now)
+        if row != NONE:
+            return row
     node = forest.roots[g]
     row = forest.node_rows[node]
     for depth in range(forest.lags.shape[1]):

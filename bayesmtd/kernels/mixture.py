@@ -40,5 +40,6 @@ def mixture_probabilities(weights: Floats, tables: Floats, cells: Ints) -> Float
             probability = 0.0
             for g in range(weights.shape[1]):
                 probability += weights[draw, g] * tables[draw, cells[p, g]]
-            out[draw, p] = probability
+            # Signed weights on the edge of their range can round to just below zero.
+            out[draw, p] = max(probability, 0.0)
     return out

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor import shared
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, Op, node_rewriter
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -72,9 +73,10 @@ def _fused_in_numba(op: FusedLoglik, node: Apply, **kwargs: Any) -> tuple[Callab
     return numba_njit(function), int(source_digest()[:15], 16)
 
 
-def fused_loglik(kernel: Callable[..., Any], parameters: Sequence[Tensor], data: Sequence[Tensor]) -> Tensor:
-    """The value of a `FusedLoglik` kernel."""
-    return FusedLoglik(kernel.__module__, kernel.__name__, len(parameters))(*parameters, *data)[0]
+def fused_loglik(kernel: Callable[..., Any], parameters: Sequence[Tensor], data: Sequence[Any]) -> Tensor:
+    """The value of a `FusedLoglik` kernel. The data become shared variables, which compiled code can swap."""
+    variables = [shared(array, borrow=True) for array in data]
+    return FusedLoglik(kernel.__module__, kernel.__name__, len(parameters))(*parameters, *variables)[0]
 
 
 class KnownSum(Op):

@@ -15,12 +15,12 @@ from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.estimate import Estimate, estimate
-from bayesmtd.results.fit import Fit, fit_problem
+from bayesmtd.results.fit import TRAINING_SHARE, Fit, fit_problem
 from bayesmtd.results.protocol import ModelSpec
 
 type Entry = ModelSpec | Fit | Estimate
 
-SAMPLED_CRITERIA = ("loo", "waic")
+SAMPLED_CRITERIA = ("loo", "waic", "lfo")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
 
 
@@ -29,6 +29,7 @@ def compare(
     data: Any = None,
     criterion: str = "loo",
     *,
+    train: float = TRAINING_SHARE,
     condition_on: int | None = None,
     draws: int = Settings.draws,
     tune: int = Settings.tune,
@@ -48,8 +49,10 @@ def compare(
     data
         Needed if there are only models.
     criterion
-        ``"loo"`` or ``"waic"``, where higher is better; or ``"bic"`` or ``"aic"``, where lower is better
-        and nothing is sampled.
+        ``"loo"``, ``"waic"`` or ``"lfo"``, where higher is better; or ``"bic"`` or ``"aic"``, where lower is
+        better and nothing is sampled.
+    train
+        For ``"lfo"``, as in `Fit.lfo`.
     condition_on
         How many values at the start of each sequence only serve as history; by default the largest lag of
         any of the models.
@@ -60,7 +63,7 @@ def compare(
     -------
     pandas.DataFrame
         A row for each model. ``loglik``, ``n_params``, ``aic`` and ``bic`` are at the maximum of the
-        likelihood, and stand beside ArviZ's columns when the criterion is LOO or WAIC.
+        likelihood, and stand beside ArviZ's columns when the criterion is LOO, WAIC or LFO.
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
@@ -90,16 +93,18 @@ def compare(
         return table
 
     from bayesmtd.results.elpd_table import elpd_table
+    from bayesmtd.results.future import lfo
 
     # Only the criterion is kept of each new fit, so that memory does not grow with the number of models.
-    criteria = [
-        (
-            entry
-            if isinstance(entry, Fit)
-            else fit_problem(_model(entry), problems[label], settings, random_seed, str(label))
-        )._criterion(criterion)
-        for label, entry in entries.items()
-    ]
+    criteria = []
+    for label, entry in entries.items():
+        model, problem = _model(entry), problems[label]
+        if criterion == "lfo":
+            own = entry._settings if isinstance(entry, Fit) else settings
+            criteria.append(lfo(model, problem, own, as_generator(random_seed), train))
+        else:
+            fit = entry if isinstance(entry, Fit) else fit_problem(model, problem, settings, random_seed, str(label))
+            criteria.append(fit._criterion(criterion))
     ranking = elpd_table(criteria, [str(label) for label in entries])
     return ranking.join(table.reset_index(drop=True)).set_axis(index[ranking.index])
 
@@ -190,4 +195,4 @@ def _extent(terms: Terms) -> str:
 def _maximum(entry: Entry, problem: Problem, progressbar: bool) -> Estimate:
     if isinstance(entry, Estimate) and entry.method == "mle":
         return entry
-    return entry.mle if isinstance(entry, Fit) else estimate(_model(entry), problem, "mle", progressbar)
+    return estimate(_model(entry), problem, "mle", progressbar, for_table=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import arviz as az
@@ -10,11 +11,12 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
-from bayesmtd.arrays import Floats, Params, batch_size
+from bayesmtd.arrays import Floats, Ints, Params, batch_size
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.progress import progress
-from bayesmtd.results.tree import by_observation, has_pointwise, pattern_of_observation
+from bayesmtd.results.tree import by_observation, has_pointwise
 
 _FEWEST_DRAWS = 25
 # Above this posterior variance of a term, WAIC is unreliable (Vehtari, Gelman & Gabry 2017).
@@ -28,40 +30,63 @@ class ELPDDataWAIC(az.ELPDData):
     _kind: ClassVar[str] = "waic"
 
 
+@dataclass(kw_only=True, repr=False)
+class ELPDDataLFO(az.ELPDData):
+    """Leave-future-out cross-validation, one step ahead. ``n_fits`` counts the fits to the past."""
+
+    _kind: ClassVar[str] = "lfo"
+
+    n_fits: int
+
+
 @dataclass(frozen=True, eq=False)
 class PatternElpd:
-    """A criterion's terms, by pattern. ``doubt`` says why they may be unreliable, if they may."""
+    """A criterion's values, by pattern. ``doubt`` says why they may be unreliable, if they may.
 
-    problem: Problem
+    ``of_row`` is the pattern of each of ``terms.rows``, and ``counts`` the observations of each pattern.
+    """
+
+    kind: str
+    terms: Terms
+    of_row: Ints
+    counts: Floats
     n_samples: int
     elpd: Floats
     penalty: Floats
     pareto_k: Floats | None
     doubt: str | None
+    n_fits: int = 1
 
     def to_arviz(self, label: str) -> Any:
         """ArviZ's result class; with a warning, if there is a doubt."""
         if self.doubt:
             warn(f"{label}: {self.doubt}", ConvergenceWarning)
-        counts = self.problem.pattern_counts
-        is_loo = self.pareto_k is not None
-        return (az.ELPDDataLOO if is_loo else ELPDDataWAIC)(
-            elpd=float(counts @ self.elpd),
-            se=standard_error_of_sum(self.elpd, counts, ddof=1),
-            p=float(counts @ self.penalty),
+        classes: dict[str, Any] = {
+            "loo": az.ELPDDataLOO,
+            "waic": ELPDDataWAIC,
+            "lfo": partial(ELPDDataLFO, n_fits=self.n_fits),
+        }
+        return classes[self.kind](
+            elpd=float(self.counts @ self.elpd),
+            se=standard_error_of_sum(self.elpd, self.counts, ddof=1),
+            p=float(self.counts @ self.penalty),
             n_samples=self.n_samples,
-            n_data_points=self.problem.terms.n_obs,
+            n_data_points=self.terms.n_obs,
             scale="log",
             warning=bool(self.doubt),
-            good_k=good_k(self.n_samples) if is_loo else None,
+            good_k=None if self.pareto_k is None else good_k(self.n_samples),
             elpd_i=self._expanded(self.elpd),
             pareto_k=self._expanded(self.pareto_k),
         )
 
     def _expanded(self, values: Floats | None) -> xr.DataArray | None:
-        if values is None or not has_pointwise(self.problem):
+        if values is None or not has_pointwise(self.terms):
             return None
-        return by_observation(values[pattern_of_observation(self.problem)], self.problem)[OBSERVED]
+        return by_observation(values[self.of_row[self.terms.observations]], self.terms)[OBSERVED]
+
+
+def _patterns(problem: Problem) -> tuple[Terms, Ints, Floats]:
+    return problem.terms, problem.pattern_of_row, problem.pattern_counts
 
 
 def good_k(n_samples: int) -> float:
@@ -104,7 +129,7 @@ def loo(problem: Problem, draws: Params, chains: int, progressbar: bool) -> Patt
             f"above {good_k(size):.2f}), each of which sways the posterior by itself, as a transition seen once does. "
             "If the comparison is close, use more draws, or score held-out data with fit.score."
         )
-    return PatternElpd(problem, size, elpd, penalty, pareto_k, doubt)
+    return PatternElpd("loo", *_patterns(problem), size, elpd, penalty, pareto_k, doubt)
 
 
 def waic(problem: Problem, draws: Params, progressbar: bool) -> PatternElpd:
@@ -118,7 +143,7 @@ def waic(problem: Problem, draws: Params, progressbar: bool) -> PatternElpd:
             f"WAIC may be too optimistic for {doubtful:,} of {counted(problem.terms.n_obs, 'observation')}, whose "
             f"log-likelihood has a posterior variance above {_LARGEST_WAIC_VARIANCE}. Prefer LOO."
         )
-    return PatternElpd(problem, size, fit - penalty, penalty, None, doubt)
+    return PatternElpd("waic", *_patterns(problem), size, fit - penalty, penalty, None, doubt)
 
 
 def _checked_size(draws: Params, criterion: str) -> int:

@@ -20,15 +20,17 @@ MOST_OBSERVATIONS_FOR_ARVIZ = 10_000
 def elpd_table(criteria: Sequence[PatternElpd], labels: Sequence[str]) -> pd.DataFrame:
     """The table, best first, indexed by position in ``criteria``."""
     results = [criterion.to_arviz(label) for criterion, label in zip(criteria, labels, strict=True)]
-    if criteria[0].problem.terms.n_obs > MOST_OBSERVATIONS_FOR_ARVIZ:
+    if criteria[0].kind == "lfo":
+        return _from_patterns(criteria, results).drop(columns="p").assign(n_predicted=criteria[0].terms.n_obs)
+    if criteria[0].terms.n_obs > MOST_OBSERVATIONS_FOR_ARVIZ:
         return _from_patterns(criteria, results)
     return pd.DataFrame(az.compare(dict(enumerate(results)), round_to="none"))
 
 
 def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> pd.DataFrame:
     """The same columns, over the combinations of patterns that occur, each weighted by its count."""
-    terms = criteria[0].problem.terms
-    patterns = [criterion.problem.pattern_of_row for criterion in criteria]
+    terms = criteria[0].terms
+    patterns = [criterion.of_row for criterion in criteria]
     joint, example = rank_rows(patterns, len(terms.rows), max(len(criterion.elpd) for criterion in criteria))
     counts = np.bincount(joint, weights=terms.frequencies).astype(np.float64)
     elpd = np.array([criterion.elpd[own[example]] for criterion, own in zip(criteria, patterns, strict=True)])
@@ -57,7 +59,7 @@ def _pareto_note(criterion: PatternElpd) -> str:
     if criterion.pareto_k is None or not criterion.doubt:
         return ""
     limit = good_k(criterion.n_samples)
-    return f"{criterion.problem.pattern_counts[criterion.pareto_k > limit].sum():.0f} k̂ > {limit:.2f}"
+    return f"{criterion.counts[criterion.pareto_k > limit].sum():.0f} k̂ > {limit:.2f}"
 
 
 def _stacking_weights(densities: Floats, counts: Floats) -> Floats:

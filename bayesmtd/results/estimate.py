@@ -4,24 +4,27 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Params
+from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.errors import ConvergenceWarning, counted, warn
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
+from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
 if TYPE_CHECKING:
     import xarray as xr
 
-type Method = Literal["map", "mle"]
+METHOD_NAMES = {"mle": "maximum likelihood", "map": "posterior mode", "chi2": "minimum chi-squared"}
+# Cochran's rule for when the chi-squared distribution can be trusted.
+_MOST_SPARSE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(ImpliedOnData):
     """What `Model.map` and `Model.mle` return.
 
     Attributes
@@ -32,6 +35,8 @@ class Estimate:
         The free parameters, leaving out those estimated as zero.
     converged
         Whether the search ended at a maximum rather than at its limit of steps.
+    goodness_of_fit
+        With ``method="chi2"``, Pearson's ``statistic`` with its ``dof`` and ``p_value``.
     """
 
     model: ModelSpec
@@ -40,8 +45,17 @@ class Estimate:
     n_obs: int
     n_params: int
     converged: bool
+    goodness_of_fit: GoodnessOfFit | None
     _values: Params = field(repr=False)
     _problem: Problem = field(repr=False)
+
+    @property
+    def _sample_shape(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def _batch(self) -> Params:
+        return batch_of_one(self._values)
 
     @property
     def aic(self) -> float:
@@ -65,8 +79,8 @@ class Estimate:
         data do not determine, and for a posterior mode under priors that are not flat.
         """
         table = self._column(self._values).to_frame("estimate")
-        is_maximum = self.method == "mle" or self._problem.has_flat_prior()
-        table["se"] = self._column(self._problem.standard_errors(self._values)) if is_maximum else np.nan
+        is_maximum = self.method != "map" or self._problem.has_flat_prior()
+        table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
         return table
 
     def _column(self, values: Params) -> pd.Series:
@@ -77,7 +91,7 @@ class Estimate:
         return pd.Series(np.concatenate([values[name].ravel() for name in self._problem.dims]), index=names)
 
     def __repr__(self) -> str:
-        kind = "maximum likelihood" if self.method == "mle" else "posterior mode"
+        kind = METHOD_NAMES[self.method]
         return (
             f"<Estimate of {self.model.label}, {kind}{'' if self.converged else ' (not converged)'}: "
             f"log-likelihood {self.loglik:.3f}, {counted(self.n_params, 'parameter')}, "
@@ -85,14 +99,24 @@ class Estimate:
         )
 
 
-def estimate(model: ModelSpec, problem: Problem, method: Method, progressbar: bool) -> Estimate:
-    optimum = problem.maximize(with_prior=method == "map", progressbar=progressbar)
+def estimate(
+    model: ModelSpec, problem: Problem, method: Method, progressbar: bool, for_table: bool = False
+) -> Estimate:
+    """``for_table`` says that only the figures of a comparison will be read, and not the parameters."""
+    optimum = problem.maximize(method, progressbar)
+    if optimum.caveat and not for_table:
+        warn(f"{model.label}: {optimum.caveat}")
+    test = optimum.goodness_of_fit
+    if test and test.sparse_share > _MOST_SPARSE_SHARE:
+        warn(
+            f"{model.label}: {test.sparse_share:.0%} of the cells have an expected count below 5, so the p-value is "
+            "only a rough guide. Use a lower order, or compare with MarkovChain by LOO."
+        )
     if not optimum.converged:
         warn(
             f"{model.label}: the search stopped at its limit of steps, so the estimate may fall short of the "
             "maximum. The likelihood is nearly flat in some direction: use fewer lags, or a prior.",
             ConvergenceWarning,
         )
-    return Estimate(
-        model, method, optimum.loglik, problem.terms.n_obs, optimum.n_params, optimum.converged, optimum.params, problem
-    )
+    figures = (optimum.loglik, problem.terms.n_obs, optimum.n_params, optimum.converged)
+    return Estimate(model, method, *figures, test, optimum.params, problem)

@@ -16,7 +16,9 @@ from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import Estimate, estimate
+from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
 if TYPE_CHECKING:
@@ -27,9 +29,10 @@ if TYPE_CHECKING:
 
 # Exact draws need no R-hat, and past this many parameters it is not worth the wait.
 _MOST_PARAMETERS_TO_CHECK = 2000
+TRAINING_SHARE = 0.25
 
 
-class Fit:
+class Fit(ImpliedOnData):
     """Posterior draws, with the model and the data that they belong to.
 
     `Model.fit` and `load` make one. ArviZ, xarray and the storage code are imported on first use.
@@ -62,6 +65,14 @@ class Fit:
             name: posterior[name].to_numpy().reshape(self._size, *posterior[name].shape[2:]) for name in problem.dims
         }
         self._criteria: dict[str, PatternElpd] = {}
+
+    @property
+    def _sample_shape(self) -> tuple[int, ...]:
+        return self._chains, self._size // self._chains
+
+    @property
+    def _batch(self) -> Params:
+        return self._draws
 
     @property
     def data(self) -> Data:
@@ -113,8 +124,7 @@ class Fit:
         names = known if var_names is None else [var_names] if isinstance(var_names, str) else list(var_names)
         if not names or not set(names) <= set(known):
             raise DataError(f"var_names must be among {listing(known)}; got {listing(names)}.")
-        if not 0 < ci_prob < 1:
-            raise DataError(f"ci_prob must lie between 0 and 1; got {ci_prob}.")
+        check_ci_prob(ci_prob)
         many = sum(self._draws[name][0].size for name in names) > _MOST_PARAMETERS_TO_CHECK
         kind = "stats" if many and self.diagnostics.method == "exact" else "all"
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -127,6 +137,19 @@ class Fit:
         table.insert(0, "map", mode)
         return table
 
+    def lag_importance(self, threshold: float = 0.05, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """Each lag's weight with its interval, and the ``probability`` that its size exceeds ``threshold``.
+
+        A lag is ``selected`` if that is more likely than not. For `MTDg` the weights are the reduced ones; for
+        `SubsetMTD` a lag's weight is the sum over the sets that hold it.
+        """
+        check_ci_prob(ci_prob)
+        if not isinstance(threshold, float) or not 0 < threshold < 1:
+            raise DataError(f"threshold must lie between 0 and 1; got {threshold!r}.")
+        weights = self._problem.lag_weights(self._draws)
+        probability = np.concatenate([(np.abs(block) > threshold).mean(axis=0).ravel() for block in weights.blocks])
+        return summary_table(weights, ci_prob).assign(probability=probability, selected=probability > 0.5)
+
     def loo(self) -> "az.ELPDDataLOO":
         """Pareto-smoothed leave-one-out cross-validation; the same numbers as ``az.loo(fit.idata)``.
 
@@ -137,6 +160,31 @@ class Fit:
     def waic(self) -> "az.ELPDData":
         """The widely applicable information criterion, on the log scale: higher is better."""
         return self._criterion("waic").to_arviz(self.model.label)
+
+    def lfo(self, train: float = TRAINING_SHARE, *, random_seed: Seed = None) -> "az.ELPDData":
+        """Leave-future-out cross-validation: each value predicted one step ahead, from earlier times alone.
+
+        The model is fitted again, a few times, with this fit's settings.
+
+        Parameters
+        ----------
+        train
+            The earliest share of the observations, which is learnt from and never predicted.
+        """
+        from bayesmtd.results.future import lfo
+
+        return lfo(self.model, self._problem, self._settings, as_generator(random_seed), train).to_arviz(
+            self.model.label
+        )
+
+    @property
+    def _settings(self) -> Settings:
+        record, (chains, draws) = self._tree["posterior"].attrs, self._sample_shape
+        tune, target_accept = (
+            record.get("tuning_steps", Settings.tune),
+            record.get("target_accept", Settings.target_accept),
+        )
+        return Settings(draws, tune, chains, None, target_accept, self._progressbar)
 
     def _criterion(self, name: str) -> "PatternElpd":
         from bayesmtd.results import elpd
@@ -175,8 +223,7 @@ class Fit:
         scores = over_patterns(log_mean_exp, problem, self._draws, "Scoring", self._progressbar)
         if not pointwise:
             return float(problem.pattern_counts @ scores)
-        labels = terms.labels()
-        index = pd.MultiIndex.from_arrays(list(labels.values()), names=list(labels))
+        index = terms.data.index_of(terms.rows[terms.observations])
         return pd.Series(scores[pattern_of_observation(problem)], index=index, name="score")
 
     def posterior_predictive(

@@ -1,6 +1,6 @@
 """All that a result knows of the model that made it."""
 
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
@@ -17,4 +17,4 @@ class ModelSpec(Protocol):
 
     def _terms(self, data: Data, condition_on: int | None) -> Terms: ...
 
-    def _problem(self, terms: Terms) -> Problem: ...
+    def _problem(self, terms: Terms, choices: Any = None) -> Problem: ...

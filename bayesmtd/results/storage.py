@@ -56,13 +56,13 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[ModelSpec, Problem, xr.DataT
     model = spec_from_json(model_record)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        problem = model._problem(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description))
+        problem = model._problem(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"])
 
     labels: dict[str, Any] = {dim: (dim, index.to_numpy()) for dim, index in problem.coords.items()}
     if problem.states is not None:
         labels["state"] = ("state", problem.states.to_numpy())
-    if has_pointwise(problem):
-        labels |= {name: coord for name, coord in observation_coords(problem).items() if name != OBS_DIM}
+    if has_pointwise(problem.terms):
+        labels |= {name: coord for name, coord in observation_coords(problem.terms).items() if name != OBS_DIM}
     groups = {}
     for node in stored.drop_nodes(_DATA_GROUP).subtree:
         group = node.to_dataset(inherit=False).drop_encoding()
@@ -181,6 +181,7 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
         "pattern_order": data.pattern_order,
         "read_options": data.read_options,
         "condition_on": terms.condition_on,
+        "choices": problem.choices,
     }
     return xr.Dataset(arrays), description
 

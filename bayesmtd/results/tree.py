@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesmtd import limits
 from bayesmtd.arrays import Params, batch_size
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.problem import OBS_DIM, OBSERVED, Problem
 from bayesmtd.inference.sampling import Sample
@@ -34,32 +35,32 @@ def labelled(
     return _numbered(xr.Dataset(variables, coords))
 
 
-def observation_coords(problem: Problem) -> dict[str, Any]:
-    labels = {name: (OBS_DIM, index.to_numpy()) for name, index in problem.terms.labels().items()}
-    return {OBS_DIM: np.arange(problem.terms.n_obs), **labels}
+def observation_coords(terms: Terms) -> dict[str, Any]:
+    labels = {name: (OBS_DIM, index.to_numpy()) for name, index in terms.labels().items()}
+    return {OBS_DIM: np.arange(terms.n_obs), **labels}
 
 
-def by_observation(values: Any, problem: Problem, chains: int | None = None) -> xr.Dataset:
+def by_observation(values: Any, terms: Terms, chains: int | None = None) -> xr.Dataset:
     """One value for each observation or, with ``chains``, for each draw and observation."""
     if chains is None:
-        return xr.Dataset({OBSERVED: (OBS_DIM, values)}, observation_coords(problem))
+        return xr.Dataset({OBSERVED: (OBS_DIM, values)}, observation_coords(terms))
     variable = ((*SAMPLE_DIMS, OBS_DIM), values.reshape(chains, -1, values.shape[-1]))
-    return _numbered(xr.Dataset({OBSERVED: variable}, observation_coords(problem)))
+    return _numbered(xr.Dataset({OBSERVED: variable}, observation_coords(terms)))
 
 
 def pattern_of_observation(problem: Problem) -> Any:
     return problem.pattern_of_row[problem.terms.observations]
 
 
-def has_pointwise(problem: Problem) -> bool:
-    return problem.terms.n_obs <= limits.MAX_POINTWISE_OBSERVATIONS
+def has_pointwise(terms: Terms) -> bool:
+    return terms.n_obs <= limits.MAX_POINTWISE_OBSERVATIONS
 
 
 def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     """The observations, as numbers for ArviZ's plots, and the code of each state."""
     groups = {}
-    if has_pointwise(problem):
-        groups["observed_data"] = by_observation(problem.observed(), problem)
+    if has_pointwise(problem.terms):
+        groups["observed_data"] = by_observation(problem.observed(), problem.terms)
     if problem.states is not None:
         codes = {"state_code": ("state", np.arange(len(problem.states)))}
         groups["constant_data"] = xr.Dataset(codes, {"state": ("state", problem.states.to_numpy())})
@@ -81,23 +82,23 @@ def posterior_tree(sample: Sample, problem: Problem) -> xr.DataTree:
 
 def log_likelihood_group(draws: Params, problem: Problem, chains: int) -> xr.Dataset | None:
     """The pointwise log-likelihood, unless it is too large."""
-    if batch_size(draws) * problem.terms.n_obs > limits.MAX_LOGLIK_VALUES or not has_pointwise(problem):
+    if batch_size(draws) * problem.terms.n_obs > limits.MAX_LOGLIK_VALUES or not has_pointwise(problem.terms):
         return None
     by_pattern = np.concatenate(list(problem.pattern_logliks(draws)), axis=1)
-    return by_observation(by_pattern.take(pattern_of_observation(problem), axis=1), problem, chains)
+    return by_observation(by_pattern.take(pattern_of_observation(problem), axis=1), problem.terms, chains)
 
 
 def predictive_group(
     draws: Params, problem: Problem, chains: int, rng: np.random.Generator, free_running: bool
 ) -> xr.Dataset:
     size, n_obs = batch_size(draws), problem.terms.n_obs
-    if size * n_obs > limits.MAX_STORED_VALUES or not has_pointwise(problem):
+    if size * n_obs > limits.MAX_STORED_VALUES or not has_pointwise(problem.terms):
         raise DataError(
             f"{size:,} draws of {n_obs:,} observations are too many to hold: the limits are "
             f"{limits.MAX_STORED_VALUES:,} values and {limits.MAX_POINTWISE_OBSERVATIONS:,} observations. "
             "Ask for fewer with draws=, or use simulate."
         )
-    return by_observation(problem.predict(draws, rng, free_running), problem, chains)
+    return by_observation(problem.predict(draws, rng, free_running), problem.terms, chains)
 
 
 def _numbered(group: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,8 @@
 """What a prior on mixture weights provides."""
 
+import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,22 @@ from bayesmtd.spec import Spec
 type Concentration = float | tuple[Any, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Where a prior's variables go in a PyMC model.
+
+    ``hold`` turns an array into a tensor: a constant, or a shared variable that compiled code can swap.
+    ``table`` holds the transition rows that the weights mix.
+    """
+
+    name: str
+    dim: str
+    size: int
+    n_obs: int
+    hold: Callable[[Any], Tensor]
+    table: Tensor
+
+
 @dataclass(frozen=True, repr=False)
 class WeightPrior(Spec, ABC):
     """Base class of the priors on mixture weights."""
@@ -21,17 +39,32 @@ class WeightPrior(Spec, ABC):
     def _describe(self) -> str:
         """The prior in a few words."""
 
-    @abstractmethod
-    def _concentration(self, n_components: int) -> Floats:
-        """The shapes of the Dirichlet that this prior is."""
+
+@dataclass(frozen=True, repr=False)
+class FreePrior(WeightPrior):
+    """A prior under which each weight is a parameter of its own."""
 
     @abstractmethod
-    def _variable(self, name: str, dim: str, n_components: int) -> Tensor:
+    def _shapes(self, size: int) -> Floats:
+        """The shapes of a Dirichlet that is near enough to find where the chains should start."""
+
+    def _mode_shapes(self, size: int) -> Floats:
+        """The shapes of the Dirichlet that gives the same posterior mode."""
+        return self._shapes(size)
+
+    @abstractmethod
+    def _variable(self, site: Site) -> Tensor:
         """Add the weights to the PyMC model in context."""
 
     @abstractmethod
-    def _free_values(self, name: str, weights: Floats) -> Params:
-        """Values of the variables behind `_variable` that give these weights."""
+    def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
+        """Values of the variables behind `_variable` that give these weights, or weights near them."""
+
+
+def checked_number(value: Any, name: str, above: float = 0.0) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < np.inf:
+        raise DataError(f"{name} must be a number above {above:g}; got {value!r}.")
+    return float(value)
 
 
 def checked_concentration(value: Any, name: str, most_axes: int) -> Concentration:

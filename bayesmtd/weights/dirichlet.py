@@ -1,4 +1,4 @@
-"""The default prior on mixture weights."""
+"""Dirichlet priors on mixture weights."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,30 @@ from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.weights.base import WeightPrior, checked_concentration, describe_dirichlet
+from bayesmtd.weights.base import FreePrior, Site, checked_concentration, checked_number, describe_dirichlet
+from bayesmtd.weights.sticks import StickMixture, stick_values
+
+# With a shape below this, NUTS crawls on PyMC's simplex, and the weights themselves can underflow.
+_SMALL_SHAPE = 0.3
+_SMALLEST_SHAPE = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
-class Dirichlet(WeightPrior):
+class _AnyDirichlet(FreePrior):
+    def _variable(self, site: Site) -> Tensor:
+        import pymc as pm
+
+        shapes = self._shapes(site.size)
+        if shapes.min() < _SMALL_SHAPE:
+            return StickMixture.of_dirichlet(shapes).variable(site)
+        return pm.Dirichlet(site.name, site.hold(shapes), dims=site.dim)
+
+    def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
+        return stick_values(name, weights) if self._shapes(len(weights)).min() < _SMALL_SHAPE else {name: weights}
+
+
+@dataclass(frozen=True, repr=False)
+class Dirichlet(_AnyDirichlet):
     """Weights that are positive and sum to one.
 
     Parameters
@@ -29,20 +48,42 @@ class Dirichlet(WeightPrior):
     def _describe(self) -> str:
         return describe_dirichlet(self.concentration)
 
-    def _concentration(self, n_components: int) -> Floats:
+    def _shapes(self, size: int) -> Floats:
         shapes = np.asarray(self.concentration, dtype=np.float64)
-        if shapes.ndim and len(shapes) != n_components:
+        if shapes.ndim and len(shapes) != size:
             raise DataError(
-                f"The weights' concentration has {len(shapes)} values, and the model has {n_components} weights. "
+                f"The weights' concentration has {len(shapes)} values, and the model has {size} weights. "
                 "Give one for each, or a single number."
             )
-        return np.full(n_components, shapes)
+        return np.full(size, shapes)
 
-    def _variable(self, name: str, dim: str, n_components: int) -> Tensor:
-        import pymc as pm
-        from pytensor import shared
 
-        return pm.Dirichlet(name, shared(self._concentration(n_components)), dims=dim)
+@dataclass(frozen=True, repr=False)
+class DecayingDirichlet(_AnyDirichlet):
+    """A Dirichlet whose mean falls with the lag: the CDP prior of Zheng, Kottas & Sansó (2022).
 
-    def _free_values(self, name: str, weights: Floats) -> Params:
-        return {name: weights}
+    The unit interval is cut into one equal part for each lag, and a lag's prior mean is the mass that
+    Beta(``a``, ``b``) gives its part. No shape is less than 0.001.
+
+    Parameters
+    ----------
+    total
+        The sum of the shapes: how many observations the prior is worth.
+    a, b
+        A larger ``b`` makes the mean fall faster.
+    """
+
+    total: float = 5.0
+    a: float = 1.0
+    b: float = 3.0
+
+    def __post_init__(self) -> None:
+        self._set(**{name: checked_number(getattr(self, name), name) for name in ("total", "a", "b")})
+
+    def _describe(self) -> str:
+        return f"Dirichlet({self.total:g} * the mass of Beta({self.a:g}, {self.b:g}) in each lag's part of (0, 1))"
+
+    def _shapes(self, size: int) -> Floats:
+        from scipy.special import betainc
+
+        return np.maximum(self.total * np.diff(betainc(self.a, self.b, np.linspace(0, 1, size + 1))), _SMALLEST_SHAPE)

@@ -5,9 +5,29 @@ from typing import Any
 
 from bayesmtd.errors import DataError, listing
 from bayesmtd.weights.base import WeightPrior
-from bayesmtd.weights.dirichlet import Dirichlet
+from bayesmtd.weights.decay import Fractional, Geometric, Power
+from bayesmtd.weights.dirichlet import DecayingDirichlet, Dirichlet
+from bayesmtd.weights.signed import Signed
+from bayesmtd.weights.sparse import SBM, SDM
+from bayesmtd.weights.stick_breaking import StickBreaking
 
-SHORT_NAMES: dict[str, Callable[[], WeightPrior]] = {"dirichlet": Dirichlet}
+SHORT_NAMES: dict[str, Callable[[], WeightPrior]] = {
+    "dirichlet": Dirichlet,
+    "signed": Signed,
+    "sparse": SBM,
+    "geometric": Geometric,
+    "power": Power,
+    "fractional": Fractional,
+    "sdm": SDM,
+    "sbm": SBM,
+    "stick-breaking": StickBreaking,
+    "decaying": DecayingDirichlet,
+}
+
+
+def short_name(value: Any) -> str | None:
+    """In quotes, the name of a prior that has its default settings."""
+    return next((repr(name) for name, make in SHORT_NAMES.items() if type(value) is make and value == make()), None)
 
 
 def as_weight_prior(weights: Any) -> WeightPrior:

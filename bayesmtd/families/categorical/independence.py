@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayesmtd.families.categorical.base import CategoricalModel
-from bayesmtd.families.categorical.mixture import Mixture
-from bayesmtd.families.categorical.sources import ContextTree, Source
+from bayesmtd.families.categorical.core.sources import ContextTree, Source
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.model import MixtureModel
+from bayesmtd.families.categorical.mixture.table_forms import FreeRows
 
 
 @dataclass(frozen=True, repr=False)
-class Independence(CategoricalModel):
+class Independence(MixtureModel):
     """Each state is drawn afresh: the baseline that a model of dependence has to beat.
 
     Parameters
@@ -23,8 +24,13 @@ class Independence(CategoricalModel):
     def _lags(self) -> tuple[int, ...]:
         return ()
 
+    @property
+    def _concentration_axes(self) -> int:
+        return 1
+
     def _describe(self) -> list[str]:
         return ["P(y[t] = c) = transition[c]", self._describe_rows("transition")]
 
-    def _mixture(self, states: pd.Index) -> Mixture:
-        return Mixture(states, [Source((), ContextTree.complete(0, len(states)))], {}, self._row_prior(states)[:1])
+    def _layout(self, states: pd.Index) -> Mixture:
+        row = FreeRows(states, {"transition": {}}, self._row_prior(states)[:1])
+        return Mixture([Source((), ContextTree.complete(0, len(states)))], row)

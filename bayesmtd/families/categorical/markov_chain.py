@@ -12,17 +12,20 @@ from bayesmtd.data.patterns import distinct_histories
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical import given
-from bayesmtd.families.categorical.base import CategoricalModel
-from bayesmtd.families.categorical.histories import history_labels, parse_histories
-from bayesmtd.families.categorical.lags import checked_order
-from bayesmtd.families.categorical.mixture import Mixture
-from bayesmtd.families.categorical.sources import ContextTree, Source, all_contexts
+from bayesmtd.families.categorical.core import given
+from bayesmtd.families.categorical.core.histories import history_labels, parse_histories
+from bayesmtd.families.categorical.core.lags import checked_order
+from bayesmtd.families.categorical.core.problem import CategoricalProblem
+from bayesmtd.families.categorical.core.sources import ContextTree, Source, all_contexts
+from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.model import MixtureModel
+from bayesmtd.families.categorical.mixture.table_forms import FreeRows
 from bayesmtd.kernels.contexts import NONE
 
 
 @dataclass(frozen=True, repr=False)
-class MarkovChain(CategoricalModel):
+class MarkovChain(MixtureModel):
     """A row of transition probabilities for every history of ``order`` states.
 
     The posterior is conjugate, and is drawn exactly. Above order 1 only the histories that occur get a row,
@@ -51,17 +54,17 @@ class MarkovChain(CategoricalModel):
         history = "y[t-1]" if self.order == 1 else f"y[t-{self.order}] to y[t-1]"
         return [f"P(y[t] = c | past) = transition[{history}, c]", self._describe_rows("each row of transition")]
 
-    def _mixture(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> Mixture:
         return self._over(all_contexts(self.order, len(states)), states)
 
-    def _mixture_for_data(self, coded: Coded, terms: Terms) -> Mixture:
+    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> Mixture:
         if self.order == 1:
-            return self._mixture(coded.states)
+            return self._layout(coded.states)
         return self._over(distinct_histories(coded, terms, self._lags), coded.states)
 
-    def _mixture_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[Mixture, Params]:
+    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[Mixture, Params]:
         if self.order == 1:
-            return super()._mixture_for_params(states, params)
+            return super()._layout_for_params(states, params)
         given.check_names(params, ["transition"])
         labels = given.labels_of(params["transition"], "from_state")
         if labels is not None:
@@ -73,21 +76,27 @@ class MarkovChain(CategoricalModel):
                 f"params['transition'] has shape {table.shape}. Give a row for each of the {size**self.order:,} "
                 "histories, sorted by the oldest state first, or labelled rows as in estimate.params."
             )
-        return super()._mixture_for_params(states, {"transition": table.reshape(-1, size)})
+        return super()._layout_for_params(states, {"transition": table.reshape(-1, size)})
+
+    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[CategoricalProblem, Params]:
+        problem, values = super()._problem_at(terms, params)
+        likelihood = getattr(problem, "likelihood", None)
+        if isinstance(likelihood, PatternLikelihood) and likelihood.reads_spare_rows:
+            place = terms.data.place(int(likelihood.patterns.example[likelihood.rows.argmax()]))
+            raise DataError(
+                f"params['transition'] has no row for the history before {place}. "
+                "Give a row for every history, or use fit.score, which knows the prior of unseen ones."
+            )
+        return problem, values
 
     def _over(self, contexts: Ints, states: pd.Index) -> Mixture:
         prior = self._row_prior(states)
         if self.order == 1:
-            return Mixture(states, [Source((1,), ContextTree.of(contexts, len(states)))], {"from_state": states}, prior)
+            rows = FreeRows(states, {"transition": {"from_state": states}}, prior)
+            return Mixture([Source((1,), ContextTree.of(contexts, len(states)))], rows)
         # Any other history stops at its most recent state, which selects one of the spare rows.
         fallbacks = np.full((len(states), self.order), NONE)
         fallbacks[:, 0] = np.arange(len(states))
         source = Source(self._lags, ContextTree.of(np.concatenate([contexts, fallbacks]), len(states)))
-        labels = {"from_state": history_labels(contexts, states)}
-        return Mixture(states, [source], labels, prior[contexts[:, 0]], spare_prior=prior)
-
-    def _random_start(self, mixture: Mixture, rng: np.random.Generator) -> Ints:
-        if self.order == 1:
-            return super()._random_start(mixture, rng)
-        listed = mixture.row_labels["from_state"]
-        return parse_histories([listed[rng.integers(len(listed))]], mixture.states, self.order)[0, ::-1]
+        parts = {"transition": {"from_state": history_labels(contexts, states)}}
+        return Mixture([source], FreeRows(states, parts, prior[contexts[:, 0]], spare_prior=prior))

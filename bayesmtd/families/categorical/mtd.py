@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayesmtd.families.categorical.lags import LagModel
-from bayesmtd.families.categorical.mixture import Mixture
-from bayesmtd.families.categorical.sources import ContextTree, Source
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights
+from bayesmtd.families.categorical.mixture.table_forms import FreeRows
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,11 +18,14 @@ class MTD(LagModel):
     Parameters
     ----------
     order
-        Use the lags from 1 to ``order``.
+        Use the lags from 1 to ``order``. It may be ``math.inf`` with geometric, power or fractional weights.
     lags
         Or use just these, such as ``[1, 2, 24]``.
     weights
         The prior on the weights: an object from `bayesmtd.weights`, or its short name.
+    missing
+        ``"drop"`` leaves out the terms that need a missing lag. ``"propagate"`` keeps them, and replaces the
+        lag by its predictive distribution.
     concentration
         The Dirichlet prior on each row of the matrix: one number, one for each next state, or a matrix.
 
@@ -38,13 +41,10 @@ class MTD(LagModel):
     def _describe(self) -> list[str]:
         return [
             f"P(y[t] = c | past) = sum over {self._describe_lags()} of weights[g] * transition[y[t-g], c]",
-            f"weights ~ {self._weight_prior._describe()}",
+            describe_weights("weights", self.weights),
             self._describe_rows("each row of transition"),
         ]
 
-    def _mixture(self, states: pd.Index) -> Mixture:
-        tree = ContextTree.complete(1, len(states))
-        sources = [Source((lag,), tree) for lag in self._lags]
-        return Mixture(
-            states, sources, {"from_state": states}, self._row_prior(states), self._lag_labels, self._weight_prior
-        )
+    def _layout(self, states: pd.Index) -> Mixture:
+        rows = FreeRows(states, {"transition": {"from_state": states}}, self._row_prior(states))
+        return Mixture(self._sources(states, shared=True), rows, self._weight_form, propagates=self._propagates)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmtd.families.categorical.lags import LagModel
-from bayesmtd.families.categorical.mixture import Mixture
-from bayesmtd.families.categorical.reduced import ReducedMixture
-from bayesmtd.families.categorical.sources import ContextTree, Source
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights, prior_for_own_tables
+from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
+from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.weights import WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,16 +28,16 @@ class MTDg(LagModel):
     def _describe(self) -> list[str]:
         return [
             f"P(y[t] = c | past) = sum over {self._describe_lags()} of raw_weights[g] * raw_transition[g, y[t-g], c]",
-            f"raw_weights ~ {self._weight_prior._describe()}",
+            describe_weights("raw_weights", self.weights),
             self._describe_rows("each row of raw_transition"),
             "reported in the reduced form: intercept[c] + sum of weights[g] * transition[g, y[t-g], c]",
         ]
 
-    def _mixture(self, states: pd.Index) -> Mixture:
-        size = len(states)
-        self._check_rows(len(self._lags) * size, states)
-        tree = ContextTree.complete(1, size)
-        sources = [Source((lag,), tree, g * size) for g, lag in enumerate(self._lags)]
-        rows = {"lag": self._lag_labels, "from_state": states}
-        prior = np.tile(self._row_prior(states), (len(sources), 1))
-        return ReducedMixture(states, sources, rows, prior, self._lag_labels, self._weight_prior)
+    def _checked_prior(self, size: int) -> WeightPrior:
+        return prior_for_own_tables(self.weights, size, "MTDg")
+
+    def _layout(self, states: pd.Index) -> Mixture:
+        self._check_rows(len(self._lags) * len(states), states)
+        weights, prior = self._weight_form, np.tile(self._row_prior(states), (len(self._lags), 1))
+        rows = FreeRows(states, {"transition": {"lag": weights.labels, "from_state": states}}, prior)
+        return ReducedMixture(self._sources(states, shared=False), rows, weights, propagates=self._propagates)

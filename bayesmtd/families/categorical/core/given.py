@@ -12,6 +12,8 @@ from bayesmtd.errors import DataError, listing
 
 # Published estimates are rounded, so sums this close to one are accepted and rescaled.
 _ROUNDING = 2e-3
+# Variables whose last axis is the next state.
+_BY_STATE = ("transition", "marginal", "intercept")
 
 
 def check_names(params: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
@@ -38,7 +40,7 @@ def as_floats(values: Any, name: str) -> Floats:
 def labels_of(values: Any, dim: str) -> pd.Index | None:
     """The labels along ``dim`` of a DataArray, or of a DataFrame that holds a transition matrix."""
     if isinstance(values, pd.DataFrame):
-        index = {"from_state": values.index, "to_state": values.columns}.get(dim)
+        index = {"from_state": values.index, "context": values.index, "to_state": values.columns}.get(dim)
         return None if index is None or isinstance(index, pd.RangeIndex) else label_index(index)
     indexes = getattr(values, "indexes", {})
     return label_index(indexes[dim]) if dim in indexes else None
@@ -80,3 +82,33 @@ def summing_to_one(array: Floats, what: str) -> Floats:
         hint = " The columns do: transpose it, so that a row is the state that was left." if transposed else ""
         raise DataError(f"{what} must sum to one; got {worst:g}.{hint}")
     return array / totals
+
+
+def labelled_states(params: Any) -> pd.Index | None:
+    """The states, if any of the parameters carries their labels."""
+    found = (labels_of(values, "to_state") for values in (params.values() if isinstance(params, Mapping) else ()))
+    return next((labels for labels in found if labels is not None), None)
+
+
+def states_of(params: Any) -> pd.Index:
+    """The labelled states, or else 0, 1, ... as many as the parameters have."""
+    labels = labelled_states(params)
+    if labels is not None:
+        return labels
+    check_names(params, (), params if isinstance(params, Mapping) else ())
+    for name in _BY_STATE:
+        if name in params:
+            return pd.RangeIndex(np.atleast_1d(as_floats(params[name], name)).shape[-1])
+    raise DataError(f"params lacks the probabilities of the states: {listing(_BY_STATE)}, whichever the model has.")
+
+
+def check_derived(
+    params: Mapping[Any, Any],
+    name: str,
+    values: Mapping[str, Floats],
+    dims: Mapping[str, tuple[str, ...]],
+    coords: Mapping[str, pd.Index],
+) -> None:
+    """A variable that follows from the others may be given too, as in an estimate, but must agree with them."""
+    if name in params and np.abs(aligned(params[name], name, dims[name], coords) - values[name]).max() > _ROUNDING:
+        raise DataError(f"params[{name!r}] follows from the other parameters, and disagrees with them. Leave it out.")

@@ -48,17 +48,24 @@ class Source:
     tree: ContextTree
     first_row: int = 0
 
+    @property
+    def is_one_lag(self) -> bool:
+        """Whether it reads one lag, and has a row for each state, in their order."""
+        children = self.tree.children[0]
+        in_order = np.array_equal(self.tree.node_rows[children], np.arange(len(children)))
+        return len(self.lags) == 1 and NONE not in children and in_order
+
 
 def all_contexts(depth: int, n_states: int) -> Ints:
     """Every context, sorted by its oldest state first."""
     return np.arange(n_states**depth)[:, None] // n_states ** np.arange(depth) % n_states
 
 
-def plant(sources: Sequence[Source]) -> Forest:
+def plant(sources: Sequence[Source], exceptions: Source | None = None) -> Forest:
     """The sources as the arrays that the kernels walk. Sources that share a tree store it once."""
     roots: dict[ContextTree, int] = {}
     children, n_nodes = [], 0
-    for source in sources:
+    for source in (*sources, *([exceptions] if exceptions else [])):
         if source.tree not in roots:
             roots[source.tree] = n_nodes
             children.append(np.where(source.tree.children == NONE, NONE, source.tree.children + n_nodes))
@@ -72,4 +79,6 @@ def plant(sources: Sequence[Source]) -> Forest:
         roots=np.array([roots[source.tree] for source in sources], dtype=np.int64),
         offsets=np.array([source.first_row for source in sources], dtype=np.int64),
         lags=lags,
+        exceptions=roots[exceptions.tree] if exceptions else NONE,
+        exception_depth=len(exceptions.lags) if exceptions else 0,
     )

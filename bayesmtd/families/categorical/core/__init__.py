@@ -1,0 +1,1 @@
+"""What every categorical family shares."""

@@ -1,0 +1,1 @@
+"""The log-linear relative of the MTD."""

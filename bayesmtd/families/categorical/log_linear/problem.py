@@ -1,0 +1,135 @@
+"""The log-linear model bound to its data. Its likelihood is concave, so one ascent finds the maximum."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bayesmtd import limits
+from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one, batch_size, blocks
+from bayesmtd.data.patterns import count_patterns
+from bayesmtd.data.states import Coded
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import listing, warn
+from bayesmtd.families.categorical.core.chi_squared import ChiSquared
+from bayesmtd.families.categorical.core.problem import CategoricalProblem
+from bayesmtd.families.categorical.log_linear.layout import LogLinear, effect_rows, stacked
+from bayesmtd.inference.information import delta_method
+from bayesmtd.inference.problem import Method, Mode, Optimum
+from bayesmtd.kernels.log_linear import log_linear_loglik, log_linear_logs
+
+# An expected count below this is a zero that only infinite effects would reach.
+_VANISHED = 1e-4
+_STEP = 1e-5
+_OUT_OF_STEPS = 1
+
+
+class LogLinearProblem(CategoricalProblem[LogLinear]):
+    def __init__(self, layout: LogLinear, coded: Coded, terms: Terms, label: str) -> None:
+        super().__init__(layout, coded, terms, label)
+        self._patterns = count_patterns(coded, terms, layout.lags)
+        self.pattern_of_row, self.pattern_counts = self._patterns.of_row, self._patterns.counts
+        examples = self._patterns.example[np.unique(self._patterns.history, return_index=True)[1]]
+        self._rows = effect_rows(layout.lags, len(self.states), coded.codes, examples)
+        self._cells = (self._patterns.history, coded.codes[self._patterns.example])
+        self._counts = self._by_history(self.pattern_counts)
+
+    def _by_history(self, counts: Floats) -> Floats:
+        table = np.zeros((len(self._rows), len(self.states)))
+        table[self._cells] = counts
+        return table
+
+    def _caveats(self) -> list[str]:
+        read = np.isin(np.arange(len(self.layout.lags) * len(self.states)), self._rows)
+        unread = self.states[~read.reshape(-1, len(self.states)).all(axis=0)]
+        cause = f"No observation follows {listing(unread)} at some of the lags, so those effects keep their prior."
+        return [cause] if len(unread) else []
+
+    def _graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
+        import pymc as pm
+        import pytensor
+        import pytensor.tensor as pt
+
+        from bayesmtd.kernels.ops import fused_loglik
+
+        scale = pytensor.shared(np.array(self.layout.scale)) if for_sampler else self.layout.scale
+        intercept = pm.ZeroSumNormal("intercept", scale, dims=self.dims["intercept"])
+        effect = pm.ZeroSumNormal("effect", scale, n_zerosum_axes=2, dims=self.dims["effect"])
+        effects = effect.reshape((-1, effect.shape[-1]))
+        total = fused_loglik(log_linear_loglik, [intercept, effects], [self._rows, self._counts])
+        return total, lambda: pt.special.softmax(intercept + effects[self._rows[self._cells[0]]].sum(axis=1), axis=-1)
+
+    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        histories, targets = self._cells
+        for part in blocks(len(targets), batch_size(batch) * len(self.states)):
+            logs = log_linear_logs(*stacked(batch), self._rows[histories[part]])
+            yield logs[:, np.arange(logs.shape[1]), targets[part]]
+
+    def _fitted(self, point: Floats) -> Floats:
+        return np.exp(log_linear_logs(*stacked(batch_of_one(self.layout.report(point))), self._rows)[0])
+
+    def _objective(self, point: Floats, method: Method) -> tuple[float, Floats]:
+        (intercept,), (effects,) = stacked(batch_of_one(self.layout.report(point)))
+        if method == "chi2":
+            height, counts = ChiSquared(self._patterns).height(self._fitted(point)[self._cells])
+            _, *gradients = log_linear_loglik(intercept, effects, self._rows, self._by_history(counts))
+            return height, self.layout.point(*gradients)
+        loglik, *gradients = log_linear_loglik(intercept, effects, self._rows, self._counts)
+        precision = self.layout.scale**-2 if method == "map" else 0.0
+        return loglik - precision * float(point @ point) / 2, self.layout.point(*gradients) - precision * point
+
+    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+        from scipy.optimize import minimize
+
+        def loss(point: Floats) -> tuple[float, Floats]:
+            height, gradient = self._objective(point, method)
+            return -height, -gradient
+
+        options = {"ftol": 1e-16, "gtol": 1e-8, "maxiter": 10_000, "maxcor": 30}
+        result = minimize(loss, np.zeros(self.layout.size), jac=True, method="L-BFGS-B", options=options)
+        fitted = self._fitted(result.x)
+        vanished = (fitted * self._counts.sum(axis=1, keepdims=True) < _VANISHED) & (method != "map")
+        n_params = self._rank(result.x)
+        test = (
+            ChiSquared(self._patterns).test(-result.fun, np.where(vanished, 0, fitted), n_params)
+            if method == "chi2"
+            else None
+        )
+        caveat = None
+        if vanished.any() and n_params < self._rank(np.zeros(self.layout.size)):
+            caveat = (
+                "Some transitions never occur, so the maximum lies at infinite effects. The log-likelihood and the "
+                "probabilities are right, but the large effects are arbitrary. Use map or fit for finite ones."
+            )
+        loglik, converged = self._objective(result.x, "mle")[0], result.status != _OUT_OF_STEPS
+        return Optimum(self.layout.report(result.x), float(loglik), n_params, converged, test, caveat)
+
+    def _rank(self, point: Floats) -> int:
+        """The number of directions in which the likelihood is not flat."""
+        if self.layout.size > limits.MAX_INFORMATION_SIZE:
+            return min(self.layout.size, len(self._rows) * (len(self.states) - 1))
+        steps = _STEP * np.eye(self.layout.size)
+        changes = np.array(
+            [self._objective(point - step, "mle")[1] - self._objective(point + step, "mle")[1] for step in steps]
+        )
+        curvatures = np.linalg.eigvalsh((changes + changes.T) / (4 * _STEP))
+        return int((curvatures > max(10 * _VANISHED, 1e-9 * curvatures.max())).sum())
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        size = self.layout.size
+        if size > limits.MAX_INFORMATION_SIZE:
+            warn(f"Over {limits.MAX_INFORMATION_SIZE:,} parameters get no standard errors. Use fit for intervals.")
+            return {name: np.full(values.shape, np.nan) for name, values in params.items()}
+        point = self.layout.point(params["intercept"], params["effect"])
+        errors = delta_method(lambda x: self._objective(x, method)[1], self.layout.report, point, _STEP * np.eye(size))
+        return {name: np.where(values < _VANISHED**-0.5 / 5, values, np.nan) for name, values in errors.items()}
+
+    def has_flat_prior(self) -> bool:
+        return False
+
+    def modes(self, progressbar: bool) -> list[Mode]:
+        params = self.maximize("map", progressbar).params
+        point = self.layout.point(params["intercept"], params["effect"])
+        return [Mode(self._objective(point, "map")[0], params, point)]
+
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        return self.layout.report(mode.point + rng.normal(scale=0.3, size=self.layout.size))

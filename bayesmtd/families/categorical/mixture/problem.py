@@ -1,0 +1,126 @@
+"""A categorical mixture bound to its data."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.data.states import Coded
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.families.categorical.core.problem import CategoricalProblem
+from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
+from bayesmtd.families.categorical.mixture.infinite import InfiniteLikelihood
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.likelihood import Likelihood
+from bayesmtd.families.categorical.mixture.propagated import PropagatedLikelihood, lacks_lags
+from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
+from bayesmtd.families.categorical.mixture.search import MixtureSearch
+from bayesmtd.families.categorical.mixture.weight_forms import InfiniteWeights
+from bayesmtd.families.categorical.process.mixture import dirichlet_rows
+from bayesmtd.inference.problem import Method, Mode, Optimum
+from bayesmtd.inference.process import Derived
+
+
+class MixtureProblem(CategoricalProblem[Mixture]):
+    """The `Problem` protocol, for any `Mixture`."""
+
+    def __init__(self, layout: Mixture, coded: Coded, terms: Terms, label: str) -> None:
+        super().__init__(layout, coded, terms, label)
+        self.likelihood: Likelihood
+        if isinstance(layout.weights, InfiniteWeights):
+            self.likelihood = InfiniteLikelihood(layout.weights.prior, layout.states, coded, terms)
+        elif layout.propagates and lacks_lags(layout, coded, terms):
+            self.likelihood = PropagatedLikelihood(layout, coded, terms)
+        else:
+            self.likelihood = PatternLikelihood(layout, coded, terms)
+        self.pattern_of_row, self.pattern_counts = self.likelihood.of_row, self.likelihood.counts
+        self._search = MixtureSearch(layout, self.likelihood, label)
+
+    def _caveats(self) -> list[str]:
+        caveats = self.layout.table.caveats(self.likelihood.rows_read())
+        if isinstance(self.likelihood, InfiniteLikelihood) and self.likelihood.has_gaps and not self.layout.propagates:
+            caveats.append(
+                "At infinite order every later term needs a missing value, so none is dropped: the value is replaced "
+                "by its predictive distribution. Pass missing='propagate' to confirm this."
+            )
+        return caveats
+
+    def _graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
+        weights, table = self.layout.variables(for_sampler, self.terms.n_obs)
+        return self.likelihood.total(weights, table), lambda: self.likelihood.next_state(weights, table)
+
+    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        for probabilities in self.likelihood.probabilities(*self.layout.unpack(batch)):
+            with np.errstate(divide="ignore"):
+                logs = np.log(probabilities, out=probabilities)
+            yield logs
+
+    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+        return self._search.maximize(method, progressbar)
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        return self._search.standard_errors(params, method)
+
+    def has_flat_prior(self) -> bool:
+        return self._search.has_flat_prior
+
+    def modes(self, progressbar: bool) -> list[Mode]:
+        return self._search.modes(progressbar)
+
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        return self._search.start_near(mode, rng)
+
+    def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
+        if not self._search.is_conjugate:
+            return None
+        counts = self.likelihood.cell_counts(0)
+        tables = dirichlet_rows(self.layout.table.shapes.reshape(counts.shape) + counts, size, rng)
+        return self.layout.report(np.ones((size, 1)), tables.reshape(size, -1))
+
+    def lag_weights(self, batch: Params) -> Derived:
+        if "weights" not in batch:
+            return super().lag_weights(batch)
+        if "lag" in self.coords:
+            return Derived([batch["weights"][:, None]], {"lag": self.coords["lag"]})
+        uses = np.array([[lag in source.lags for lag in self.layout.lags] for source in self.layout.sources])
+        return Derived([(batch["weights"] @ uses)[:, None]], {"lag": pd.Index(self.layout.lags)})
+
+    def responsibilities(self, batch: Params) -> Derived:
+        if "weights" not in batch:
+            return super().responsibilities(batch)
+        if (batch["weights"] < 0).any():
+            raise DataError("With negative weights the model is no mixture, so no one lag produces an observation.")
+        layout, (weights, tables) = self.layout, self.layout.unpack(batch)
+        labels = layout.weights.labels
+        extra = {
+            "earlier": isinstance(layout.weights, InfiniteWeights),
+            "intercept": layout.raw,
+            "context": layout.exceptions,
+        }
+        labels = (
+            labels.append(pd.Index([name for name, applies in extra.items() if applies]))
+            if any(extra.values())
+            else labels
+        )
+
+        def shares() -> Iterator[Floats]:
+            start = 0
+            for parts in self.likelihood.parts(weights, tables):
+                patterns = slice(start, start := start + parts.shape[1])
+                parts = self._with_extra_part(parts, patterns, weights, tables)
+                yield parts / parts.sum(axis=-1, keepdims=True)
+
+        index = self.terms.data.index_of(self.terms.rows)
+        return Derived(shares(), {layout.weights.dim: labels}, index, self.pattern_of_row)
+
+    def _with_extra_part(self, parts: Floats, patterns: slice, weights: Floats, tables: Floats) -> Floats:
+        """Move what belongs to no lag, an intercept or a context's own row, into a last part."""
+        if isinstance(self.layout, ReducedMixture):
+            moved = self.layout.common(weights, tables)[:, :, self.likelihood.targets[patterns]].swapaxes(1, 2)
+        elif self.layout.exceptions and isinstance(self.likelihood, PatternLikelihood):
+            moved = parts * (self.likelihood.cells[patterns] >= len(self.states) ** 2)
+        else:
+            return parts
+        return np.concatenate([np.maximum(parts - moved, 0.0), moved.sum(axis=-1, keepdims=True)], axis=-1)

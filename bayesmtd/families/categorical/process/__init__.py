@@ -1,0 +1,1 @@
+"""What a categorical model implies at given parameters: its future, its long run and its gaps."""

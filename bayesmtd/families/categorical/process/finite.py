@@ -1,0 +1,193 @@
+"""Any process of finite order, through the first-order chain on its histories.
+
+A history's number has the states as its digits, the oldest first, so the next state ``c`` leads from
+``h`` to ``(h * m + c) % n_histories``.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Floats, Ints, blocks
+from bayesmtd.data.container import Data
+from bayesmtd.data.states import MISSING, encode
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, counted, listing, warn
+from bayesmtd.families.categorical.core.histories import history_labels
+from bayesmtd.families.categorical.core.sources import all_contexts
+from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays, listed_in_full
+from bayesmtd.families.categorical.process.equilibrium import stationary_law
+from bayesmtd.inference.process import Derived
+from bayesmtd.progress import progress
+
+_BURN_IN, _BURN_IN_PER_LAG = 1000, 100
+_SIMULATED_PATHS = 20_000
+
+
+class FiniteProcess(CategoricalProcess):
+    def __init__(self, states: pd.Index, size: int, lags: tuple[int, ...]) -> None:
+        super().__init__(states, size)
+        self.lags, self.memory = lags, lags[-1]
+
+    @abstractmethod
+    def _next_state(self, draws: slice, codes: Ints, times: Ints) -> Floats:
+        """Probabilities by draw, time and state. The times have distinct histories, without gaps."""
+
+    @abstractmethod
+    def _draw(self, draw: int, past: Ints, out: Ints, times: Ints, rng: np.random.Generator) -> None:
+        """Fill ``out[times]`` given ``past``. Pass one array as both to run freely."""
+
+    def _random_start(self, rng: np.random.Generator) -> Ints:
+        return rng.integers(len(self.states), size=self.memory)
+
+    def after(self, contexts: Ints, draws: slice = slice(None), lags: tuple[int, ...] | None = None) -> Floats:
+        """The next state's probabilities after each of ``contexts``, which hold the states at the lags."""
+        windows = np.zeros((len(contexts), self.memory + 1), dtype=np.int32)
+        windows[:, self.memory - np.array(lags or self.lags)] = contexts
+        return self._next_state(draws, windows.ravel(), np.arange(self.memory, windows.size, self.memory + 1))
+
+    def simulate(self, n: int, history: Ints | None, rng: np.random.Generator) -> Ints:
+        start = self._random_start(rng) if history is None else history
+        discarded = _BURN_IN + _BURN_IN_PER_LAG * self.memory if history is None else 0
+        codes = np.concatenate([np.zeros(max(self.memory - len(start), 0)), start, np.zeros(discarded + n)])
+        codes = codes.astype(np.int32)
+        self._draw(0, codes, codes, np.arange(len(codes) - discarded - n, len(codes)), rng)
+        return codes[len(codes) - n :]
+
+    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
+        codes, _, times = listed_in_full(terms, encode(terms.data, self.states).codes)
+        predictions = np.empty((self.size, len(times)), dtype=np.int16)
+        for draw in range(self.size):
+            new = codes.copy()
+            self._draw(draw, new if free_running else codes, new, times, rng)
+            predictions[draw] = new[times]
+        return predictions
+
+    def transition_table(self) -> Derived:
+        m = len(self.states)
+        if m ** (len(self.lags) + 1) > limits.MAX_PARAMETERS:
+            raise DataError(
+                f"The table would have {m}^{len(self.lags)} histories, and the limit is {limits.MAX_PARAMETERS:,} "
+                "entries. For a history of your choice, use forecast(1, history=...)."
+            )
+        contexts = all_contexts(len(self.lags), m)
+        labels = self.states if len(self.lags) == 1 else history_labels(contexts, self.states)
+        parts = (self.after(contexts[part]) for part in blocks(len(contexts), max(self.size * m, self.memory)))
+        return Derived(parts, {"to_state": self.states}, labels.rename("from_state"))
+
+    def forecast(self, data: Data, steps: int) -> Derived:
+        ids, tails = self._tails(data)
+        distinct, item_of = distinct_arrays(tails)
+        per_tail = steps * len(self.states)
+        self._check_size(per_tail, "fewer steps")
+        parts = (self._forecast(distinct[part], steps) for part in blocks(len(distinct), self.size * per_tail))
+        return self._forecast_of(parts, steps, data, ids, item_of)
+
+    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
+        ids, tails = self._tails(data)
+        codes, times, ahead = self._with_room(tails, steps)
+        paths = np.empty((len(draws), len(tails), steps), dtype=np.int16)
+        for i, draw in enumerate(draws):
+            self._draw(draw, codes, codes, times, rng)
+            paths[i] = codes[ahead]
+        return ids, paths
+
+    def _tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
+        """The sequences that can be continued; and of each the last full window, with the gap after it."""
+        codes = encode(data, self.states).codes
+        tails, usable = [], np.zeros(len(data.ids), dtype=bool)
+        for i, own in enumerate(np.split(codes, data.bounds[1:-1])):
+            end = len(own) - int(np.argmax(np.append(own[::-1] != MISSING, True)))
+            if end >= self.memory and (own[end - self.memory : end] != MISSING).all():
+                usable[i] = True
+                tails.append(own[end - self.memory :])
+        cause = f"A forecast needs the last {counted(self.memory, 'value')} without a gap between them"
+        if not usable.any():
+            raise DataError(f"{cause}. Give a longer or complete history=.")
+        if not usable.all():
+            warn(f"{cause}, so {counted(int((~usable).sum()), 'sequence')} got none ({listing(data.ids[~usable], 5)}).")
+        return data.ids[usable], tails
+
+    def _with_room(self, tails: list[Ints], steps: int) -> tuple[Ints, Ints, Ints]:
+        """The tails end to end, each with room for its future; the times to draw; and those of the future."""
+        codes = np.concatenate([np.append(tail, np.full(steps, MISSING)) for tail in tails]).astype(np.int32)
+        ends = np.cumsum([len(tail) + steps for tail in tails])
+        return codes, np.flatnonzero(codes == MISSING), np.add.outer(ends, np.arange(-steps, 0))
+
+    def _forecast(self, tails: list[Ints], steps: int) -> Floats:
+        m = len(self.states)
+        skipped = np.array([len(tail) - self.memory for tail in tails])
+        if steps == 1 and not skipped.any():
+            return self.after(np.array([tail[self.memory - np.array(self.lags)] for tail in tails]))[:, :, None]
+        if m**self.memory > limits.MAX_FORECAST_HISTORIES:
+            return self._simulated_forecast(tails, steps)
+        starts = np.array([tail[: self.memory] for tail in tails]) @ m ** np.arange(self.memory)[::-1]
+        forecasts = np.empty((self.size, len(tails), steps, m))
+        for draws, table in self._tables("Forecasting"):
+            # ``ahead[d, h]`` is the distribution, some steps on, after history h.
+            ahead, following = table, self._following()
+            for step in range(steps + skipped.max()):
+                due = np.flatnonzero((skipped <= step) & (step < skipped + steps))
+                forecasts[draws, due, step - skipped[due]] = ahead[:, starts[due]]
+                ahead = (table[:, :, None] @ ahead[:, following])[:, :, 0]
+        return forecasts
+
+    def _simulated_forecast(self, tails: list[Ints], steps: int) -> Floats:
+        m, repeats = len(self.states), max(_SIMULATED_PATHS // self.size, 50)
+        warn(
+            f"With {m}^{self.memory} histories, the forecast beyond one step is simulated, from {repeats:,} paths for "
+            "each draw. Its intervals include that noise."
+        )
+        codes, times, ahead = self._with_room(tails, steps)
+        rng, forecasts = np.random.default_rng(0), np.zeros((self.size, len(tails), steps, m))
+        copies = np.arange(repeats)[:, None] * len(codes)
+        codes, times, cells = np.tile(codes, repeats), (copies + times).ravel(), np.arange(ahead.size) * m
+        for draw in range(self.size):
+            self._draw(draw, codes, codes, times, rng)
+            hits = np.bincount((cells + codes[copies + ahead.ravel()]).ravel(), minlength=ahead.size * m)
+            forecasts[draw] = hits.reshape(*ahead.shape, m) / repeats
+        if complete := [i for i, tail in enumerate(tails) if len(tail) == self.memory]:
+            forecasts[:, complete, :1] = self._forecast([tails[i] for i in complete], 1)
+        return forecasts
+
+    def _following(self) -> Ints:
+        m = len(self.states)
+        return np.arange(m ** (self.memory + 1)).reshape(-1, m) % m**self.memory
+
+    def _tables(self, task: str) -> Iterator[tuple[slice, Floats]]:
+        """Blocks of draws, with the probabilities by draw, history and next state."""
+        m, every_lag = len(self.states), tuple(range(1, self.memory + 1))
+        contexts = all_contexts(self.memory, m)
+        with progress(task, self.size) as advance:
+            for draws in blocks(self.size, 8 * m ** (self.memory + 2)):
+                yield draws, self.after(contexts, draws, every_lag)
+                advance(draws.stop)
+
+    def _marginal(self) -> Floats:
+        return self._joint(1)[:, 0].sum(axis=-1)
+
+    def _joint(self, max_lag: int) -> Floats:
+        m = len(self.states)
+        n_histories = m**self.memory
+        if n_histories > limits.MAX_STATIONARY_HISTORIES:
+            raise DataError(
+                f"The long run of this model needs its {m}^{self.memory} histories, and the limit is "
+                f"{limits.MAX_STATIONARY_HISTORIES:,}. Simulate a long series, or use MTD or MTDg, which have no limit."
+            )
+        joint, histories = np.empty((self.size, max_lag, m, m)), np.arange(n_histories)
+        for draws, table in self._tables("Finding the long run"):
+            matrix, laws = np.zeros((n_histories, n_histories)), []
+            for own in table:
+                matrix[histories[:, None], self._following()] = own
+                laws.append(stationary_law(matrix))
+            # By draw, the state at the earlier time, and the history now.
+            law = np.array(laws)[:, None] * (histories % m == np.arange(m)[:, None])
+            for lag in range(max_lag):
+                moved = law[..., None] * table[:, None]
+                joint[draws, lag] = moved.sum(axis=2)
+                law = moved.reshape(len(table), m, m, n_histories).sum(axis=2)
+        return joint

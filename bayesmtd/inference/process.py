@@ -1,0 +1,48 @@
+"""All that results know of a model at given parameters."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints
+from bayesmtd.data.container import Data
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """A quantity for each draw, in blocks, so that its summary needs bounded memory.
+
+    Each block has the axes draw, item and then those of ``coords``. Entry ``i`` of ``index`` is item
+    ``item_of[i]``, or just item ``i``. Without an index there is one item, and no axis for it in results.
+    """
+
+    blocks: Iterable[Floats]
+    coords: Mapping[str, pd.Index] = field(default_factory=dict)
+    index: pd.Index | None = None
+    item_of: Ints | None = None
+
+
+class Process(Protocol):
+    """A model at a batch of parameter values."""
+
+    @property
+    def states(self) -> pd.Index | None: ...
+
+    def forecast(self, data: Data, steps: int) -> Derived:
+        """From the end of each sequence."""
+
+    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
+        """The sequences that can be continued, and for each of ``draws`` a path by sequence and step."""
+
+    def transition_table(self) -> Derived: ...
+
+    def stationary(self) -> Derived: ...
+
+    def joint(self, max_lag: int) -> Derived: ...
+
+    def autocorrelation(self, max_lag: int, scores: Any) -> Derived: ...
+
+    def missing_states(self, data: Data) -> Derived: ...

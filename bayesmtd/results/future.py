@@ -1,0 +1,99 @@
+"""Leave-future-out cross-validation: each value is predicted from a posterior that has seen only earlier ones.
+
+Between refits, the draws are weighted by the likelihood of what has been seen since. A refit comes as soon
+as the weights leave too few draws in effect.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.sampling import sample
+from bayesmtd.inference.settings import Settings
+from bayesmtd.progress import progress
+from bayesmtd.results.elpd import PatternElpd
+from bayesmtd.results.protocol import ModelSpec
+
+_LEAST_EFFECTIVE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The terms in time order. Terms of different sequences at one time share their ``tick``."""
+
+    terms: Terms
+    order: Ints
+    ticks: Ints
+    first: int
+
+    @classmethod
+    def of(cls, terms: Terms, train: float) -> "Schedule":
+        if not isinstance(train, float) or not 0 < train < 1:
+            raise DataError(f"train is the share of observations that are never predicted, from 0 to 1; got {train!r}.")
+        if terms.data.pattern_order is not None:
+            raise DataError("A table of patterns has no order in time, so no future to leave out. Use LOO.")
+        ticks = pd.factorize(terms.data.times_of(terms.rows), sort=True)[0]
+        if not ticks.any():
+            raise DataError("All observations are at one time, so there is no future to leave out. Use LOO.")
+        order, seen = np.argsort(ticks, kind="stable"), np.cumsum(np.bincount(ticks, terms.frequencies))
+        first_tick = min(np.searchsorted(seen, train * terms.n_obs) + 1, ticks.max())
+        return cls(terms, order, ticks[order], int(np.searchsorted(ticks[order], first_tick)))
+
+    def between(self, start: int, stop: int | None) -> Terms:
+        return replace(self.terms, rows=self.terms.rows[np.sort(self.order[start:stop])])
+
+
+def lfo(model: ModelSpec, problem: Problem, settings: Settings, rng: np.random.Generator, train: float) -> PatternElpd:
+    schedule = Schedule.of(problem.terms, train)
+    quiet = replace(settings, progressbar=False)
+    scores, start, n_fits = np.empty(len(schedule.order)), schedule.first, 0
+    troubled: list[str] = []
+    with progress(f"Leaving the future out of {model.label}", len(scores) - start, settings.progressbar) as advance:
+        while start < len(scores):
+            past = schedule.between(0, start)
+            # A layout that was chosen from the data must not have seen the future.
+            fitted = problem.held_out(past) if problem.choices is None else model._problem(past)
+            result = sample(fitted, quiet, rng, model.label)
+            n_fits, troubled = n_fits + 1, [*troubled, *result.diagnostics.problems[:1]]
+            start = _score_until_stale(fitted, result.draws, schedule, start, scores)
+            advance(start - schedule.first)
+
+    future = schedule.between(schedule.first, None)
+    elpd = scores[np.sort(schedule.order[schedule.first :])]
+    doubt = (
+        f"{len(troubled)} of the {n_fits} fits to the past had a problem. The first: {troubled[0]}"
+        if troubled
+        else None
+    )
+    counts, nothing = future.frequencies.astype(np.float64), np.full(len(elpd), np.nan)
+    return PatternElpd("lfo", future, np.arange(len(elpd)), counts, settings.size, elpd, nothing, None, doubt, n_fits)
+
+
+def _score_until_stale(fitted: Problem, draws: Params, schedule: Schedule, start: int, scores: Floats) -> int:
+    """Fill ``scores`` from place ``start`` in time order; return the place at which a refit is due."""
+    size = batch_size(draws)
+    # The log weights after all terms so far, and after those before the current tick.
+    running, settled = np.zeros(size), np.zeros(size)
+    for part in blocks(len(scores) - start, 2 * size):
+        places = np.arange(start + part.start, start + part.stop)
+        terms, ticks = schedule.order[places], schedule.ticks[places]
+        block = fitted.held_out(schedule.between(places[0], places[-1] + 1))
+        by_pattern = np.concatenate(list(block.pattern_logliks(draws)), axis=1)
+        logliks = by_pattern.T[block.pattern_of_row[np.argsort(np.argsort(terms))]]
+
+        totals = running + np.cumsum(logliks * schedule.terms.frequencies[terms, None], axis=0)
+        tick_starts = np.searchsorted(schedule.ticks, ticks) - places[0]
+        weights = np.vstack([settled, running, totals])[np.maximum(tick_starts + 1, 0)]
+        running, settled = totals[-1], weights[-1]
+        weights = weights - logsumexp(weights, axis=1, keepdims=True)
+        scores[terms] = logsumexp(weights + logliks, axis=1)
+        stale = ~(np.exp(2 * weights).sum(axis=1) * _LEAST_EFFECTIVE_SHARE * size <= 1)
+        if stale.any():
+            return int(places[stale.argmax()])
+    return len(scores)

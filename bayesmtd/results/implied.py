@@ -1,0 +1,163 @@
+"""What a model implies at its parameters: the methods that `Fit`, `Estimate` and `Process` share."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmtd import limits
+from bayesmtd.arrays import Params
+from bayesmtd.data.container import Data
+from bayesmtd.data.reading import as_data, as_data_like
+from bayesmtd.errors import DataError, whole_number, without_repeats
+from bayesmtd.inference import process
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.settings import Seed, as_generator
+from bayesmtd.results.derived import check_ci_prob, labelled_draws, summary_table
+from bayesmtd.results.protocol import ModelSpec
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DEFAULT_PATHS = 1000
+
+
+class Implied(ABC):
+    """Each method that takes ``ci_prob`` and ``per_draw`` returns a DataFrame with a row for each value.
+
+    For a `Fit` its columns are ``mean``, ``sd``, ``lower`` and ``upper``, the equal-tailed interval of
+    probability ``ci_prob``; otherwise there is just ``estimate``. With ``per_draw=True`` the result is a
+    DataArray, which for a `Fit` has every chain and draw.
+    """
+
+    @property
+    @abstractmethod
+    def _sample_shape(self) -> tuple[int, ...]:
+        """Chains and draws, or nothing for one set of parameters."""
+
+    @abstractmethod
+    def _process(self) -> process.Process: ...
+
+    @abstractmethod
+    def _past(self, history: Any) -> Data: ...
+
+    def _present(self, name: str, compute: Any, ci_prob: float, per_draw: bool) -> Any:
+        check_ci_prob(ci_prob)
+        with without_repeats():
+            if per_draw:
+                return labelled_draws(compute(), name, self._sample_shape)
+            return summary_table(compute(), ci_prob if self._sample_shape else None)
+
+    def forecast(self, steps: int, history: Any = None, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """The probability of each state at each of the next ``steps`` times.
+
+        Parameters
+        ----------
+        history
+            The values so far, oldest first, or any data. By default each fitted sequence is continued.
+        """
+        steps, past = whole_number(steps, "steps", 1), self._past(history)
+        return self._present("forecast", lambda: self._process().forecast(past, steps), ci_prob, per_draw)
+
+    def forecast_paths(
+        self, steps: int, history: Any = None, *, n_paths: int = _DEFAULT_PATHS, random_seed: Seed = None
+    ) -> "xr.DataArray":
+        """Possible futures, by ``path`` and ``step``, and by ``sequence`` if there are several.
+
+        In a `Fit` each path has parameters of its own, from draws spread evenly over the posterior.
+        """
+        import xarray as xr
+
+        steps, n_paths, past = whole_number(steps, "steps", 1), whole_number(n_paths, "n_paths", 1), self._past(history)
+        if (total := n_paths * steps * len(past.ids)) > limits.MAX_STORED_VALUES:
+            raise DataError(f"That is {total:,} values, and the limit is {limits.MAX_STORED_VALUES:,}. Lower n_paths.")
+        own, draws = self._process(), np.arange(n_paths) * int(np.prod(self._sample_shape)) // n_paths
+        with without_repeats():
+            ids, values = own.paths(past, steps, draws, as_generator(random_seed))
+        coords = {"path": np.arange(n_paths), "sequence": ids.to_numpy(), "step": np.arange(1, steps + 1)}
+        paths = xr.DataArray(values if own.states is None else own.states.to_numpy()[values], coords, list(coords), "y")
+        return paths.squeeze("sequence", drop=True) if len(past.ids) == 1 else paths
+
+    def transition_table(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """The next state's probabilities after every history, labelled like ``a>b`` with the oldest lag first."""
+        return self._present("transition", self._process().transition_table, ci_prob, per_draw)
+
+    def stationary(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """The share of time that the process spends in each state, in the long run."""
+        return self._present("stationary", self._process().stationary, ci_prob, per_draw)
+
+    def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """``P(y[t - lag] = from_state, y[t] = to_state)`` in the long run, for each lag up to ``max_lag``."""
+        max_lag = whole_number(max_lag, "max_lag", 1)
+        return self._present("joint", lambda: self._process().joint(max_lag), ci_prob, per_draw)
+
+    def autocorrelation(
+        self, max_lag: int, scores: Any = None, *, ci_prob: float = 0.95, per_draw: bool = False
+    ) -> Any:
+        """The correlation of values ``lag`` steps apart, in the long run, for each lag up to ``max_lag``.
+
+        Parameters
+        ----------
+        scores
+            A number for each state, as a list or a dict. By default the labels, if they are numbers. With two
+            states the scores do not matter.
+        """
+        max_lag = whole_number(max_lag, "max_lag", 1)
+        return self._present(
+            "autocorrelation", lambda: self._process().autocorrelation(max_lag, scores), ci_prob, per_draw
+        )
+
+
+class ImpliedOnData(Implied):
+    """The further methods of parameters that were estimated from data."""
+
+    _problem: Problem
+
+    @property
+    @abstractmethod
+    def _batch(self) -> Params: ...
+
+    def _process(self) -> process.Process:
+        return self._problem.process(self._batch, is_sample=bool(self._sample_shape))
+
+    def _past(self, history: Any) -> Data:
+        fitted = self._problem.terms.data
+        return _continuable(fitted if history is None else as_data_like(history, fitted, self._problem.states))
+
+    def responsibilities(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """For each observation, the probability that each lag, or other component, produced it."""
+        return self._present("responsibility", lambda: self._problem.responsibilities(self._batch), ci_prob, per_draw)
+
+    def missing_states(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """For each missing value, the probability of each state given the whole of its sequence."""
+        data = self._problem.terms.data
+        return self._present("missing_state", lambda: self._process().missing_states(data), ci_prob, per_draw)
+
+
+class Process(Implied):
+    """A model at given parameters, as `Model.at` returns it."""
+
+    def __init__(self, model: ModelSpec, at_parameters: process.Process) -> None:
+        self.model = model
+        self._at_parameters = at_parameters
+
+    @property
+    def _sample_shape(self) -> tuple[int, ...]:
+        return ()
+
+    def _process(self) -> process.Process:
+        return self._at_parameters
+
+    def _past(self, history: Any) -> Data:
+        if history is None:
+            raise DataError("There are no data to continue. Give the values so far, oldest first, as history=.")
+        return _continuable(as_data(history))
+
+    def __repr__(self) -> str:
+        return f"<Process: {self.model.label} at given parameters>"
+
+
+def _continuable(data: Data) -> Data:
+    if data.pattern_order is not None:
+        raise DataError("A table of patterns has no end to continue from. Give the latest values as history=.")
+    return data

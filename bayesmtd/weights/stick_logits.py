@@ -1,0 +1,56 @@
+"""A `StickMixture` as a PyMC distribution."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from scipy.special import betaln, logsumexp
+
+from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.weights.base import Site
+from bayesmtd.weights.sticks import StickMixture
+
+
+class ShortTails(Transform):
+    """``logit = c sinh(z / c)``. Under a shape of 1/40 a logit has a tail 40 long, which this folds up."""
+
+    name = "short_tails"
+    ndim_supp = 1
+    _LINEAR_RANGE = 2.0
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self._LINEAR_RANGE * pt.arcsinh(value / self._LINEAR_RANGE)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self._LINEAR_RANGE * pt.sinh(value / self._LINEAR_RANGE)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(pt.cosh(value / self._LINEAR_RANGE)).sum(axis=-1)
+
+
+def log_weights(logits: Tensor) -> Tensor:
+    log_left = pt.cumsum(-pt.softplus(logits))
+    return pt.concatenate([log_left + logits, log_left[-1:]])
+
+
+def stick_logits(mixture: StickMixture, site: Site) -> Tensor:
+    def draw(*parameters: Any, rng: np.random.Generator, size: Any) -> Floats:
+        return mixture.draw(() if size is None else tuple(size), rng)
+
+    constants = np.log(mixture.chances) - betaln(mixture.first, mixture.second)
+    parameters = (mixture.first, mixture.second, constants, mixture.tilt, logsumexp(mixture.log_moments()))
+    return pm.CustomDist(
+        f"{site.name}_logits",
+        *(site.hold(np.asarray(values, dtype=np.float64)) for values in parameters),
+        logp=_logp,
+        random=draw,
+        signature="(b,k),(b,k),(b,k),(),()->(k)",
+        default_transform=ShortTails(),
+    )
+
+
+def _logp(logits: Tensor, first: Tensor, second: Tensor, constants: Tensor, tilt: Tensor, norm: Tensor) -> Tensor:
+    by_beta = constants - first * pt.softplus(-logits) - second * pt.softplus(logits)
+    return pt.logsumexp(by_beta, axis=0).sum() + pt.logsumexp(tilt * log_weights(logits)) - norm
