@@ -1,23 +1,34 @@
 """The ``bayesmtd`` command. Results go to standard output; progress, warnings and errors to standard error."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bayesmtd.cli import compare, datasets, demo, fit
+from bayesmtd.cli import compare, datasets, demo, fit, forecast, simulate
 from bayesmtd.cli.output import in_flags
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
 
-_COMMANDS = {"demo": demo, "fit": fit, "compare": compare, "datasets": datasets}
+_COMMANDS = {
+    "demo": demo,
+    "fit": fit,
+    "compare": compare,
+    "forecast": forecast,
+    "simulate": simulate,
+    "datasets": datasets,
+}
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal's encoding lacks must not lose the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

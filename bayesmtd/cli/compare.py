@@ -11,7 +11,8 @@ from bayesmtd.results.comparison import CRITERIA, compare
 
 SUMMARY = "Rank independence, Markov chains and MTD models of each order, on the same time points."
 # Each family's lowest order. At order 1 a mixture is the Markov chain.
-_FIRST_ORDER = {"independence": 0, "markovchain": 1, "mtd": 2, "mtdg": 2}
+_FIRST_ORDER = {"markovchain": 1, "mtd": 2, "mtdg": 2, "pegram": 1, "loglinearmtd": 2, "mtdvlmc": 2}
+_ONE_OF_ITS_KIND = ("independence", "vlmc")
 _DEFAULT_FAMILIES = ("independence", "markovchain", "mtd", "mtdg")
 
 
@@ -19,7 +20,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_data_flags(parser)
     add = parser.add_argument_group("models").add_argument
     add("--max-order", type=int, default=3, metavar="N", help="the highest order to try (default: 3)")
-    text = f"the families to try, among {', '.join(_FIRST_ORDER)} (default: {','.join(_DEFAULT_FAMILIES)})"
+    names = ", ".join([*_ONE_OF_ITS_KIND, *_FIRST_ORDER])
+    text = f"the families to try, among {names} (default: {','.join(_DEFAULT_FAMILIES)})"
     add("--models", nargs="+", metavar="NAME", help=text)
     add("--criterion", choices=CRITERIA, default="loo", help="bic and aic need no sampling (default: loo)")
     flags.add_json_flag(parser)
@@ -41,9 +43,11 @@ def _candidates(names: list[str], max_order: int) -> list[Model]:
     whole_number(max_order, "--max-order", 1)
     models = []
     for name in dict.fromkeys(name.lower() for name in names):
-        if name not in _FIRST_ORDER:
-            raise DataError(f"--models takes {listing(_FIRST_ORDER)}; got {name!r}.")
-        family, first = model_classes()[name], _FIRST_ORDER[name]
-        orders = [{"order": order} for order in range(first, max_order + 1)] if first else [{}]
-        models += [family(**order) for order in orders]
+        if name in _FIRST_ORDER:
+            arguments = [{"order": order} for order in range(_FIRST_ORDER[name], max_order + 1)]
+        elif name in _ONE_OF_ITS_KIND:
+            arguments = [{"max_order": max_order} if name == "vlmc" else {}]
+        else:
+            raise DataError(f"--models takes {listing([*_ONE_OF_ITS_KIND, *_FIRST_ORDER])}; got {name!r}.")
+        models += [model_classes()[name](**own) for own in arguments]
     return models

@@ -9,8 +9,8 @@ from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
 from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.results.estimate import Estimate
-from bayesmtd.results.fit import Fit
+from bayesmtd.results.estimate import METHOD_NAMES, Estimate, estimate
+from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
 from bayesmtd.results.paths import checked_target
 
 SUMMARY = "Fit one model to a file, and print its parameters."
@@ -20,8 +20,7 @@ _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
 def add_arguments(parser: ArgumentParser) -> None:
     flags.add_data_flags(parser)
     add_model_flags(parser)
-    text = "the posterior, its mode, or the maximum of the likelihood (default: nuts)"
-    parser.add_argument("--method", choices=("nuts", "map", "mle"), default="nuts", help=text)
+    flags.add_method_flag(parser)
     parser.add_argument("--save", metavar="PATH", help="write the fit to a netCDF file, which bayesmtd.load opens")
     flags.add_json_flag(parser)
     flags.add_sampling_flags(parser)
@@ -31,12 +30,10 @@ def run(arguments: Namespace) -> None:
     model = chosen_model(arguments)
     if arguments.save is not None:
         _check_save(arguments)
-    data = flags.read_data(arguments)
-    if arguments.method != "nuts":
-        options = {"condition_on": arguments.condition_on, "progressbar": arguments.progressbar}
-        _print_estimate(getattr(model, arguments.method)(data, **options), arguments.json)
+    fit = flags.fit_by_method(model, flags.read_data(arguments), arguments)
+    if isinstance(fit, Estimate):
+        _print_estimate(fit, arguments.json)
         return
-    fit = model.fit(data, **flags.sampling_options(arguments))
     if arguments.save is not None:
         fit.save(arguments.save)
     _print_fit(fit, arguments.json)
@@ -52,15 +49,21 @@ def _check_save(arguments: Namespace) -> None:
 
 
 def _figures(estimate: Estimate) -> dict[str, Any]:
-    return {name: getattr(estimate, name) for name in ("loglik", "n_obs", "n_params", "aic", "bic", "converged")}
+    figures = {name: getattr(estimate, name) for name in ("loglik", "n_obs", "n_params", "aic", "bic", "converged")}
+    test = estimate.goodness_of_fit
+    return figures if test is None else figures | {"goodness_of_fit": dataclasses.asdict(test)}
 
 
 def _figures_text(estimate: Estimate) -> str:
-    where = "maximum of the likelihood" if estimate.method == "mle" else "posterior mode"
-    return (
-        f"At the {where}: log-likelihood {estimate.loglik:.3f}, {counted(estimate.n_params, 'parameter')}, "
-        f"AIC {estimate.aic:.1f}, BIC {estimate.bic:.1f}."
+    text = (
+        f"{METHOD_NAMES[estimate.method].capitalize()}: log-likelihood {estimate.loglik:.3f}, "
+        f"{counted(estimate.n_params, 'parameter')}, AIC {estimate.aic:.1f}, BIC {estimate.bic:.1f}."
     )
+    if test := estimate.goodness_of_fit:
+        text += (
+            f"\nTest of fit: chi-squared {test.statistic:.2f} on {test.dof} degrees of freedom, p = {test.p_value:.3g}."
+        )
+    return text
 
 
 def _print_estimate(estimate: Estimate, as_json: bool) -> None:
@@ -79,11 +82,17 @@ def _print_fit(fit: Fit, as_json: bool) -> None:
     except DataError as error:
         warn(str(error))
         loo = None
+    maximum = estimate(fit.model, fit._problem, "mle", fit._progressbar, for_table=True)
+    lags = fit.lag_importance() if "weights" in fit._problem.dims else None
     if as_json:
-        head = {"model": fit.model.label, "method": "nuts", **_figures(fit.mle), "loo": loo}
+        head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
+        head |= {} if lags is None else {"lag_importance": records(lags, "lag")}
         print_json(head | {"diagnostics": dataclasses.asdict(fit.diagnostics), "summary": records(table, "name")})
         return
-    print(f"{fit.model}\n\n{in_flags(repr(fit))}\n{_figures_text(fit.mle)}")
+    print(f"{fit.model}\n\n{in_flags(repr(fit))}\n{_figures_text(maximum)}")
     if loo:
         print(f"LOO: elpd {loo['elpd']:.1f}, standard error {loo['se']:.1f}, {loo['p']:.1f} effective parameters.")
     print(f"\n{as_text(table.drop(columns=['mcse_mean', 'mcse_sd'], errors='ignore'), _FORMATS)}")
+    if lags is not None:
+        selected = ", ".join(map(str, lags.index[lags["selected"]])) or "none"
+        print(f"\nLags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}")

@@ -10,6 +10,9 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.reading import read
 from bayesmtd.data.timeline import STEPS
 from bayesmtd.inference.settings import Settings
+from bayesmtd.model import Model
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
 
 
 def items(words: Sequence[str] | None) -> list[str] | None:
@@ -26,8 +29,11 @@ def labels(words: Sequence[str] | None) -> list[Any] | None:
     return texts if texts is None or None in numbers else numbers
 
 
-def add_data_flags(parser: ArgumentParser, optional: bool = False) -> None:
-    parser.add_argument("file", nargs="?" if optional else None, help="a CSV file, or other delimited text")
+def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> None:
+    """``optional_file`` is the help for a file that can be left out."""
+    parser.add_argument(
+        "file", nargs="?" if optional_file else None, help=optional_file or "a CSV file, or other delimited text"
+    )
     add = parser.add_argument_group("data").add_argument
     add("--column", action="append", metavar="NAME", help="the column of states; for a wide table, t1,t2,...")
     add("--id", metavar="NAME", help="the column that tells sequences apart")
@@ -39,6 +45,11 @@ def add_data_flags(parser: ArgumentParser, optional: bool = False) -> None:
     add("--na-values", nargs="+", metavar="TEXT", help="the values that mean 'missing', besides empty cells")
     add("--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8")
     add("--condition-on", type=int, metavar="K", help="the first K values only serve as history (default: largest lag)")
+
+
+def given_data_flags(arguments: Namespace) -> list[str]:
+    names = ("column", "id", "time", "count", "states", "wide", "na_values", "encoding", "condition_on")
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None]
 
 
 def read_data(arguments: Namespace) -> Data:
@@ -71,6 +82,20 @@ def add_sampling_flags(parser: ArgumentParser) -> None:
 def sampling_options(arguments: Namespace) -> dict[str, Any]:
     names = ("condition_on", "draws", "tune", "chains", "cores", "target_accept", "random_seed", "progressbar")
     return {name: getattr(arguments, name) for name in names}
+
+
+def add_method_flag(parser: ArgumentParser) -> None:
+    text = "the posterior, its mode, the maximum of the likelihood, or minimum chi-squared (default: nuts)"
+    parser.add_argument("--method", choices=("nuts", "map", "mle", "chi2"), default="nuts", help=text)
+
+
+def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estimate:
+    if arguments.method == "nuts":
+        return model.fit(data, **sampling_options(arguments))
+    options = {"condition_on": arguments.condition_on, "progressbar": arguments.progressbar}
+    if arguments.method == "map":
+        return model.map(data, **options)
+    return model.mle(data, method="chi2" if arguments.method == "chi2" else "likelihood", **options)
 
 
 def add_json_flag(parser: ArgumentParser) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import bayesmtd
-from bayesmtd.cli.flags import labels
+from bayesmtd.cli.flags import items, labels
 from bayesmtd.errors import DataError
+from bayesmtd.families.categorical.mixture.model import MISSING_RULES
 from bayesmtd.model import Model
 from bayesmtd.weights.names import SHORT_NAMES
 
@@ -17,11 +18,25 @@ def _one_or_list(words: list[str]) -> Any:
     return values[0] if len(values) == 1 else values
 
 
+def _subsets(words: list[str]) -> list[Any]:
+    """Each word is one set. A single word may hold several, as in ``1+2,24``."""
+    sets = (items(words) or []) if len(words) == 1 and "+" in words[0] else words
+    return [labels([word.replace("+", ",")]) for word in sets]
+
+
 # For each argument of a model: how its words become a value, and how argparse takes them.
 _FLAGS: dict[str, tuple[Callable[[Any], Any], dict[str, Any]]] = {
-    "order": (int, {"type": int, "metavar": "N", "help": "use the lags from 1 to N"}),
+    "order": (_one_or_list, {"nargs": 1, "metavar": "N", "help": "use the lags from 1 to N, which may be inf"}),
     "lags": (labels, {"nargs": "+", "metavar": "LAG", "help": "or just these lags, such as 1,2,24"}),
-    "weights": (str, {"choices": list(SHORT_NAMES), "help": "the prior on the lag weights (default: dirichlet)"}),
+    "weights": (
+        str,
+        {"choices": list(SHORT_NAMES), "metavar": "PRIOR", "help": f"{', '.join(SHORT_NAMES)} (default: dirichlet)"},
+    ),
+    "missing": (str, {"choices": MISSING_RULES, "help": "what to do with a term whose lag is missing (default: drop)"}),
+    "subsets": (_subsets, {"nargs": "+", "metavar": "LAGS", "help": "for subsetmtd, the sets of lags, such as 1+2 24"}),
+    "contexts": (items, {"nargs": "+", "metavar": "TEXT", "help": "for vlmc and mtdvlmc, histories such as 'a>b' 'b'"}),
+    "max_order": (int, {"type": int, "metavar": "N", "help": "for vlmc, find contexts of up to N states"}),
+    "scale": (float, {"type": float, "metavar": "SD", "help": "for loglinearmtd, the prior's scale (default: 2)"}),
     "concentration": (
         _one_or_list,
         {"nargs": "+", "metavar": "A", "help": "the Dirichlet prior on each transition row (default: 1, flat)"},
@@ -60,6 +75,8 @@ def chosen_model(arguments: Namespace) -> Model:
         raise DataError(f"--model {name} needs {_flag(lacking[0])}.")
     if "lags" in fields and not {"order", "lags"} & set(words):
         raise DataError(f"--model {name} needs an order, such as --order 3, or a set of lags, such as --lags 1,2,24.")
+    if "max_order" in fields and not {"max_order", "contexts"} & set(words):
+        raise DataError(f"--model {name} needs a largest order, such as --max-order 5, or --contexts.")
     return family(**{key: _FLAGS[key][0](value) for key, value in words.items()})
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
+_FLAG_NAMES += "|history|missing|weights|contexts"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
 # The columns that a comparison shows, with their formats.
@@ -75,5 +76,9 @@ def comparison_text(table: pd.DataFrame, criterion: str) -> str:
         legend = (
             f"elpd: predictive accuracy by {criterion.upper()}, with its standard error; higher is better.\n"
             f"elpd_diff, dse: the gap to the best model, and its standard error. weight: stacking weight.\n{legend}"
+        )
+    if "n_predicted" in table:
+        legend += (
+            f"\nLFO predicts the last {table['n_predicted'].iloc[0]:,} observations, each from earlier times alone."
         )
     return f"{as_text(shown, _COMPARISON)}\n\n{legend}"

@@ -1,0 +1,64 @@
+"""What ``forecast`` and ``simulate`` start from: a saved fit, or a model with data or given parameters."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from bayesmtd.cli import flags
+from bayesmtd.cli.model_flags import add_model_flags, chosen_model, given_model_flags
+from bayesmtd.errors import DataError
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit, load
+
+_NETCDF_MARK = b"\x89HDF"
+
+
+def add_source_flags(parser: ArgumentParser) -> None:
+    flags.add_data_flags(parser, "a fit that --save wrote, or a CSV file to fit the model to; or else use --params")
+    add_model_flags(parser)
+    flags.add_method_flag(parser)
+    text = 'given parameters, as JSON or a JSON file: {"weights": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]]}'
+    parser.add_argument("--params", metavar="JSON", help=text)
+    parser.add_argument("--history", nargs="+", metavar="STATE", help="the values so far, oldest first")
+    flags.add_sampling_flags(parser)
+
+
+def given_params(arguments: Namespace) -> Any:
+    """The value of ``--params``, or None if there is a file instead."""
+    if (arguments.file is None) == (arguments.params is None):
+        raise DataError("Give either a file, which holds data or a saved fit, or --params.")
+    if arguments.params is None:
+        return None
+    try:
+        inline = arguments.params.lstrip().startswith("{")
+        return json.loads(arguments.params if inline else Path(arguments.params).expanduser().read_bytes())
+    except ValueError as error:
+        raise DataError(f"--params is not valid JSON: {error}.") from None
+
+
+def fitted(arguments: Namespace) -> Fit | Estimate:
+    if not _is_saved_fit(Path(arguments.file).expanduser()):
+        return flags.fit_by_method(chosen_model(arguments), flags.read_data(arguments), arguments)
+    if unused := [*given_model_flags(arguments), *flags.given_data_flags(arguments)]:
+        raise DataError(f"{arguments.file} is a saved fit, which has its model and data. Leave out {unused[0]}.")
+    if arguments.method == "chi2":
+        raise DataError("--method chi2 needs the data file, not a saved fit.")
+    fit = load(arguments.file)
+    return fit if arguments.method == "nuts" else getattr(fit, arguments.method)
+
+
+def history_in(arguments: Namespace, states: Any) -> list[Any] | None:
+    """``--history`` as labels of the given states. An empty item is a missing value."""
+    texts = flags.items(arguments.history)
+    if texts is None or states is None:
+        return flags.labels(arguments.history)
+    by_text = {str(state): state for state in states}
+    return [by_text.get(text, text or None) for text in texts]
+
+
+def _is_saved_fit(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_NETCDF_MARK)) == _NETCDF_MARK
