@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark install-check
+.PHONY: demo test lint benchmark lag-selection tables install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -15,6 +15,12 @@ lint: .venv/.installed-dev
 
 benchmark: .venv/.installed
 	$(BIN)/python -m benchmarks.wind $(WIND)
+
+lag-selection: .venv/.installed
+	$(BIN)/python -m benchmarks.lag_selection
+
+tables: .venv/.installed
+	$(BIN)/python -m case_studies.vlmc_or_mtd
 
 install-check: .venv/.installed-dev
 	scripts/install-check

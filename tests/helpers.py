@@ -15,6 +15,7 @@ DENSE = {
     "weights": [0.40, 0.25, 0.15, 0.12, 0.08],
     "transition": [[0.7, 0.1, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.05, 0.15, 0.6, 0.2], [0.2, 0.1, 0.1, 0.6]],
 }
+SPARSE = {"weights": [0.4, 0.3, 0.3], "transition": [[0.85, 0.15], [0.2, 0.8]]}
 
 # Evaluates a graph without numba, whose compiling would take most of the suite's time.
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 
 import pandas as pd
 import pytest
@@ -76,6 +77,48 @@ def test_compare_prints_rows_best_first(run, criterion, column, sign):
     assert rows == sorted(rows, key=lambda row: sign * row[column])
 
 
+@pytest.mark.parametrize(
+    ("line", "model"),
+    [
+        ("--order 3 --weights signed", bm.MTD(3, weights="signed")),
+        ("--order inf --weights power --missing propagate", bm.MTD(math.inf, weights="power", missing="propagate")),
+        ("--model subsetmtd --subsets 1+2 4", bm.SubsetMTD([[1, 2], [4]])),
+        ("--model pegram --lags 1,4", bm.Pegram(lags=[1, 4])),
+        ("--model loglinearmtd --order 2 --scale 1", bm.LogLinearMTD(2, scale=1)),
+        ("--model vlmc --max-order 3", bm.VLMC(3)),
+        ("--model mtdvlmc --order 2 --contexts 0>1 2", bm.MTDVLMC(2, ["0>1", "2"])),
+    ],
+    ids=lambda value: getattr(value, "label", ""),
+)
+def test_every_family_has_its_flags(run, line, model):
+    result = json.loads(run(f"fit series.csv {line} --method map --json")[1])
+    assert (result["model"], result["loglik"]) == (model.label, pytest.approx(model.map(random_series(300, 3)).loglik))
+
+
+PARAMS = '--order 2 --params {"weights":[0.75,0.25],"transition":[[0.9,0.1],[0.2,0.8]]} --states a,b'
+
+
+def test_forecast_from_parameters_data_or_a_saved_fit(run):
+    rows = json.loads(run(f"forecast {PARAMS} --history a b --steps 2 --json")[1])
+    assert [row["estimate"] for row in rows if row["state"] == "a"] == pytest.approx([0.375, 0.396875])
+    run("fit series.csv --order 2 --seed 1 --save fit.nc")
+    from_data, from_fit = (
+        run(f"forecast {source} --steps 3")[1] for source in ("series.csv --order 2 --seed 1", "fit.nc")
+    )
+    assert from_data == from_fit
+    assert f"{bm.load('fit.nc').forecast(3)['upper'].iloc[-1]:.4f}" in from_fit.splitlines()[-1]
+    assert len(run("forecast fit.nc --steps 3 --history 0,2 --paths 5")[1].splitlines()) == 1 + 15
+
+
+def test_simulate_prints_a_series_that_fit_takes(run, tmp_path):
+    (tmp_path / "new.csv").write_text(run(f"simulate {PARAMS} -n 5000 --seed 1")[1])
+    result = json.loads(run("fit new.csv --order 2 --method chi2 --json")[1])
+    assert result["summary"][0]["estimate"] == pytest.approx(0.75, abs=0.06)
+    assert result["goodness_of_fit"]["dof"] == 1
+    run("fit new.csv --model vlmc --max-order 3 --save fit.nc")
+    assert set(json.loads(run("simulate fit.nc -n 200 --seed 1 --json")[1])) == {"a", "b"}
+
+
 def test_datasets(run):
     assert "Craig (1943)" in run("datasets")[1]
     _, out, err = run("datasets wind_counts")
@@ -105,6 +148,10 @@ def test_warnings_go_to_standard_error_with_flags_as_remedies(run):
         ("fit series.csv --order 2 --save absent/fit.nc", "no folder"),
         ("fit series.csv --order 2 --method mle --save fit.nc", "makes none"),
         ("compare series.csv --max-order 0", "1 or more"),
+        ("forecast --order 2", "either a file"),
+        ("forecast counts.csv --count count --order 2 --method mle", "as --history"),
+        ("forecast series.csv --order 2 --method mle --history 0,7", "Unknown state"),
+        ("simulate --order 2 --params {oops -n 5", "not valid JSON"),
         ("datasets nothing", "no data set"),
     ],
 )

@@ -17,6 +17,7 @@ PAIRS = {
     "independence": (bm.Independence(concentration=ROWS[0]), lambda: independence.build(Y, 3, ROWS[0])),
     "chain": (bm.MarkovChain(2, concentration=ROWS[0]), lambda: markov_chain.build(Y, 3, 2, ROWS[0])),
     "mtd": (bm.MTD(3), lambda: mtd.build(Y, 3, [1, 2, 3])),
+    "mtd-long": (bm.MTD(11), lambda: mtd.build(Y, 3, range(1, 12))),
     "mtd-priors": (
         bm.MTD(lags=[1, 4, 9], weights=UNEVEN, concentration=ROWS),
         lambda: mtd.build(Y, 3, [1, 4, 9], ROWS, UNEVEN.concentration),

@@ -76,7 +76,13 @@ def test_a_legacy_encoding_must_be_named(file):
 
 
 def test_an_empty_line_in_one_column_is_a_gap(file):
-    assert sequences(bm.read(file("1\n2\n\n2.0\n 1\n"))) == [[1, 2, None, 2, 1]]
+    with pytest.warns(bm.DataWarning, match="1 empty line taken as missing"):
+        assert sequences(bm.read(file("1\n2\n\n2.0\n 1\n"))) == [[1, 2, None, 2, 1]]
+
+
+def test_a_title_above_one_column_is_pointed_out(file):
+    with pytest.warns(bm.DataWarning, match="line 2: 'weather' occurs only once"):
+        bm.read(file("My records\nweather\n" + "dry\nwet\n" * 20))
 
 
 def test_na_is_missing_unless_it_is_a_state(file):

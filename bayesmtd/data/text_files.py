@@ -24,6 +24,8 @@ _OTHER_FORMATS = {
     b"\x89HDF": "a netCDF or HDF5 file",
 }
 _LINES_TO_SNIFF = 200
+# With this many lines for each distinct value, a word that occurs once is suspect.
+_LINES_TO_EXPECT_REPEATS = 8
 
 
 def read_text_table(path: Path, encoding: str | None) -> pd.DataFrame:
@@ -58,10 +60,25 @@ def read_text_table(path: Path, encoding: str | None) -> pd.DataFrame:
         dtype=object,
     )
     if width == 1:
+        _report_odd_lines(path, table.iloc[:, 0])
         return table
     filled = (table != "").to_numpy()
     unnamed = [name == "" for name in names]
     return table.iloc[filled.any(axis=1), filled.any(axis=0) | ~pd.Index(unnamed)]
+
+
+def _report_odd_lines(path: Path, cells: pd.Series) -> None:
+    """In a file of one column, nothing else tells a stray line from a value."""
+    if (empty := cells.index[cells == ""]).size:
+        warn(f"{path}: {counted(len(empty), 'empty line')} taken as missing, the first at line {empty[0]}.")
+    seen = cells[cells != ""].value_counts()
+    words = [text for text in seen.index[seen == 1] if parse_number(text) is None and not is_missing_mark(text)]
+    once = cells[cells.isin(words)]
+    if len(once) and len(cells) >= _LINES_TO_EXPECT_REPEATS * len(seen):
+        warn(
+            f"{path}, line {once.index[0]}: {show(once.iloc[0])} occurs only once, and counts as a state. "
+            "Remove it if it is a title or a slip."
+        )
 
 
 def _other_format(path: Path, kind: str) -> DataError:

@@ -8,6 +8,7 @@ a hash of it. On a hit nothing is differentiated, rewritten or compiled.
 import ctypes
 import hashlib
 import threading
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
@@ -133,7 +134,10 @@ def _compile_graph(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> An
     # The specs have checked the priors' own parameters, and the transforms keep the rest in range.
     mode = get_mode("NUMBA").including("local_remove_check_parameter")
     outputs = [logp, *pt.grad(logp, values)]
-    return pytensor.function([*values, *inputs], outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
+    with warnings.catch_warnings():
+        # Without a C compiler, PyTensor reports a limit of its Python backend that does not apply here.
+        warnings.filterwarnings("ignore", "Loop fusion failed")
+        return pytensor.function([*values, *inputs], outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
 
 
 def _wrapper_source(values: list[Tensor], data: list[Tensor]) -> str:

@@ -38,6 +38,7 @@ def run_nuts(
     settings: Settings,
     rng: np.random.Generator,
     label: str,
+    is_cheap: bool,
 ) -> tuple[Params, dict[str, Any]]:
     """Draws of every variable, chain after chain, and the sampler's statistics by chain and draw."""
     unconstrain = Unconstrainer(model)
@@ -57,6 +58,8 @@ def run_nuts(
             seed=int(rng.integers(2**63)),
             target_accept=settings.target_accept,
             adaptation="low_rank",
+            # Short trajectories can linger in the tail of a weight near zero. Longer ones cost little on few patterns.
+            mindepth=3 if is_cheap else 0,
             progress_bar=False,
             progress_callback=lambda chains: advance(sum(chain.finished_draws for chain in chains)),
             return_raw_trace=True,

@@ -13,6 +13,8 @@ from bayesmtd.inference.diagnostics import Diagnostics, diagnose
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import Settings
 
+_FEW_PATTERNS = 250
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -46,8 +48,8 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     from bayesmtd.inference.nuts import run_nuts
 
     modes = problem.modes(settings.progressbar)
-    model = problem.pymc_model("total")
-    raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label)
+    model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
+    raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
     draws = {name: raw.pop(name) for name in problem.dims}
     # A variable without dims is only the sampler's way to write the others.
     raw_dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items() if name in raw}

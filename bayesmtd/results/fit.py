@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # Exact draws need no R-hat, and past this many parameters it is not worth the wait.
 _MOST_PARAMETERS_TO_CHECK = 2000
 TRAINING_SHARE = 0.25
+PRACTICAL_WEIGHT = 0.05
 
 
 class Fit(ImpliedOnData):
@@ -137,7 +138,7 @@ class Fit(ImpliedOnData):
         table.insert(0, "map", mode)
         return table
 
-    def lag_importance(self, threshold: float = 0.05, *, ci_prob: float = 0.95) -> pd.DataFrame:
+    def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each lag's weight with its interval, and the ``probability`` that its size exceeds ``threshold``.
 
         A lag is ``selected`` if that is more likely than not. For `MTDg` the weights are the reduced ones; for

@@ -1,6 +1,7 @@
 """The short names that ``weights=`` takes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from bayesmtd.errors import DataError, listing
@@ -14,7 +15,8 @@ from bayesmtd.weights.stick_breaking import StickBreaking
 SHORT_NAMES: dict[str, Callable[[], WeightPrior]] = {
     "dirichlet": Dirichlet,
     "signed": Signed,
-    "sparse": SBM,
+    # Of the sparse priors, this mild one alone converges reliably under NUTS with dozens of lags.
+    "sparse": partial(SDM, concentration=0.1, beta=2.0),
     "geometric": Geometric,
     "power": Power,
     "fractional": Fractional,
@@ -27,7 +29,9 @@ SHORT_NAMES: dict[str, Callable[[], WeightPrior]] = {
 
 def short_name(value: Any) -> str | None:
     """In quotes, the name of a prior that has its default settings."""
-    return next((repr(name) for name, make in SHORT_NAMES.items() if type(value) is make and value == make()), None)
+    return next(
+        (repr(name) for name, make in SHORT_NAMES.items() if isinstance(value, WeightPrior) and value == make()), None
+    )
 
 
 def as_weight_prior(weights: Any) -> WeightPrior:

@@ -16,9 +16,9 @@ from bayesmtd.weights.sticks import StickMixture
 class ShortTails(Transform):
     """``logit = c sinh(z / c)``. Under a shape of 1/40 a logit has a tail 40 long, which this folds up."""
 
-    name = "short_tails"
+    name = "sinh"
     ndim_supp = 1
-    _LINEAR_RANGE = 2.0
+    _LINEAR_RANGE = 4.0
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._LINEAR_RANGE * pt.arcsinh(value / self._LINEAR_RANGE)

@@ -59,14 +59,16 @@ class SignedSearch:
         for share in np.linspace(0.9, 0.3, _RANDOM_STARTS):
             weights, rows = rng.dirichlet(np.ones(self._n_lags)), rng.dirichlet(np.full(self._m, 5.0), self._m)
             starts.append(share * best + (1 - share) * np.append(weights, rows))
-        found = [Peak(best, self._measure(best)[0], peaks[0].converged)]
+        found = []
         with progress(f"Maximising {label}", len(starts), progressbar) as advance:
             for start in starts:
                 found.append(self._ascend(start))
-                advance(len(found) - 1)
+                advance(len(found))
         # The unsigned peak has exact zeros, so it stands unless negative weights gain something.
-        gains = [peak for peak in found[1:] if abs(peak.height - found[0].height) > 1e-7]
-        return distinct([found[0], *gains])
+        unsigned = Peak(best, self._measure(best)[0], peaks[0].converged)
+        if found[0].height <= unsigned.height + 1e-7:
+            found = [unsigned, *(peak for peak in found if abs(peak.height - unsigned.height) > 1e-7)]
+        return distinct(found)
 
     def _measure(self, point: Floats) -> tuple[float, Floats]:
         height, gradient = self._objective(point)
