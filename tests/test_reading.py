@@ -147,7 +147,8 @@ FRAME = pd.DataFrame({"g": [1, 1, 2, 2], "t": [1, 2, 1, 1], "y": list("abab"), "
         (S, {"states": ["a", "a", "b"]}, "each state once"),
         (np.linspace(0, 1, 50), {}, "looks continuous"),
         ([1.0, np.inf, 1.0], {}, "Infinite value at position 1"),
-        (list(range(1000)), {}, "limit is 256 states"),
+        (list(range(50)), {}, "as in a counter"),
+        (list(range(1000)) * 2, {}, "limit is 256 states"),
         (["a"], {}, "Nothing is left to score"),
     ],
 )

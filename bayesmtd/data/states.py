@@ -116,6 +116,11 @@ def _refuse_continuous(data: Data, codes: Ints, labels: list[Any]) -> None:
                 f"Infinite value at {data.place(int(np.argmax(codes == code)))}. "
                 "Replace it with a state, or with NaN if it is missing."
             )
+    if not fractional and len(labels) == np.count_nonzero(codes != MISSING) > _MOST_FRACTIONAL_STATES:
+        raise DataError(
+            f"No value of column {show(data.response.name)} occurs twice, as in a counter or a date. Name the column "
+            "of states with column=, or list the values in states= if they really are states."
+        )
     hardly_repeats = len(labels) > max(5, np.count_nonzero(codes != MISSING) / 2)
     if fractional and (len(labels) > _MOST_FRACTIONAL_STATES or hardly_repeats):
         raise DataError(

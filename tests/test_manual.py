@@ -1,0 +1,56 @@
+"""The examples and links in the README, the manual and the docstrings."""
+
+import doctest
+import importlib
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from bayesmtd.cli import main
+from tests.helpers import ignoring
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), flags=re.DOTALL)
+
+
+@pytest.fixture
+def beside_the_wind(real, tmp_path, monkeypatch):
+    shutil.copy(real / "wind_koeberg.csv", tmp_path / "wind.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BAYESMTD_DATA", str(real / "upstream"))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
+def test_the_examples_run(page, beside_the_wind):
+    namespace = {}
+    with ignoring():
+        exec("\n".join(blocks(page, "python")), namespace)
+    plt.close("all")
+    assert "bm" in namespace
+
+
+def test_the_commands_run(beside_the_wind):
+    lines = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).replace("\\\n", "").splitlines()
+    with ignoring():
+        for line in lines:
+            if "datasets wind" not in line:
+                assert main(shlex.split(line.split(" > ")[0])[1:]) == 0, line
+
+
+def test_the_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("module", ["data.reading", "datasets.loading", "families.categorical.mtd"])
+def test_the_docstrings_examples(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"bayesmtd.{module}"))
+    assert (failed, attempted > 0) == (0, True)
