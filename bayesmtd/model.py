@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd import limits
 from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import as_data
@@ -138,7 +139,11 @@ class Model(Spec, ABC):
             The values that come before the series, oldest first. Without it, the process is run for a
             while from a random start, and that stretch is discarded.
         """
-        return self._simulate(whole_number(n, "n", 0), params, as_generator(random_seed), states, history)
+        if whole_number(n, "n", 0) > limits.MAX_STORED_VALUES:
+            raise DataError(
+                f"n is {n:,}, and the limit is {limits.MAX_STORED_VALUES:,}. Continue in parts, with history=."
+            )
+        return self._simulate(int(n), params, as_generator(random_seed), states, history)
 
     def prior_predictive(
         self,

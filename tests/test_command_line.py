@@ -152,6 +152,10 @@ def test_warnings_go_to_standard_error_with_flags_as_remedies(run):
         ("forecast counts.csv --count count --order 2 --method mle", "as --history"),
         ("forecast series.csv --order 2 --method mle --history 0,7", "Unknown state"),
         ("simulate --order 2 --params {oops -n 5", "not valid JSON"),
+        (f"simulate {PARAMS} -n 100000000000", "the limit is"),
+        (f"forecast {PARAMS} --history a --column state", "--column is about a data file"),
+        ("forecast absent.nc", "no file"),
+        ("compare series.csv --models mtd --max-order 1", "start at order 2"),
         ("datasets nothing", "no data set"),
     ],
 )

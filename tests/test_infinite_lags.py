@@ -104,11 +104,40 @@ def test_forecasts_equal_the_direct_recursion(curve, monkeypatch):
     np.testing.assert_allclose(np.eye(4)[paths].mean(axis=0), expected, atol=0.025)
 
 
-def test_the_geometric_joint_distributions_are_those_of_a_high_order():
+def test_a_forecast_uses_what_later_values_say_about_a_gap():
+    history, params = [0] * 40 + [None, None, None, 2], {"decay": 0.5, "transition": MATRIX}
+    infinite, finite = (bm.MTD(order, weights="geometric").at(params) for order in (math.inf, 35))
+    expected = finite.forecast(3, history, per_draw=True)
+    np.testing.assert_allclose(infinite.forecast(3, history, per_draw=True), expected, atol=1e-8)
+    paths = infinite.forecast_paths(3, history, n_paths=8000, random_seed=1).to_numpy()
+    np.testing.assert_allclose(np.eye(4)[paths].mean(axis=0), expected, atol=0.025)
+
+
+def test_gaps_that_would_take_too_long_are_propagated_with_a_warning(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SMOOTHING_STEPS", 0)
+    history, process = [0, 0, None, 2], bm.MTD(math.inf, weights="power").at({"decay": 0.5, "transition": MATRIX})
+    with pytest.warns(bm.DataWarning, match=r"Gaps carry 13\.0% of the weight"):
+        forecast = process.forecast(1, history, per_draw=True)
+    np.testing.assert_allclose(forecast, predictions([*history, None], "power", 0.5, MATRIX)[-1:])
+
+
+def test_a_decay_on_its_boundary_is_exact_and_not_counted(seizures, pewee):
+    for order in (3, 8):
+        estimate = bm.MTD(order, weights="power").mle(seizures)
+        assert (float(estimate.params["decay"]), estimate.n_params) == (0, 2)
+    assert np.isnan(bm.MTD(3, weights="power").mle(pewee).summary().loc["decay", "se"])
+
+
+DEFECTIVE = [[0.5, 0.5, 0.0], [0.0, 0.5, 0.5], [0.25, 0.5, 0.25]]
+CYCLIC = [[0.1, 0.8, 0.1], [0.1, 0.1, 0.8], [0.7, 0.1, 0.2]]
+
+
+@pytest.mark.parametrize("matrix", [MATRIX, CYCLIC, DEFECTIVE, [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 0.0, 1.0]]])
+def test_the_geometric_joint_distributions_are_those_of_a_high_order(matrix):
     infinite, finite = (
-        bm.MTD(order, weights="geometric").at({"decay": 0.5, "transition": MATRIX}) for order in (math.inf, 45)
+        bm.MTD(order, weights="geometric").at({"decay": 0.5, "transition": matrix}) for order in (math.inf, 45)
     )
-    pd.testing.assert_frame_equal(infinite.joint(6), finite.joint(6), atol=1e-10)
+    pd.testing.assert_frame_equal(infinite.joint(6), finite.joint(6), rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("curve", ["power", "fractional"])

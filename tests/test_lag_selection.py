@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import arviz as az
 import numpy as np
 import pytest
 from scipy.special import logit
@@ -54,10 +55,13 @@ def test_nuts_without_evidence_gives_the_prior(prior):
     # With equal rows the likelihood does not depend on the weights.
     model = bm.MTD(4, weights=prior, concentration=1e7)
     with ignoring():
-        sampled = draws_of(model.fit(S, draws=4000, random_seed=1), "weights")
+        sampled = model.fit(S, draws=15_000, random_seed=1).idata.posterior["weights"]
     drawn = model.prior_predictive(S, draws=4000, random_seed=1).prior["weights"].to_numpy()[0]
     for threshold in (0.01, 0.2, 0.8):
-        np.testing.assert_allclose((sampled > threshold).mean(axis=0), (drawn > threshold).mean(axis=0), atol=0.04)
+        above = (sampled > threshold).astype(float)
+        error = np.hypot(az.mcse(above), 0.5 / np.sqrt(len(drawn)))
+        assert (abs(above.mean(("chain", "draw")) - (drawn > threshold).mean(axis=0)) < 4 * error).all()
+        assert error.max() < 0.02
 
 
 def test_three_lags_are_found_among_forty():

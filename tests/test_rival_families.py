@@ -61,6 +61,13 @@ def test_pegram_is_an_mtd_and_with_two_states_any_persistent_one():
     assert bm.Pegram(2).mle(binary).loglik == pytest.approx(bm.MTD(2).mle(binary).loglik)
 
 
+def test_weights_without_effect_are_reported_and_not_counted(wind):
+    with pytest.warns(bm.DataWarning, match="lag weights are arbitrary"):
+        assert bm.Pegram(3).mle([0, 1, 2, 3] * 20).n_params == 3
+    with pytest.warns(bm.DataWarning, match="contexts cover every history"):
+        assert bm.MTDVLMC(3).mle(wind).n_params == 11
+
+
 def test_a_context_that_never_occurs_leaves_the_mtd():
     y = list("aabcbaccbbacaacbcab") * 5
     with pytest.warns(bm.DataWarning, match="follows the context 'a>a>a'"):

@@ -60,6 +60,13 @@ def test_labelled_parameters_are_matched_by_label():
     assert bm.MTD(2).loglik(S, R | {"transition": swapped}) == pytest.approx(bm.MTD(2).loglik(S, R))
 
 
+def test_a_series_or_a_reordered_frame_is_matched_by_label():
+    shares = pd.Series(list("abbb")).value_counts(normalize=True)
+    assert bm.Independence().loglik(list("abbb"), {"transition": shares}) == pytest.approx(np.log(0.25 * 0.75**3))
+    params = {"weights": pd.Series({2: 0.25, 1: 0.75}), "transition": pd.DataFrame(Q)[::-1]}
+    assert bm.MTD(2).loglik(random_series(30, 2), params) == pytest.approx(bm.MTD(2).loglik(random_series(30, 2), R))
+
+
 def test_prior_predictive_follows_the_prior():
     model = bm.MTD(2, weights=bm.weights.Dirichlet([3, 1]), concentration=[4, 1])
     tree = model.prior_predictive(S, draws=2000, random_seed=1)

@@ -50,4 +50,8 @@ def _candidates(names: list[str], max_order: int) -> list[Model]:
         else:
             raise DataError(f"--models takes {listing([*_ONE_OF_ITS_KIND, *_FIRST_ORDER])}; got {name!r}.")
         models += [model_classes()[name](**own) for own in arguments]
+    if not models:
+        raise DataError(
+            "Those families start at order 2, since at order 1 they are the Markov chain. Raise --max-order."
+        )
     return models

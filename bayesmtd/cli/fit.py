@@ -59,7 +59,9 @@ def _figures_text(estimate: Estimate) -> str:
         f"{METHOD_NAMES[estimate.method].capitalize()}: log-likelihood {estimate.loglik:.3f}, "
         f"{counted(estimate.n_params, 'parameter')}, AIC {estimate.aic:.1f}, BIC {estimate.bic:.1f}."
     )
-    if test := estimate.goodness_of_fit:
+    if (test := estimate.goodness_of_fit) and not test.dof:
+        text += "\nThe model has as many parameters as the table of counts, so there is no test of fit."
+    elif test:
         text += (
             f"\nTest of fit: chi-squared {test.statistic:.2f} on {test.dof} degrees of freedom, p = {test.p_value:.3g}."
         )

@@ -1,6 +1,7 @@
 """The flags for reading data and for sampling, which several commands share."""
 
 import csv
+import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -23,9 +24,9 @@ def items(words: Sequence[str] | None) -> list[str] | None:
 
 
 def labels(words: Sequence[str] | None) -> list[Any] | None:
-    """As `items`; numbers if all of them are, as in a file."""
+    """As `items`; numbers if all of them are. A code with a leading zero, such as ``01``, stays text."""
     texts = items(words)
-    numbers = [parse_number(text) for text in texts or ()]
+    numbers = [None if re.match(r"0\d", text) else parse_number(text) for text in texts or ()]
     return texts if texts is None or None in numbers else numbers
 
 
@@ -49,7 +50,14 @@ def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> 
 
 def given_data_flags(arguments: Namespace) -> list[str]:
     names = ("column", "id", "time", "count", "states", "wide", "na_values", "encoding", "condition_on")
-    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None]
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None] + ["--step"] * (
+        arguments.step != "auto"
+    )
+
+
+def given_sampling_flags(arguments: Namespace) -> list[str]:
+    names = ("draws", "tune", "chains", "target_accept")
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) != getattr(Settings, name)]
 
 
 def read_data(arguments: Namespace) -> Data:

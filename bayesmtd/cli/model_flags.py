@@ -1,12 +1,14 @@
 """A model from its flags: ``--model`` is the class in lower case, and each argument is a flag."""
 
 import dataclasses
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
 import bayesmtd
 from bayesmtd.cli.flags import items, labels
+from bayesmtd.data.cells import parse_number
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.mixture.model import MISSING_RULES
 from bayesmtd.model import Model
@@ -21,7 +23,7 @@ def _one_or_list(words: list[str]) -> Any:
 def _subsets(words: list[str]) -> list[Any]:
     """Each word is one set. A single word may hold several, as in ``1+2,24``."""
     sets = (items(words) or []) if len(words) == 1 and "+" in words[0] else words
-    return [labels([word.replace("+", ",")]) for word in sets]
+    return [[parse_number(part) or part for part in re.split("[+,]", word)] for word in sets]
 
 
 # For each argument of a model: how its words become a value, and how argparse takes them.

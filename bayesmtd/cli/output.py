@@ -13,6 +13,9 @@ _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|conditio
 _FLAG_NAMES += "|history|missing|weights|contexts"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
+_BARE_NAMES = {name: f"--{name.replace('_', '-')}" for name in ("ci_prob", "max_order", "condition_on", "random_seed")}
+_BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
+
 # The columns that a comparison shows, with their formats.
 _COMPARISON = {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
 _COMPARISON |= {"loglik": ".1f", "n_params": "d", "aic": ".1f", "bic": ".1f"}
@@ -25,6 +28,8 @@ def in_flags(message: str) -> str:
         return f"--{match[1].replace('_', '-')}{' ' if match[2] == '' else ''}"
 
     message = re.sub(r" (in|to) bm\.read\b", "", _ARGUMENT.sub(flag, message))
+    for python, own in _BARE_NAMES.items():
+        message = re.sub(rf"(?<![\w'-]){re.escape(python)}(?![\w'])", own, message)
     return message.replace(" A string is always taken as a path; pass a list for the values themselves.", "")
 
 

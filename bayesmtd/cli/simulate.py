@@ -26,6 +26,7 @@ def run(arguments: Namespace) -> None:
     model: Any
     if params is not None:
         model = chosen_model(arguments)
+        states = model.at(params, states=states)._process().states
     else:
         source = sources.fitted(arguments)
         model, states = source.model, source._problem.states

@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model, given_model_flags
+from bayesmtd.data.cells import is_missing_mark
 from bayesmtd.errors import DataError
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
@@ -20,7 +21,7 @@ def add_source_flags(parser: ArgumentParser) -> None:
     flags.add_method_flag(parser)
     text = 'given parameters, as JSON or a JSON file: {"weights": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]]}'
     parser.add_argument("--params", metavar="JSON", help=text)
-    parser.add_argument("--history", nargs="+", metavar="STATE", help="the values so far, oldest first")
+    parser.add_argument("--history", nargs="+", metavar="STATE", help="the values so far, oldest first; NA for a gap")
     flags.add_sampling_flags(parser)
 
 
@@ -30,17 +31,29 @@ def given_params(arguments: Namespace) -> Any:
         raise DataError("Give either a file, which holds data or a saved fit, or --params.")
     if arguments.params is None:
         return None
+    if unused := [flag for flag in flags.given_data_flags(arguments) if flag != "--states"]:
+        raise DataError(f"{unused[0]} is about a data file, and --params takes its place. Leave one of them out.")
+    if arguments.method != "nuts":
+        raise DataError("With --params nothing is estimated. Leave out --method.")
     try:
         inline = arguments.params.lstrip().startswith("{")
-        return json.loads(arguments.params if inline else Path(arguments.params).expanduser().read_bytes())
+        params = json.loads(arguments.params if inline else Path(arguments.params).expanduser().read_bytes())
     except ValueError as error:
         raise DataError(f"--params is not valid JSON: {error}.") from None
+    if not isinstance(params, dict):
+        raise DataError("--params must be a JSON object that maps the model's variables to their values.")
+    return params
 
 
 def fitted(arguments: Namespace) -> Fit | Estimate:
     if not _is_saved_fit(Path(arguments.file).expanduser()):
-        return flags.fit_by_method(chosen_model(arguments), flags.read_data(arguments), arguments)
-    if unused := [*given_model_flags(arguments), *flags.given_data_flags(arguments)]:
+        data = flags.read_data(arguments)
+        return flags.fit_by_method(chosen_model(arguments), data, arguments)
+    if unused := [
+        *given_model_flags(arguments),
+        *flags.given_data_flags(arguments),
+        *flags.given_sampling_flags(arguments),
+    ]:
         raise DataError(f"{arguments.file} is a saved fit, which has its model and data. Leave out {unused[0]}.")
     if arguments.method == "chi2":
         raise DataError("--method chi2 needs the data file, not a saved fit.")
@@ -49,12 +62,14 @@ def fitted(arguments: Namespace) -> Fit | Estimate:
 
 
 def history_in(arguments: Namespace, states: Any) -> list[Any] | None:
-    """``--history`` as labels of the given states. An empty item is a missing value."""
+    """``--history`` as labels of the given states. An empty item, or ``NA``, is a missing value."""
     texts = flags.items(arguments.history)
-    if texts is None or states is None:
-        return flags.labels(arguments.history)
+    if texts is None:
+        return None
+    if not any(texts):
+        raise DataError("--history is empty. List the values so far, oldest first.")
     by_text = {str(state): state for state in states}
-    return [by_text.get(text, text or None) for text in texts]
+    return [by_text.get(text, None if is_missing_mark(text) else text) for text in texts]
 
 
 def _is_saved_fit(path: Path) -> bool:

@@ -97,7 +97,7 @@ def read(
         if count is None:
             raise DataError(
                 f"The columns {listing(lags.values())} suggest a table of patterns. Name the column of their "
-                "counts with count=, or read one column as a series with column=."
+                "counts with count= in bm.read, or read one column as a series with column=."
             )
         response = _only_plausible(table, [name for name in candidates if name not in lags.values()])
         data = pattern_data(table, response, lags, count, declared)

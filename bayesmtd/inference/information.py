@@ -7,6 +7,8 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints, Params
 
 _FLAT = 1e-7
+# Steps are about 1e-5 long, so a direction with less than 1e-6 of an observation behind it counts as flat.
+_LEAST_SCALE = 1e-9
 
 
 def simplex_directions(point: Floats, sizes: Ints) -> list[tuple[int, int]]:
@@ -31,7 +33,7 @@ def delta_method(
     if not len(steps):
         return {name: np.full(values.shape, np.nan) for name, values in centre.items()}
     information = steps @ np.array([gradient(point - step) - gradient(point + step) for step in steps]).T / 2
-    scale = np.sqrt(np.maximum(np.diag(information), 1e-18))
+    scale = np.sqrt(np.maximum(np.diag(information), _LEAST_SCALE))
     curvatures, axes = np.linalg.eigh((information + information.T) / 2 / np.outer(scale, scale))
     flat = curvatures < _FLAT
 

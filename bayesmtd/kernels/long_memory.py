@@ -110,8 +110,12 @@ def predictive_laws(
     codes: Ints,
     is_first: Bools,
     memories: Floats,
+    given: Floats,
 ) -> Floats:
-    """By draw and time, the distribution of each value given those before it. ``memories`` carries on."""
+    """By draw and time, the distribution of each value given those before it. ``memories`` carries on.
+
+    The code ``-2 - j`` is a missing value whose distribution is ``given[draw, j]``.
+    """
     m = stationary.shape[1]
     laws, scratch = np.empty((len(tables), len(codes), m)), np.empty(m)
     for draw in range(len(tables)):
@@ -126,7 +130,8 @@ def predictive_laws(
             if is_first[t]:
                 memory[:] = 0.0
             _predict(own_coefficients, table, law_at_rest, memory, scratch, laws[draw, t])
-            _remember(own_rates, law_at_rest, codes[t], laws[draw, t], memory, scratch)
+            stand_in = given[draw, -2 - codes[t]] if codes[t] < -1 else laws[draw, t]
+            _remember(own_rates, law_at_rest, codes[t], stand_in, memory, scratch)
     return laws
 
 

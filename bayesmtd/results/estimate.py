@@ -107,7 +107,7 @@ def estimate(
     if optimum.caveat and not for_table:
         warn(f"{model.label}: {optimum.caveat}")
     test = optimum.goodness_of_fit
-    if test and test.sparse_share > _MOST_SPARSE_SHARE:
+    if test and test.dof and test.sparse_share > _MOST_SPARSE_SHARE:
         warn(
             f"{model.label}: {test.sparse_share:.0%} of the cells have an expected count below 5, so the p-value is "
             "only a rough guide. Use a lower order, or compare with MarkovChain by LOO."

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Params
@@ -122,7 +123,11 @@ class ImpliedOnData(Implied):
 
     def _past(self, history: Any) -> Data:
         fitted = self._problem.terms.data
-        return _continuable(fitted if history is None else as_data_like(history, fitted, self._problem.states))
+        return _continuable(
+            fitted
+            if history is None
+            else as_data_like(_as_source(history, self._problem.states), fitted, self._problem.states)
+        )
 
     def responsibilities(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """For each observation, the probability that each lag, or other component, produced it."""
@@ -151,10 +156,17 @@ class Process(Implied):
     def _past(self, history: Any) -> Data:
         if history is None:
             raise DataError("There are no data to continue. Give the values so far, oldest first, as history=.")
-        return _continuable(as_data(history))
+        return _continuable(as_data(_as_source(history, self._at_parameters.states)))
 
     def __repr__(self) -> str:
         return f"<Process: {self.model.label} at given parameters>"
+
+
+def _as_source(history: Any, states: pd.Index | None) -> Any:
+    """Where the states are tuples, a list of tuples is one sequence and not a panel."""
+    has_tuples = states is not None and any(isinstance(state, tuple) for state in states)
+    is_flat = isinstance(history, list) and not any(isinstance(item, list) for item in history)
+    return pd.Series(history) if has_tuples and is_flat else history
 
 
 def _continuable(data: Data) -> Data:

@@ -28,8 +28,8 @@ class VLMC(MixtureModel):
     Parameters
     ----------
     max_order
-        Find the contexts from the data, up to this length: the tree of least BIC. The posterior is then that
-        of the rows given the tree.
+        Find the contexts from the data, up to this length: the tree of least BIC when every context is charged
+        its full ``states - 1`` parameters, zeros included. The posterior is that of the rows given the tree.
     contexts
         Or name them. Each is a list of states, oldest first, or text such as ``"a>b"``. Histories joined as in
         ``"a>b or b>b"`` share a row. Whatever no context matches shares the row ``(other)``.

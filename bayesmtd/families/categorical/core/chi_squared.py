@@ -32,6 +32,6 @@ class ChiSquared:
         from scipy.special import chdtrc
 
         expected = (self._totals[:, None] * by_history)[by_history > 1e-9]
-        statistic, dof = max(-2 * height, 0.0), max(len(expected) - len(self._totals) - n_params, 0)
+        statistic, dof = max(0.0, -2 * height), max(len(expected) - len(self._totals) - n_params, 0)
         p_value = float(chdtrc(dof, statistic)) if dof else np.nan
         return GoodnessOfFit(statistic, dof, p_value, float(np.mean(expected < _SMALL_EXPECTED_COUNT)))

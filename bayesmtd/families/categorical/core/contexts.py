@@ -63,7 +63,7 @@ def longest_history(contexts: Any) -> int:
 
 
 def coded_contexts(frozen: Any, states: pd.Index) -> list[Context]:
-    codes = {str(state): code for code, state in enumerate(states)}
+    codes = {str(form): code for code, state in enumerate(states) for form in (plain(state), state)}
     seen: set[History] = set()
     coded = []
     for context in frozen:

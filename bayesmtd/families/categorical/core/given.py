@@ -38,12 +38,13 @@ def as_floats(values: Any, name: str) -> Floats:
 
 
 def labels_of(values: Any, dim: str) -> pd.Index | None:
-    """The labels along ``dim`` of a DataArray, or of a DataFrame that holds a transition matrix."""
-    if isinstance(values, pd.DataFrame):
-        index = {"from_state": values.index, "context": values.index, "to_state": values.columns}.get(dim)
-        return None if index is None or isinstance(index, pd.RangeIndex) else label_index(index)
-    indexes = getattr(values, "indexes", {})
-    return label_index(indexes[dim]) if dim in indexes else None
+    """The labels along ``dim`` of a DataArray, a Series, or a DataFrame that holds a transition matrix."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        indexes = getattr(values, "indexes", {})
+        return label_index(indexes[dim]) if dim in indexes else None
+    index = values.columns if isinstance(values, pd.DataFrame) and dim == "to_state" else values.index
+    is_default = isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index)))
+    return None if is_default else label_index(index)
 
 
 def aligned(values: Any, name: str, dims: tuple[str, ...], coords: Mapping[str, pd.Index]) -> Floats:
@@ -86,7 +87,9 @@ def summing_to_one(array: Floats, what: str) -> Floats:
 
 def labelled_states(params: Any) -> pd.Index | None:
     """The states, if any of the parameters carries their labels."""
-    found = (labels_of(values, "to_state") for values in (params.values() if isinstance(params, Mapping) else ()))
+    found = (
+        labels_of(params[name], "to_state") for name in _BY_STATE if isinstance(params, Mapping) and name in params
+    )
     return next((labels for labels in found if labels is not None), None)
 
 
@@ -95,7 +98,8 @@ def states_of(params: Any) -> pd.Index:
     labels = labelled_states(params)
     if labels is not None:
         return labels
-    check_names(params, (), params if isinstance(params, Mapping) else ())
+    if not isinstance(params, Mapping):
+        raise DataError("params must map the model's variables to their values, as a dict or estimate.params does.")
     for name in _BY_STATE:
         if name in params:
             return pd.RangeIndex(np.atleast_1d(as_floats(params[name], name)).shape[-1])

@@ -36,7 +36,10 @@ class LogLinearMTD(CategoricalModel[LogLinear]):
     scale: float = 2.0
 
     def __post_init__(self) -> None:
-        self._set(**order_or_lags(self.order, self.lags, "LogLinearMTD"), scale=checked_number(self.scale, "scale"))
+        self._set(
+            **order_or_lags(self.order, self.lags, "LogLinearMTD"),
+            scale=checked_number(self.scale, "scale", above=1e-9),
+        )
 
     @property
     def _lags(self) -> tuple[int, ...]:

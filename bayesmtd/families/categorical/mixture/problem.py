@@ -39,7 +39,13 @@ class MixtureProblem(CategoricalProblem[Mixture]):
         self._search = MixtureSearch(layout, self.likelihood, label)
 
     def _caveats(self) -> list[str]:
-        caveats = self.layout.table.caveats(self.likelihood.rows_read())
+        read = self.likelihood.rows_read()
+        if self.layout.exceptions and not read[: len(self.states)].any():
+            return [
+                f"{self._label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
+                "transition only keep their priors. Name fewer contexts with contexts=, or use MTD or VLMC."
+            ]
+        caveats = self.layout.table.caveats(read)
         if isinstance(self.likelihood, InfiniteLikelihood) and self.likelihood.has_gaps and not self.layout.propagates:
             caveats.append(
                 "At infinite order every later term needs a missing value, so none is dropped: the value is replaced "

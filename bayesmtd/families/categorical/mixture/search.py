@@ -140,8 +140,10 @@ class MixtureSearch:
     def _informed(self, point: Floats) -> Bools:
         """Which of the point's vectors the data bear on."""
         informed = np.add.reduceat(np.abs(point * self._loglik(point)[1]), self._starts) > 0
-        # Where exceptions cover every history, the shared matrix is never read and the weights do nothing.
-        informed[0] = self._mixture.exceptions is None or informed[1 : 1 + len(self._mixture.states)].any()
+        # The weights do nothing if the rows that they mix are all alike, or are never read.
+        shared = self._arguments(point)[1][: len(self._mixture.states)]
+        is_idle = (shared == shared[0]).all() or not informed[1 : 1 + len(shared)].any()
+        informed[0] = self._mixture.raw != "" or self._sizes[0] == 1 or not is_idle
         return informed
 
     def _refuse_unbounded(self, pseudo_counts: Floats) -> None:
@@ -200,6 +202,13 @@ class MixtureSearch:
         if isinstance(self._likelihood, PatternLikelihood):
             n_params = min(n_params, self._likelihood.patterns.n_histories * (len(self._mixture.states) - 1))
         optimum = Optimum(first_of(batch), float(self._loglik(point)[0]), n_params, peak.converged)
+        if (
+            not informed[0]
+            and len(self._mixture.states) > 1
+            and self._likelihood.rows_read()[: len(self._mixture.states)].any()
+        ):
+            caveat = "At this estimate the next state does not depend on the past, so the lag weights are arbitrary."
+            optimum = replace(optimum, caveat=caveat)
         if method != "chi2":
             return optimum
         likelihood, (weights, table) = self._counted(), self._arguments(point)

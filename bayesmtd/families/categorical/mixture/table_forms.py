@@ -188,6 +188,6 @@ class FreeRows(TableForm):
             noun = ("state" if labels is self.states else "context") + "s" * (len(unread) > 1)
             caveats.append(
                 f"No observation follows the {noun} {listing(unread)}{' at some of the lags' * len(others)}, so that "
-                "row of the transition matrix keeps its prior."
+                "row of the transition matrix keeps its prior in a fit, and is arbitrary in an estimate."
             )
         return caveats

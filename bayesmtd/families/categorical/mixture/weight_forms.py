@@ -167,9 +167,12 @@ def first_weight(points: Floats) -> Floats:
 
 
 def slope_in_first(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """The derivative of a function of a curve's one parameter, which central differences give to ten digits."""
-    first = first_weight(point)
-    step = 1e-5 * np.minimum(first, 1 - first)
+    """The derivative of a function of a curve's one parameter, by central differences.
+
+    At an end of the range it is taken just inside, where a step is still larger than the rounding.
+    """
+    first = np.clip(point[..., :1], 1e-7, 1 - 1e-7)
+    step = np.minimum(1e-3 * np.minimum(first, 1 - first), 1e-6)
     return (function(first + step) - function(first - step)) / ((first + step) - (first - step))
 
 
@@ -208,11 +211,12 @@ class CurveWeights(WeightForm):
         return np.array([gradient @ slope_in_first(self._curve, point), 0.0])
 
     def report(self, points: Floats) -> Params:
-        first = first_weight(points)
-        return {"decay": self.prior._decay(first, np)[:, 0], "weights": self._curve(first)}
+        first = points[:, 0] if np.isfinite(self.prior._RANGE[1]) else np.minimum(points[:, 0], 1 - _EDGE)
+        return {"decay": self.prior._decay(first, np) + 0.0, "weights": self._curve(first_weight(points))}
 
     def points(self, batch: Params) -> Floats:
         first = self.prior._first(batch["decay"])
+        first = np.where(first > 1 - 2 * _EDGE, 1.0, first)
         return np.stack([first, 1 - first], axis=1)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:

@@ -105,7 +105,7 @@ class FiniteProcess(CategoricalProcess):
             if end >= self.memory and (own[end - self.memory : end] != MISSING).all():
                 usable[i] = True
                 tails.append(own[end - self.memory :])
-        cause = f"A forecast needs the last {counted(self.memory, 'value')} without a gap between them"
+        cause = f"A forecast needs a past that ends in {counted(self.memory, 'value')} without a gap"
         if not usable.any():
             raise DataError(f"{cause}. Give a longer or complete history=.")
         if not usable.all():

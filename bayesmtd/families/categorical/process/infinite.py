@@ -1,7 +1,8 @@
 """The MTD of infinite order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,9 @@ from bayesmtd.arrays import Bools, Floats, Ints, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, warn
 from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays, listed_in_full
 from bayesmtd.families.categorical.process.equilibrium import smooth_stationary, stationary_law
-from bayesmtd.families.categorical.process.linear import solve_uniquely
 from bayesmtd.families.categorical.process.smoothing import Smoother
 from bayesmtd.inference.process import Derived
 from bayesmtd.kernels.long_memory import draw_long_memory, predictive_laws
@@ -24,6 +24,8 @@ from bayesmtd.weights.decay import DecayPrior, quadrature
 
 # The lags, beyond those asked for, over which the curve is matched when the long run is solved.
 _LONG_RUN = 10_000
+# Gaps with less weight than this in all are left to their predictive distribution, which costs nothing.
+_NEGLIGIBLE_WEIGHT = 1e-3
 
 
 def first_marks(bounds: Ints) -> Bools:
@@ -50,67 +52,94 @@ class InfiniteProcess(CategoricalProcess):
         coefficients, rates = self._curve._exponentials(self._first, *quadrature(horizon), np)
         return np.array(coefficients, order="C"), np.array(np.broadcast_to(rates, coefficients.shape), order="C")
 
-    def laws(self, codes: Ints, bounds: Ints, cost: int = 1) -> Iterator[tuple[slice, Floats]]:
+    def laws(
+        self, codes: Ints, bounds: Ints, cost: int = 1, given: Floats | None = None
+    ) -> Iterator[tuple[slice, Floats]]:
         """Blocks of times, with each value's distribution given those before it, by draw, time and state."""
         coefficients, rates = self._exponentials(int(np.diff(bounds).max()))
         memories, is_first = np.zeros((self.size, len(self.states), rates.shape[1])), first_marks(bounds)
+        given = np.empty((self.size, 0, len(self.states))) if given is None else np.ascontiguousarray(given)
         for part in blocks(len(codes), self.size * len(self.states) * cost):
             laws = predictive_laws(
-                coefficients, rates, self.tables, self.at_rest, codes[part], is_first[part], memories
+                coefficients, rates, self.tables, self.at_rest, codes[part], is_first[part], memories, given
             )
             yield part, np.maximum(laws, 0.0, out=laws)
 
-    def _drawn(self, codes: Ints, bounds: Ints, draws: Any, rng: np.random.Generator) -> Iterator[Ints]:
+    def _drawn(self, codes: Iterable[Ints], bounds: Ints, draws: Any, rng: np.random.Generator) -> Iterator[Ints]:
+        """``codes`` has the values so far for each of ``draws``."""
         coefficients, rates = self._exponentials(int(np.diff(bounds).max()))
-        codes, is_first = codes.astype(np.int32), first_marks(bounds)
-        for draw in draws:
+        is_first = first_marks(bounds)
+        for draw, own in zip(draws, codes, strict=False):
             parameters = (coefficients[draw], rates[draw], self.tables[draw], self.at_rest[draw])
-            yield draw_long_memory(*parameters, codes, is_first, rng.random(len(codes)))
+            yield draw_long_memory(*parameters, own.astype(np.int32), is_first, rng.random(len(own)))
 
     def simulate(self, n: int, history: Ints | None, rng: np.random.Generator) -> Ints:
         codes = np.append([] if history is None else history, np.full(n, MISSING))
-        return next(self._drawn(codes, np.array([0, len(codes)]), [0], rng))[len(codes) - n :]
+        return next(self._drawn([codes], np.array([0, len(codes)]), [0], rng))[len(codes) - n :]
 
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
         codes, bounds, times = listed_in_full(terms, encode(terms.data, self.states).codes)
         if free_running:
             codes[times] = MISSING
-        return np.array([own[times].astype(np.int16) for own in self._drawn(codes, bounds, range(self.size), rng)])
+        return np.array(
+            [own[times].astype(np.int16) for own in self._drawn(repeat(codes), bounds, range(self.size), rng)]
+        )
 
-    def _extended(self, data: Data, steps: int) -> list[Ints]:
-        sequences = np.split(encode(data, self.states).codes, data.bounds[1:-1])
-        return [np.append(own, np.full(steps, MISSING)).astype(np.int32) for own in sequences]
+    def _sequences(self, data: Data) -> list[Ints]:
+        return np.split(encode(data, self.states).codes, data.bounds[1:-1])
+
+    def _smoother(self, n_lags: int, draws: Any = slice(None)) -> Smoother:
+        # One more component, which always lies before the start, carries the rest of the weight.
+        self._check_size(n_lags, "shorter sequences")
+        weights, lags = self.weights(n_lags)[draws], np.arange(1, n_lags + 1)
+        weights[:, -1] += 1 - weights.sum(axis=1)
+        return Smoother(weights, self.tables[draws], self.at_rest[draws], lags, np.zeros_like(lags))
+
+    def _gaps_that_matter(self, codes: Ints) -> Ints:
+        """The gaps that later values say something about; none, if together they hardly touch the next value."""
+        gaps = np.flatnonzero(codes == MISSING)
+        inner = gaps[gaps < np.flatnonzero(codes != MISSING).max(initial=-1)]
+        reach = np.exp(self._curve._log_weights(self._first, (len(codes) - inner).astype(np.float64), np))
+        if (weight := reach.sum(axis=1).mean()) <= _NEGLIGIBLE_WEIGHT:
+            return gaps[:0]
+        if self.size * len(codes) <= limits.MAX_STORED_VALUES and self._smoother(len(codes)).can_infer(codes):
+            return gaps
+        warn(
+            f"Gaps carry {weight:.1%} of the weight on the next value, and the series is too long to infer them from "
+            "later values. Each keeps its predictive distribution, so the forecast may be off by about that much."
+        )
+        return gaps[:0]
 
     def forecast(self, data: Data, steps: int) -> Derived:
         self._check_size(steps * len(self.states), "fewer steps")
-        distinct, item_of = distinct_arrays(self._extended(data, steps))
+        distinct, item_of = distinct_arrays(self._sequences(data))
 
-        def ahead(codes: Ints) -> Floats:
-            parts = self.laws(codes, np.array([0, len(codes)]))
-            return np.concatenate([laws for part, laws in parts if part.stop > len(codes) - steps], axis=1)[
-                :, None, -steps:
-            ]
+        def ahead(known: Ints) -> Floats:
+            codes, gaps = np.append(known, np.full(steps, MISSING)).astype(np.int32), self._gaps_that_matter(known)
+            given = self._smoother(len(known)).gap_laws(known) if gaps.size else None
+            codes[gaps] = -2 - np.arange(len(gaps))
+            parts = self.laws(codes, np.array([0, len(codes)]), given=given)
+            return np.concatenate([laws for part, laws in parts if part.stop > len(known)], axis=1)[:, None, -steps:]
 
         return self._forecast_of(map(ahead, distinct), steps, data, data.ids, item_of)
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        sequences = self._extended(data, steps)
-        bounds = np.cumsum([0, *map(len, sequences)])
-        ahead = np.add.outer(bounds[1:], np.arange(-steps, 0))
-        return data.ids, np.array([own[ahead] for own in self._drawn(np.concatenate(sequences), bounds, draws, rng)])
+        paths = np.empty((len(draws), len(data.ids), steps), dtype=np.int16)
+        for i, known in enumerate(self._sequences(data)):
+            has_gaps = self._gaps_that_matter(known).size
+            pasts = self._smoother(len(known), draws).completions(known, rng) if has_gaps else repeat(known)
+            extended = (np.append(past, np.full(steps, MISSING)) for past in pasts)
+            paths[:, i] = [
+                own[-steps:].copy() for own in self._drawn(extended, np.array([0, len(known) + steps]), draws, rng)
+            ]
+        return data.ids, paths
 
     def transition_table(self) -> Derived:
         raise DataError("An infinite order has no table of histories. Use forecast(1, history=...) for any one.")
 
     def missing_states(self, data: Data) -> Derived:
-        # One more component, which always lies before the start, carries the rest of the weight.
         n_lags = int(data.lengths.max())
-        self._check_size(n_lags, "shorter sequences")
-        weights = self.weights(n_lags)
-        weights[:, -1] += 1 - weights.sum(axis=1)
-        lags = np.arange(1, n_lags + 1)
-        smoother = Smoother(weights, self.tables, self.at_rest, lags, np.zeros_like(lags))
-        return smoother.missing_states(data, self.states, n_lags)
+        return self._smoother(n_lags).missing_states(data, self.states, n_lags)
 
     def _marginal(self) -> Floats:
         return np.array([stationary_law(table) for table in self.tables])
@@ -123,25 +152,13 @@ class InfiniteProcess(CategoricalProcess):
         """
         m = len(self.states)
         coefficients, rates = self._exponentials(_LONG_RUN + max_lag)
-        n_rates = rates.shape[1]
-        if n_rates * m * m > limits.MAX_JOINT_UNKNOWNS:
-            raise DataError(
-                f"The joint distributions need {n_rates * m * m:,} equations solved for each draw, and the limit is "
-                f"{limits.MAX_JOINT_UNKNOWNS:,}. Simulate a long series instead."
-            )
-        marginal, joint, eye = self._marginal(), np.empty((self.size, max_lag, m, m)), np.eye(m)
+        marginal, joint = self._marginal(), np.empty((self.size, max_lag, m, m))
         with progress("Finding the joint distributions", self.size) as advance:
-            for draws in blocks(self.size, (n_rates * m * m) ** 2):
+            for draws in blocks(self.size, 4 * (rates.shape[1] * m) ** 2):
                 law, c, r = marginal[draws], coefficients[draws], np.minimum(rates[draws], 1 - 1e-15)
                 centred, independent = self.tables[draws] - law[:, None], law[:, :, None] * law[:, None]
-                variance = law[:, :, None] * eye - independent
-                links = c[:, None] / (1 - r[:, :, None] * r[:, None])
-                own = (links.sum(axis=-1) * r)[:, :, None] * np.eye(n_rates)
-                effect = np.einsum("daj,ib->dijba", centred, eye)[:, None, :, :, None]
-                system = own[:, :, None, None, :, None, None] * effect
-                system += (links * r[:, None])[:, :, None, None, :, None, None] * effect.swapaxes(-1, -2)
-                known = links.sum(axis=-1)[:, :, None, None] * (variance @ centred)[:, None]
-                sums = solve_uniquely(np.eye(known[0].size) - system.reshape(len(law), known[0].size, -1), known)
+                variance = law[:, :, None] * np.eye(m) - independent
+                sums = _discounted_covariances(c, r, centred, variance)
                 # The covariance of the indicators at one time with each running sum some steps later.
                 with_sums = variance[:, None] + r[:, :, None, None] * sums.swapaxes(-1, -2)
                 for lag in range(max_lag):
@@ -150,3 +167,22 @@ class InfiniteProcess(CategoricalProcess):
                     with_sums = covariance[:, None] + r[:, :, None, None] * with_sums
                 advance(draws.stop)
         return joint
+
+
+def _discounted_covariances(coefficients: Floats, rates: Floats, centred: Floats, variance: Floats) -> Floats:
+    """``S`` by draw and rate. In the eigenvectors of the centred matrix, only entries (a, b) and (b, a) are coupled."""
+    values, vectors = np.linalg.eig(centred)
+    if (np.linalg.cond(vectors) > 1e6).any():
+        # A matrix that lacks a full set of eigenvectors has neighbours that do not.
+        values, vectors = np.linalg.eig(centred + 1e-10 * np.random.default_rng(0).normal(size=centred.shape[1:]))
+    links = coefficients[:, None] / (1 - rates[:, :, None] * rates[:, None])
+    totals, crossed = links.sum(axis=-1)[:, None, None], links * rates[:, None]
+    # With the axes draw, a, b and rate, x[a, b] = gain[b] * (totals * variance[a, b] + crossed @ x[b, a]).
+    column = values[:, None, :, None]
+    gain = column / (1 - totals * rates[:, None, None] * column)
+    direct = gain * totals * (vectors.swapaxes(1, 2) @ variance @ vectors)[..., None]
+    echo = gain[..., None] * crossed[:, None, None]
+    system = np.eye(rates.shape[1]) - echo @ echo.swapaxes(1, 2)
+    solved = np.linalg.solve(system, direct[..., None] + echo @ direct.swapaxes(1, 2)[..., None])[..., 0]
+    inverse = np.linalg.inv(vectors)[:, None]
+    return (inverse.swapaxes(-1, -2) @ np.moveaxis(solved, -1, 1) @ inverse).real

@@ -160,10 +160,10 @@ class LinearProcess(MixtureProcess):
                 else:
                     system[:, k - 1, :, :, abs(k - lag) - 1] += effect if k > lag else effect.swapaxes(-1, -2)
         system = np.eye(known[0].size) - system.reshape(size, known[0].size, -1)
-        return [variance, *solve_uniquely(system, known).swapaxes(0, 1)]
+        return [variance, *_solve_uniquely(system, known).swapaxes(0, 1)]
 
 
-def solve_uniquely(systems: Floats, known: Floats) -> Floats:
+def _solve_uniquely(systems: Floats, known: Floats) -> Floats:
     """Solve for arrays shaped like ``known``. Only given parameters can make a system singular, not draws."""
     if len(systems) == 1 and np.linalg.cond(systems[0]) > 1e14:
         raise DataError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,16 +55,20 @@ class Smoother:
         def laws() -> Iterator[Floats]:
             with progress("Inferring the missing states", len(distinct)) as advance:
                 for i, part in enumerate(distinct):
-                    yield self._run(part, np.random.default_rng(0))[0]
+                    yield self.gap_laws(part)
                     advance(i + 1)
 
         return Derived(laws(), {"state": states}, data.index_of(rows), item_of)
+
+    def gap_laws(self, codes: Ints) -> Floats:
+        """By draw, the distribution of each missing value of a stretch."""
+        return self._run(codes, np.random.default_rng(0))[0]
 
     def laws(self, codes: Ints) -> Floats:
         """By draw and position, the distribution of each value of a stretch."""
         laws = np.tile(np.eye(self.stationary.shape[1])[codes], (len(self.weights), 1, 1))
         if (codes == MISSING).any():
-            laws[:, codes == MISSING] = self._run(codes, np.random.default_rng(0))[0]
+            laws[:, codes == MISSING] = self.gap_laws(codes)
         return laws
 
     def completions(self, codes: Ints, rng: np.random.Generator) -> Ints:
@@ -73,25 +78,43 @@ class Smoother:
             filled[:, codes == MISSING] = self._run(codes, rng)[1]
         return filled
 
+    def can_infer(self, codes: Ints) -> bool:
+        """Whether the gaps of a stretch can be inferred in reasonable time."""
+        sampled = 10 * self._sweeps * np.count_nonzero(codes == MISSING) + len(codes)
+        return self._is_exact(codes) or self._steps(sampled) <= limits.MAX_SMOOTHING_STEPS
+
+    @property
+    def _sweeps(self) -> int:
+        return max(_SWEEPS_IN_ALL // len(self.weights), _LEAST_SWEEPS)
+
+    def _steps(self, evaluations: Any) -> int:
+        return self.stationary.size * len(self.lags) * int(evaluations)
+
+    def _live(self, codes: Ints) -> Ints:
+        """Before each time, how many missing values are still within reach of a lag."""
+        missing, times = np.flatnonzero(codes == MISSING), np.arange(len(codes) + 1)
+        return np.searchsorted(missing, times) - np.searchsorted(missing, times - self.lags.max())
+
+    def _is_exact(self, codes: Ints) -> bool:
+        m, live = self.stationary.shape[1], self._live(codes)
+        fits = m ** int(live.max()) <= limits.MAX_JOINT_MISSING_STATES
+        return fits and self._steps((m**live).sum()) <= limits.MAX_SMOOTHING_STEPS
+
     def _run(self, codes: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        (size, m), missing = self.stationary.shape, np.flatnonzero(codes == MISSING)
-        times = np.arange(len(codes) + 1)
-        live = np.searchsorted(missing, times) - np.searchsorted(missing, times - self.lags.max())
+        size, missing = len(self.weights), np.flatnonzero(codes == MISSING)
+        if not self.can_infer(codes):
+            raise DataError(
+                f"Inferring {len(missing):,} missing values that depend on each other would take too long with "
+                f"{size:,} draws. Use a fit with fewer draws, or a lower order."
+            )
         parameters = (self.weights, self.tables, np.ascontiguousarray(self.stationary), self.lags, self.offsets)
-        per_state = size * m * len(self.lags)
-        if m ** int(live.max()) <= limits.MAX_JOINT_MISSING_STATES and (
-            per_state * int((m**live).sum()) <= limits.MAX_SMOOTHING_STEPS
-        ):
-            laws, drawn = smooth_exactly(*parameters, codes, missing, live, rng.random((size, len(missing))))
+        if self._is_exact(codes):
+            laws, drawn = smooth_exactly(
+                *parameters, codes, missing, self._live(codes), rng.random((size, len(missing)))
+            )
         else:
-            sweeps = max(_SWEEPS_IN_ALL // size, _LEAST_SWEEPS)
-            if per_state * (10 * sweeps * len(missing) + len(codes)) > limits.MAX_SMOOTHING_STEPS:
-                raise DataError(
-                    f"Inferring {len(missing):,} missing values that depend on each other would take too long with "
-                    f"{size:,} draws. Use a fit with fewer draws, or a lower order."
-                )
             warn("The gaps are too wide to sum out exactly, and were sampled. Intervals include that noise.")
-            laws, drawn = smooth_by_gibbs(*parameters, codes, missing, sweeps, _BURN_IN, rng)
+            laws, drawn = smooth_by_gibbs(*parameters, codes, missing, self._sweeps, _BURN_IN, rng)
         if not np.isfinite(laws).all():
             raise DataError("At these parameters the values around a gap are impossible. Use a fit, not an estimate.")
         return laws, drawn
