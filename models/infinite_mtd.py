@@ -27,3 +27,14 @@ def build(y: np.ndarray, n_states: int, name: str) -> pm.Model:
         before_the_start = (1 - weights.sum(axis=1))[:, None] * stationary
         pm.Categorical("y", (weights[:, :, None] * transition[y[earlier]]).sum(axis=1) + before_the_start, observed=y)
     return model
+
+
+def build_finite(y: np.ndarray, n_states: int, name: str, order: int) -> pm.Model:
+    """The same curve, cut at ``order`` and rescaled."""
+    lags, times = np.arange(1, order + 1), np.arange(order, len(y))
+    with pm.Model() as model:
+        transition = pm.Dirichlet("transition", np.ones((n_states, n_states)))
+        weights = curve(name, pm.Beta("first_weight", 1, 1), lags.astype(float))
+        mixed = (weights[:, None] * transition[y[times[:, None] - lags]]).sum(axis=1)
+        pm.Categorical("y", mixed / weights.sum(), observed=y[times])
+    return model

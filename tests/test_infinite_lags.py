@@ -54,6 +54,7 @@ def test_density_and_gradient_equal_the_plain_model(curve):
     y = random_series(40, 3)
     for fused in (True, False):
         assert_same_density(bm.MTD(math.inf, weights=curve).build(y, fused=fused), infinite_mtd.build(y, 3, curve))
+    assert_same_density(bm.MTD(4, weights=curve).build(y), infinite_mtd.build_finite(y, 3, curve, 4))
 
 
 @every_curve

@@ -1,5 +1,7 @@
 """Simulated series, and prior and posterior predictive draws."""
 
+import math
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -73,6 +75,29 @@ def test_prior_predictive_follows_the_prior():
     np.testing.assert_allclose(tree.prior["weights"].mean(("chain", "draw")), [0.75, 0.25], atol=0.02)
     assert float((tree.prior_predictive["y"] == 0).mean()) == pytest.approx(0.8, abs=0.02)
     assert tree.identical(model.prior_predictive(S, draws=2000, random_seed=1))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        bm.Independence(),
+        bm.MarkovChain(2),
+        bm.MTD(3, weights="signed"),
+        bm.MTD(3, weights="stick-breaking"),
+        bm.MTD(math.inf, weights="power"),
+        bm.MTDg(2, weights="sparse"),
+        bm.SubsetMTD([[1, 2], [3]]),
+        bm.Pegram(3, weights="geometric"),
+        bm.LogLinearMTD(2),
+        bm.VLMC(2),
+        bm.MTDVLMC(2, ["0>1"]),
+    ],
+    ids=lambda model: model.label,
+)
+def test_every_default_prior_treats_the_states_alike(model):
+    tree = model.prior_predictive(random_series(60, 2), draws=400, free_running=True, random_seed=1)
+    assert float(tree.prior_predictive["y"].isel(obs=slice(20, None)).mean()) == pytest.approx(0.5, abs=0.06)
+    assert all(np.isfinite(values).all() for values in tree.prior.data_vars.values())
 
 
 def test_posterior_predictive_matches_the_chance_of_each_observation(wind_fit):

@@ -198,7 +198,7 @@ class CurveWeights(WeightForm):
     def _at_lags(self, first: Any, lags: Any, xp: Any) -> Any:
         logs = self.prior._log_weights(first, lags, xp)
         # Every curve falls, so the first is the largest.
-        scaled = xp.exp(logs - logs[..., :1])
+        scaled = xp.exp(logs - logs[..., 0, None])
         return scaled / scaled.sum(axis=-1, keepdims=True)
 
     def _curve(self, first: Floats) -> Floats:
