@@ -1,6 +1,8 @@
 """The log-linear model bound to its data. Its likelihood is concave, so one ascent finds the maximum."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,10 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         self._rows = effect_rows(layout.lags, len(self.states), coded.codes, examples)
         self._cells = (self._patterns.history, coded.codes[self._patterns.example])
         self._counts = self._by_history(self.pattern_counts)
+
+    @cached_property
+    def _pearson(self) -> ChiSquared:
+        return ChiSquared(self._patterns)
 
     def _by_history(self, counts: Floats) -> Floats:
         table = np.zeros((len(self._rows), len(self.states)))
@@ -70,14 +76,14 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
     def _objective(self, point: Floats, method: Method) -> tuple[float, Floats]:
         (intercept,), (effects,) = stacked(batch_of_one(self.layout.report(point)))
         if method == "chi2":
-            height, counts = ChiSquared(self._patterns).height(self._fitted(point)[self._cells])
+            height, counts = self._pearson.height(self._fitted(point)[self._cells])
             _, *gradients = log_linear_loglik(intercept, effects, self._rows, self._by_history(counts))
             return height, self.layout.point(*gradients)
         loglik, *gradients = log_linear_loglik(intercept, effects, self._rows, self._counts)
         precision = self.layout.scale**-2 if method == "map" else 0.0
         return loglik - precision * float(point @ point) / 2, self.layout.point(*gradients) - precision * point
 
-    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+    def _ascend(self, method: Method) -> Any:
         from scipy.optimize import minimize
 
         def loss(point: Floats) -> tuple[float, Floats]:
@@ -85,15 +91,14 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
             return -height, -gradient
 
         options = {"ftol": 1e-16, "gtol": 1e-8, "maxiter": 10_000, "maxcor": 30}
-        result = minimize(loss, np.zeros(self.layout.size), jac=True, method="L-BFGS-B", options=options)
+        return minimize(loss, np.zeros(self.layout.size), jac=True, method="L-BFGS-B", options=options)
+
+    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+        result = self._ascend(method)
         fitted = self._fitted(result.x)
         vanished = (fitted * self._counts.sum(axis=1, keepdims=True) < _VANISHED) & (method != "map")
         n_params = self._rank(result.x)
-        test = (
-            ChiSquared(self._patterns).test(-result.fun, np.where(vanished, 0, fitted), n_params)
-            if method == "chi2"
-            else None
-        )
+        test = self._pearson.test(-result.fun, np.where(vanished, 0, fitted), n_params) if method == "chi2" else None
         caveat = None
         if vanished.any() and n_params < self._rank(np.zeros(self.layout.size)):
             caveat = (
@@ -127,7 +132,7 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         return False
 
     def modes(self, progressbar: bool) -> list[Mode]:
-        params = self.maximize("map", progressbar).params
+        params = self.layout.report(self._ascend("map").x)
         point = self.layout.point(params["intercept"], params["effect"])
         return [Mode(self._objective(point, "map")[0], params, point)]
 

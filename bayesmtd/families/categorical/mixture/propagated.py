@@ -14,7 +14,7 @@ from bayesmtd.data.states import MISSING, Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.process.equilibrium import pull_stationary, smooth_stationary
-from bayesmtd.families.categorical.process.linear import mean_matrix
+from bayesmtd.families.categorical.process.linear import mean_matrices, weighted_matrices
 from bayesmtd.kernels.gaps import propagated_loglik, propagated_parts
 
 
@@ -55,7 +55,7 @@ class PropagatedLikelihood:
 
     def value_and_gradients(self, weights: Floats, table: Floats) -> tuple[float, Floats, Floats]:
         m = self._shape[1]
-        matrix = mean_matrix(weights, table, self._offsets, m)
+        matrix = weighted_matrices(weights, table, self._offsets).sum(axis=0)
         law = smooth_stationary(matrix)
         value, d_weights, d_table, d_law = propagated_loglik(weights, table, np.ascontiguousarray(law), *self._data)
         d_matrix, rows = pull_stationary(matrix, law, d_law), np.add.outer(self._offsets, np.arange(m))
@@ -76,12 +76,7 @@ class PropagatedLikelihood:
         return read
 
     def _parts(self, weights: Floats, tables: Floats, n_parts: int) -> Iterator[Floats]:
-        m = self._shape[1]
-        matrices = [
-            mean_matrix(weights[own], tables[own], self._offsets, m)
-            for own in blocks(len(weights), weights.shape[1] * m * m)
-        ]
-        laws = np.ascontiguousarray(smooth_stationary(np.concatenate(matrices)))
+        laws = np.ascontiguousarray(smooth_stationary(mean_matrices(weights, tables, self._offsets)))
         for part in blocks(len(self.targets), len(weights) * n_parts):
             patterns = (self._sources[part], self.targets[part])
             yield propagated_parts(weights, tables, laws, self._offsets, self._fills, *patterns, n_parts)

@@ -148,6 +148,8 @@ class MixtureSearch:
 
     def _refuse_unbounded(self, pseudo_counts: Floats) -> None:
         """As an entry goes to zero, the likelihood falls like it to the power of the observations that need it."""
+        if (pseudo_counts >= 0).all():
+            return
         even = 1 / np.repeat(self._sizes, self._sizes)
         needing = even * self._loglik(even)[1]
         for entry in np.flatnonzero(pseudo_counts < 0):

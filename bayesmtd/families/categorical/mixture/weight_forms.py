@@ -153,9 +153,6 @@ class _NoWeights(FreeWeights):
     def dims(self) -> dict[str, tuple[str, ...]]:
         return {}
 
-    def report(self, points: Floats) -> Params:
-        return {}
-
 
 # For a model with one component.
 NO_WEIGHTS = _NoWeights(pd.RangeIndex(1, name="component"), Dirichlet())

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
+from bayesmtd.data.states import encode
 from bayesmtd.data.terms import Terms, repeat_sequences
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.process import Derived
@@ -67,6 +68,9 @@ class CategoricalProcess(ABC):
             raise DataError("In the long run the scores are constant, so they have no autocorrelation.")
         correlation = np.einsum("dkij,di,dj->dk", joint, centred, centred) / variance
         return Derived([correlation[:, None]], {"lag": pd.RangeIndex(1, max_lag + 1)})
+
+    def _sequences(self, data: Data) -> list[Ints]:
+        return np.split(encode(data, self.states).codes, data.bounds[1:-1])
 
     def _checked_joint(self, max_lag: int) -> Floats:
         self._check_size(max_lag * len(self.states) ** 2, "a smaller max_lag")

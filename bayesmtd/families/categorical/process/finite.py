@@ -98,9 +98,8 @@ class FiniteProcess(CategoricalProcess):
 
     def _tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
         """The sequences that can be continued; and of each the last full window, with the gap after it."""
-        codes = encode(data, self.states).codes
         tails, usable = [], np.zeros(len(data.ids), dtype=bool)
-        for i, own in enumerate(np.split(codes, data.bounds[1:-1])):
+        for i, own in enumerate(self._sequences(data)):
             end = len(own) - int(np.argmax(np.append(own[::-1] != MISSING, True)))
             if end >= self.memory and (own[end - self.memory : end] != MISSING).all():
                 usable[i] = True

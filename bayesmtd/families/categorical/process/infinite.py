@@ -85,9 +85,6 @@ class InfiniteProcess(CategoricalProcess):
             [own[times].astype(np.int16) for own in self._drawn(repeat(codes), bounds, range(self.size), rng)]
         )
 
-    def _sequences(self, data: Data) -> list[Ints]:
-        return np.split(encode(data, self.states).codes, data.bounds[1:-1])
-
     def _smoother(self, n_lags: int, draws: Any = slice(None)) -> Smoother:
         # One more component, which always lies before the start, carries the rest of the weight.
         self._check_size(n_lags, "shorter sequences")

@@ -21,9 +21,15 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.progress import progress
 
 
-def mean_matrix(weights: Any, tables: Any, offsets: Ints, n_states: int) -> Any:
-    """The weighted sum of the components' matrices, whose stationary law the mixture has."""
-    return (weights[..., :, None, None] * tables[..., np.add.outer(offsets, np.arange(n_states)), :]).sum(axis=-3)
+def weighted_matrices(weights: Floats, tables: Floats, offsets: Ints) -> Floats:
+    """By component, its weight times its matrix."""
+    return weights[..., None, None] * tables[..., np.add.outer(offsets, np.arange(tables.shape[-1])), :]
+
+
+def mean_matrices(weights: Floats, tables: Floats, offsets: Ints) -> Floats:
+    """By draw, the sum of those, whose stationary law the mixture has."""
+    parts = blocks(len(weights), len(offsets) * tables.shape[-1] ** 2)
+    return np.concatenate([weighted_matrices(weights[own], tables[own], offsets).sum(axis=1) for own in parts])
 
 
 class LinearProcess(MixtureProcess):
@@ -36,14 +42,11 @@ class LinearProcess(MixtureProcess):
         self._component_lags, self._offsets = lags, offsets
 
     def _weighted(self, draws: slice) -> Floats:
-        """By draw and component, its weight times its matrix."""
-        rows = np.add.outer(self._offsets, np.arange(len(self.states)))
-        return self.weights[draws, :, None, None] * self.tables[draws][:, rows]
+        return weighted_matrices(self.weights[draws], self.tables[draws], self._offsets)
 
     @cached_property
     def _mean_matrices(self) -> Floats:
-        parts = blocks(self.size, len(self.lags) * len(self.states) ** 2)
-        return np.maximum(np.concatenate([self._weighted(draws).sum(axis=1) for draws in parts]), 0.0)
+        return np.maximum(mean_matrices(self.weights, self.tables, self._offsets), 0.0)
 
     @cached_property
     def _before_the_start(self) -> Floats:
@@ -59,7 +62,7 @@ class LinearProcess(MixtureProcess):
     def _tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
         """Of each sequence the last window or, if that has gaps, all that bears on them."""
         tails = []
-        for own in np.split(encode(data, self.states).codes, data.bounds[1:-1]):
+        for own in self._sequences(data):
             has_gap = (own[-self.memory :] == MISSING).any()
             tails.append(own[stretches(own, self.memory)[-1]] if has_gap else own[-self.memory :])
         if (short := int((data.lengths < self.memory).sum())) and self.memory > 1:

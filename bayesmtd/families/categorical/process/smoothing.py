@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats, Ints
+from bayesmtd.arrays import Floats, Ints, concatenated_ranges
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError, warn
@@ -45,12 +45,7 @@ class Smoother:
         parts = [own[part] for own in np.split(codes, data.bounds[1:-1]) for part in stretches(own, memory)]
         distinct, part_of = distinct_arrays(parts)
         sizes = np.array([np.count_nonzero(part == MISSING) for part in distinct])
-        item_of = np.concatenate(
-            [
-                start + np.arange(size)
-                for start, size in zip((np.cumsum(sizes) - sizes)[part_of], sizes[part_of], strict=True)
-            ]
-        )
+        item_of = concatenated_ranges((np.cumsum(sizes) - sizes)[part_of], sizes[part_of])
 
         def laws() -> Iterator[Floats]:
             with progress("Inferring the missing states", len(distinct)) as advance:
