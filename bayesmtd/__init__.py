@@ -13,6 +13,12 @@ from bayesmtd.families.categorical.mtdg import MTDg
 from bayesmtd.families.categorical.pegram import Pegram
 from bayesmtd.families.categorical.subset_mtd import SubsetMTD
 from bayesmtd.families.categorical.vlmc import VLMC
+from bayesmtd.families.numeric.gmtd import GMTD
+from bayesmtd.families.numeric.hmtd import HMTD
+from bayesmtd.families.numeric.mar import MAR
+from bayesmtd.families.numeric.negative_binomial_mtd import NegativeBinomialMTD
+from bayesmtd.families.numeric.poisson_mtd import PoissonMTD
+from bayesmtd.families.numeric.stationary_gaussian_mtd import StationaryGaussianMTD
 from bayesmtd.model import Model
 from bayesmtd.results.comparison import compare
 from bayesmtd.results.estimate import Estimate
@@ -21,6 +27,9 @@ from bayesmtd.results.implied import Process
 from bayesmtd.version import __version__
 
 __all__ = [
+    "GMTD",
+    "HMTD",
+    "MAR",
     "MTD",
     "MTDVLMC",
     "VLMC",
@@ -35,8 +44,11 @@ __all__ = [
     "MTDg",
     "MarkovChain",
     "Model",
+    "NegativeBinomialMTD",
     "Pegram",
+    "PoissonMTD",
     "Process",
+    "StationaryGaussianMTD",
     "SubsetMTD",
     "__version__",
     "compare",

@@ -9,6 +9,8 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _already_said: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
 
@@ -66,3 +68,15 @@ def whole_number(value: Any, name: str, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise DataError(f"{name} must be a whole number, {minimum} or more; got {show(value)}.")
     return int(value)
+
+
+def true_or_false(value: Any, name: str) -> bool:
+    """Check a switch."""
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False; got {show(value)}.")
+    return bool(value)
+
+
+def check_share(value: Any, name: str) -> None:
+    if not isinstance(value, float) or not 0 < value < 1:
+        raise DataError(f"{name} must lie between 0 and 1; got {value!r}.")

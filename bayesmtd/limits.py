@@ -25,5 +25,13 @@ MAX_JOINT_UNKNOWNS = 4_000
 MAX_JOINT_MISSING_STATES = 4_096
 # Arithmetic steps of the sampler that takes over from there: a few minutes.
 MAX_SMOOTHING_STEPS = 50_000_000_000
+# Lags of a model of numbers, and the parameters of any model that needs a global search.
+MAX_NUMERIC_LAGS = 200
+MAX_SEARCH_PARAMETERS = 1_000
+# The largest lag of such a model up to which stationarity and autocorrelations are computed.
+MAX_LONG_RUN_LAG = 1_000
+# The size of a measurement, whose square must be a float; and of a count, whose log factorial must keep 7 decimals.
+MAX_MAGNITUDE = 1e100
+MAX_COUNT = 10_000_000
 # Values that a loop over blocks of draws or patterns holds at once.
 BLOCK_VALUES = 4_000_000

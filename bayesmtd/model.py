@@ -17,7 +17,7 @@ from bayesmtd.errors import DataError, listing, warn, whole_number
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
-from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
@@ -43,11 +43,12 @@ class Model(Spec, ABC):
     def label(self) -> str:
         """The model's name in tables, such as ``MTD(2)``: its arguments, less the defaults."""
         fields = {field.name: field for field in dataclasses.fields(self)}
-        leading = next((name for name, field in fields.items() if not field.kw_only), None)
+        positional = [name for name, field in fields.items() if not field.kw_only]
+        bare = positional[:1] + [name for name in positional if fields[name].default is dataclasses.MISSING]
         parts = [
-            ("" if name == leading else f"{name}=") + self._argument_text(name, value)
+            ("" if name in bare else f"{name}=") + self._argument_text(name, value)
             for name, value in self._arguments().items()
-            if name == leading or value != fields[name].default
+            if name in bare or value != fields[name].default
         ]
         return f"{type(self).__name__}({', '.join(parts)})"
 
@@ -57,8 +58,8 @@ class Model(Spec, ABC):
     def build(self, data: Any, *, condition_on: int | None = None, fused: bool = True) -> "pm.Model":
         """The PyMC model, to sample, inspect or extend.
 
-        The observed variable ``y`` holds the state codes, from 0. With ``fused``, samplers evaluate it
-        through the pattern-count kernel, which has no second derivatives.
+        The observed variable ``y`` holds the numbers, or the state codes from 0. With ``fused``, samplers evaluate it
+        through a compiled kernel, which has no second derivatives.
         """
         return self._bind(data, condition_on).pymc_model("both" if fused else "pointwise")
 
@@ -95,17 +96,30 @@ class Model(Spec, ABC):
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         return fit_problem(self, self._bind(data, condition_on), settings, random_seed, self.label)
 
-    def map(self, data: Any, *, condition_on: int | None = None, progressbar: bool = True) -> Estimate:
+    def map(
+        self, data: Any, *, condition_on: int | None = None, random_seed: Seed = SEARCH_SEED, progressbar: bool = True
+    ) -> Estimate:
         """The posterior mode, with no Jacobian. Under flat priors it equals `mle`."""
-        return estimate(self, self._bind(data, condition_on), "map", progressbar)
+        return estimate(self, self._bind(data, condition_on), "map", progressbar, seed=as_generator(random_seed))
 
     def mle(
-        self, data: Any, *, condition_on: int | None = None, method: str = "likelihood", progressbar: bool = True
+        self,
+        data: Any,
+        *,
+        condition_on: int | None = None,
+        method: str = "likelihood",
+        random_seed: Seed = SEARCH_SEED,
+        progressbar: bool = True,
     ) -> Estimate:
-        """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic."""
+        """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic.
+
+        Another ``random_seed`` searches from other starts, which shows whether the maximum is the global one.
+        """
         if method not in _MLE_METHODS:
             raise DataError(f"method must be one of {listing(_MLE_METHODS)}; got {method!r}.")
-        return estimate(self, self._bind(data, condition_on), _MLE_METHODS[method], progressbar)
+        return estimate(
+            self, self._bind(data, condition_on), _MLE_METHODS[method], progressbar, seed=as_generator(random_seed)
+        )
 
     def at(self, params: Mapping[Any, Any], *, states: Iterable[Any] | None = None) -> Process:
         """The model at given parameters, for its forecasts, stationary law and the like, without a fit.

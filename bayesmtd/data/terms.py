@@ -1,7 +1,7 @@
 """Which observations enter the likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,13 @@ class Terms:
             and (ours is theirs or np.array_equal(self._values(), other._values()))
         )
 
+    def same_response(self, other: "Terms") -> bool:
+        """Whether the values agree at the rows that both score. Data of another shape get the benefit of the doubt."""
+        if self.data is other.data or not np.array_equal(self.data.bounds, other.data.bounds):
+            return True
+        rows = np.intersect1d(self.rows, other.rows)
+        return np.array_equal(replace(self, rows=rows)._values(), replace(other, rows=rows)._values())
+
     def _values(self) -> np.ndarray:
         return self.data.frame[list(self.data.columns)].iloc[self.rows].to_numpy(dtype=object)
 
@@ -60,6 +67,14 @@ def repeat_sequences(bounds: Ints, frequencies: Ints) -> Ints:
     """The indices that list each sequence as often as its frequency."""
     copies = np.repeat(np.arange(len(frequencies)), frequencies)
     return concatenated_ranges(bounds[copies], np.diff(bounds)[copies])
+
+
+def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, Ints]:
+    """The values with each sequence as often as its frequency; their bounds; and where the observations are."""
+    data = terms.data
+    listed = repeat_sequences(data.bounds, data.frequencies)
+    bounds = np.append(0, np.cumsum(np.repeat(data.lengths, data.frequencies)))
+    return values[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
 
 
 def select_terms(data: Data, lags: Sequence[int], condition_on: int | None, needs_lags: bool = True) -> Terms:

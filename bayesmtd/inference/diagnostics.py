@@ -71,7 +71,11 @@ def diagnose(
 ) -> Diagnostics:
     """Check NUTS draws of the reported variables."""
     divergences = int(statistics["diverging"].sum())
-    problems = [*_sampler_problems(statistics, settings), *_rival_mode(problem, draws, modes)]
+    problems = [
+        *_sampler_problems(statistics, settings),
+        *_rival_mode(problem, draws, modes),
+        *problem.review(draws, modes),
+    ]
     if settings.draws < _FEWEST_DRAWS:
         problems.append(
             f"With {counted(settings.draws, 'draw')} a chain, convergence cannot be checked. Use more draws."
@@ -80,20 +84,22 @@ def diagnose(
 
     table = np.concatenate([values.reshape(settings.size, -1) for values in draws.values()], axis=1)
     owners = [(name, i) for name, values in draws.items() for i in range(values[0].size)]
-    moving = np.ptp(table, axis=0) > 1e-12
+    # The bound is relative, because a variable in the user's units may be tiny.
+    moving = np.ptp(table, axis=0) > 1e-12 * np.minimum(np.abs(table).max(axis=0), 1)
     if not moving.any():
         if np.ptp(statistics["lp"]) == 0:
             problems.append("The chains never moved. Use more tuning steps (tune=), or stronger priors.")
         return Diagnostics("nuts", divergences=divergences, problems=tuple(problems))
     owners = [owner for owner, moves in zip(owners, moving, strict=True) if moves]
-    rhat, bulk, tail = _figures(table[:, moving].T.reshape(-1, settings.chains, settings.draws))
+    standard = table[:, moving] / np.ptp(table[:, moving], axis=0)
+    rhat, bulk, tail = _figures(standard.T.reshape(-1, settings.chains, settings.draws))
 
     longer = f"draws={max(4 * settings.draws, 1000)}"
     if rhat.max() > LARGEST_RHAT:
         problems.append(
             f"The chains disagree about {element_name(*owners[rhat.argmax()], problem)} (R-hat {rhat.max():.3f}, "
             f"above {LARGEST_RHAT}). Run longer, with {longer} and tune={max(2 * settings.tune, 1000)}. If that "
-            "does not help, the posterior has several modes: use fewer lags or stronger priors."
+            "does not help, the posterior has several modes: use fewer lags or components, or stronger priors."
         )
     least = np.minimum(bulk, tail)
     if least.min() < SMALLEST_ESS:
@@ -136,22 +142,27 @@ def _sampler_problems(statistics: Mapping[str, Any], settings: Settings) -> list
 def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode]) -> list[str]:
     best = modes[0]
     for rival in modes[1:]:
-        gaps = {name: np.abs(rival.params[name] - best.params[name]).ravel() for name in draws}
+        gaps = {
+            name: np.abs(rival.params[name] - best.params[name]).ravel() / best.units.get(name, 1) for name in draws
+        }
         widest = max(gaps, key=lambda name: gaps[name].max())
-        if best.height - rival.height > _CLOSE_IN_HEIGHT or gaps[widest].max() < 0.1:
+        if not 0 <= best.height - rival.height <= _CLOSE_IN_HEIGHT or gaps[widest].max() < 0.1:
             continue
         i = int(gaps[widest].argmax())
-        nearer = _distance(draws, rival.params) < _distance(draws, best.params)
+        nearer = _distance(draws, rival.params, best.units) < _distance(draws, best.params, best.units)
         return [
             f"The posterior has another mode only {best.height - rival.height:.1f} log units below the best, where "
-            f"{element_name(widest, i, problem)} is {rival.params[widest].flat[i]:.2f} rather than "
-            f"{best.params[widest].flat[i]:.2f}; {nearer.mean():.0%} of the draws lie nearer to it. The data allow "
-            "more than one explanation, and the intervals may leave one out. Compare models with fewer lags, "
-            "or let a prior choose."
+            f"{element_name(widest, i, problem)} is {rival.params[widest].flat[i]:.2g} rather than "
+            f"{best.params[widest].flat[i]:.2g}; {nearer.mean():.0%} of the draws lie nearer to it. The data allow "
+            "more than one explanation, and the intervals may leave one out. Compare models with fewer lags "
+            "or components, or let a prior choose."
         ]
     return []
 
 
-def _distance(draws: Params, point: Params) -> Floats:
-    squares = [np.square(values - point[name]).reshape(len(values), -1).sum(axis=1) for name, values in draws.items()]
+def _distance(draws: Params, point: Params, units: Mapping[str, float]) -> Floats:
+    squares = [
+        np.square((values - point[name]) / units.get(name, 1)).reshape(len(values), -1).sum(axis=1)
+        for name, values in draws.items()
+    ]
     return np.sum(squares, axis=0)

@@ -1,15 +1,16 @@
 """All that inference and results know of a family: a model bound to its data."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Ints, Params
+from bayesmtd.arrays import Bools, Floats, Ints, Params
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.process import Derived, Process
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -41,23 +42,36 @@ class GoodnessOfFit:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """``caveat`` is about the parameters alone, and does not touch the log-likelihood."""
+    """``caveats`` are about the parameters alone; ``doubt`` says why the log-likelihood, too, may mislead."""
 
     params: Params
     loglik: float
     n_params: int
     converged: bool
     goodness_of_fit: GoodnessOfFit | None = None
-    caveat: str | None = None
+    caveats: tuple[str, ...] = ()
+    doubt: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A local maximum of the posterior. ``point`` is the family's own record of it."""
+    """A local maximum of the posterior. ``point`` is the family's own record of it.
+
+    ``units`` say what counts as a difference of 1 between modes, for variables that are not pure numbers.
+    """
 
     height: float
     params: Params
     point: Any
+    units: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``."""
+
+    kind: Literal["mass", "density"]
+    width: float | None = None
 
 
 class Problem(Protocol):
@@ -78,8 +92,18 @@ class Problem(Protocol):
     def coords(self) -> Mapping[str, pd.Index]: ...
 
     @property
+    def fixed(self) -> Mapping[str, Bools]:
+        """The entries of the variables that are not estimated, and so have no row in a summary."""
+
+    @property
+    def measure(self) -> Measure: ...
+
+    @property
     def choices(self) -> Any:
-        """What a search of the data decided about the parameters' layout, as JSON values; usually None."""
+        """What the data decided about the parameters' layout or priors, as JSON values; or None."""
+
+    def settings(self) -> Mapping[str, Any]:
+        """The values of the model's arguments that by default are scaled to the data."""
 
     @property
     def pattern_of_row(self) -> Ints:
@@ -97,7 +121,7 @@ class Problem(Protocol):
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
 
-    def maximize(self, method: Method, progressbar: bool) -> Optimum: ...
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum: ...
 
     def standard_errors(self, params: Params, method: Method) -> Params:
         """At a maximum of the likelihood; NaN where there is no valid one."""
@@ -111,7 +135,13 @@ class Problem(Protocol):
         """Independent posterior draws, if the model is conjugate."""
 
     def modes(self, progressbar: bool) -> list[Mode]:
-        """The distinct modes found, highest first."""
+        """The distinct modes found. The chains start at the first."""
+
+    def relabelled(self, draws: Params, mode: Mode) -> Params:
+        """The draws, with components that the model cannot tell apart in the order that they have at ``mode``."""
+
+    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        """What the family finds wrong with draws, even if they converged."""
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         """A random start for a chain: a value for each free variable of the PyMC model."""
@@ -128,3 +158,19 @@ class Problem(Protocol):
 
     def held_out(self, terms: Terms) -> "Problem":
         """The same parameters, with other data."""
+
+
+class PlainDefaults:
+    """The parts of `Problem` that most families have no use for."""
+
+    fixed: Mapping[str, Bools] = {}
+    measure = Measure("mass")
+
+    def settings(self) -> Mapping[str, Any]:
+        return {}
+
+    def relabelled(self, draws: Params, mode: Mode) -> Params:
+        return draws
+
+    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        return []

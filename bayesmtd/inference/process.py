@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Derived:
 
     Each block has the axes draw, item and then those of ``coords``. Entry ``i`` of ``index`` is item
     ``item_of[i]``, or just item ``i``. Without an index there is one item, and no axis for it in results.
+    A draw for which the quantity does not exist is NaN throughout.
     """
 
     blocks: Iterable[Floats]
@@ -46,3 +48,22 @@ class Process(Protocol):
     def autocorrelation(self, max_lag: int, scores: Any) -> Derived: ...
 
     def missing_states(self, data: Data) -> Derived: ...
+
+
+@runtime_checkable
+class Quantitative(Protocol):
+    """The further methods of a process whose values are numbers.
+
+    A table has a row for each predicted value: its mean, standard deviation and quantiles at ``probabilities``.
+    """
+
+    def forecast_table(
+        self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> tuple[pd.Index, Floats]: ...
+
+    def one_step(self, terms: Terms, probabilities: Floats) -> Floats: ...
+
+    def pit(self, terms: Terms, rng: np.random.Generator) -> Floats: ...
+
+    def stationarity(self) -> Floats:
+        """The shares of the draws that are first-order and second-order stationary."""

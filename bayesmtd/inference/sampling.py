@@ -50,7 +50,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     modes = problem.modes(settings.progressbar)
     model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
-    draws = {name: raw.pop(name) for name in problem.dims}
+    draws = problem.relabelled({name: raw.pop(name) for name in problem.dims}, modes[0])
     # A variable without dims is only the sampler's way to write the others.
     raw_dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items() if name in raw}
     raw = {name: raw[name] for name in raw_dims}

@@ -10,6 +10,9 @@ from bayesmtd.errors import DataError, whole_number
 
 type Seed = int | np.random.Generator | None
 
+# Searches and simulated forecasts repeat exactly, unless the user gives another seed.
+SEARCH_SEED = 0
+
 
 @dataclass(frozen=True)
 class Settings:

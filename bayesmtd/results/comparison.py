@@ -1,7 +1,9 @@
 """Ranking models on common time points."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -138,10 +140,26 @@ def _problems(entries: dict[Any, Entry], data: Data | None, condition_on: int | 
     else:
         terms = _common_terms(list(models.values()), data, condition_on)
     problems = {label: model._problem(terms) for label, model in models.items()}
+    _check_measures(fitted | problems)
     for problem in problems.values():
         for caveat in problem.caveats():
             warn(caveat)
     return fitted | problems
+
+
+def _check_measures(problems: dict[Any, Problem]) -> None:
+    for (first, ours), (second, theirs) in combinations(((label, own.measure) for label, own in problems.items()), 2):
+        if ours.kind != theirs.kind:
+            raise DataError(
+                f"{first} gives a probability {ours.kind} and {second} a probability {theirs.kind}, and their ranking "
+                "would depend on the units. Give the continuous model the step of the values, such as resolution=1 "
+                "for counts, so that both give masses."
+            )
+        if ours.width and theirs.width and not math.isclose(ours.width, theirs.width):
+            raise DataError(
+                f"{first} gives the probabilities of steps of {ours.width:g}, and {second} of {theirs.width:g}. "
+                "Use one resolution for all."
+            )
 
 
 def _common_terms(models: list[ModelSpec], data: Data, condition_on: int | None) -> Terms:
@@ -159,6 +177,11 @@ def _terms_of_fits(
 ) -> Terms:
     (first, terms), *others = ((label, problem.terms) for label, problem in fitted.items())
     for label, theirs in others:
+        if not terms.same_response(theirs):
+            raise DataError(
+                f"{first} and {label} are models of different responses, so their likelihoods cannot be ranked. That "
+                "includes a series and its logarithms, its changes, or itself in other units. Fit both to one series."
+            )
         if not terms.same_as(theirs):
             deepest = max(terms.condition_on, theirs.condition_on)
             remedy = (

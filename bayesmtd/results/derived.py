@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, check_share
 from bayesmtd.inference.problem import OBS_DIM
 from bayesmtd.inference.process import Derived
 
@@ -17,8 +17,17 @@ if TYPE_CHECKING:
 
 
 def check_ci_prob(ci_prob: Any) -> None:
-    if not isinstance(ci_prob, float) or not 0 < ci_prob < 1:
-        raise DataError(f"ci_prob must lie between 0 and 1; got {ci_prob!r}.")
+    check_share(ci_prob, "ci_prob")
+
+
+def predictive_columns(ci_prob: float, quantiles: Any) -> tuple[Floats, list[str]]:
+    """The probabilities of a predictive table's quantiles, and the names of all its columns."""
+    check_ci_prob(ci_prob)
+    further = list(quantiles) if pd.api.types.is_list_like(quantiles) else [quantiles]
+    for probability in further:
+        check_share(probability, "Each of quantiles")
+    names = [f"{100 * probability:.10g}%" for probability in further]
+    return np.array([(1 - ci_prob) / 2, (1 + ci_prob) / 2, *further]), ["mean", "sd", "lower", "upper", *names]
 
 
 def summary_table(derived: Derived, ci_prob: float | None) -> pd.DataFrame:
@@ -27,6 +36,8 @@ def summary_table(derived: Derived, ci_prob: float | None) -> pd.DataFrame:
     def statistics(block: Floats) -> Floats:
         if ci_prob is None:
             return block
+        if np.isnan(block[:, 0].reshape(len(block), -1)[:, 0]).any():
+            block = block[~np.isnan(block).reshape(len(block), -1).all(axis=1)]
         bounds = np.quantile(block, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
         return np.stack([block.mean(axis=0), block.std(axis=0), *bounds])
 

@@ -1,17 +1,19 @@
 """A point estimate: the posterior mode or the maximum of the likelihood."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.errors import ConvergenceWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
@@ -81,7 +83,7 @@ class Estimate(ImpliedOnData):
         table = self._column(self._values).to_frame("estimate")
         is_maximum = self.method != "map" or self._problem.has_flat_prior()
         table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
-        return table
+        return table[is_estimated(self._problem, self._problem.dims)]
 
     def _column(self, values: Params) -> pd.Series:
         names = []
@@ -99,13 +101,36 @@ class Estimate(ImpliedOnData):
         )
 
 
+def is_estimated(problem: Problem, names: Iterable[str]) -> Bools:
+    """For each entry of the named variables, whether it gets a row in a summary."""
+    shapes = {name: [len(problem.coords[dim]) for dim in problem.dims[name]] for name in names}
+    return ~np.concatenate(
+        [np.broadcast_to(problem.fixed.get(name, False), shape).ravel() for name, shape in shapes.items()]
+    )
+
+
+def describe_settings(problem: Problem) -> str:
+    """A line on the priors' settings, if the data have a say in them."""
+
+    def text(value: Any) -> str:
+        return f"({', '.join(map(text, value))})" if isinstance(value, tuple) else f"{value:.4g}"
+
+    settings = ", ".join(f"{name} {text(value)}" for name, value in problem.settings().items())
+    return f"On these data: {settings}.\n" if settings else ""
+
+
 def estimate(
-    model: ModelSpec, problem: Problem, method: Method, progressbar: bool, for_table: bool = False
+    model: ModelSpec,
+    problem: Problem,
+    method: Method,
+    progressbar: bool,
+    for_table: bool = False,
+    seed: Seed = SEARCH_SEED,
 ) -> Estimate:
     """``for_table`` says that only the figures of a comparison will be read, and not the parameters."""
-    optimum = problem.maximize(method, progressbar)
-    if optimum.caveat and not for_table:
-        warn(f"{model.label}: {optimum.caveat}")
+    optimum = problem.maximize(method, progressbar, seed)
+    for caveat in filter(None, [optimum.doubt, *(() if for_table else optimum.caveats)]):
+        warn(f"{model.label}: {caveat}")
     test = optimum.goodness_of_fit
     if test and test.dof and test.sparse_share > _MOST_SPARSE_SHARE:
         warn(

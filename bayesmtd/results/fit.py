@@ -10,14 +10,13 @@ import pandas as pd
 
 from bayesmtd.arrays import Params
 from bayesmtd.data.container import Data
-from bayesmtd.data.reading import as_data_like
-from bayesmtd.errors import ConvergenceWarning, DataError, counted, listing, warn, whole_number
+from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.derived import check_ci_prob, summary_table
-from bayesmtd.results.estimate import Estimate, estimate
+from bayesmtd.results.estimate import Estimate, describe_settings, estimate, is_estimated
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
@@ -136,7 +135,7 @@ class Fit(ImpliedOnData):
         except DataError:
             mode = np.full(len(table), np.nan)
         table.insert(0, "map", mode)
-        return table
+        return table[is_estimated(self._problem, names)]
 
     def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each lag's weight with its interval, and the ``probability`` that its size exceeds ``threshold``.
@@ -145,8 +144,7 @@ class Fit(ImpliedOnData):
         `SubsetMTD` a lag's weight is the sum over the sets that hold it.
         """
         check_ci_prob(ci_prob)
-        if not isinstance(threshold, float) or not 0 < threshold < 1:
-            raise DataError(f"threshold must lie between 0 and 1; got {threshold!r}.")
+        check_share(threshold, "threshold")
         weights = self._problem.lag_weights(self._draws)
         probability = np.concatenate([(np.abs(block) > threshold).mean(axis=0).ravel() for block in weights.blocks])
         return summary_table(weights, ci_prob).assign(probability=probability, selected=probability > 0.5)
@@ -219,7 +217,7 @@ class Fit(ImpliedOnData):
         from bayesmtd.results.elpd import log_mean_exp, over_patterns
         from bayesmtd.results.tree import pattern_of_observation
 
-        terms = self.model._terms(as_data_like(data, self.data, self._problem.states), condition_on)
+        terms = self._new_terms(data, condition_on)
         problem = self._problem.held_out(terms)
         scores = over_patterns(log_mean_exp, problem, self._draws, "Scoring", self._progressbar)
         if not pointwise:
@@ -261,7 +259,8 @@ class Fit(ImpliedOnData):
     def __repr__(self) -> str:
         return (
             f"Fit of {self.model.label} to {counted(self.n_obs, 'observation')}: "
-            f"{counted(self._chains, 'chain')} of {counted(self._size // self._chains, 'draw')}.\n{self.diagnostics}"
+            f"{counted(self._chains, 'chain')} of {counted(self._size // self._chains, 'draw')}.\n"
+            f"{describe_settings(self._problem)}{self.diagnostics}"
         )
 
 

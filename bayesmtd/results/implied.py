@@ -1,6 +1,7 @@
 """What a model implies at its parameters: the methods that `Fit`, `Estimate` and `Process` share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from bayesmtd import limits
 from bayesmtd.arrays import Params
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import as_data, as_data_like
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, whole_number, without_repeats
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import Problem
-from bayesmtd.inference.settings import Seed, as_generator
-from bayesmtd.results.derived import check_ci_prob, labelled_draws, summary_table
+from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
+from bayesmtd.results.derived import check_ci_prob, labelled_draws, predictive_columns, summary_table
 from bayesmtd.results.protocol import ModelSpec
+from bayesmtd.results.segments import segment_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +33,8 @@ class Implied(ABC):
     probability ``ci_prob``; otherwise there is just ``estimate``. With ``per_draw=True`` the result is a
     DataArray, which for a `Fit` has every chain and draw.
     """
+
+    model: ModelSpec
 
     @property
     @abstractmethod
@@ -49,16 +54,87 @@ class Implied(ABC):
                 return labelled_draws(compute(), name, self._sample_shape)
             return summary_table(compute(), ci_prob if self._sample_shape else None)
 
-    def forecast(self, steps: int, history: Any = None, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
-        """The probability of each state at each of the next ``steps`` times.
+    def forecast(
+        self,
+        steps: int,
+        history: Any = None,
+        *,
+        ci_prob: float = 0.95,
+        quantiles: Sequence[float] = (),
+        per_draw: bool = False,
+        random_seed: Seed = SEARCH_SEED,
+    ) -> Any:
+        """The probability of each state, or the distribution of the number, at each of the next ``steps`` times.
+
+        For numbers, ``mean``, ``sd``, ``lower`` and ``upper`` describe the future value itself, and ``per_draw``
+        gives each draw's expected value.
 
         Parameters
         ----------
         history
             The values so far, oldest first, or any data. By default each fitted sequence is continued.
+        quantiles
+            For numbers, further probabilities. 0.05 gives the column ``5%``.
+        random_seed
+            For numbers, whose quantiles after the first step come from simulated paths.
         """
-        steps, past = whole_number(steps, "steps", 1), self._past(history)
-        return self._present("forecast", lambda: self._process().forecast(past, steps), ci_prob, per_draw)
+        steps, past, own = whole_number(steps, "steps", 1), self._past(history), self._process()
+        probabilities, columns = predictive_columns(ci_prob, quantiles)
+        if len(probabilities) == 2 and (per_draw or not isinstance(own, process.Quantitative)):
+            return self._present("forecast", lambda: own.forecast(past, steps), ci_prob, per_draw)
+        if per_draw:
+            raise DataError("The quantiles are over all draws. Leave out per_draw, or use forecast_paths.")
+        with without_repeats():
+            index, table = self._quantitative("quantiles").forecast_table(
+                past, steps, probabilities, as_generator(random_seed)
+            )
+        return pd.DataFrame(table, index, columns)
+
+    def _quantitative(self, name: str) -> process.Quantitative:
+        own = self._process()
+        if not isinstance(own, process.Quantitative):
+            raise DataError(f"{name} is for a model of measurements or counts, and {self.model.label} is of states.")
+        return own
+
+    def _new_terms(self, data: Any, condition_on: int | None) -> Terms:
+        if data is None:
+            raise DataError("There are no data to predict. Give the series as data=.")
+        return self.model._terms(as_data(data), condition_on)
+
+    def one_step(
+        self,
+        data: Any = None,
+        *,
+        condition_on: int | None = None,
+        ci_prob: float = 0.95,
+        quantiles: Sequence[float] = (),
+    ) -> pd.DataFrame:
+        """Each ``observed`` number beside its distribution given the values before it, with the columns of `forecast`.
+
+        ``data`` are by default the fitted ones; others are taken as in `Fit.score`.
+        """
+        own, (probabilities, columns) = self._quantitative("one_step"), predictive_columns(ci_prob, quantiles)
+        terms = self._new_terms(data, condition_on)
+        table = pd.DataFrame(own.one_step(terms, probabilities), terms.data.index_of(terms.rows), columns)
+        table.insert(0, "observed", pd.to_numeric(np.asarray(terms.data.response.iloc[terms.rows])))
+        return table
+
+    def pit(self, data: Any = None, *, condition_on: int | None = None, random_seed: Seed = SEARCH_SEED) -> pd.Series:
+        """Each number's probability integral transform: independent and uniform on (0, 1) if the model is right.
+
+        For counts and rounded values it is drawn from within the value's own probability. ``data`` are as in
+        `one_step`.
+        """
+        own, terms = self._quantitative("pit"), self._new_terms(data, condition_on)
+        return pd.Series(own.pit(terms, as_generator(random_seed)), terms.data.index_of(terms.rows), name="pit")
+
+    def stationarity(self) -> pd.Series:
+        """The probability that a series of numbers has a long-run mean, and that it has a long-run variance too.
+
+        At one set of parameters each is 0 or 1.
+        """
+        orders = pd.Index(["first_order", "second_order"], name="stationarity")
+        return pd.Series(self._quantitative("stationarity").stationarity(), orders, name="probability")
 
     def forecast_paths(
         self, steps: int, history: Any = None, *, n_paths: int = _DEFAULT_PATHS, random_seed: Seed = None
@@ -84,7 +160,7 @@ class Implied(ABC):
         return self._present("transition", self._process().transition_table, ci_prob, per_draw)
 
     def stationary(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
-        """The share of time that the process spends in each state, in the long run."""
+        """In the long run, the share of time spent in each state, or the mean and the deviation of the number."""
         return self._present("stationary", self._process().stationary, ci_prob, per_draw)
 
     def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
@@ -118,6 +194,11 @@ class ImpliedOnData(Implied):
     @abstractmethod
     def _batch(self) -> Params: ...
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The values, on these data, of the model's arguments that by default are scaled to the data."""
+        return dict(self._problem.settings())
+
     def _process(self) -> process.Process:
         return self._problem.process(self._batch, is_sample=bool(self._sample_shape))
 
@@ -128,6 +209,20 @@ class ImpliedOnData(Implied):
             if history is None
             else as_data_like(_as_source(history, self._problem.states), fitted, self._problem.states)
         )
+
+    def _new_terms(self, data: Any, condition_on: int | None) -> Terms:
+        fitted = self._problem.terms
+        if data is None and condition_on is None:
+            return fitted
+        own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
+        return self.model._terms(own, condition_on)
+
+    def segments(self) -> pd.DataFrame:
+        """The runs of successive observations that share their most probable component.
+
+        Each has its first and last time, its length, and that component's mean probability within it.
+        """
+        return segment_table(self._problem.responsibilities(self._batch), self._problem.terms)
 
     def responsibilities(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """For each observation, the probability that each lag, or other component, produced it."""

@@ -12,15 +12,15 @@ from bayesmtd.data.patterns import distinct_histories
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.core.histories import history_labels, parse_histories
-from bayesmtd.families.categorical.core.lags import checked_order
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.core.sources import ContextTree, Source, all_contexts
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.mixture.model import MixtureModel
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.lags import checked_order
 from bayesmtd.kernels.contexts import NONE
 
 

@@ -11,7 +11,6 @@ from bayesmtd.arrays import Params
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.categorical.core import contexts as ctx
-from bayesmtd.families.categorical.core.lags import checked_order
 from bayesmtd.families.categorical.core.sources import ContextTree, Source
 from bayesmtd.families.categorical.core.tree_search import best_contexts
 from bayesmtd.families.categorical.mixture.layout import Mixture
@@ -23,6 +22,7 @@ from bayesmtd.families.categorical.mixture.model import (
     weight_form,
 )
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.lags import checked_order
 from bayesmtd.weights import Dirichlet, WeightPrior
 
 

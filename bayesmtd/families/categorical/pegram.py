@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, first_of
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights, refuse_signed
 from bayesmtd.families.categorical.mixture.table_forms import TableForm

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core.lags import checked_lags
 from bayesmtd.families.categorical.core.sources import ContextTree, Source, all_contexts
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.mixture.model import (
@@ -19,6 +18,7 @@ from bayesmtd.families.categorical.mixture.model import (
 )
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.lags import checked_lags
 from bayesmtd.weights import Dirichlet, WeightPrior
 
 

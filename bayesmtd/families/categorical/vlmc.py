@@ -11,12 +11,12 @@ from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.core import contexts as ctx
-from bayesmtd.families.categorical.core.lags import checked_order
 from bayesmtd.families.categorical.core.sources import Source
 from bayesmtd.families.categorical.core.tree_search import best_contexts
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.mixture.model import MixtureModel
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.lags import checked_order
 
 
 @dataclass(frozen=True, repr=False)

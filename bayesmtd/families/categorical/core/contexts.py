@@ -13,7 +13,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints
 from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.core.histories import history_labels, separator
 from bayesmtd.families.categorical.core.sources import ContextTree
 from bayesmtd.kernels.contexts import NONE

@@ -15,7 +15,7 @@ from bayesmtd.data.states import MISSING, Coded, codes_in, declared_states, enco
 from bayesmtd.data.table import DEFAULT_NAME, as_series
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError, counted
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.core.layout import Layout
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.process.base import CategoricalProcess

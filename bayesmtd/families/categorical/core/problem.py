@@ -13,14 +13,15 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing
 from bayesmtd.families.categorical.core.layout import Layout
 from bayesmtd.families.categorical.process.base import CategoricalProcess
-from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum
+from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum, PlainDefaults
 from bayesmtd.inference.process import Derived
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-class CategoricalProblem[L: Layout](ABC):
+class CategoricalProblem[L: Layout](PlainDefaults, ABC):
     pattern_of_row: Ints
     pattern_counts: Floats
 
@@ -89,7 +90,7 @@ class CategoricalProblem[L: Layout](ABC):
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]: ...
 
     @abstractmethod
-    def maximize(self, method: Method, progressbar: bool) -> Optimum: ...
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum: ...
 
     @abstractmethod
     def standard_errors(self, params: Params, method: Method) -> Params: ...

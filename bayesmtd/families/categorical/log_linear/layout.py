@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.process.finite import FiniteProcess
 from bayesmtd.kernels.log_linear import draw_log_linear, log_linear_logs
 

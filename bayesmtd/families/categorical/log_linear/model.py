@@ -8,10 +8,10 @@ import pandas as pd
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core.lags import describe_lags, order_or_lags
 from bayesmtd.families.categorical.core.model import CategoricalModel
 from bayesmtd.families.categorical.log_linear.layout import LogLinear
 from bayesmtd.families.categorical.log_linear.problem import LogLinearProblem
+from bayesmtd.families.lags import describe_lags, order_or_lags
 from bayesmtd.weights.base import checked_number
 
 

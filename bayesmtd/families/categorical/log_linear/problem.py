@@ -17,6 +17,7 @@ from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.log_linear.layout import LogLinear, effect_rows, stacked
 from bayesmtd.inference.information import delta_method
 from bayesmtd.inference.problem import Method, Mode, Optimum
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.kernels.log_linear import log_linear_loglik, log_linear_logs
 
 # An expected count below this is a zero that only infinite effects would reach.
@@ -93,7 +94,7 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         options = {"ftol": 1e-16, "gtol": 1e-8, "maxiter": 10_000, "maxcor": 30}
         return minimize(loss, np.zeros(self.layout.size), jac=True, method="L-BFGS-B", options=options)
 
-    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
         result = self._ascend(method)
         fitted = self._fitted(result.x)
         vanished = (fitted * self._counts.sum(axis=1, keepdims=True) < _VANISHED) & (method != "map")
@@ -106,7 +107,9 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
                 "probabilities are right, but the large effects are arbitrary. Use map or fit for finite ones."
             )
         loglik, converged = self._objective(result.x, "mle")[0], result.status != _OUT_OF_STEPS
-        return Optimum(self.layout.report(result.x), float(loglik), n_params, converged, test, caveat)
+        return Optimum(
+            self.layout.report(result.x), float(loglik), n_params, converged, test, (caveat,) if caveat else ()
+        )
 
     def _rank(self, point: Floats) -> int:
         """The number of directions in which the likelihood is not flat."""

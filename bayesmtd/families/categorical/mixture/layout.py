@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.core.sources import Source, plant
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows, TableForm
 from bayesmtd.families.categorical.mixture.weight_forms import NO_WEIGHTS, FreeWeights, InfiniteWeights, WeightForm

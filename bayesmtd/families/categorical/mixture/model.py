@@ -14,7 +14,6 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError, counted, listing, warn
-from bayesmtd.families.categorical.core.lags import describe_lags, order_or_lags
 from bayesmtd.families.categorical.core.model import CategoricalModel
 from bayesmtd.families.categorical.core.sources import ContextTree, Source
 from bayesmtd.families.categorical.mixture.layout import Mixture
@@ -26,6 +25,7 @@ from bayesmtd.families.categorical.mixture.weight_forms import (
     InfiniteWeights,
     WeightForm,
 )
+from bayesmtd.families.lags import describe_lags, order_or_lags
 from bayesmtd.weights import Dirichlet, Signed, WeightPrior
 from bayesmtd.weights.base import FreePrior, checked_concentration, describe_dirichlet
 from bayesmtd.weights.decay import DecayPrior

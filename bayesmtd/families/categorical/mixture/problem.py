@@ -21,6 +21,7 @@ from bayesmtd.families.categorical.mixture.weight_forms import InfiniteWeights
 from bayesmtd.families.categorical.process.mixture import dirichlet_rows
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.process import Derived
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 
 class MixtureProblem(CategoricalProblem[Mixture]):
@@ -63,8 +64,8 @@ class MixtureProblem(CategoricalProblem[Mixture]):
                 logs = np.log(probabilities, out=probabilities)
             yield logs
 
-    def maximize(self, method: Method, progressbar: bool) -> Optimum:
-        return self._search.maximize(method, progressbar)
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
+        return self._search.maximize(method, progressbar, seed)
 
     def standard_errors(self, params: Params, method: Method) -> Params:
         return self._search.standard_errors(params, method)

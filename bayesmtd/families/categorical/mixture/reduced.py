@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.families.categorical.mixture.layout import Mixture
 
 # At a maximum, entries of a column that agree to this share are taken as equal.

@@ -18,6 +18,7 @@ from bayesmtd.inference.em import SimplexEM
 from bayesmtd.inference.information import delta_method, simplex_directions
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.quasi_newton import SimplexQuasiNewton
+from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Objective, Peak
 
 _RANDOM_STARTS = 4
@@ -41,18 +42,18 @@ class MixtureSearch:
     def has_flat_prior(self) -> bool:
         return bool((self._shapes(for_mode=True) == 1).all())
 
-    def maximize(self, method: Method, progressbar: bool) -> Optimum:
+    def maximize(self, method: Method, progressbar: bool, seed: Seed) -> Optimum:
         method = "mle" if method == "map" and self.has_flat_prior else method
         if method not in self._optima:
             pseudo_counts = self._shapes(for_mode=True) - 1 if method == "map" else np.zeros(self._sizes.sum())
             self._refuse_unbounded(pseudo_counts)
-            peak = self._peaks(method, pseudo_counts, progressbar)[0]
+            peak = self._peaks(method, pseudo_counts, progressbar, seed)[0]
             self._optima[method] = self._optimum(peak, pseudo_counts, method)
         return self._optima[method]
 
     def modes(self, progressbar: bool) -> list[Mode]:
         """Modes of the density that NUTS sees. Its Jacobian adds a count to each entry, so they always exist."""
-        peaks = self._peaks("mle", self._shapes(for_mode=False), progressbar)
+        peaks = self._peaks("mle", self._shapes(for_mode=False), progressbar, SEARCH_SEED)
         # Without shared rows the likelihood has one peak, and further modes are only other ways to write it.
         peaks = peaks if self._mixture.shares_rows else peaks[:1]
         return [Mode(peak.height, self._report(peak.point), peak.point) for peak in peaks]
@@ -163,7 +164,7 @@ class MixtureSearch:
                     f"{part} goes to zero. Use fit for the posterior mean, mle, or a concentration of 1 or more."
                 )
 
-    def _peaks(self, method: Method, pseudo_counts: Floats, progressbar: bool) -> list[Peak]:
+    def _peaks(self, method: Method, pseudo_counts: Floats, progressbar: bool, seed: Seed) -> list[Peak]:
         mixture, objective = self._mixture, self._objective(method)
         is_polynomial = isinstance(self._likelihood, PatternLikelihood) and mixture.weights.is_linear
         search = (SimplexEM if is_polynomial and method != "chi2" else SimplexQuasiNewton)(
@@ -175,13 +176,13 @@ class MixtureSearch:
         )
         if mixture.is_signed:
             signed.check_size(self._sizes, self._label)
-        peaks = search.search(self._points(only_first=self.is_conjugate or is_concave), self._label, progressbar)
+        peaks = search.search(self._points(self.is_conjugate or is_concave, seed), self._label, progressbar)
         if not mixture.is_signed:
             return peaks
         problem = signed.SignedSearch(objective, self._sizes, pseudo_counts, self._likelihood.counts.sum())
         return problem.search(peaks, self._label, progressbar)
 
-    def _points(self, only_first: bool) -> list[Floats]:
+    def _points(self, only_first: bool, seed: Seed) -> list[Floats]:
         """The starts that the weights ask for, each with a table to suit it; then random ones."""
         mixture = self._mixture
         pooled = sum(self._likelihood.cell_counts(g) / len(mixture.sources) for g in range(len(mixture.sources)))
@@ -189,7 +190,7 @@ class MixtureSearch:
         for weights, g in mixture.weights.starts()[: 1 if only_first else None]:
             counts = pooled + 0.5 if g is None else self._likelihood.cell_counts(g) + 0.01 * pooled + 0.05
             points.append(np.append(weights, mixture.table.start(np.asarray(counts))))
-        rng = np.random.default_rng(0)
+        rng = as_generator(seed)
         return points + [
             0.05 + rng.exponential(size=self._sizes.sum()) for _ in range(0 if only_first else _RANDOM_STARTS)
         ]
@@ -210,7 +211,7 @@ class MixtureSearch:
             and self._likelihood.rows_read()[: len(self._mixture.states)].any()
         ):
             caveat = "At this estimate the next state does not depend on the past, so the lag weights are arbitrary."
-            optimum = replace(optimum, caveat=caveat)
+            optimum = replace(optimum, caveats=(caveat,))
         if method != "chi2":
             return optimum
         likelihood, (weights, table) = self._counted(), self._arguments(point)

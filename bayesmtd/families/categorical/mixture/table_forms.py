@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.errors import listing
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 
 _TABLE = "table"
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Params, Tensor, batch_size, first_of
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import given
+from bayesmtd.families import given
 from bayesmtd.weights import Dirichlet, Signed
 from bayesmtd.weights.base import FreePrior, Site
 from bayesmtd.weights.decay import DecayPrior

@@ -11,7 +11,7 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
-from bayesmtd.data.terms import Terms, repeat_sequences
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.process import Derived
 
@@ -106,14 +106,6 @@ class CategoricalProcess(ABC):
         return (
             Derived(blocks, coords) if len(data.ids) == 1 else Derived(blocks, coords, ids.rename("sequence"), item_of)
         )
-
-
-def listed_in_full(terms: Terms, codes: Ints) -> tuple[Ints, Ints, Ints]:
-    """The codes with each sequence as often as its frequency; their bounds; and where the observations are."""
-    data = terms.data
-    listed = repeat_sequences(data.bounds, data.frequencies)
-    bounds = np.append(0, np.cumsum(np.repeat(data.lengths, data.frequencies)))
-    return codes[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
 
 
 def distinct_arrays(arrays: list[Ints]) -> tuple[list[Ints], Ints]:

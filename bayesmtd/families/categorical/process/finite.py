@@ -15,11 +15,11 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
-from bayesmtd.data.terms import Terms
+from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, listing, warn
 from bayesmtd.families.categorical.core.histories import history_labels
 from bayesmtd.families.categorical.core.sources import all_contexts
-from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays, listed_in_full
+from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays
 from bayesmtd.families.categorical.process.equilibrium import stationary_law
 from bayesmtd.inference.process import Derived
 from bayesmtd.progress import progress

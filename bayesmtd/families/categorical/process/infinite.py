@@ -12,9 +12,9 @@ from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
-from bayesmtd.data.terms import Terms
+from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, warn
-from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays, listed_in_full
+from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays
 from bayesmtd.families.categorical.process.equilibrium import smooth_stationary, stationary_law
 from bayesmtd.families.categorical.process.smoothing import Smoother
 from bayesmtd.inference.process import Derived

@@ -10,10 +10,9 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
-from bayesmtd.data.terms import Terms
+from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.families.categorical.core.sources import ContextTree, Source, plant
-from bayesmtd.families.categorical.process.base import listed_in_full
 from bayesmtd.families.categorical.process.equilibrium import smooth_stationary, stationary_law
 from bayesmtd.families.categorical.process.mixture import MixtureProcess
 from bayesmtd.families.categorical.process.smoothing import Smoother, stretches

@@ -11,7 +11,7 @@ def checked_order(order: Any, name: str = "order") -> int:
     if isinstance(order, Iterable) and not isinstance(order, str):
         raise DataError(f"{name} must be one whole number; got {order!r}. A set of lags goes in lags=.")
     if order == 0 and name == "order":
-        raise DataError("order must be 1 or more. For order 0, use Independence().")
+        raise DataError("order must be 1 or more. For order 0, use Independence() or, for measurements, MAR([0]).")
     if whole_number(order, name, 1) > limits.MAX_LAG:
         raise DataError(f"{name} is {order:,}, and the limit is {limits.MAX_LAG:,}.")
     return int(order)
@@ -39,3 +39,15 @@ def order_or_lags(order: Any, lags: Any, family: str) -> dict[str, Any]:
 
 def describe_lags(lags: tuple[int, ...]) -> str:
     return f"g = 1 to {len(lags)}" if lags[-1] == len(lags) else f"g in {list(lags)}"
+
+
+def few_lags(order: Any, lags: Any, family: str) -> dict[str, Any]:
+    """As `order_or_lags`, for a family whose search works on dense matrices."""
+    checked = order_or_lags(order, lags, family)
+    if (size := checked["order"] or len(checked["lags"])) > limits.MAX_NUMERIC_LAGS:
+        raise DataError(f"{family} takes up to {limits.MAX_NUMERIC_LAGS} lags; got {size:,}. Name a few with lags=.")
+    return checked
+
+
+def lags_of(model: Any) -> tuple[int, ...]:
+    return tuple(model.lags or range(1, model.order + 1))

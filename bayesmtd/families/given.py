@@ -116,3 +116,8 @@ def check_derived(
     """A variable that follows from the others may be given too, as in an estimate, but must agree with them."""
     if name in params and np.abs(aligned(params[name], name, dims[name], coords) - values[name]).max() > _ROUNDING:
         raise DataError(f"params[{name!r}] follows from the other parameters, and disagrees with them. Leave it out.")
+
+
+def check_above(values: Mapping[str, Floats], name: str, bound: float) -> None:
+    if name in values and (values[name] <= bound).any():
+        raise DataError(f"params[{name!r}] must be above {bound:g}; got {values[name].min():g}.")

@@ -1,0 +1,1 @@
+"""What the models of measurements and of counts share."""

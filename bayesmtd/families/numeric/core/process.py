@@ -1,0 +1,197 @@
+"""What every model of measurements or counts does in the same way, at given parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms, listed_in_full
+from bayesmtd.errors import DataError, warn
+from bayesmtd.families.numeric.core.forecasts import Ends, expectations, futures, latest_windows
+from bayesmtd.families.numeric.core.layout import NumericLayout
+from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun
+from bayesmtd.families.numeric.core.predictive import Predictive
+from bayesmtd.inference.process import Derived
+
+_FORECAST_PATHS = 20_000
+# Enough to forget the start, unless a root lies within 0.01 of the unit circle.
+_BURN_IN, _BURN_IN_FOR_EACH_LAG = 1000, 100
+
+
+class NumericProcess(ABC):
+    """The `Process` and `Quantitative` protocols."""
+
+    states = None
+
+    def __init__(self, layout: NumericLayout, batch: Params) -> None:
+        self.layout, self.batch, self.size = layout, batch, batch_size(batch)
+
+    @abstractmethod
+    def logliks(self, series: Floats, rows: Ints) -> Floats:
+        """By draw and term. ``rows`` has a row of terms for each draw, or one for all."""
+
+    @abstractmethod
+    def shares(self, series: Floats, rows: Ints) -> Floats:
+        """The responsibilities, by draw, term and component."""
+
+    @abstractmethod
+    def predictive(self, series: Floats, rows: Ints) -> Predictive: ...
+
+    @abstractmethod
+    def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def recursion(self) -> tuple[Floats, Floats]:
+        """The conditional mean's constant, by draw, and its slopes, by draw and lag."""
+
+    @abstractmethod
+    def long_run(self) -> LongRun: ...
+
+    def take(self, draws: Ints) -> "NumericProcess":
+        return self.layout.process({name: values[draws] for name, values in self.batch.items()})
+
+    def draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
+        """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
+        values = self._draw(series, rows, feeds_back, rng)
+        if not (within := np.abs(values) <= limits.MAX_MAGNITUDE).all():
+            raise DataError(
+                f"The simulated values explode: {1 - within.all(axis=1).mean():.1%} of the paths pass "
+                f"{limits.MAX_MAGNITUDE:g}. The process is not stationary at these parameters; use fewer steps."
+            )
+        return values
+
+    def simulate(self, n: int, history: Floats | None, rng: np.random.Generator) -> Floats:
+        """From the first draw. Without a history, a process with no long-run mean starts from zero."""
+        memory, discarded = self.layout.memory, 0
+        if history is None:
+            constant, slopes = self.recursion()
+            # The sum alone decides past the limit, where only the start is at stake.
+            stable = abs(slopes[0].sum()) < 1 - 1e-9
+            stable = stable and (
+                memory > limits.MAX_LONG_RUN_LAG or Autoregression.of(slopes, self.layout.lags).stable[0]
+            )
+            start = constant[0] / (1 - slopes[0].sum()) if stable else 0.0
+            step = self.layout.step
+            history = np.full(memory, np.rint(start / step) * step if step else start)
+            discarded = (_BURN_IN + _BURN_IN_FOR_EACH_LAG * memory) * bool(stable)
+        series = np.concatenate([history[len(history) - memory :], np.empty(discarded + n)])[None]
+        return self.draw(series, np.arange(memory, series.shape[1]), True, rng)[0, discarded:]
+
+    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Floats:
+        series, _, rows = listed_in_full(terms, self.layout.series(terms.data))
+        parts = [self.take(np.arange(self.size)[part]) for part in blocks(self.size, len(series))]
+        return np.concatenate([part.draw(np.tile(series, (part.size, 1)), rows, free_running, rng) for part in parts])
+
+    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
+        ends, paths = self._ends(data), []
+        for tail in ends.tails:
+            own, windows = self.take(draws), np.tile(tail, (len(draws), 1))
+            if len(tail) > self.layout.memory:
+                many, windows = latest_windows(self._many(), tail, rng)
+                kept = rng.integers(many.size, size=len(draws))
+                own, windows = many.take(kept), windows[kept]
+            paths.append(np.concatenate(list(futures(own, windows, steps, rng)), axis=1))
+        return ends.ids, self.as_values(np.stack(paths, axis=1))
+
+    def forecast(self, data: Data, steps: int) -> Derived:
+        ends = self._ends(data)
+        if any(len(tail) > self.layout.memory for tail in ends.tails):
+            raise DataError("Across a gap near the end, the forecast is not split by draw. Use forecast_paths.")
+        means = (
+            np.stack(list(expectations(self, np.tile(tail, (self.size, 1)), steps)), axis=1)[:, None]
+            for tail in ends.tails
+        )
+        return Derived(means, {"step": pd.RangeIndex(1, steps + 1)}, ends.ids if len(data.ids) > 1 else None)
+
+    def forecast_table(
+        self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> tuple[pd.Index, Floats]:
+        ends, many = self._ends(data), self._many()
+        tables = [self._forecast_one(tail, many, steps, probabilities, rng) for tail in ends.tails]
+        index = pd.RangeIndex(1, steps + 1, name="step")
+        return index if len(data.ids) == 1 else pd.MultiIndex.from_product([ends.ids, index]), np.concatenate(tables)
+
+    def _forecast_one(
+        self, tail: Floats, many: "NumericProcess", steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> Floats:
+        many, windows = latest_windows(many, tail, rng)
+        method: Any = "inverted_cdf" if self.layout.step else "linear"
+        spreads = [
+            np.column_stack([paths.std(axis=0), np.quantile(paths, probabilities, axis=0, method=method).T])
+            for paths in futures(many, windows, steps, rng)
+        ]
+        means = [expected.mean() for expected in expectations(many, windows, steps)]
+        table = np.column_stack([means, np.concatenate(spreads)])
+        if len(tail) == self.layout.memory:
+            table[:1] = self.predictive(np.append(tail, 0.0), np.array([len(tail)])).summary(probabilities)
+        return table
+
+    def _many(self) -> "NumericProcess":
+        """Each draw equally often."""
+        return self.take(np.repeat(np.arange(self.size), -(-_FORECAST_PATHS // self.size)))
+
+    def _ends(self, data: Data) -> Ends:
+        return Ends.of(data, self.layout.series(data), self.layout.memory)
+
+    def as_values(self, values: Floats) -> Any:
+        """As the user's series would hold them: 9.1 rather than 91 times 0.1."""
+        step = self.layout.step
+        return np.round(values, 12 - int(np.floor(np.log10(step)))) + 0.0 if step else values
+
+    def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
+        return self._over_terms(terms, lambda predictive, values: predictive.summary(probabilities))
+
+    def pit(self, terms: Terms, rng: np.random.Generator) -> Floats:
+        return self._over_terms(terms, lambda predictive, values: predictive.transform(values, rng))
+
+    def _over_terms(self, terms: Terms, function: Callable[[Predictive, Floats], Floats]) -> Floats:
+        series = self.layout.series(terms.data)
+        parts = [terms.rows[part] for part in blocks(len(terms.rows), 4 * self.batch["weights"].size)]
+        return np.concatenate([function(self.predictive(series, rows), series[rows]) for rows in parts])
+
+    def stationarity(self) -> Floats:
+        long_run = self.long_run()
+        return np.isfinite([long_run.mean, long_run.variance]).mean(axis=1)
+
+    def stationary(self) -> Derived:
+        long_run = self.long_run()
+        moments = self._where_stationary(np.stack([long_run.mean, np.sqrt(long_run.variance)], axis=1), long_run)
+        return Derived([moments[:, None]], {"moment": pd.Index(["mean", "sd"])})
+
+    def autocorrelation(self, max_lag: int, scores: Any) -> Derived:
+        if scores is not None:
+            raise DataError("scores give numbers to states, and this series is numeric already. Leave them out.")
+        if self.size * max_lag > limits.MAX_STORED_VALUES:
+            raise DataError(f"That is over {limits.MAX_STORED_VALUES:,} values for all draws. Use a smaller max_lag.")
+        correlations = Autoregression.of(self.recursion()[1], self.layout.lags, max_lag).correlations
+        kept = self._where_stationary(correlations[:, 1 : max_lag + 1], self.long_run())
+        return Derived([kept[:, None]], {"lag": pd.RangeIndex(1, max_lag + 1)})
+
+    def _where_stationary(self, values: Floats, long_run: LongRun) -> Floats:
+        holds = np.isfinite(long_run.variance)
+        if not holds.any():
+            raise DataError(
+                "The process is not second-order stationary, so it has no long-run variance or autocorrelations. "
+                "See stationarity(), or model the changes from one value to the next."
+            )
+        if not holds.all():
+            warn(f"{(~holds).sum():,} of {len(holds):,} draws are not second-order stationary, and are left out.")
+        return np.where(holds[:, None], values, np.nan)
+
+    def transition_table(self) -> Derived:
+        raise _needs_states("transition_table", "forecast(1, history)")
+
+    def joint(self, max_lag: int) -> Derived:
+        raise _needs_states("joint", "autocorrelation")
+
+    def missing_states(self, data: Data) -> Derived:
+        raise _needs_states("missing_states", "forecast with the values before a gap as history")
+
+
+def _needs_states(name: str, remedy: str) -> DataError:
+    return DataError(f"{name} is for a series of states, and this model is of numbers. Use {remedy}.")

@@ -1,0 +1,1 @@
+"""Mixtures of normal or Student-t autoregressions."""

@@ -1,0 +1,58 @@
+"""Undoing the swaps between components that the model cannot tell apart."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params
+
+_ROUNDS = 10
+
+
+def exchangeable(kinds: Sequence[Hashable]) -> list[Ints]:
+    """The sets of two or more components that are of one kind."""
+    groups = [np.flatnonzero([kind == other for other in kinds]) for kind in dict.fromkeys(kinds)]
+    return [group for group in groups if len(group) > 1]
+
+
+def by_size(keys: Floats, groups: Sequence[Ints]) -> Ints:
+    """The order that sorts each group by ``keys``."""
+    order = np.arange(len(keys))
+    for group in groups:
+        order[group] = group[np.argsort(keys[group], kind="stable")]
+    return order
+
+
+def nearest_labels(features: Floats, pivot: Floats, groups: Sequence[Ints]) -> Ints:
+    """For each draw, the order in which its components best match the labelled clusters (Celeux 1998).
+
+    ``features`` are by draw, component and feature; the clusters start at ``pivot``. Sorting by one parameter
+    would instead mix up components whose posteriors overlap in it, however far apart they are in the others.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    order = np.tile(np.arange(features.shape[1]), (len(features), 1))
+    for group in groups:
+        own = features[:, group][..., np.ptp(features[:, group], axis=(0, 1)) > 0]
+        centres = pivot[group][:, np.ptp(features[:, group], axis=(0, 1)) > 0]
+        variances = np.broadcast_to(own.var(axis=(0, 1)), centres.shape)
+        least, chosen = 1e-12 * variances, order[:0]
+        for _ in range(_ROUNDS if own.size else 0):
+            costs = np.stack(
+                [(np.square(own - c) / v).sum(axis=-1) for c, v in zip(centres, variances, strict=True)], axis=1
+            )
+            previous, chosen = chosen, np.array([linear_sum_assignment(cost)[1] for cost in costs])
+            order[:, group] = group[chosen]
+            if np.array_equal(previous, chosen):
+                break
+            sorted_features = np.take_along_axis(own, chosen[..., None], axis=1)
+            centres, variances = sorted_features.mean(axis=0), sorted_features.var(axis=0) + least
+    return order
+
+
+def reordered(batch: Params, dims: Mapping[str, tuple[str, ...]], order: Ints) -> Params:
+    """``order`` has a row for each draw."""
+    draws = np.arange(len(order))[:, None]
+    return {
+        name: values[draws, order] if dims[name][:1] == ("component",) else values for name, values in batch.items()
+    }

@@ -1,0 +1,111 @@
+"""The Gaussian MTD (Le, Martin & Raftery 1996; equations 21 to 23 of Berchtold & Raftery 2002)."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.errors import DataError, true_or_false
+from bayesmtd.families.lags import describe_lags, few_lags, lags_of
+from bayesmtd.families.numeric.gaussian.linear_layout import Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_problem import WIDE_FACTOR
+from bayesmtd.families.numeric.gaussian.model import LinearModel
+
+
+@dataclass(frozen=True, repr=False)
+class GMTD(LinearModel):
+    """A normal component for each lag, beside a full autoregression and, if wanted, a component for outliers.
+
+    Parameters
+    ----------
+    order, lags
+        Use the lags from 1 to ``order``, or just those in ``lags``.
+    ar
+        Whether there is a component that reads all the lags.
+    outlier
+        Whether there is a wide component that reads none.
+    random_walk
+        Whether each lag's coefficient is 1, and those of the autoregression sum to 1.
+    center
+        The value that the components regress towards: True for the series' mean, False for zero, or a number.
+        By default it is the mean, except in a random walk.
+    student_t
+        Whether the components are Student-t, each with its own degrees of freedom ``nu``.
+    resolution
+        The step that the values were rounded to. The likelihood is then the probability of the rounded values.
+    weights, ar_scale, sigma_scale, sigma_floor
+        The priors, which printing the model shows. The last two are by default scaled to the data.
+    """
+
+    order: int | None = None
+    ar: bool = True
+    outlier: bool = False
+    random_walk: bool = False
+    _: KW_ONLY
+    lags: Sequence[int] | None = None
+    center: bool | float | None = None
+
+    def __post_init__(self) -> None:
+        self._set(**few_lags(self.order, self.lags, "GMTD"))
+        self._set(**{name: true_or_false(getattr(self, name), name) for name in ("ar", "outlier", "random_walk")})
+        if isinstance(self.center, bool | np.bool_):
+            self._set(center=None if self.center != self.random_walk else bool(self.center))
+        elif isinstance(self.center, numbers.Real) and math.isfinite(self.center):
+            self._set(center=float(self.center))
+        elif self.center is not None:
+            raise DataError(f"center must be True, False or a number; got {self.center!r}.")
+        if self.random_walk and not self.outlier and self.center is not None:
+            raise DataError("In a random walk only the outlier component has a centre. Leave out center=.")
+        super().__post_init__()
+
+    @property
+    def _center(self) -> bool | float:
+        return not self.random_walk if self.center is None else self.center
+
+    @property
+    def _overrides(self) -> dict[str, Any]:
+        return {"center": self._center}
+
+    def _defaults(self, mean: float | None) -> dict[str, Any]:
+        return {"center": (mean or 0.0) if self._center is True else float(self._center)}
+
+    def _layout(self) -> LinearLayout:
+        lags = lags_of(self)
+        places = tuple(range(len(lags)))
+        parts = [Component(places, self.random_walk)] * self.ar + [Component((g,), self.random_walk) for g in places]
+        names = ["ar"] * self.ar + [f"lag{lag}" for lag in lags] + ["outlier"] * self.outlier
+        slopes_of = {"ar": np.array(0)} if self.ar else {}
+        return LinearLayout(
+            lags,
+            pd.Index(names, name="component") if self.ar or self.outlier else pd.Index(lags, name="lag"),
+            parts + [Component((), is_wide=True)] * self.outlier,
+            slopes_of | ({} if self.random_walk else {"phi": np.array(places) + self.ar}),
+            step=self.resolution or 0.0,
+            student_t=self.student_t,
+            is_centred=self._center is not False,
+        )
+
+    def _describe(self) -> list[str]:
+        x, over = "y" if self._center is False else "x", describe_lags(lags_of(self))
+        slope = "" if self.random_walk else "phi[g] * "
+        lines = [f"{x}[t] ~ sum over {over} of weights[g] * {self._density(f'{slope}{x}[t-g]', 'sigma[g]', 'g')}"]
+        if self.ar:
+            lines.append(f"  + weights[ar] * {self._density(f'sum of ar[g] * {x}[t-g]', 'sigma[ar]', 'ar')}")
+        if self.outlier:
+            lines.append(f"  + weights[outlier] * {self._density('0', 'sigma[outlier]', 'outlier')}")
+        if self._center is not False:
+            lines.append(f"x = y - center, which is {"the series' mean" if self._center is True else self._center}")
+        lines += self._describe_weights()
+        if self.random_walk and self.ar:
+            lines.append(f"ar ~ Normal(0, {self.ar_scale:g}) after the first lag, which makes them sum to one")
+        elif not self.random_walk:
+            lines.append(f"{'phi, ar' if self.ar else 'phi'} ~ Normal(0, {self.ar_scale:g})")
+        return (
+            lines
+            + self._describe_noise()
+            + [f"the outlier's sigma has {WIDE_FACTOR:g} times that scale"] * self.outlier
+        )

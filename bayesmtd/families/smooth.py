@@ -1,0 +1,202 @@
+"""A model whose parameters lie in a `Space`: the part of the `Problem` protocol that follows from its likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.inference.coordinates import Hold, Space
+from bayesmtd.inference.global_search import GlobalSearch, Loglik, Summit, distinct
+from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum, PlainDefaults
+from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# Candidates are compared on this many patterns, and the best few then on all.
+_SKETCH_PATTERNS = 10_000
+_START_DISPERSION = 1.5
+
+
+class SmoothProblem(PlainDefaults, ABC):
+    """Methods that take ``values``, one array for each block, with ``hold`` and ``xp`` serve NumPy and PyTensor."""
+
+    dims: Mapping[str, tuple[str, ...]]
+    coords: Mapping[str, pd.Index]
+    pattern_of_row: Ints
+    pattern_counts: Floats
+
+    def __init__(self, terms: Terms, label: str) -> None:
+        self.terms, self.label = terms, label
+        self._found: list[Summit] | None = None
+        self._optima: dict[Method, tuple[Summit, Optimum]] = {}
+
+    @cached_property
+    def space(self) -> Space:
+        return self._space()
+
+    @abstractmethod
+    def _space(self) -> Space: ...
+
+    @abstractmethod
+    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        """The fused kernel, and its data for some of the patterns."""
+
+    @abstractmethod
+    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+        """Add the observed variable to the PyMC model in context."""
+
+    @abstractmethod
+    def _starts(self, rng: np.random.Generator) -> list[list[Floats]]: ...
+
+    @abstractmethod
+    def _n_params(self, values: Sequence[Floats]) -> int: ...
+
+    def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
+        """The kernel's parameters."""
+        return values
+
+    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+        """From gradients in the kernel's parameters to gradients in the values."""
+        return gradients
+
+    def _is_sound(self, params: Params) -> bool:
+        """Whether a peak describes the data, rather than a spike in the likelihood."""
+        return True
+
+    def _doubt(self, params: Params) -> str | None:
+        """Why the log-likelihood at a maximum may mislead."""
+        return None
+
+    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        """``passed_over`` is a higher peak that was not sound."""
+        return []
+
+    def _arrangement(self, params: Params) -> Callable[[Params], Params]:
+        """What puts parameters near these into their standard order."""
+        return lambda params: params
+
+    def _units(self, params: Params) -> Mapping[str, float]:
+        """For variables that are not pure numbers, what counts as a difference of 1 between modes."""
+        return {}
+
+    def _loglik(self, patterns: Any = slice(None)) -> Loglik:
+        kernel, data = self._kernel(patterns)
+
+        def loglik(values: list[Floats]) -> tuple[float, Sequence[Floats]]:
+            value, *gradients = kernel(*self._arguments(values, np.asarray, np), *data)
+            return value, self._pull(values, gradients)
+
+        return loglik
+
+    def _params(self, values: Sequence[Floats]) -> Params:
+        return {name: np.asarray(array) for name, array in self._report(values, np.asarray, np).items()}
+
+    def _arranged(self, values: Sequence[Floats]) -> Params:
+        params = self._params(values)
+        return self._arrangement(params)(params)
+
+    @cached_property
+    def _search(self) -> GlobalSearch:
+        if self.space.size > limits.MAX_SEARCH_PARAMETERS:
+            raise DataError(
+                f"{self.label} has {self.space.size:,} parameters, and the limit is "
+                f"{limits.MAX_SEARCH_PARAMETERS:,}. Use a smaller model."
+            )
+        n_patterns, sketch = len(self.pattern_counts), None
+        if n_patterns > _SKETCH_PATTERNS:
+            sketch = self._loglik(
+                np.sort(as_generator(SEARCH_SEED).choice(n_patterns, _SKETCH_PATTERNS, replace=False))
+            )
+        return GlobalSearch(self.space, self._loglik(), self.terms.n_obs, sketch)
+
+    def _peaks(self, progressbar: bool, seed: Seed) -> list[Summit]:
+        if self._found is None:
+            search, rng = self._search, as_generator(seed)
+            starts = [self.space.point(values) for values in self._starts(rng)]
+            self._found = search.peaks(starts, rng, self.label, progressbar)
+        return self._found
+
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
+        if method == "chi2":
+            raise DataError(f"The chi-squared estimate needs a table of counted histories, which {self.label} lacks.")
+        if method not in self._optima:
+            summits = distinct([self._search.climb(peak.point, method) for peak in self._peaks(progressbar, seed)])
+            found = [self._arranged(self.space.snapped(summit.point)) for summit in summits]
+            best = next((i for i, params in enumerate(found) if self._is_sound(params)), 0)
+            values = self.space.snapped(summits[best].point)
+            caveats = self._optimum_caveats(found[best], found[0] if best else None, method)
+            figures = float(self._loglik()(values)[0]), self._n_params(values), summits[best].converged
+            self._optima[method] = (
+                summits[best],
+                Optimum(found[best], *figures, caveats=tuple(caveats), doubt=self._doubt(found[best])),
+            )
+        return self._optima[method][1]
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        point = self._optima[method][0].point
+        edges: list[Bools] = [
+            block.on_edge(value) for block, value in zip(self.space.blocks, self.space.values(point), strict=True)
+        ]
+        snapped = self.space.snapped(point)
+        arrange = self._arrangement(self._params(snapped))
+
+        def report(point: Floats) -> Params:
+            moved = zip(edges, snapped, self.space.values(point), strict=True)
+            return arrange(self._params([np.where(edge, held, value) for edge, held, value in moved]))
+
+        return self._search.standard_errors(point, report)
+
+    def has_flat_prior(self) -> bool:
+        return False
+
+    def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
+        return None
+
+    def modes(self, progressbar: bool) -> list[Mode]:
+        """Their heights are their masses, by Laplace's approximation: a narrow peak counts for little."""
+        modes = []
+        for peak in self._peaks(progressbar, SEARCH_SEED):
+            root, log_volume = self._search.covariance_root(peak.point)
+            params = self._arranged(self.space.values(peak.point))
+            modes.append(Mode(peak.height + log_volume, params, (peak.point, root), self._units(params)))
+        return sorted(modes, key=lambda mode: (not self._is_sound(mode.params), -mode.height))
+
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        point, root = mode.point
+        # Wide directions are not stretched further, or a chain would start in another mode's basin.
+        widths = np.linalg.norm(root, axis=0)
+        return self.space.free_values(
+            point + root @ (rng.normal(size=len(point)) * np.minimum(_START_DISPERSION, 0.5 / widths))
+        )
+
+    def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayesmtd.kernels.ops import fused_loglik
+
+        with pm.Model(coords=dict(self.coords)) as model:
+            values, hold = self.space.variables(likelihood == "total", self.terms.n_obs)
+            for name, value in self._report(values, hold, pt).items():
+                if name not in model.named_vars:
+                    pm.Deterministic(name, value, dims=self.dims[name])
+            arguments = self._arguments(values, hold, pt)
+            kernel, data = self._kernel(slice(None))
+            total = fused_loglik(kernel, arguments, data)
+            if likelihood == "total":
+                pm.Potential(OBSERVED, total)
+            else:
+                self._observe(arguments, total if likelihood == "both" else None)
+        return model

@@ -1,0 +1,122 @@
+"""Maxima of a smooth objective with many of them: a global search, and then a polish.
+
+The search is on the posterior density in the coordinates, which is bounded where a likelihood may not be.
+Its peaks are then the starts for the likelihood or the posterior mode.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Params
+from bayesmtd.inference.coordinates import Space, Target
+from bayesmtd.inference.information import delta_method
+from bayesmtd.progress import progress
+
+type Loglik = Callable[[list[Floats]], tuple[float, Sequence[Floats]]]
+
+_GENERATIONS = 25
+_EVOLVED_STARTS = 4
+_MOST_PEAKS = 8
+# Peaks this close in height are one peak, or its relabelling.
+_SAME_HEIGHT = 2e-3
+_STEP = 1e-5
+_OUT_OF_STEPS = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    point: Floats
+    height: float
+    converged: bool
+
+
+class GlobalSearch:
+    """``sketch`` stands in for ``loglik`` while there are still many candidates: the same, on fewer terms."""
+
+    def __init__(self, space: Space, loglik: Loglik, n_obs: int, sketch: Loglik | None = None) -> None:
+        self._space, self._loglik, self._sketch, self._n_obs = space, loglik, sketch or loglik, n_obs
+
+    def peaks(self, starts: Sequence[Floats], rng: np.random.Generator, label: str, progressbar: bool) -> list[Summit]:
+        """The distinct peaks that the starts and their evolved descendants lead to, highest first."""
+        rough = []
+        with progress(f"Searching the modes of {label}", len(starts) + _EVOLVED_STARTS, progressbar) as advance:
+            for start in [*starts, *self._evolved(starts, rng)]:
+                rough.append(self._ascend(start, "coordinates", self._sketch, 1e-6))
+                advance(len(rough))
+            return distinct([self.climb(peak.point, "coordinates") for peak in distinct(rough)[:_MOST_PEAKS]])
+
+    def climb(self, start: Floats, target: Target) -> Summit:
+        return self._ascend(start, target, self._loglik, 1e-11)
+
+    def covariance_root(self, point: Floats) -> tuple[Floats, float]:
+        """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume."""
+        gradient = self._gradient("coordinates")
+        steps = _STEP * np.eye(self._space.size)
+        hessian = np.array([gradient(point - step) - gradient(point + step) for step in steps]) / (2 * _STEP)
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        # Where the peak is nearly flat, the prior still confines the posterior.
+        widths = 1 / np.sqrt(np.maximum(curvatures, 0.1))
+        return axes * widths, float(np.log(widths).sum())
+
+    def standard_errors(self, point: Floats, report: Callable[[Floats], Params]) -> Params:
+        """At a maximum of the likelihood."""
+        lower, upper = self._space.bounds.T
+        steps = 10 * _STEP * np.eye(self._space.size)[(lower < point) & (point < upper)]
+        return delta_method(self._gradient("mle"), report, point, steps)
+
+    def _gradient(self, target: Target) -> Callable[[Floats], Floats]:
+        return lambda point: self._space.height(point, self._loglik, target)[1]
+
+    def _loss(self, point: Floats, target: Target, loglik: Loglik) -> tuple[float, Floats]:
+        """Per observation, so that a step of 1 is about right."""
+        with np.errstate(all="ignore"):
+            height, gradient = self._space.height(point, loglik, target)
+            if not np.isfinite(height + gradient.sum()):
+                return 1e30, np.zeros(len(point))
+        return -height / self._n_obs, -gradient / self._n_obs
+
+    def _ascend(self, start: Floats, target: Target, loglik: Loglik, tolerance: float) -> Summit:
+        from scipy.optimize import minimize
+
+        options = {
+            "gtol": tolerance,
+            "ftol": 0.0,
+            "maxcor": 30,
+            "maxls": 40,
+            "maxiter": 300 if tolerance > 1e-8 else 3000,
+        }
+        result = minimize(
+            self._loss, start, (target, loglik), "L-BFGS-B", jac=True, bounds=self._space.bounds, options=options
+        )
+        return Summit(result.x, -float(result.fun) * self._n_obs, result.status != _OUT_OF_STEPS)
+
+    def _evolved(self, starts: Sequence[Floats], rng: np.random.Generator) -> list[Floats]:
+        """The fittest after differential evolution, with the starts as its first generation."""
+        from scipy.optimize import differential_evolution
+
+        if len(starts) < 2 * _EVOLVED_STARTS:
+            return []
+        population = np.array(starts)
+        box = np.stack([population.min(axis=0) - 1, population.max(axis=0) + 1], axis=1)
+        result = differential_evolution(
+            lambda point: self._loss(point, "coordinates", self._sketch)[0],
+            np.clip(box, self._space.bounds[:, :1], self._space.bounds[:, 1:]),
+            strategy="rand1bin",
+            maxiter=_GENERATIONS,
+            tol=0,
+            init=population,
+            polish=False,
+            rng=rng,
+        )
+        return list(result.population[np.argsort(result.population_energies)[:_EVOLVED_STARTS]])
+
+
+def distinct(summits: Sequence[Summit]) -> list[Summit]:
+    """Highest first, one of each height."""
+    kept: list[Summit] = []
+    for summit in sorted(summits, key=lambda summit: -summit.height):
+        if not kept or kept[-1].height - summit.height > _SAME_HEIGHT:
+            kept.append(summit)
+    return kept
