@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark lag-selection tables install-check
+.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -15,6 +15,9 @@ lint: .venv/.installed-dev
 
 benchmark: .venv/.installed
 	$(BIN)/python -m benchmarks.wind $(WIND)
+
+benchmark-gmtd: .venv/.installed
+	$(BIN)/python -m benchmarks.gmtd_gradient
 
 lag-selection: .venv/.installed
 	$(BIN)/python -m benchmarks.lag_selection

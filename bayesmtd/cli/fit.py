@@ -9,7 +9,7 @@ from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
 from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.results.estimate import METHOD_NAMES, Estimate, estimate
+from bayesmtd.results.estimate import METHOD_NAMES, Estimate, describe_settings, estimate
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
 from bayesmtd.results.paths import checked_target
 
@@ -22,6 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_model_flags(parser)
     flags.add_method_flag(parser)
     parser.add_argument("--save", metavar="PATH", help="write the fit to a netCDF file, which bayesmtd.load opens")
+    parser.add_argument("--segments", action="store_true", help="also print the runs of the most probable component")
     flags.add_json_flag(parser)
     flags.add_sampling_flags(parser)
 
@@ -31,12 +32,16 @@ def run(arguments: Namespace) -> None:
     if arguments.save is not None:
         _check_save(arguments)
     fit = flags.fit_by_method(model, flags.read_data(arguments), arguments)
-    if isinstance(fit, Estimate):
-        _print_estimate(fit, arguments.json)
-        return
-    if arguments.save is not None:
+    if isinstance(fit, Fit) and arguments.save is not None:
         fit.save(arguments.save)
-    _print_fit(fit, arguments.json)
+    runs = fit.segments() if arguments.segments else None
+    segments = {} if runs is None else {"segments": runs.to_dict("records")}
+    if isinstance(fit, Estimate):
+        _print_estimate(fit, arguments.json, segments)
+    else:
+        _print_fit(fit, arguments.json, segments)
+    if runs is not None and not arguments.json:
+        print(f"\n{as_text(runs.astype({name: str for name in runs if name != 'probability'}))}")
 
 
 def _check_save(arguments: Namespace) -> None:
@@ -68,15 +73,20 @@ def _figures_text(estimate: Estimate) -> str:
     return text
 
 
-def _print_estimate(estimate: Estimate, as_json: bool) -> None:
+def _print_estimate(estimate: Estimate, as_json: bool, segments: dict[str, Any]) -> None:
     label, table = estimate.model.label, estimate.summary()
     if as_json:
-        print_json({"model": label, "method": estimate.method, **_figures(estimate), "summary": records(table, "name")})
+        print_json(
+            {"model": label, "method": estimate.method, **_figures(estimate), "summary": records(table, "name")}
+            | segments
+        )
     else:
-        print(f"{label} on {counted(estimate.n_obs, 'observation')}\n{_figures_text(estimate)}\n\n{as_text(table)}")
+        print(f"{label} on {counted(estimate.n_obs, 'observation')}")
+        print(describe_settings(estimate._problem) + _figures_text(estimate))
+        print(f"\n{as_text(table, in_units=estimate._problem.states is None)}")
 
 
-def _print_fit(fit: Fit, as_json: bool) -> None:
+def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     table = fit.summary()
     try:
         result = fit.loo()
@@ -85,16 +95,19 @@ def _print_fit(fit: Fit, as_json: bool) -> None:
         warn(str(error))
         loo = None
     maximum = estimate(fit.model, fit._problem, "mle", fit._progressbar, for_table=True)
-    lags = fit.lag_importance() if "weights" in fit._problem.dims else None
+    lags = fit.lag_importance() if fit._problem.has_lag_weights else None
     if as_json:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
         head |= {} if lags is None else {"lag_importance": records(lags, "lag")}
-        print_json(head | {"diagnostics": dataclasses.asdict(fit.diagnostics), "summary": records(table, "name")})
+        print_json(
+            head | {"diagnostics": dataclasses.asdict(fit.diagnostics), "summary": records(table, "name")} | segments
+        )
         return
     print(f"{fit.model}\n\n{in_flags(repr(fit))}\n{_figures_text(maximum)}")
     if loo:
         print(f"LOO: elpd {loo['elpd']:.1f}, standard error {loo['se']:.1f}, {loo['p']:.1f} effective parameters.")
-    print(f"\n{as_text(table.drop(columns=['mcse_mean', 'mcse_sd'], errors='ignore'), _FORMATS)}")
+    shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
+    print(f"\n{as_text(shown, _FORMATS, in_units=fit._problem.states is None)}")
     if lags is not None:
         selected = ", ".join(map(str, lags.index[lags["selected"]])) or "none"
         print(f"\nLags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}")

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import read
@@ -36,7 +37,7 @@ def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> 
         "file", nargs="?" if optional_file else None, help=optional_file or "a CSV file, or other delimited text"
     )
     add = parser.add_argument_group("data").add_argument
-    add("--column", action="append", metavar="NAME", help="the column of states; for a wide table, t1,t2,...")
+    add("--column", action="append", metavar="NAME", help="the column of observations; for a wide table, t1,t2,...")
     add("--id", metavar="NAME", help="the column that tells sequences apart")
     add("--time", metavar="NAME", help="the column that orders the rows")
     add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
@@ -50,14 +51,14 @@ def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> 
 
 def given_data_flags(arguments: Namespace) -> list[str]:
     names = ("column", "id", "time", "count", "states", "wide", "na_values", "encoding", "condition_on")
-    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None] + ["--step"] * (
+    return [flag_of(name) for name in names if getattr(arguments, name) is not None] + ["--step"] * (
         arguments.step != "auto"
     )
 
 
 def given_sampling_flags(arguments: Namespace) -> list[str]:
     names = ("draws", "tune", "chains", "target_accept")
-    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) != getattr(Settings, name)]
+    return [flag_of(name) for name in names if getattr(arguments, name) != getattr(Settings, name)]
 
 
 def read_data(arguments: Namespace) -> Data:
@@ -101,6 +102,7 @@ def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estim
     if arguments.method == "nuts":
         return model.fit(data, **sampling_options(arguments))
     options = {"condition_on": arguments.condition_on, "progressbar": arguments.progressbar}
+    options |= {} if arguments.random_seed is None else {"random_seed": arguments.random_seed}
     if arguments.method == "map":
         return model.map(data, **options)
     return model.mle(data, method="chi2" if arguments.method == "chi2" else "likelihood", **options)

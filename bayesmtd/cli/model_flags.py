@@ -2,17 +2,22 @@
 
 import dataclasses
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from typing import Any
 
 import bayesmtd
 from bayesmtd.cli.flags import items, labels
+from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.mixture.model import MISSING_RULES
+from bayesmtd.families.numeric.hmtd import VARIANCE_FORMS
 from bayesmtd.model import Model
 from bayesmtd.weights.names import SHORT_NAMES
+
+# For an argument of a model: how its words become a value, and how argparse takes them.
+type Flag = tuple[Callable[[Any], Any], dict[str, Any]]
 
 
 def _one_or_list(words: list[str]) -> Any:
@@ -26,8 +31,15 @@ def _subsets(words: list[str]) -> list[Any]:
     return [[parse_number(part) or part for part in re.split("[+,]", word)] for word in sets]
 
 
-# For each argument of a model: how its words become a value, and how argparse takes them.
-_FLAGS: dict[str, tuple[Callable[[Any], Any], dict[str, Any]]] = {
+def _switch(text: str) -> Flag:
+    return bool, {"action": BooleanOptionalAction, "help": text}
+
+
+def _number(text: str) -> Flag:
+    return float, {"type": float, "metavar": "X", "help": text}
+
+
+_FLAGS: dict[str, Flag] = {
     "order": (_one_or_list, {"nargs": 1, "metavar": "N", "help": "use the lags from 1 to N, which may be inf"}),
     "lags": (labels, {"nargs": "+", "metavar": "LAG", "help": "or just these lags, such as 1,2,24"}),
     "weights": (
@@ -43,6 +55,24 @@ _FLAGS: dict[str, tuple[Callable[[Any], Any], dict[str, Any]]] = {
         _one_or_list,
         {"nargs": "+", "metavar": "A", "help": "the Dirichlet prior on each transition row (default: 1, flat)"},
     ),
+    "orders": (labels, {"nargs": "+", "metavar": "N", "help": "for mar, each component's order, such as 2,2,1"}),
+    "mean_orders": (labels, {"nargs": "+", "metavar": "N", "help": "for hmtd, the order of each component's mean"}),
+    "variance_orders": (labels, {"nargs": "+", "metavar": "N", "help": "and that of its variance"}),
+    "variance": (str, {"choices": VARIANCE_FORMS, "help": "for hmtd, what the variance reads (default: squares)"}),
+    "ar": _switch("for gmtd, a component that reads all lags (default: yes)"),
+    "outlier": _switch("for gmtd, a wide component for outliers"),
+    "random_walk": _switch("for gmtd, coefficients of 1"),
+    "center": _number("for gmtd, the value to regress towards (default: the mean)"),
+    "intercept": _switch("for mar, intercepts (default: yes)"),
+    "unit_root": _switch("for mar, coefficients that sum to one"),
+    "student_t": _switch("Student-t components in place of normal ones"),
+    "resolution": _number("the step that measurements were rounded to, such as 0.1"),
+    "sigma_floor": _number("the least scale of a component (default: from the data)"),
+    "sigma_scale": _number("the prior median of that scale (default: from the data)"),
+    "ar_scale": _number("the prior deviation of autoregressive coefficients (default: 1)"),
+    "arch_scale": _number("for hmtd, the prior mean of a component's summed arch (default: from the data)"),
+    "level": (labels, {"nargs": "+", "metavar": "X", "help": "the level's prior mean and deviation, such as 10,2"}),
+    "mu_scale": _number("for counts, the prior median of their mean (default: from the data)"),
 }
 
 
@@ -59,11 +89,11 @@ def add_model_flags(parser: ArgumentParser) -> None:
         "--model", type=str.lower, choices=names, metavar="NAME", help=f"{', '.join(names)} (default: mtd)"
     )
     for name, (_, options) in _FLAGS.items():
-        group.add_argument(_flag(name), **options)
+        group.add_argument(flag_of(name), **options)
 
 
 def given_model_flags(arguments: Namespace) -> list[str]:
-    return [_flag(name) for name in ("model", *_FLAGS) if getattr(arguments, name) is not None]
+    return [flag_of(name) for name in ("model", *_FLAGS) if getattr(arguments, name) is not None]
 
 
 def chosen_model(arguments: Namespace) -> Model:
@@ -72,15 +102,11 @@ def chosen_model(arguments: Namespace) -> Model:
     fields = {field.name: field for field in dataclasses.fields(family)}
     words = {key: getattr(arguments, key) for key in _FLAGS if getattr(arguments, key) is not None}
     if foreign := [key for key in words if key not in fields]:
-        raise DataError(f"--model {name} takes no {_flag(foreign[0])}. It takes {', '.join(map(_flag, fields))}.")
+        raise DataError(f"--model {name} takes no {flag_of(foreign[0])}. It takes {', '.join(map(flag_of, fields))}.")
     if lacking := [key for key, field in fields.items() if field.default is dataclasses.MISSING and key not in words]:
-        raise DataError(f"--model {name} needs {_flag(lacking[0])}.")
+        raise DataError(f"--model {name} needs {flag_of(lacking[0])}.")
     if "lags" in fields and not {"order", "lags"} & set(words):
         raise DataError(f"--model {name} needs an order, such as --order 3, or a set of lags, such as --lags 1,2,24.")
     if "max_order" in fields and not {"max_order", "contexts"} & set(words):
         raise DataError(f"--model {name} needs a largest order, such as --max-order 5, or --contexts.")
     return family(**{key: _FLAGS[key][0](value) for key, value in words.items()})
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"

@@ -10,10 +10,15 @@ import numpy as np
 import pandas as pd
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
-_FLAG_NAMES += "|history|missing|weights|contexts"
+_FLAG_NAMES += "|history|missing|weights|contexts|resolution|center"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
-_BARE_NAMES = {name: f"--{name.replace('_', '-')}" for name in ("ci_prob", "max_order", "condition_on", "random_seed")}
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+_BARE_NAMES = {name: flag_of(name) for name in ("ci_prob", "max_order", "condition_on", "random_seed")}
 _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
 
 # The columns that a comparison shows, with their formats.
@@ -25,7 +30,7 @@ def in_flags(message: str) -> str:
     """A message of the library, with its advice put in flags: ``draws=4000`` becomes ``--draws 4000``."""
 
     def flag(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')}{' ' if match[2] == '' else ''}"
+        return flag_of(match[1]) + " " * (match[2] == "")
 
     message = re.sub(r" (in|to) bm\.read\b", "", _ARGUMENT.sub(flag, message))
     for python, own in _BARE_NAMES.items():
@@ -55,13 +60,23 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | str) else str(value)
 
 
-def as_text(table: pd.DataFrame, formats: Mapping[str, str] | None = None, default: str = ".4f") -> str:
-    """Aligned columns. A value that does not exist is a dash."""
+def as_text(
+    table: pd.DataFrame, formats: Mapping[str, str] | None = None, default: str = ".4f", in_units: bool = False
+) -> str:
+    """Aligned columns. A value that does not exist is a dash. Values ``in_units`` keep their digits at any size."""
 
     def cell(value: Any, name: str) -> str:
         if pd.isna(value):
             return "-"
         spec = (formats or {}).get(name, default)
+        if (
+            name not in (formats or {})
+            and not isinstance(value, str)
+            and value
+            and not 1e-3 <= abs(value) < 1e9
+            and in_units
+        ):
+            return format(value, ".3e")
         return value if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
 
     first = [str(table.index.name or ""), *map(str, table.index)]

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model, given_model_flags
-from bayesmtd.data.cells import is_missing_mark
+from bayesmtd.data.cells import is_missing_mark, parse_number
 from bayesmtd.errors import DataError
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
@@ -21,7 +21,7 @@ def add_source_flags(parser: ArgumentParser) -> None:
     flags.add_method_flag(parser)
     text = 'given parameters, as JSON or a JSON file: {"weights": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]]}'
     parser.add_argument("--params", metavar="JSON", help=text)
-    parser.add_argument("--history", nargs="+", metavar="STATE", help="the values so far, oldest first; NA for a gap")
+    parser.add_argument("--history", nargs="+", metavar="VALUE", help="the values so far, oldest first; NA for a gap")
     flags.add_sampling_flags(parser)
 
 
@@ -62,13 +62,17 @@ def fitted(arguments: Namespace) -> Fit | Estimate:
 
 
 def history_in(arguments: Namespace, states: Any) -> list[Any] | None:
-    """``--history`` as labels of the given states. An empty item, or ``NA``, is a missing value."""
+    """``--history`` as labels of the given states, or else as numbers. An empty item, or ``NA``, is a missing value."""
     texts = flags.items(arguments.history)
     if texts is None:
         return None
     if not any(texts):
         raise DataError("--history is empty. List the values so far, oldest first.")
-    by_text = {str(state): state for state in states}
+    by_text = (
+        {text: number for text in texts if (number := parse_number(text)) is not None}
+        if states is None
+        else {str(state): state for state in states}
+    )
     return [by_text.get(text, None if is_missing_mark(text) else text) for text in texts]
 
 

@@ -82,7 +82,7 @@ def _report_stray_text(cells: pd.Series, codes: np.ndarray, values: list[Any]) -
     if words and len(words) < len(texts) - len(words):
         line = cells.index[np.argmax(codes == words[0])]
         warn(
-            f"Line {line} has the text {show(texts[words[0]])} among numbers, and it counts as a state. "
+            f"Line {line} has the text {show(texts[words[0]])} among numbers, so all are read as labels. "
             "If it marks a missing value, name it in na_values=; if not, declare the states with states=."
         )
 

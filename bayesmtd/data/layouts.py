@@ -50,6 +50,7 @@ def long_data(
     if times is None:
         order = np.argsort(sequence, kind="stable")
         frame, slots = frame.iloc[order].reset_index(drop=True), np.arange(len(frame))
+        times = _row_labels(table) if id is None else None
     else:
         timeline = arrange(times, sequence, step, table.frame.index)
         order, slots, times = timeline.order, timeline.slots, timeline.times
@@ -114,6 +115,14 @@ def _times(table: Table, time: str | None) -> pd.Index | None:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return checked_times(index.to_series(name=index.name or "index"))
     return None
+
+
+def _row_labels(table: Table) -> pd.Index | None:
+    """An index of rising numbers, such as years, labels the results. It may be left from a filter, so makes no gaps."""
+    index = table.frame.index
+    if table.is_text or index.dtype.kind not in "iuf" or index.equals(pd.RangeIndex(len(index))):
+        return None
+    return pd.Index(index.to_numpy()) if index.is_monotonic_increasing and index.is_unique else None
 
 
 def _sequences(table: Table, id: str) -> tuple[Ints, pd.Index]:

@@ -151,8 +151,14 @@ def _counts_rows(table: Table, name: str) -> bool:
         return False
 
 
+def _is_unsorted_numbers(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf" and not (values.is_monotonic_increasing or values.is_monotonic_decreasing)
+
+
 def _only_plausible(table: Table, names: list[str]) -> str:
     plausible = names if len(names) == 1 else [name for name in names if not _counts_rows(table, name)]
+    # Measurements need not repeat either, but they do not come sorted.
+    plausible = plausible or [name for name in names if _is_unsorted_numbers(table.column(name))]
     if len(plausible) != 1:
         raise DataError(
             f"Cannot tell which column holds the observations. Name one of {listing(names or table.names, 30)} "

@@ -125,7 +125,7 @@ def _refuse_continuous(data: Data, codes: Ints, labels: list[Any]) -> None:
     if fractional and (len(labels) > _MOST_FRACTIONAL_STATES or hardly_repeats):
         raise DataError(
             f"Column {show(data.response.name)} looks continuous: it has {len(labels):,} different values, "
-            f"such as {labels[fractional[0]]}. Cut it into classes first (pandas.cut or pandas.qcut), "
+            f"such as {labels[fractional[0]]}. Use GMTD or MAR, cut it into classes (pandas.cut or qcut), "
             "or list the values in states= if they really are states."
         )
 

@@ -16,6 +16,7 @@ LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
 # A mode this far below the best is 150 times less dense.
 _CLOSE_IN_HEIGHT = 5.0
+_VISITED = 0.05
 _FEWEST_DRAWS = 8
 
 
@@ -73,7 +74,6 @@ def diagnose(
     divergences = int(statistics["diverging"].sum())
     problems = [
         *_sampler_problems(statistics, settings),
-        *_rival_mode(problem, draws, modes),
         *problem.review(draws, modes),
     ]
     if settings.draws < _FEWEST_DRAWS:
@@ -94,6 +94,7 @@ def diagnose(
     standard = table[:, moving] / np.ptp(table[:, moving], axis=0)
     rhat, bulk, tail = _figures(standard.T.reshape(-1, settings.chains, settings.draws))
 
+    problems += _rival_mode(problem, draws, modes, settings.chains, bool(rhat.max() <= LARGEST_RHAT))
     longer = f"draws={max(4 * settings.draws, 1000)}"
     if rhat.max() > LARGEST_RHAT:
         problems.append(
@@ -139,7 +140,8 @@ def _sampler_problems(statistics: Mapping[str, Any], settings: Settings) -> list
     return problems
 
 
-def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode]) -> list[str]:
+def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode], chains: int, agree: bool) -> list[str]:
+    """If the chains ``agree``, a mode that each of them visits is in the intervals already."""
     best = modes[0]
     for rival in modes[1:]:
         gaps = {
@@ -150,6 +152,8 @@ def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode]) -> list[
             continue
         i = int(gaps[widest].argmax())
         nearer = _distance(draws, rival.params, best.units) < _distance(draws, best.params, best.units)
+        if agree and (nearer.reshape(chains, -1).mean(axis=1) >= _VISITED).all():
+            continue
         return [
             f"The posterior has another mode only {best.height - rival.height:.1f} log units below the best, where "
             f"{element_name(widest, i, problem)} is {rival.params[widest].flat[i]:.2g} rather than "

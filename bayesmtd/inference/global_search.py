@@ -21,6 +21,7 @@ _EVOLVED_STARTS = 4
 _MOST_PEAKS = 8
 # Peaks this close in height are one peak, or its relabelling.
 _SAME_HEIGHT = 2e-3
+_SADDLE = -0.01
 _STEP = 1e-5
 _OUT_OF_STEPS = 1
 
@@ -51,14 +52,17 @@ class GlobalSearch:
         return self._ascend(start, target, self._loglik, 1e-11)
 
     def covariance_root(self, point: Floats) -> tuple[Floats, float]:
-        """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume."""
+        """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume.
+
+        A saddle, where a search from a symmetric start can stop, has no volume.
+        """
         gradient = self._gradient("coordinates")
         steps = _STEP * np.eye(self._space.size)
         hessian = np.array([gradient(point - step) - gradient(point + step) for step in steps]) / (2 * _STEP)
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         # Where the peak is nearly flat, the prior still confines the posterior.
         widths = 1 / np.sqrt(np.maximum(curvatures, 0.1))
-        return axes * widths, float(np.log(widths).sum())
+        return axes * widths, float(np.log(widths).sum()) if curvatures[0] > _SADDLE else -np.inf
 
     def standard_errors(self, point: Floats, report: Callable[[Floats], Params]) -> Params:
         """At a maximum of the likelihood."""

@@ -154,6 +154,9 @@ class Problem(Protocol):
 
     def responsibilities(self, batch: Params) -> Derived: ...
 
+    @property
+    def has_lag_weights(self) -> bool: ...
+
     def lag_weights(self, batch: Params) -> Derived: ...
 
     def held_out(self, terms: Terms) -> "Problem":

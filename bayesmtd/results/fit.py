@@ -131,7 +131,9 @@ class Fit(ImpliedOnData):
             table = az.summary(self._tree, var_names=names, kind=kind, ci_prob=ci_prob, ci_kind="eti", round_to="none")
         table = pd.DataFrame(table)
         try:
-            mode = np.concatenate([self.map._values[name].ravel() for name in names])
+            mode = np.concatenate(
+                [self._problem.maximize("map", self._progressbar).params[name].ravel() for name in names]
+            )
         except DataError:
             mode = np.full(len(table), np.nan)
         table.insert(0, "map", mode)

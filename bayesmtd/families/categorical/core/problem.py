@@ -73,6 +73,10 @@ class CategoricalProblem[L: Layout](PlainDefaults, ABC):
     def responsibilities(self, batch: Params) -> Derived:
         raise DataError(f"{self._label} is no mixture of lags, so no one lag produces an observation. Use MTD or MTDg.")
 
+    @property
+    def has_lag_weights(self) -> bool:
+        return "weights" in self.dims
+
     def lag_weights(self, batch: Params) -> Derived:
         raise DataError(f"{self._label} has no weight for each lag. Use MTD or MTDg, or compare orders.")
 

@@ -72,9 +72,16 @@ class NumericProblem[L: NumericLayout](SmoothProblem):
         index = self.terms.data.index_of(self.terms.rows)
         return Derived(shares, {self.layout.dim: self.layout.components}, index, self.pattern_of_row)
 
+    @property
+    def has_lag_weights(self) -> bool:
+        return self.layout.dim == "lag"
+
     def lag_weights(self, batch: Params) -> Derived:
-        if self.layout.dim != "lag":
-            raise DataError(f"{self.label} has no weight for each lag. See summary(), or compare orders.")
+        if not self.has_lag_weights:
+            raise DataError(
+                f"{self.label} has components that read several lags or none, so it has no weight for each lag. "
+                "See summary(), or compare orders."
+            )
         return Derived([batch["weights"][:, None]], {"lag": self.coords["lag"]})
 
     def _idle_caveat(self, params: Params) -> list[str]:
