@@ -22,6 +22,10 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Across a cell this narrow, in units of the scale, the density is constant to 1e-11.
 _NARROW = 1e-5
 _NU_STEP = 1e-5
+_UNDERFLOW = -650.0
+# Adding this rounds to a whole number, which then fills the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_LOG_TWO_HIGH, _LOG_TWO_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
 @kernel
@@ -274,15 +278,31 @@ def _normalise(shares: Floats, size: int, logs: Floats) -> None:
         for i in range(size):
             largest[i] = shares[k, i] if shares[k, i] > largest[i] else largest[i]
     for k in range(len(shares)):
+        own = shares[k]
         for i in range(size):
-            shares[k, i] = math.exp(shares[k, i] - largest[i])
-            total[i] += shares[k, i]
+            own[i] = _exp(own[i] - largest[i])
+        for i in range(size):
+            total[i] += own[i]
     for i in range(size):
         largest[i] += np.log(total[i])
         total[i] = 1 / total[i]
     for k in range(len(shares)):
         for i in range(size):
             shares[k, i] *= total[i]
+
+
+@kernel
+def _exp(x: float) -> float:
+    """``exp(x)`` for ``x <= 0``, to 2e-16, in arithmetic that vectorises. The library call takes half a gradient."""
+    shifted = (x if x > _UNDERFLOW else _UNDERFLOW) * (1 / math.log(2)) + _ROUNDER
+    power = shifted - _ROUNDER
+    r = x - power * _LOG_TWO_HIGH - power * _LOG_TWO_LOW
+    square = r * r
+    # The Pade approximant of degree 6, whose numerator and denominator differ in the sign of the odd part.
+    even = 1 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665280)))
+    odd = r * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
+    two_to_power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    return 0.0 if x <= _UNDERFLOW else (1 + 2 * odd / (even - odd)) * two_to_power
 
 
 @kernel
