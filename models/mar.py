@@ -33,6 +33,8 @@ def build(
         if resolution is None:
             pm.Mixture("y", weights, parts, observed=y[times])
         else:
-            upper, lower = (pt.exp(pm.logcdf(parts, y[times, None] + side * resolution)) for side in (0.5, -0.5))
+            # Mirrored into the lower tail, where the difference keeps its digits.
+            mirrored = mean - pt.abs(y[times, None] - mean)
+            upper, lower = (pt.exp(pm.logcdf(parts, mirrored + side * resolution)) for side in (0.5, -0.5))
             pm.Potential("y", pt.log((upper - lower) @ weights))
     return model

@@ -2,6 +2,8 @@ import os
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytensor
 import pytest
 from hypothesis import settings
@@ -47,6 +49,14 @@ def pewee(real):
 @pytest.fixture(scope="session")
 def seizures(real):
     return bm.read(real / "seizures.csv", "seizure")
+
+
+@pytest.fixture(scope="session")
+def measured(real):
+    """Series of numbers, as the papers model them."""
+    files = {"ibm": "ibm_close", "lynx": "lynx", "viscosity": "viscosity", "polio": "polio"}
+    series = {name: pd.read_csv(real / f"{file}.csv").iloc[:, -1] for name, file in files.items()}
+    return series | {"lynx": np.log10(series["lynx"])}
 
 
 @pytest.fixture(scope="session")

@@ -85,7 +85,7 @@ def test_fits_on_other_time_points_or_data_are_refused():
     first, second = (bm.MarkovChain(order).fit(Y, draws=50, random_seed=1) for order in (1, 2))
     with pytest.raises(bm.DataError, match="condition_on=2"):
         bm.compare([first, second])
-    with pytest.raises(bm.DataError, match="same data"):
+    with pytest.raises(bm.DataError, match="different responses"):
         bm.compare({"a": first, "b": bm.MarkovChain(1).fit(Y[::-1], draws=50, random_seed=1)})
     with pytest.raises(bm.DataError, match="other data"):
         bm.compare([first], Y[:20])

@@ -12,6 +12,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference.coordinates import Space, Target
 from bayesmtd.inference.information import delta_method
+from bayesmtd.inference.minimizing import descend
 from bayesmtd.progress import progress
 
 type Loglik = Callable[[list[Floats]], tuple[float, Sequence[Floats]]]
@@ -23,7 +24,6 @@ _MOST_PEAKS = 8
 _SAME_HEIGHT = 2e-3
 _SADDLE = -0.01
 _STEP = 1e-5
-_OUT_OF_STEPS = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,6 @@ class GlobalSearch:
         return -height / self._n_obs, -gradient / self._n_obs
 
     def _ascend(self, start: Floats, target: Target, loglik: Loglik, tolerance: float) -> Summit:
-        from scipy.optimize import minimize
-
         options = {
             "gtol": tolerance,
             "ftol": 0.0,
@@ -91,10 +89,8 @@ class GlobalSearch:
             "maxls": 40,
             "maxiter": 300 if tolerance > 1e-8 else 3000,
         }
-        result = minimize(
-            self._loss, start, (target, loglik), "L-BFGS-B", jac=True, bounds=self._space.bounds, options=options
-        )
-        return Summit(result.x, -float(result.fun) * self._n_obs, result.status != _OUT_OF_STEPS)
+        point, loss, converged = descend(lambda at: self._loss(at, target, loglik), start, options, self._space.bounds)
+        return Summit(point, -loss * self._n_obs, converged)
 
     def _evolved(self, starts: Sequence[Floats], rng: np.random.Generator) -> list[Floats]:
         """The fittest after differential evolution, with the starts as its first generation."""

@@ -3,19 +3,17 @@
 import numpy as np
 
 from bayesmtd.arrays import Floats
+from bayesmtd.inference.minimizing import descend
 from bayesmtd.inference.simplices import Peak, SimplexSearch
 
 _ROUGH = {"ftol": 1e-9, "gtol": 1e-4, "maxiter": 300}
 _FINE = {"ftol": 1e-16, "gtol": 1e-8, "maxiter": 5000}
-_OUT_OF_STEPS = 1
 
 
 class SimplexQuasiNewton(SimplexSearch):
     """It moves the square roots of the probabilities, for which zero is an ordinary point."""
 
     def ascend(self, point: Floats, precisely: bool) -> Peak:
-        from scipy.optimize import minimize
-
         start_height, slopes = self.measure(point)
         if not np.isfinite(start_height):
             return Peak(point, -np.inf, True)
@@ -33,6 +31,6 @@ class SimplexQuasiNewton(SimplexSearch):
 
         # A vector of length sqrt(its observations) has about unit curvature.
         roots = np.sqrt(point * (1 + self.totals(np.abs(slopes))))
-        result = minimize(loss, roots, jac=True, method="L-BFGS-B", options=_FINE if precisely else _ROUGH)
-        reached = probabilities(result.x)
-        return Peak(reached, self.measure(reached)[0], result.status != _OUT_OF_STEPS)
+        roots, _, converged = descend(loss, roots, _FINE if precisely else _ROUGH)
+        reached = probabilities(roots)
+        return Peak(reached, self.measure(reached)[0], converged)

@@ -19,7 +19,7 @@ from bayesmtd.kernels.jit import kernel
 
 _BLOCK = 64
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-# Across a cell this narrow, in units of the scale, the density is constant to 1e-11.
+# If the log density changes less than this across a cell, the midpoint rule holds to 1e-11.
 _NARROW = 1e-5
 _NU_STEP = 1e-5
 _UNDERFLOW = -650.0
@@ -258,10 +258,11 @@ def _log_parts(
         norm_slope = (_log_norm(own_nu + step) - _log_norm(own_nu - step)) / (2 * step) if len(nu) else 0.0
         for i in range(size):
             z, width = (y[i] - mean[i]) / scale[i], resolution / scale[i]
-            if width * (1 + abs(z)) > _NARROW:
+            pull = (own_nu + 1) / (own_nu + z * z) if len(nu) else 1.0
+            if resolution and width * (math.sqrt(pull) + pull * abs(z)) > _NARROW:
                 value, by_z, by_log_scale, by_nu[i] = _rounded(z, width, own_nu, norm)
             else:
-                shape, pull = _log_shape(z, own_nu), (own_nu + 1) / (own_nu + z * z) if len(nu) else 1.0
+                shape = _log_shape(z, own_nu)
                 value = norm + shape + math.log(width if resolution else 1 / scale[i])
                 by_z, by_log_scale = -pull * z, pull * z * z - 1
                 by_nu[i] = norm_slope + shape / (own_nu + 1) + pull * z * z / (2 * own_nu)

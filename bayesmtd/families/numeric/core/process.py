@@ -141,7 +141,9 @@ class NumericProcess(ABC):
     def as_values(self, values: Floats) -> Any:
         """As the user's series would hold them: 9.1 rather than 91 times 0.1."""
         step = self.layout.step
-        return np.round(values, 12 - int(np.floor(np.log10(step)))) + 0.0 if step else values
+        return (
+            np.round(values, len(np.format_float_positional(float(step)).partition(".")[2])) + 0.0 if step else values
+        )
 
     def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
         return self._over_terms(terms, lambda predictive, values: predictive.summary(probabilities))
