@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables install-check
+.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables size-and-power spatial-coverage install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -24,6 +24,12 @@ lag-selection: .venv/.installed
 
 tables: .venv/.installed
 	$(BIN)/python -m case_studies.vlmc_or_mtd
+
+size-and-power: .venv/.installed
+	$(BIN)/python -m case_studies.gmmc_size_and_power $(ARGS)
+
+spatial-coverage: .venv/.installed
+	$(BIN)/python -m case_studies.spatial_coverage $(ARGS)
 
 install-check: .venv/.installed-dev
 	scripts/install-check

@@ -13,6 +13,12 @@ from bayesmtd.families.categorical.mtdg import MTDg
 from bayesmtd.families.categorical.pegram import Pegram
 from bayesmtd.families.categorical.subset_mtd import SubsetMTD
 from bayesmtd.families.categorical.vlmc import VLMC
+from bayesmtd.families.conditional.gmmc import GMMC
+from bayesmtd.families.conditional.mtd_probit import MTDProbit
+from bayesmtd.families.conditional.mtd_regression import MTDRegression
+from bayesmtd.families.conditional.multivariate_mtd import MultivariateMTD
+from bayesmtd.families.conditional.potts import Potts
+from bayesmtd.families.conditional.spatial_mtd import SpatialMTD
 from bayesmtd.families.numeric.gmtd import GMTD
 from bayesmtd.families.numeric.hmtd import HMTD
 from bayesmtd.families.numeric.mar import MAR
@@ -27,6 +33,7 @@ from bayesmtd.results.implied import Process
 from bayesmtd.version import __version__
 
 __all__ = [
+    "GMMC",
     "GMTD",
     "HMTD",
     "MAR",
@@ -41,13 +48,18 @@ __all__ = [
     "Fit",
     "Independence",
     "LogLinearMTD",
+    "MTDProbit",
+    "MTDRegression",
     "MTDg",
     "MarkovChain",
     "Model",
+    "MultivariateMTD",
     "NegativeBinomialMTD",
     "Pegram",
     "PoissonMTD",
+    "Potts",
     "Process",
+    "SpatialMTD",
     "StationaryGaussianMTD",
     "SubsetMTD",
     "__version__",

@@ -1,6 +1,8 @@
 """Size limits, each checked before the allocation that it guards. docs/limits.md states them."""
 
 MAX_STATES = 256
+# Different values past which a column that holds a fraction is taken as continuous.
+MAX_FRACTIONAL_STATES = 20
 MAX_LAG = 100_000
 # Parameters of a model that needs an optimiser or NUTS.
 MAX_PARAMETERS = 1_000_000
@@ -33,5 +35,6 @@ MAX_LONG_RUN_LAG = 1_000
 # The size of a measurement, whose square must be a float; and of a count, whose log factorial must keep 7 decimals.
 MAX_MAGNITUDE = 1e100
 MAX_COUNT = 10_000_000
+MAX_SIMULATED_SITES = 10_000_000
 # Values that a loop over blocks of draws or patterns holds at once.
 BLOCK_VALUES = 4_000_000

@@ -11,7 +11,6 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.data.container import Data
-from bayesmtd.data.reading import as_data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing, warn, whole_number
 from bayesmtd.inference import process
@@ -21,6 +20,7 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generato
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
+from bayesmtd.results.protocol import data_for
 from bayesmtd.spec import Spec, as_code
 from bayesmtd.weights.names import short_name
 
@@ -28,7 +28,20 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-_MLE_METHODS: dict[str, Method] = {"likelihood": "mle", "chi2": "chi2"}
+_MLE_METHODS: dict[str, Method] = {"likelihood": "mle", "chi2": "chi2", "two-step": "two-step", "minimax": "minimax"}
+
+
+def _place(name: str, positional: list[str]) -> int:
+    return positional.index(name) if name in positional else len(positional)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Circumstances:
+    """The arguments of `Model.simulate` that describe the series."""
+
+    states: Iterable[Any] | None
+    history: Any
+    covariates: Any
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -47,7 +60,7 @@ class Model(Spec, ABC):
         bare = positional[:1] + [name for name in positional if fields[name].default is dataclasses.MISSING]
         parts = [
             ("" if name in bare else f"{name}=") + self._argument_text(name, value)
-            for name, value in self._arguments().items()
+            for name, value in sorted(self._arguments().items(), key=lambda item: _place(item[0], positional))
             if name in bare or value != fields[name].default
         ]
         return f"{type(self).__name__}({', '.join(parts)})"
@@ -113,6 +126,9 @@ class Model(Spec, ABC):
     ) -> Estimate:
         """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic.
 
+        For several series, ``"two-step"`` estimates each component by itself and then the weights, and ``"minimax"``
+        takes those from the linear programme of Ching, Fung & Ng.
+
         Another ``random_seed`` searches from other starts, which shows whether the maximum is the global one.
         """
         if method not in _MLE_METHODS:
@@ -130,7 +146,7 @@ class Model(Spec, ABC):
 
     def loglik(self, data: Any, params: Mapping[Any, Any], *, condition_on: int | None = None) -> float:
         """The log-likelihood at ``params``, which maps the names of the variables to their values."""
-        problem, values = self._problem_at(self._terms(as_data(data), condition_on), params)
+        problem, values = self._problem_at(self._terms(data_for(data, self), condition_on), params)
         logliks = np.concatenate([block[0] for block in problem.pattern_logliks(batch_of_one(values))])
         return float(problem.pattern_counts @ logliks)
 
@@ -141,9 +157,10 @@ class Model(Spec, ABC):
         random_seed: Seed = None,
         *,
         states: Iterable[Any] | None = None,
-        history: Iterable[Any] | None = None,
-    ) -> pd.Series:
-        """A series of ``n`` values from the model at ``params``.
+        history: Any = None,
+        covariates: Any = None,
+    ) -> pd.Series | pd.DataFrame:
+        """A series of ``n`` values from the model at ``params``; a table, if there are several series or covariates.
 
         Parameters
         ----------
@@ -152,12 +169,16 @@ class Model(Spec, ABC):
         history
             The values that come before the series, oldest first. Without it, the process is run for a
             while from a random start, and that stretch is discarded.
+        covariates
+            Their values: a table of ``n`` rows, or a dict of lists and of single values to hold.
         """
         if whole_number(n, "n", 0) > limits.MAX_STORED_VALUES:
             raise DataError(
                 f"n is {n:,}, and the limit is {limits.MAX_STORED_VALUES:,}. Continue in parts, with history=."
             )
-        return self._simulate(int(n), params, as_generator(random_seed), states, history)
+        if covariates is not None and not self._other_columns:
+            raise DataError(f"{self.label} has no covariates. Leave them out.")
+        return self._simulate(int(n), params, as_generator(random_seed), Circumstances(states, history, covariates))
 
     def prior_predictive(
         self,
@@ -173,7 +194,7 @@ class Model(Spec, ABC):
         The DataTree has the groups ``prior``, ``prior_predictive`` and ``observed_data``. ``free_running``
         is as in `Fit.posterior_predictive`.
         """
-        problem, rng = self._problem(self._terms(as_data(data), condition_on)), as_generator(random_seed)
+        problem, rng = self._problem(self._terms(data_for(data, self), condition_on)), as_generator(random_seed)
         check_size(problem, whole_number(draws, "draws", 1), self.label)
 
         import xarray as xr
@@ -194,10 +215,20 @@ class Model(Spec, ABC):
         printer.text(str(self))
 
     def _bind(self, data: Any, condition_on: int | None) -> Problem:
-        problem = self._problem(self._terms(as_data(data), condition_on))
+        problem = self._problem(self._terms(data_for(data, self), condition_on))
         for caveat in problem.caveats():
             warn(caveat)
         return problem
+
+    @property
+    def _other_columns(self) -> tuple[str, ...]:
+        """The columns that the model reads besides its responses."""
+        return ()
+
+    @property
+    def _takes_several(self) -> bool:
+        """Whether there may be several responses."""
+        return False
 
     @property
     @abstractmethod
@@ -225,10 +256,5 @@ class Model(Spec, ABC):
 
     @abstractmethod
     def _simulate(
-        self,
-        n: int,
-        params: Mapping[Any, Any],
-        rng: np.random.Generator,
-        states: Iterable[Any] | None,
-        history: Iterable[Any] | None,
-    ) -> pd.Series: ...
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+    ) -> pd.Series | pd.DataFrame: ...

@@ -52,6 +52,16 @@ def seizures(real):
 
 
 @pytest.fixture(scope="session")
+def stocks(real):
+    return bm.read(real / "stockreturns.csv", ["sp500", "djia"])
+
+
+@pytest.fixture(scope="session")
+def employment(real):
+    return bm.read(real / "employment.csv", "status", id="person", time="age")
+
+
+@pytest.fixture(scope="session")
 def measured(real):
     """Series of numbers, as the papers model them."""
     files = {"ibm": "ibm_close", "lynx": "lynx", "viscosity": "viscosity", "polio": "polio"}

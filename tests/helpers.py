@@ -17,6 +17,8 @@ DENSE = {
 }
 SPARSE = {"weights": [0.4, 0.3, 0.3], "transition": [[0.85, 0.15], [0.2, 0.8]]}
 
+QUICK = {"draws": 150, "tune": 300, "chains": 2, "random_seed": 1, "progressbar": False}
+
 # Evaluates a graph without numba, whose compiling would take most of the suite's time.
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 
@@ -88,3 +90,27 @@ def value_shapes(model):
         shape = pytensor.function([], value.shape, mode=INTERPRETED, accept_inplace=True)()
         shapes[model.rvs_to_values[variable].name] = tuple(shape)
     return shapes
+
+
+def assert_same_but_for_a_constant(ours, plain, theirs):
+    """Two PyMC models in different variables. ``theirs`` gives each free one of ``plain`` from those of ``ours``."""
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.graph import graph_replace
+
+    replaced = {}
+    for variable in plain.free_RVs:
+        (value,) = ours.replace_rvs_by_values([theirs[variable.name]])
+        transform, target = plain.rvs_to_transforms[variable], plain.rvs_to_values[variable]
+        replaced[target] = target.type.filter_variable(
+            transform.forward(value, *variable.owner.inputs) if transform else value
+        )
+    logps = [ours.logp(jacobian=False), graph_replace(plain.logp(jacobian=False), replaced)]
+    slopes = [pt.concatenate([slope.ravel() for slope in pt.grad(logp, ours.value_vars)]) for logp in logps]
+    function = pytensor.function(ours.value_vars, [*logps, *slopes], mode=INTERPRETED)
+    rng, shapes, gaps = np.random.default_rng(0), value_shapes(ours).values(), []
+    for _ in range(3):
+        logp, plain_logp, slope, plain_slope = function(*(rng.normal(0, 0.3, shape) for shape in shapes))
+        np.testing.assert_allclose(slope, plain_slope, rtol=1e-6, atol=1e-6)
+        gaps.append(logp - plain_logp)
+    np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)

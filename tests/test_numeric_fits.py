@@ -10,10 +10,8 @@ from scipy import stats
 
 import bayesmtd as bm
 from bayesmtd.cli import main
-from tests.helpers import draws_of, ignoring
+from tests.helpers import QUICK, draws_of, ignoring
 from tests.numeric_cases import BERCHTOLD, CASES, series
-
-QUICK = {"draws": 150, "tune": 300, "chains": 2, "random_seed": 1, "progressbar": False}
 
 
 @pytest.fixture(scope="module")

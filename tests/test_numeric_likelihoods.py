@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.graph import graph_replace
@@ -12,7 +11,7 @@ from scipy import stats
 import bayesmtd as bm
 from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL, POISSON, transition_logs
 from models import gmtd, hmtd, mar, negative_binomial_mtd, poisson_mtd, stationary_gaussian_mtd
-from tests.helpers import INTERPRETED, assert_same_density, value_shapes
+from tests.helpers import INTERPRETED, assert_same_but_for_a_constant, assert_same_density, value_shapes
 from tests.numeric_cases import CASES, all_parts, holgate, johnson_kotz, series
 
 
@@ -62,25 +61,11 @@ def test_density_and_gradient_equal_the_plain_models(name):
     ours, plain = model.build(y), PLAIN[name](y, problem.settings())
     theirs = {}
     for variable, shape in zip(plain.free_RVs, value_shapes(plain).values(), strict=True):
-        (value,) = ours.replace_rvs_by_values([in_our_terms(variable.name, ours, problem.settings())])
-        value = value[: shape[0]] if variable.name[-1].isdigit() else value.reshape(()) if not shape else value
-        transform, target = plain.rvs_to_transforms[variable], plain.rvs_to_values[variable]
-        theirs[target] = target.type.filter_variable(
-            transform.forward(value, *variable.owner.inputs) if transform else value
+        value = in_our_terms(variable.name, ours, problem.settings())
+        theirs[variable.name] = (
+            value[: shape[0]] if variable.name[-1].isdigit() else value if shape else value.reshape(())
         )
-    logps = [ours.logp(), graph_replace(plain.logp(), theirs)]
-    slopes = [pt.concatenate([slope.ravel() for slope in pt.grad(logp, ours.value_vars)]) for logp in logps]
-    function = pytensor.function(ours.value_vars, [*logps, *slopes], mode=INTERPRETED)
-
-    rng, gaps = np.random.default_rng(0), []
-    for _ in range(3):
-        logp, plain_logp, slope, plain_slope = function(
-            *(rng.normal(0, 0.3, size) for size in value_shapes(ours).values())
-        )
-        np.testing.assert_allclose(slope, plain_slope, rtol=1e-6, atol=1e-6)
-        gaps.append(logp - plain_logp)
-    # The library samples standardised coefficients, which adds a constant.
-    np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
+    assert_same_but_for_a_constant(ours, plain, theirs)
 
 
 @pytest.mark.parametrize("name", ["gmtd", "mar-t", "mar-rounded", "deviations", "poisson", "negative-binomial"])

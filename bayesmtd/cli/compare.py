@@ -14,6 +14,7 @@ SUMMARY = "Rank models of each order on the same time points: by default Markov 
 # Each family's lowest order. At order 1 a mixture is the Markov chain.
 _FIRST_ORDER = {"markovchain": 1, "mtd": 2, "mtdg": 2, "pegram": 1, "loglinearmtd": 2, "mtdvlmc": 2}
 _FIRST_ORDER |= {"gmtd": 1, "stationarygaussianmtd": 1, "poissonmtd": 1, "negativebinomialmtd": 1}
+_FIRST_ORDER |= {"multivariatemtd": 1, "mtdprobit": 1}
 # Families that take an order for each component, and how many components they get here.
 _COMPONENTS = {"ar": 1, "mar": 2, "hmtd": 2}
 _ONE_OF_ITS_KIND = ("independence", "vlmc")

@@ -9,7 +9,7 @@ from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
 from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.results.estimate import METHOD_NAMES, Estimate, describe_settings, estimate
+from bayesmtd.results.estimate import Estimate, describe_settings, estimate
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
 from bayesmtd.results.paths import checked_target
 
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> None:
     model = chosen_model(arguments)
     if arguments.save is not None:
         _check_save(arguments)
-    fit = flags.fit_by_method(model, flags.read_data(arguments), arguments)
+    fit = flags.fit_by_method(model, flags.read_data(arguments, model), arguments)
     if isinstance(fit, Fit) and arguments.save is not None:
         fit.save(arguments.save)
     runs = fit.segments() if arguments.segments else None
@@ -61,7 +61,7 @@ def _figures(estimate: Estimate) -> dict[str, Any]:
 
 def _figures_text(estimate: Estimate) -> str:
     text = (
-        f"{METHOD_NAMES[estimate.method].capitalize()}: log-likelihood {estimate.loglik:.3f}, "
+        f"{estimate._kind.capitalize()}: log-likelihood {estimate.loglik:.3f}, "
         f"{counted(estimate.n_params, 'parameter')}, AIC {estimate.aic:.1f}, BIC {estimate.bic:.1f}."
     )
     if (test := estimate.goodness_of_fit) and not test.dof:
@@ -94,7 +94,7 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     except DataError as error:
         warn(str(error))
         loo = None
-    maximum = estimate(fit.model, fit._problem, "mle", fit._progressbar, for_table=True)
+    maximum = estimate(fit.model, fit._problem, fit._problem.methods[0], fit._progressbar, for_table=True)
     lags = fit.lag_importance() if fit._problem.has_lag_weights else None
     if as_json:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}

@@ -9,11 +9,11 @@ from typing import Any
 from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
-from bayesmtd.data.reading import read
+from bayesmtd.data.reading import read, responses_in
 from bayesmtd.data.timeline import STEPS
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
-from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.estimate import METHOD_NAMES, Estimate
 from bayesmtd.results.fit import Fit
 
 
@@ -37,7 +37,7 @@ def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> 
         "file", nargs="?" if optional_file else None, help=optional_file or "a CSV file, or other delimited text"
     )
     add = parser.add_argument_group("data").add_argument
-    add("--column", action="append", metavar="NAME", help="the column of observations; for a wide table, t1,t2,...")
+    add("--column", action="append", metavar="NAME", help="the column of observations; or several, as a,b")
     add("--id", metavar="NAME", help="the column that tells sequences apart")
     add("--time", metavar="NAME", help="the column that orders the rows")
     add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
@@ -61,10 +61,14 @@ def given_sampling_flags(arguments: Namespace) -> list[str]:
     return [flag_of(name) for name in names if getattr(arguments, name) != getattr(Settings, name)]
 
 
-def read_data(arguments: Namespace) -> Data:
+def read_data(arguments: Namespace, model: Model | None = None) -> Data:
+    columns = items(arguments.column)
+    if columns is None and model is not None:
+        roles = [name for name in (arguments.id, arguments.time, arguments.count) if name]
+        columns = responses_in(arguments.file, model._other_columns, model._takes_several, roles, arguments.encoding)
     return read(
         arguments.file,
-        items(arguments.column),
+        columns,
         states=labels(arguments.states),
         na_values=items(arguments.na_values),
         **{name: getattr(arguments, name) for name in ("id", "time", "count", "wide", "step", "encoding")},
@@ -94,8 +98,8 @@ def sampling_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def add_method_flag(parser: ArgumentParser) -> None:
-    text = "the posterior, its mode, the maximum of the likelihood, or minimum chi-squared (default: nuts)"
-    parser.add_argument("--method", choices=("nuts", "map", "mle", "chi2"), default="nuts", help=text)
+    text = "the posterior, its mode, the maximum of the likelihood, or another point estimate (default: nuts)"
+    parser.add_argument("--method", choices=("nuts", *METHOD_NAMES), default="nuts", help=text)
 
 
 def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estimate:
@@ -105,7 +109,7 @@ def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estim
     options |= {} if arguments.random_seed is None else {"random_seed": arguments.random_seed}
     if arguments.method == "map":
         return model.map(data, **options)
-    return model.mle(data, method="chi2" if arguments.method == "chi2" else "likelihood", **options)
+    return model.mle(data, method="likelihood" if arguments.method == "mle" else arguments.method, **options)
 
 
 def add_json_flag(parser: ArgumentParser) -> None:

@@ -32,19 +32,21 @@ def run(arguments: Namespace) -> None:
     else:
         source = chosen_model(arguments).at(params, states=flags.labels(arguments.states))
     states = source._process().states
-    history = sources.history_in(arguments, states)
+    history, covariates = sources.history_in(arguments, states), sources.future_in(arguments)
     if arguments.paths is None:
         options = {"ci_prob": arguments.ci_prob, "quantiles": flags.labels(arguments.quantiles) or ()}
         table = source.forecast(
-            steps, history, **options, random_seed=arguments.random_seed or SEARCH_SEED
+            steps, history, covariates=covariates, **options, random_seed=arguments.random_seed or SEARCH_SEED
         ).reset_index()
     else:
-        paths = source.forecast_paths(steps, history, n_paths=arguments.paths, random_seed=arguments.random_seed)
+        paths = source.forecast_paths(
+            steps, history, covariates=covariates, n_paths=arguments.paths, random_seed=arguments.random_seed
+        )
         table = paths.to_series().rename("value" if states is None else "state").reset_index()
     if arguments.json:
         print_json(table.to_dict("records"))
     elif arguments.paths is not None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
-        labels = [name for name in ("sequence", "step", "state") if name in table]
+        labels = [name for name in ("sequence", "step", "series", "state") if name in table]
         print(as_text(table.astype(dict.fromkeys(labels, str)).set_index(labels[0]), in_units=states is None))

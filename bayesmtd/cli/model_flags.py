@@ -10,6 +10,7 @@ import bayesmtd
 from bayesmtd.cli.flags import items, labels
 from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
+from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.mixture.model import MISSING_RULES
 from bayesmtd.families.numeric.hmtd import VARIANCE_FORMS
@@ -31,6 +32,18 @@ def _subsets(words: list[str]) -> list[Any]:
     return [[parse_number(part) or part for part in re.split("[+,]", word)] for word in sets]
 
 
+def _covariates(words: list[str]) -> Any:
+    """One word is a formula, unless it is a list of names with commas."""
+    return words[0] if len(words) == 1 and not re.fullmatch(r"[^()]*,[^()]*", words[0]) else items(words)
+
+
+def _neighbors(word: str) -> Any:
+    if word in NAMED_OFFSETS:
+        return word
+    offsets = [[parse_number(step) for step in item.split(":")] for item in items([word]) or []]
+    return [offset[0] if len(offset) == 1 else offset for offset in offsets]
+
+
 def _switch(text: str) -> Flag:
     return bool, {"action": BooleanOptionalAction, "help": text}
 
@@ -50,7 +63,7 @@ _FLAGS: dict[str, Flag] = {
     "subsets": (_subsets, {"nargs": "+", "metavar": "LAGS", "help": "for subsetmtd, the sets of lags, such as 1+2 24"}),
     "contexts": (items, {"nargs": "+", "metavar": "TEXT", "help": "for vlmc and mtdvlmc, histories such as 'a>b' 'b'"}),
     "max_order": (int, {"type": int, "metavar": "N", "help": "for vlmc, find contexts of up to N states"}),
-    "scale": (float, {"type": float, "metavar": "SD", "help": "for loglinearmtd, the prior's scale (default: 2)"}),
+    "scale": (float, {"type": float, "metavar": "SD", "help": "the prior deviation of effects on a logit or probit"}),
     "concentration": (
         _one_or_list,
         {"nargs": "+", "metavar": "A", "help": "the Dirichlet prior on each transition row (default: 1, flat)"},
@@ -73,6 +86,16 @@ _FLAGS: dict[str, Flag] = {
     "arch_scale": _number("for hmtd, the prior mean of a component's summed arch (default: from the data)"),
     "level": (labels, {"nargs": "+", "metavar": "X", "help": "the level's prior mean and deviation, such as 10,2"}),
     "mu_scale": _number("for counts, the prior median of their mean (default: from the data)"),
+    "covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "columns, or a formula such as 'x + lag(z)'"}),
+    "predictors": (_covariates, {"nargs": "+", "metavar": "X", "help": "for mtdregression, the same"}),
+    "intercept_scale": _number("for gmmc, the prior deviation of a log odds (default: 2)"),
+    "groups": (str, {"metavar": "NAME", "help": "for mtd, the column whose groups are partly pooled"}),
+    "group_scale": _number("the prior median of the deviation between groups (default: 0.5)"),
+    "neighbors": (_neighbors, {"metavar": "OFFSETS", "help": "rook, queen, or a list: --neighbors=-1,1 or =0:-1,0:1"}),
+    "coords": (items, {"nargs": "+", "metavar": "NAME", "help": "the columns of a lattice (default: row,col)"}),
+    "shared": _switch("for spatialmtd, one matrix for all neighbours (default: yes)"),
+    "field": _switch("for potts, an intercept for each state"),
+    "power": _number("the exponent of a pseudo-likelihood (default: from the sandwich matrix)"),
 }
 
 

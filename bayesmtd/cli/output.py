@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
-_FLAG_NAMES += "|history|missing|weights|contexts|resolution|center"
+_FLAG_NAMES += "|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
 
@@ -19,6 +19,7 @@ def flag_of(name: str) -> str:
 
 
 _BARE_NAMES = {name: flag_of(name) for name in ("ci_prob", "max_order", "condition_on", "random_seed")}
+_BARE_NAMES |= {"in covariates=": "in --future", "the table in --history": "--history-file"}
 _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
 
 # The columns that a comparison shows, with their formats.

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     model: Any
     if params is not None:
         model = chosen_model(arguments)
-        states = model.at(params, states=states)._process().states
+        states = model.at(params, states=states)._process().states if arguments.history else states
     else:
         source = sources.fitted(arguments)
         model, states = source.model, source._problem.states
@@ -35,8 +35,9 @@ def run(arguments: Namespace) -> None:
             params = posterior.isel({dim: rng.integers(posterior.sizes[dim]) for dim in ("chain", "draw")})
         else:
             params = source.params
-    series = model.simulate(n, params, rng, states=states, history=sources.history_in(arguments, states))
+    history, covariates = sources.history_in(arguments, states), sources.future_in(arguments)
+    series = model.simulate(n, params, rng, states=states, history=history, covariates=covariates)
     if arguments.json:
-        print_json(series.tolist())
+        print_json(series.tolist() if series.ndim == 1 else series.to_dict("records"))
     else:
         series.to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -22,6 +22,9 @@ def add_source_flags(parser: ArgumentParser) -> None:
     text = 'given parameters, as JSON or a JSON file: {"weights": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]]}'
     parser.add_argument("--params", metavar="JSON", help=text)
     parser.add_argument("--history", nargs="+", metavar="VALUE", help="the values so far, oldest first; NA for a gap")
+    parser.add_argument("--history-file", metavar="PATH", help="or a table of them, for several series or covariates")
+    text = "the covariates of the steps to come: a CSV file, or values to hold, such as spread=1.5 gender=2"
+    parser.add_argument("--future", nargs="+", metavar="VALUES", help=text)
     flags.add_sampling_flags(parser)
 
 
@@ -47,25 +50,27 @@ def given_params(arguments: Namespace) -> Any:
 
 def fitted(arguments: Namespace) -> Fit | Estimate:
     if not _is_saved_fit(Path(arguments.file).expanduser()):
-        data = flags.read_data(arguments)
-        return flags.fit_by_method(chosen_model(arguments), data, arguments)
+        model = chosen_model(arguments)
+        return flags.fit_by_method(model, flags.read_data(arguments, model), arguments)
     if unused := [
         *given_model_flags(arguments),
         *flags.given_data_flags(arguments),
         *flags.given_sampling_flags(arguments),
     ]:
         raise DataError(f"{arguments.file} is a saved fit, which has its model and data. Leave out {unused[0]}.")
-    if arguments.method == "chi2":
-        raise DataError("--method chi2 needs the data file, not a saved fit.")
+    if arguments.method not in ("nuts", "map", "mle"):
+        raise DataError(f"--method {arguments.method} needs the data file, not a saved fit.")
     fit = load(arguments.file)
     return fit if arguments.method == "nuts" else getattr(fit, arguments.method)
 
 
-def history_in(arguments: Namespace, states: Any) -> list[Any] | None:
+def history_in(arguments: Namespace, states: Any) -> Any:
     """``--history`` as labels of the given states, or else as numbers. An empty item, or ``NA``, is a missing value."""
     texts = flags.items(arguments.history)
+    if arguments.history_file is not None and texts is not None:
+        raise DataError("Give either --history or --history-file.")
     if texts is None:
-        return None
+        return arguments.history_file and Path(arguments.history_file)
     if not any(texts):
         raise DataError("--history is empty. List the values so far, oldest first.")
     by_text = (
@@ -74,6 +79,17 @@ def history_in(arguments: Namespace, states: Any) -> list[Any] | None:
         else {str(state): state for state in states}
     )
     return [by_text.get(text, None if is_missing_mark(text) else text) for text in texts]
+
+
+def future_in(arguments: Namespace) -> Any:
+    """``--future`` as a path, or as a dict. Several values of one covariate are separated by commas."""
+    words = arguments.future
+    if words is None or (len(words) == 1 and "=" not in words[0]):
+        return words and Path(words[0])
+    if not all("=" in word for word in words):
+        raise DataError("--future takes one file, or pairs such as spread=1.5.")
+    pairs = {name: flags.labels([text]) or [] for name, _, text in (word.partition("=") for word in words)}
+    return {name: values[0] if len(values) == 1 else values for name, values in pairs.items()}
 
 
 def _is_saved_fit(path: Path) -> bool:

@@ -1,6 +1,6 @@
 """The checked data that every model takes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,9 +53,14 @@ class Data:
         if len(self.columns) > 1:
             raise DataError(
                 f"The data hold several series ({listing(self.columns)}), and this model takes one. "
-                "Name one with column=, or pass wide=True if the columns are successive times."
+                "Name one with column=, use MultivariateMTD or GMMC, or pass wide=True if the columns are successive "
+                "times."
             )
         return self.frame[self.columns[0]]
+
+    def only(self, column: str) -> "Data":
+        """The same data, with one of the responses."""
+        return replace(self, columns=(column,))
 
     @property
     def lengths(self) -> Ints:

@@ -2,13 +2,14 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.data.container import Data
+from bayesmtd.data.covariates import own_spelling
 from bayesmtd.data.layouts import long_data, looks_wide, pattern_data, wide_data
 from bayesmtd.data.states import declared_states
 from bayesmtd.data.table import DEFAULT_NAME, SEQUENCE_NAME, Table, as_table, is_nested, lag_columns, stacked_sequences
@@ -110,18 +111,49 @@ def read(
     return dataclasses.replace(_without_unobserved(data), read_options=options)
 
 
-def as_data(source: Any) -> Data:
-    """Whatever a model was given, as checked data."""
-    return source if isinstance(source, Data) else read(source)
+def as_data(source: Any, others: Collection[str] = (), several: bool = False) -> Data:
+    """Whatever a model was given, as checked data.
+
+    In a table, ``others`` are the columns that the model uses besides its response, or its ``several`` responses.
+    """
+    if isinstance(source, Data):
+        return source
+    is_table = isinstance(source, str | os.PathLike | pd.DataFrame | Mapping)
+    return read(source, responses_in(source, others, several) if is_table else None)
 
 
-def as_data_like(source: Any, earlier: Data, states: pd.Index | None) -> Data:
-    """Further data. A file or frame is read with the columns that were named for the ``earlier`` data."""
-    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+def responses_in(
+    source: Any, others: Collection[str], several: bool, roles: Collection[str] = (), encoding: str | None = None
+) -> list[str] | None:
+    """The columns of a table that such a model takes as responses; or None, if `read` can tell as well."""
+    if not (others or several):
+        return None
+    table = as_table(source, encoding, None)
+    if not several and not any(own_spelling(name, others) for name in table.names):
+        return None
+    names = [name for name in table.names if not own_spelling(name, [*others, *roles])]
+    if not names:
+        raise DataError(f"The columns {listing(table.names)} are all covariates. Add the column of the response.")
+    return (
+        [name for name in names if not _counts_rows(table, name)] or names
+        if several
+        else [_only_plausible(table, names)]
+    )
+
+
+def as_data_like(source: Any, earlier: Data, states: pd.Index | None, is_history: bool = False) -> Data:
+    """Further data. A file or frame is read with the columns that were named for the ``earlier`` data.
+
+    A history without their id and time is one sequence, oldest first.
+    """
+    if not isinstance(source, str | os.PathLike | pd.DataFrame | Mapping):
         return as_data(source)
     options = earlier.read_options
-    if len(as_table(source, options["encoding"], None).names) == 1:
+    names = as_table(source, options["encoding"], None).names
+    if len(names) == 1:
         options = {name: options[name] for name in ("step", "na_values", "encoding")}
+    elif is_history:
+        options = options | {role: None for role in ("id", "time") if not own_spelling(options[role] or "", names)}
     return read(source, states=states, **options)
 
 

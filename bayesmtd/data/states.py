@@ -14,7 +14,6 @@ from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show, warn
 
 MISSING = -1
-_MOST_FRACTIONAL_STATES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ def declared_states(states: Any) -> pd.Index:
 
 def codes_in(values: pd.Series, states: pd.Index, place: Callable[[int], str], known_as: str) -> Ints:
     """Code ``values`` by ``states``, refusing any other label."""
-    codes, labels = _factorize(values)
+    codes, labels = labels_in(values)
     position = {state: code for code, state in enumerate(states)}
     recoded = np.array([*(position.get(label, MISSING) for label in labels), MISSING], dtype=np.int32)[codes]
     unknown = np.flatnonzero((recoded == MISSING) & (codes != MISSING))
@@ -67,11 +66,11 @@ def codes_in(values: pd.Series, states: pd.Index, place: Callable[[int], str], k
 def encode(data: Data, states: pd.Index | None = None) -> Coded:
     """Code the response, by its own states or by those of an earlier fit."""
     if states is None:
-        states = _own_states(data)
+        states = own_states(data)
     return Coded(codes_in(data.response, states, data.place, "The model's states are"), states)
 
 
-def _factorize(values: pd.Series) -> tuple[Ints, list[Any]]:
+def labels_in(values: pd.Series) -> tuple[Ints, list[Any]]:
     try:
         codes, labels = pd.factorize(values)
     except TypeError as error:
@@ -82,25 +81,25 @@ def _factorize(values: pd.Series) -> tuple[Ints, list[Any]]:
     return codes, [plain(label) for label in labels]
 
 
-def _own_states(data: Data) -> pd.Index:
+def own_states(data: Data) -> pd.Index:
     values = data.response
     declared = isinstance(values.dtype, pd.CategoricalDtype)
     if declared:
         labels = list(values.cat.categories)
     else:
-        codes, labels = _factorize(values)
+        codes, labels = labels_in(values)
         _refuse_continuous(data, codes, labels)
     if len(labels) > limits.MAX_STATES:
         raise DataError(
             f"Column {show(values.name)} has {len(labels):,} different values, and the limit is "
             f"{limits.MAX_STATES} states. Check that it is the right column, or merge values into classes."
         )
-    states = label_index(labels if declared else _sorted(labels))
+    states = label_index(labels if declared else sorted_labels(labels))
     _check_spelling(states)
     return states
 
 
-def _sorted(labels: list[Any]) -> list[Any]:
+def sorted_labels(labels: list[Any]) -> list[Any]:
     try:
         return sorted(labels)
     except TypeError:
@@ -116,13 +115,13 @@ def _refuse_continuous(data: Data, codes: Ints, labels: list[Any]) -> None:
                 f"Infinite value at {data.place(int(np.argmax(codes == code)))}. "
                 "Replace it with a state, or with NaN if it is missing."
             )
-    if not fractional and len(labels) == np.count_nonzero(codes != MISSING) > _MOST_FRACTIONAL_STATES:
+    if not fractional and len(labels) == np.count_nonzero(codes != MISSING) > limits.MAX_FRACTIONAL_STATES:
         raise DataError(
             f"No value of column {show(data.response.name)} occurs twice, as in a counter or a date. Name the column "
             "of states with column=, or list the values in states= if they really are states."
         )
     hardly_repeats = len(labels) > max(5, np.count_nonzero(codes != MISSING) / 2)
-    if fractional and (len(labels) > _MOST_FRACTIONAL_STATES or hardly_repeats):
+    if fractional and (len(labels) > limits.MAX_FRACTIONAL_STATES or hardly_repeats):
         raise DataError(
             f"Column {show(data.response.name)} looks continuous: it has {len(labels):,} different values, "
             f"such as {labels[fractional[0]]}. Use GMTD or MAR, cut it into classes (pandas.cut or qcut), "

@@ -121,12 +121,26 @@ def as_table(source: Any, encoding: str | None, na_values: Collection[str] | Non
 def _as_frame(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
+    if isinstance(source, Mapping) and source and all(map(pd.api.types.is_list_like, source.values())):
+        return _side_by_side({name: as_series(values) for name, values in source.items()})
     if isinstance(source, np.ndarray) and source.ndim == 2:
         return pd.DataFrame(_unmasked(source))
     if hasattr(source, "__dataframe__") or hasattr(source, "columns"):
         raise DataError(f"Cannot read a {type(source).__name__} of that library. Convert it to pandas first.")
     series = as_series(source)
     return series.to_frame(DEFAULT_NAME if series.name is None else series.name)
+
+
+def _side_by_side(columns: dict[Any, pd.Series]) -> pd.DataFrame:
+    """Series with times of their own are matched by those. Others must be equally long."""
+    untimed = any(isinstance(values.index, pd.RangeIndex) for values in columns.values())
+    if untimed and len({len(values) for values in columns.values()}) > 1:
+        lengths = ", ".join(f"{show(name)} has {len(values):,}" for name, values in columns.items())
+        raise DataError(
+            f"The series are of unequal length ({lengths}), so it is unclear which values share a time. Pad the "
+            "shorter with None, at its start or its end, or give each an index of dates."
+        )
+    return pd.DataFrame(columns)
 
 
 def _unmasked(array: np.ndarray) -> np.ndarray:

@@ -79,18 +79,18 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
 
 def select_terms(data: Data, lags: Sequence[int], condition_on: int | None, needs_lags: bool = True) -> Terms:
     """The rows after the first ``condition_on`` of each sequence whose value and, if needed, ``lags`` are there."""
-    condition_on = _checked_condition(data, max(lags, default=0), condition_on, needs_lags)
+    condition_on = checked_condition(data, max(lags, default=0), condition_on, needs_lags)
     present = data.response.notna().to_numpy()
     rows = np.flatnonzero(present & (data.positions >= condition_on))
     if needs_lags and not present.all():
         for lag in lags:
             rows = rows[present[rows - lag]]
     terms = Terms(data, rows, condition_on)
-    _report_unused(terms, lags)
+    report_unused(terms, lags)
     return terms
 
 
-def _checked_condition(data: Data, largest_lag: int, condition_on: int | None, needs_lags: bool) -> int:
+def checked_condition(data: Data, largest_lag: int, condition_on: int | None, needs_lags: bool) -> int:
     if condition_on is not None and whole_number(condition_on, "condition_on", 0) < largest_lag and needs_lags:
         raise DataError(
             f"condition_on={condition_on} is less than the largest lag, {largest_lag}. "
@@ -112,7 +112,7 @@ def _checked_condition(data: Data, largest_lag: int, condition_on: int | None, n
     return data.pattern_order
 
 
-def _report_unused(terms: Terms, lags: Sequence[int]) -> None:
+def report_unused(terms: Terms, lags: Sequence[int]) -> None:
     data = terms.data
     if not terms.rows.size:
         if data.lengths.max() <= terms.condition_on:

@@ -1,6 +1,6 @@
 """Checking the parameter values that a user gives."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,12 @@ def labels_of(values: Any, dim: str) -> pd.Index | None:
     return None if is_default else label_index(index)
 
 
+def labels_among(params: Mapping[Any, Any], dim: str, names: Iterable[str]) -> pd.Index | None:
+    """The labels along ``dim`` of the first of some variables that has any."""
+    found = (labels_of(params[name], dim) for name in names if name in params)
+    return next((labels for labels in found if labels is not None), None)
+
+
 def aligned(values: Any, name: str, dims: tuple[str, ...], coords: Mapping[str, pd.Index]) -> Floats:
     """``values`` in the order of ``coords``: by label where they have labels, and as they are otherwise."""
     if set(getattr(values, "dims", ())) == set(dims) and dims:
@@ -87,10 +93,7 @@ def summing_to_one(array: Floats, what: str) -> Floats:
 
 def labelled_states(params: Any) -> pd.Index | None:
     """The states, if any of the parameters carries their labels."""
-    found = (
-        labels_of(params[name], "to_state") for name in _BY_STATE if isinstance(params, Mapping) and name in params
-    )
-    return next((labels for labels in found if labels is not None), None)
+    return labels_among(params, "to_state", _BY_STATE) if isinstance(params, Mapping) else None
 
 
 def states_of(params: Any) -> pd.Index:

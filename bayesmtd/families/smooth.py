@@ -13,9 +13,10 @@ from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.inference.coordinates import Hold, Space
+from bayesmtd.inference.coordinates import Hold, Space, Target
 from bayesmtd.inference.global_search import GlobalSearch, Loglik, Summit, distinct
 from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum, PlainDefaults
+from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class SmoothProblem(PlainDefaults, ABC):
     coords: Mapping[str, pd.Index]
     pattern_of_row: Ints
     pattern_counts: Floats
+    methods: tuple[Method, ...] = ("mle", "map")
 
     def __init__(self, terms: Terms, label: str) -> None:
         self.terms, self.label = terms, label
@@ -63,6 +65,9 @@ class SmoothProblem(PlainDefaults, ABC):
     @abstractmethod
     def _n_params(self, values: Sequence[Floats]) -> int: ...
 
+    def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
+        return self._kernel(slice(None))
+
     def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
         """The kernel's parameters."""
         return values
@@ -86,6 +91,10 @@ class SmoothProblem(PlainDefaults, ABC):
     def _arrangement(self, params: Params) -> Callable[[Params], Params]:
         """What puts parameters near these into their standard order."""
         return lambda params: params
+
+    def _sandwich(self) -> Sandwich | None:
+        """In the space's coordinates, if the curvature alone gives no valid standard errors."""
+        return None
 
     def _units(self, params: Params) -> Mapping[str, float]:
         """For variables that are not pure numbers, what counts as a difference of 1 between modes."""
@@ -129,10 +138,9 @@ class SmoothProblem(PlainDefaults, ABC):
         return self._found
 
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
-        if method == "chi2":
-            raise DataError(f"The chi-squared estimate needs a table of counted histories, which {self.label} lacks.")
         if method not in self._optima:
-            summits = distinct([self._search.climb(peak.point, method) for peak in self._peaks(progressbar, seed)])
+            target: Target = "map" if method == "map" else "mle"
+            summits = distinct([self._search.climb(peak.point, target) for peak in self._peaks(progressbar, seed)])
             found = [self._arranged(self.space.snapped(summit.point)) for summit in summits]
             best = next((i for i, params in enumerate(found) if self._is_sound(params)), 0)
             values = self.space.snapped(summits[best].point)
@@ -156,7 +164,7 @@ class SmoothProblem(PlainDefaults, ABC):
             moved = zip(edges, snapped, self.space.values(point), strict=True)
             return arrange(self._params([np.where(edge, held, value) for edge, held, value in moved]))
 
-        return self._search.standard_errors(point, report)
+        return self._search.standard_errors(point, report, self._sandwich())
 
     def has_flat_prior(self) -> bool:
         return False
@@ -193,7 +201,7 @@ class SmoothProblem(PlainDefaults, ABC):
                 if name not in model.named_vars:
                     pm.Deterministic(name, value, dims=self.dims[name])
             arguments = self._arguments(values, hold, pt)
-            kernel, data = self._kernel(slice(None))
+            kernel, data = self._posterior_kernel()
             total = fused_loglik(kernel, arguments, data)
             if likelihood == "total":
                 pm.Potential(OBSERVED, total)

@@ -81,7 +81,7 @@ class Weights(Block):
 
     @cached_property
     def _basis(self) -> Floats:
-        return np.linalg.qr(np.eye(self.length)[:, :-1] - 1 / self.length)[0]
+        return contrasts(self.length)
 
     @cached_property
     def _shapes(self) -> Floats:
@@ -89,13 +89,7 @@ class Weights(Block):
 
     @cached_property
     def _mode_shapes(self) -> Floats:
-        shapes = self.prior._mode_shapes(self.length) if self.size else np.ones(1)
-        if shapes.min() < 1:
-            raise DataError(
-                "There is no posterior mode: with a concentration below 1, the density is unbounded as a weight goes "
-                "to zero. Use fit for the posterior mean, mle, or a concentration of 1 or more."
-            )
-        return shapes
+        return bounded_at_zero(self.prior._mode_shapes(self.length)) if self.size else np.ones(1)
 
     def value(self, point: Floats) -> Floats:
         logs = self._basis @ point
@@ -135,6 +129,64 @@ class Weights(Block):
 
     def free_values(self, value: Floats) -> Params:
         return self._own_prior._free_values(self.name, value, np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices(Block):
+    """The rows of a matrix, each a probability vector whose Dirichlet prior is that row of ``shapes``."""
+
+    shapes: Floats
+
+    @property
+    def size(self) -> int:
+        return self.shapes.size - len(self.shapes)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return contrasts(self.shapes.shape[1])
+
+    def value(self, point: Floats) -> Floats:
+        logs = point.reshape(len(self.shapes), self._basis.shape[1]) @ self._basis.T
+        scaled = np.exp(logs - logs.max(axis=1, keepdims=True)) + 1e-300
+        return scaled / scaled.sum(axis=1, keepdims=True)
+
+    def point(self, value: Floats) -> Floats:
+        return (np.log(value) @ self._basis).ravel()
+
+    def pull(self, value: Floats, gradient: Floats) -> Floats:
+        return ((value * (gradient - (value * gradient).sum(axis=1, keepdims=True))) @ self._basis).ravel()
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        powers = self.shapes if jacobian else bounded_at_zero(self.shapes) - 1
+        slopes = (powers - value * powers.sum(axis=1, keepdims=True)) @ self._basis
+        return float((powers * np.log(value)).sum()), slopes.ravel()
+
+    def variable(self, hold: Hold, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Dirichlet(self.name, hold(self.shapes))
+
+    def on_edge(self, value: Floats) -> Bools:
+        return value < _EDGE / 10
+
+    def snapped(self, value: Floats) -> Floats:
+        kept = super().snapped(value)
+        return kept / kept.sum(axis=1, keepdims=True)
+
+
+def contrasts(length: int) -> Floats:
+    """An orthonormal basis, in columns, of the vectors that sum to zero."""
+    return np.linalg.qr(np.eye(length)[:, :-1] - 1 / length)[0]
+
+
+def bounded_at_zero(shapes: Floats) -> Floats:
+    """Dirichlet shapes, if their density has a mode."""
+    if shapes.min() < 1:
+        raise DataError(
+            "There is no posterior mode: with a concentration below 1, the density is unbounded as a probability goes "
+            "to zero. Use fit for the posterior mean, mle, or a concentration of 1 or more."
+        )
+    return shapes
 
 
 def _shared() -> Hold:
@@ -310,7 +362,9 @@ class Space:
         hold = _shared() if for_sampler else pt.as_tensor_variable
         needed = [for_sampler or block.size or isinstance(block, Weights) for block in self.blocks]
         pairs = zip(self.blocks, needed, strict=True)
-        return [block.variable(hold, n_obs) if wanted else pt.zeros(0) for block, wanted in pairs], hold
+        return [
+            block.variable(hold, n_obs) if wanted else hold(block.value(np.empty(0))) for block, wanted in pairs
+        ], hold
 
     def free_values(self, point: Floats) -> Params:
         pairs = zip(self.blocks, self.values(point), strict=True)

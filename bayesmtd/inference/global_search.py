@@ -13,6 +13,7 @@ from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference.coordinates import Space, Target
 from bayesmtd.inference.information import delta_method
 from bayesmtd.inference.minimizing import descend
+from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.progress import progress
 
 type Loglik = Callable[[list[Floats]], tuple[float, Sequence[Floats]]]
@@ -48,8 +49,9 @@ class GlobalSearch:
                 advance(len(rough))
             return distinct([self.climb(peak.point, "coordinates") for peak in distinct(rough)[:_MOST_PEAKS]])
 
-    def climb(self, start: Floats, target: Target) -> Summit:
-        return self._ascend(start, target, self._loglik, 1e-11)
+    def climb(self, start: Floats, target: Target, within: float = np.inf) -> Summit:
+        """No coordinate goes further from zero than ``within``."""
+        return self._ascend(start, target, self._loglik, 1e-11, within)
 
     def covariance_root(self, point: Floats) -> tuple[Floats, float]:
         """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume.
@@ -64,11 +66,13 @@ class GlobalSearch:
         widths = 1 / np.sqrt(np.maximum(curvatures, 0.1))
         return axes * widths, float(np.log(widths).sum()) if curvatures[0] > _SADDLE else -np.inf
 
-    def standard_errors(self, point: Floats, report: Callable[[Floats], Params]) -> Params:
+    def standard_errors(
+        self, point: Floats, report: Callable[[Floats], Params], sandwich: Sandwich | None = None
+    ) -> Params:
         """At a maximum of the likelihood."""
         lower, upper = self._space.bounds.T
         steps = 10 * _STEP * np.eye(self._space.size)[(lower < point) & (point < upper)]
-        return delta_method(self._gradient("mle"), report, point, steps)
+        return delta_method(self._gradient("mle"), report, point, steps, sandwich)
 
     def _gradient(self, target: Target) -> Callable[[Floats], Floats]:
         return lambda point: self._space.height(point, self._loglik, target)[1]
@@ -81,7 +85,9 @@ class GlobalSearch:
                 return 1e30, np.zeros(len(point))
         return -height / self._n_obs, -gradient / self._n_obs
 
-    def _ascend(self, start: Floats, target: Target, loglik: Loglik, tolerance: float) -> Summit:
+    def _ascend(
+        self, start: Floats, target: Target, loglik: Loglik, tolerance: float, within: float = np.inf
+    ) -> Summit:
         options = {
             "gtol": tolerance,
             "ftol": 0.0,
@@ -89,7 +95,8 @@ class GlobalSearch:
             "maxls": 40,
             "maxiter": 300 if tolerance > 1e-8 else 3000,
         }
-        point, loss, converged = descend(lambda at: self._loss(at, target, loglik), start, options, self._space.bounds)
+        bounds = np.clip(self._space.bounds, -within, within)
+        point, loss, converged = descend(lambda at: self._loss(at, target, loglik), start, options, bounds)
         return Summit(point, -loss * self._n_obs, converged)
 
     def _evolved(self, starts: Sequence[Floats], rng: np.random.Generator) -> list[Floats]:

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Constant
 
 from bayesmtd.arrays import Tensor
-from bayesmtd.inference.problem import OBS_DIM, OBSERVED
+from bayesmtd.inference.problem import OBS_DIM, OBSERVED, SERIES_DIM
 from bayesmtd.kernels.ops import KnownSum
 
 
@@ -45,7 +45,7 @@ def observe(
         signature=f"{axes},()->()",
         dtype=values.dtype.name,
         observed=values,
-        dims=OBS_DIM,
+        dims=(OBS_DIM, SERIES_DIM)[: values.ndim],
     )
 
 

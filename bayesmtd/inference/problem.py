@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,16 @@ if TYPE_CHECKING:
 
 OBSERVED = "y"
 OBS_DIM = "obs"
+SERIES_DIM = "series"
 
 # How the likelihood enters a PyMC model: its fused total alone, an observed variable with one term for
 # each observation, or that variable with the fused total standing in for its sum.
 type LikelihoodForm = Literal["total", "pointwise", "both"]
 
 
-# What a point estimate optimises: the posterior, the likelihood, or Pearson's statistic.
-type Method = Literal["map", "mle", "chi2"]
+# What a point estimate optimises: the posterior, the likelihood, or Pearson's statistic. The last two estimate each
+# component by itself, and then the weights: by likelihood, or by a linear programme.
+type Method = Literal["map", "mle", "chi2", "two-step", "minimax"]
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,12 @@ class Mode:
 
 @dataclass(frozen=True)
 class Measure:
-    """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``."""
+    """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
 
-    kind: Literal["mass", "density"]
+    A pseudo-likelihood multiplies masses that each depend on the others' values.
+    """
+
+    kind: Literal["mass", "density", "pseudo"]
     width: float | None = None
 
 
@@ -99,6 +104,10 @@ class Problem(Protocol):
     def measure(self) -> Measure: ...
 
     @property
+    def methods(self) -> tuple[Method, ...]:
+        """The point estimates on offer. The first stands for the model in a comparison."""
+
+    @property
     def choices(self) -> Any:
         """What the data decided about the parameters' layout or priors, as JSON values; or None."""
 
@@ -113,13 +122,16 @@ class Problem(Protocol):
     def pattern_counts(self) -> Floats: ...
 
     def observed(self) -> Any:
-        """The response at each observation, as numbers."""
+        """The response at each observation, as numbers; with a second axis if there are several series."""
 
     def caveats(self) -> list[str]:
         """What the user should be told before estimates are made from these data."""
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
+
+    def loglik_by_series(self, params: Params) -> pd.Series | None:
+        """If there are several."""
 
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum: ...
 
@@ -168,6 +180,10 @@ class PlainDefaults:
 
     fixed: Mapping[str, Bools] = {}
     measure = Measure("mass")
+    methods: tuple[Method, ...] = ("mle", "map", "chi2")
+
+    def loglik_by_series(self, params: Params) -> pd.Series | None:
+        return None
 
     def settings(self) -> Mapping[str, Any]:
         return {}
@@ -177,3 +193,10 @@ class PlainDefaults:
 
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         return []
+
+
+@runtime_checkable
+class Sourced(Protocol):
+    """The further method of a problem whose sources are other series, covariates or neighbours."""
+
+    def influence(self, batch: Params, by_lag: bool) -> Derived: ...

@@ -67,3 +67,16 @@ class Quantitative(Protocol):
 
     def stationarity(self) -> Floats:
         """The shares of the draws that are first-order and second-order stationary."""
+
+
+@runtime_checkable
+class Conditional(Protocol):
+    """The further methods of a process that may have several series, or covariates."""
+
+    @property
+    def series(self) -> pd.Index: ...
+
+    def given(self, covariates: Any) -> Process:
+        """The same process, with the covariates of the steps to come."""
+
+    def transition_at(self, values: Any) -> Derived: ...

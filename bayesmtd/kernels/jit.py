@@ -17,6 +17,11 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """A helper for an inner loop, where a call that passes arrays would cost more than its work."""
+    return numba.njit(nogil=True, error_model="numpy", inline="always")(function)
+
+
 @cache
 def source_digest() -> str:
     """A hash of all kernels. PyTensor's disk cache does not look at code, so this goes into its keys."""

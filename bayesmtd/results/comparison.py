@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.data.container import Data
-from bayesmtd.data.reading import as_data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, listing, warn, without_repeats
 from bayesmtd.inference.problem import Problem
@@ -18,7 +17,7 @@ from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import TRAINING_SHARE, Fit, fit_problem
-from bayesmtd.results.protocol import ModelSpec
+from bayesmtd.results.protocol import ModelSpec, data_for
 
 type Entry = ModelSpec | Fit | Estimate
 
@@ -74,7 +73,9 @@ def compare(
     entries = _labelled(models_or_fits)
     sampled = criterion in SAMPLED_CRITERIA
     with without_repeats():
-        problems = _problems(entries, None if data is None else as_data(data), condition_on)
+        problems = _problems(
+            entries, None if data is None else data_for(data, *map(_model, entries.values())), condition_on
+        )
     if sampled:
         for label, entry in entries.items():
             if isinstance(entry, Estimate):
@@ -89,6 +90,11 @@ def compare(
     index = pd.Index(list(entries), tupleize_cols=False)
     table = pd.DataFrame({name: [getattr(maximum, name) for maximum in maxima] for name in columns}, index=index)
     if not sampled:
+        if short := [label for label, maximum in zip(entries, maxima, strict=True) if maximum.method != "mle"]:
+            warn(
+                f"{listing(short)} has no maximum of the likelihood, so its {criterion.upper()} is that of the "
+                "two-step estimate, and counts against it. Prefer LOO."
+            )
         table = table.sort_values(criterion, kind="stable")
         table.insert(0, "rank", np.arange(len(table)))
         table.insert(1, f"{criterion}_diff", table[criterion] - table[criterion].iloc[0])
@@ -149,6 +155,12 @@ def _problems(entries: dict[Any, Entry], data: Data | None, condition_on: int | 
 
 def _check_measures(problems: dict[Any, Problem]) -> None:
     for (first, ours), (second, theirs) in combinations(((label, own.measure) for label, own in problems.items()), 2):
+        if (ours.kind == "pseudo") != (theirs.kind == "pseudo"):
+            spatial, other = (first, second) if ours.kind == "pseudo" else (second, first)
+            raise DataError(
+                f"{spatial} has a pseudo-likelihood, which predicts each site from neighbours on all sides, and "
+                f"{other} a true likelihood. The first would win by seeing more. Compare each kind among itself."
+            )
         if ours.kind != theirs.kind:
             raise DataError(
                 f"{first} gives a probability {ours.kind} and {second} a probability {theirs.kind}, and their ranking "
@@ -216,6 +228,6 @@ def _extent(terms: Terms) -> str:
 
 
 def _maximum(entry: Entry, problem: Problem, progressbar: bool) -> Estimate:
-    if isinstance(entry, Estimate) and entry.method == "mle":
+    if isinstance(entry, Estimate) and entry.method == problem.methods[0]:
         return entry
-    return estimate(_model(entry), problem, "mle", progressbar, for_table=True)
+    return estimate(_model(entry), problem, problem.methods[0], progressbar, for_table=True)

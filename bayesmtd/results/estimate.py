@@ -1,6 +1,7 @@
 """A point estimate: the posterior mode or the maximum of the likelihood."""
 
 import math
+import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Params, batch_of_one
-from bayesmtd.errors import ConvergenceWarning, counted, warn
+from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.results.implied import ImpliedOnData
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 METHOD_NAMES = {"mle": "maximum likelihood", "map": "posterior mode", "chi2": "minimum chi-squared"}
+METHOD_NAMES |= {"two-step": "two-step estimate", "minimax": "minimax estimate"}
+_REFUSALS = {
+    "chi2": "The chi-squared estimate needs a table of counted histories, which {} lacks.",
+    "two-step": "{} has no two-step estimate. That is for models with a matrix for each source, such as GMMC.",
+    "minimax": "{} has no minimax estimate. That is for MultivariateMTD.",
+}
 # Cochran's rule for when the chi-squared distribution can be trusted.
 _MOST_SPARSE_SHARE = 0.2
 
@@ -78,8 +85,29 @@ class Estimate(ImpliedOnData):
         """Each parameter with its standard error.
 
         The error is NaN where it would not be valid: for a parameter on the boundary, for one that the
-        data do not determine, and for a posterior mode under priors that are not flat.
+        data do not determine, and for a posterior mode under priors that are not flat. For several series,
+        the last rows give each one's share of ``loglik``.
         """
+        table, shares = self._estimates(), self._problem.loglik_by_series(self._values)
+        if shares is None:
+            return table
+        return pd.concat([table, shares.rename(lambda name: f"loglik[{name}]").to_frame("estimate")])
+
+    def wald(self, null: float = 0.0) -> pd.DataFrame:
+        """For each parameter, Wald's test that it equals ``null``: the ``statistic`` and its ``p_value``.
+
+        The p-value is from the chi-squared distribution on one degree of freedom. It is too large where ``null`` is
+        an end of the parameter's range, as 0 and 1 are for a weight.
+        """
+        from scipy.special import chdtrc
+
+        if isinstance(null, bool) or not isinstance(null, numbers.Real) or not math.isfinite(null):
+            raise DataError(f"null must be a number; got {null!r}.")
+        table = self._estimates()
+        statistic = np.square((table["estimate"] - null) / table["se"])
+        return table.assign(statistic=statistic, p_value=chdtrc(1, statistic))
+
+    def _estimates(self) -> pd.DataFrame:
         table = self._column(self._values).to_frame("estimate")
         is_maximum = self.method != "map" or self._problem.has_flat_prior()
         table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
@@ -92,8 +120,13 @@ class Estimate(ImpliedOnData):
             names += [f"{name}[{', '.join(parts)}]" if dims else name for parts in labels]
         return pd.Series(np.concatenate([values[name].ravel() for name in self._problem.dims]), index=names)
 
+    @property
+    def _kind(self) -> str:
+        is_pseudo = self._problem.measure.kind == "pseudo"
+        return METHOD_NAMES[self.method].replace("likelihood", "pseudo-likelihood" if is_pseudo else "likelihood")
+
     def __repr__(self) -> str:
-        kind = METHOD_NAMES[self.method]
+        kind = self._kind
         return (
             f"<Estimate of {self.model.label}, {kind}{'' if self.converged else ' (not converged)'}: "
             f"log-likelihood {self.loglik:.3f}, {counted(self.n_params, 'parameter')}, "
@@ -128,6 +161,8 @@ def estimate(
     seed: Seed = SEARCH_SEED,
 ) -> Estimate:
     """``for_table`` says that only the figures of a comparison will be read, and not the parameters."""
+    if method in _REFUSALS and method not in problem.methods:
+        raise DataError(_REFUSALS[method].format(model.label))
     optimum = problem.maximize(method, progressbar, seed)
     for caveat in filter(None, [optimum.doubt, *(() if for_table else optimum.caveats)]):
         warn(f"{model.label}: {caveat}")

@@ -50,6 +50,8 @@ class Schedule:
 
 
 def lfo(model: ModelSpec, problem: Problem, settings: Settings, rng: np.random.Generator, train: float) -> PatternElpd:
+    if problem.measure.kind == "pseudo":
+        raise DataError(f"{model.label} reads neighbours on all sides, so it has no future to leave out. Use LOO.")
     schedule = Schedule.of(problem.terms, train)
     quiet = replace(settings, progressbar=False)
     scores, start, n_fits = np.empty(len(schedule.order)), schedule.first, 0

@@ -10,14 +10,14 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Params
 from bayesmtd.data.container import Data
-from bayesmtd.data.reading import as_data, as_data_like
+from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, whole_number, without_repeats
 from bayesmtd.inference import process
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.problem import SERIES_DIM, Problem, Sourced
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.results.derived import check_ci_prob, labelled_draws, predictive_columns, summary_table
-from bayesmtd.results.protocol import ModelSpec
+from bayesmtd.results.protocol import ModelSpec, data_for
 from bayesmtd.results.segments import segment_table
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ class Implied(ABC):
         steps: int,
         history: Any = None,
         *,
+        covariates: Any = None,
         ci_prob: float = 0.95,
         quantiles: Sequence[float] = (),
         per_draw: bool = False,
@@ -73,25 +74,36 @@ class Implied(ABC):
         ----------
         history
             The values so far, oldest first, or any data. By default each fitted sequence is continued.
+        covariates
+            Their values at the steps to come: a table with a row for each step, or a dict of lists and of single
+            values to hold. In a panel, a table with the id column gives each sequence rows of its own.
         quantiles
             For numbers, further probabilities. 0.05 gives the column ``5%``.
         random_seed
             For numbers, whose quantiles after the first step come from simulated paths.
         """
-        steps, past, own = whole_number(steps, "steps", 1), self._past(history), self._process()
+        steps, past, own = whole_number(steps, "steps", 1), self._past(history), self._given(covariates)
         probabilities, columns = predictive_columns(ci_prob, quantiles)
         if len(probabilities) == 2 and (per_draw or not isinstance(own, process.Quantitative)):
             return self._present("forecast", lambda: own.forecast(past, steps), ci_prob, per_draw)
         if per_draw:
             raise DataError("The quantiles are over all draws. Leave out per_draw, or use forecast_paths.")
         with without_repeats():
-            index, table = self._quantitative("quantiles").forecast_table(
+            index, table = self._quantitative("quantiles", own).forecast_table(
                 past, steps, probabilities, as_generator(random_seed)
             )
         return pd.DataFrame(table, index, columns)
 
-    def _quantitative(self, name: str) -> process.Quantitative:
+    def _given(self, covariates: Any) -> process.Process:
         own = self._process()
+        if covariates is None:
+            return own
+        if not isinstance(own, process.Conditional):
+            raise DataError(f"{self.model.label} has no covariates. Leave them out.")
+        return own.given(covariates)
+
+    def _quantitative(self, name: str, own: Any = None) -> process.Quantitative:
+        own = own or self._process()
         if not isinstance(own, process.Quantitative):
             raise DataError(f"{name} is for a model of measurements or counts, and {self.model.label} is of states.")
         return own
@@ -99,7 +111,7 @@ class Implied(ABC):
     def _new_terms(self, data: Any, condition_on: int | None) -> Terms:
         if data is None:
             raise DataError("There are no data to predict. Give the series as data=.")
-        return self.model._terms(as_data(data), condition_on)
+        return self.model._terms(data_for(data, self.model), condition_on)
 
     def one_step(
         self,
@@ -137,9 +149,15 @@ class Implied(ABC):
         return pd.Series(self._quantitative("stationarity").stationarity(), orders, name="probability")
 
     def forecast_paths(
-        self, steps: int, history: Any = None, *, n_paths: int = _DEFAULT_PATHS, random_seed: Seed = None
+        self,
+        steps: int,
+        history: Any = None,
+        *,
+        covariates: Any = None,
+        n_paths: int = _DEFAULT_PATHS,
+        random_seed: Seed = None,
     ) -> "xr.DataArray":
-        """Possible futures, by ``path`` and ``step``, and by ``sequence`` if there are several.
+        """Possible futures, by ``path`` and ``step``, and by ``sequence`` and ``series`` if there are several.
 
         In a `Fit` each path has parameters of its own, from draws spread evenly over the posterior.
         """
@@ -148,16 +166,34 @@ class Implied(ABC):
         steps, n_paths, past = whole_number(steps, "steps", 1), whole_number(n_paths, "n_paths", 1), self._past(history)
         if (total := n_paths * steps * len(past.ids)) > limits.MAX_STORED_VALUES:
             raise DataError(f"That is {total:,} values, and the limit is {limits.MAX_STORED_VALUES:,}. Lower n_paths.")
-        own, draws = self._process(), np.arange(n_paths) * int(np.prod(self._sample_shape)) // n_paths
+        own, draws = self._given(covariates), np.arange(n_paths) * int(np.prod(self._sample_shape)) // n_paths
         with without_repeats():
             ids, values = own.paths(past, steps, draws, as_generator(random_seed))
         coords = {"path": np.arange(n_paths), "sequence": ids.to_numpy(), "step": np.arange(1, steps + 1)}
+        if isinstance(own, process.Conditional) and len(own.series) > 1:
+            coords[SERIES_DIM] = own.series.to_numpy()
         paths = xr.DataArray(values if own.states is None else own.states.to_numpy()[values], coords, list(coords), "y")
         return paths.squeeze("sequence", drop=True) if len(past.ids) == 1 else paths
 
     def transition_table(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """The next state's probabilities after every history, labelled like ``a>b`` with the oldest lag first."""
         return self._present("transition", self._process().transition_table, ci_prob, per_draw)
+
+    def transition_at(
+        self, values: Any = None, /, *, ci_prob: float = 0.95, per_draw: bool = False, **named: Any
+    ) -> Any:
+        """The transition matrix at given covariates, as in ``transition_at(spread=2.0)``.
+
+        Every lag of every series is in ``from_state``, unless a series is held in a state by naming it too. Lists
+        of values, in keywords, a dict or a table, give a matrix for each row. A group that is left out is a new one.
+        """
+        own = self._process()
+        if not isinstance(own, process.Conditional):
+            raise DataError(f"{self.model.label} has no covariates. See transition_table().")
+        if values is not None and named:
+            raise DataError("Give the covariates as keywords, or in one dict or table, but not both.")
+        chosen = named if values is None else values
+        return self._present("transition", lambda: own.transition_at(chosen), ci_prob, per_draw)
 
     def stationary(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """In the long run, the share of time spent in each state, or the mean and the deviation of the number."""
@@ -207,7 +243,7 @@ class ImpliedOnData(Implied):
         return _continuable(
             fitted
             if history is None
-            else as_data_like(_as_source(history, self._problem.states), fitted, self._problem.states)
+            else as_data_like(_as_source(history, self._problem.states), fitted, self._problem.states, is_history=True)
         )
 
     def _new_terms(self, data: Any, condition_on: int | None) -> Terms:
@@ -227,6 +263,17 @@ class ImpliedOnData(Implied):
     def responsibilities(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """For each observation, the probability that each lag, or other component, produced it."""
         return self._present("responsibility", lambda: self._problem.responsibilities(self._batch), ci_prob, per_draw)
+
+    def influence(self, *, by_lag: bool = False, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """For each series, the share of its next state's probability that each ``source`` can move.
+
+        It is zero exactly when the source has no effect. Unlike a raw weight it is identified by the data. A series'
+        lags are summed, unless ``by_lag``.
+        """
+        problem = self._problem
+        if not isinstance(problem, Sourced):
+            raise DataError(f"{self.model.label} has no other series, covariates or neighbours. See its weights.")
+        return self._present("influence", lambda: problem.influence(self._batch, by_lag), ci_prob, per_draw)
 
     def missing_states(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """For each missing value, the probability of each state given the whole of its sequence."""
@@ -251,7 +298,7 @@ class Process(Implied):
     def _past(self, history: Any) -> Data:
         if history is None:
             raise DataError("There are no data to continue. Give the values so far, oldest first, as history=.")
-        return _continuable(as_data(_as_source(history, self._at_parameters.states)))
+        return _continuable(data_for(_as_source(history, self._at_parameters.states), self.model))
 
     def __repr__(self) -> str:
         return f"<Process: {self.model.label} at given parameters>"

@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Derived
 
 
 def segment_table(shares: Derived, terms: Terms) -> pd.DataFrame:
     """``shares`` has an entry for each of ``terms.rows``. A run ends at a gap, and with its sequence."""
+    if len(shares.coords) > 1:
+        raise DataError("Each of several series has components of its own. See responsibilities().")
     data, rows, ((dim, labels),) = terms.data, terms.rows, shares.coords.items()
     means = np.concatenate([block.mean(axis=0) for block in shares.blocks])
     means = means if shares.item_of is None else means[shares.item_of]

@@ -157,9 +157,9 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
     frame = data.frame
     if problem.states is not None:
         # Declared states fix the order for good, whatever a later release sorts by.
-        frame = frame.assign(
-            **{data.columns[0]: pd.Categorical.from_codes(encode(data, problem.states).codes, problem.states)}
-        )
+        shared = problem.states if len(data.columns) == 1 else None
+        coded = {name: encode(data.only(name), shared) for name in data.columns}
+        frame = frame.assign(**{name: pd.Categorical.from_codes(own.codes, own.states) for name, own in coded.items()})
     labelled = {f"column_{i}": ("row", frame[name]) for i, name in enumerate(frame.columns)} | {
         "ids": ("sequence", data.ids)
     }

@@ -10,7 +10,7 @@ from bayesmtd import limits
 from bayesmtd.arrays import Params, batch_size
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.inference.problem import OBS_DIM, OBSERVED, Problem
+from bayesmtd.inference.problem import OBS_DIM, OBSERVED, SERIES_DIM, Problem
 from bayesmtd.inference.sampling import Sample
 from bayesmtd.version import __version__
 
@@ -40,12 +40,17 @@ def observation_coords(terms: Terms) -> dict[str, Any]:
     return {OBS_DIM: np.arange(terms.n_obs), **labels}
 
 
-def by_observation(values: Any, terms: Terms, chains: int | None = None) -> xr.Dataset:
-    """One value for each observation or, with ``chains``, for each draw and observation."""
+def by_observation(values: Any, terms: Terms, chains: int | None = None, series: Any = None) -> xr.Dataset:
+    """One value for each observation or, with ``chains``, for each draw and observation.
+
+    With the labels of several ``series``, there is a last axis for those.
+    """
+    own = {} if series is None else {SERIES_DIM: (SERIES_DIM, series.to_numpy())}
+    dims, coords = (OBS_DIM, *own), observation_coords(terms) | own
     if chains is None:
-        return xr.Dataset({OBSERVED: (OBS_DIM, values)}, observation_coords(terms))
-    variable = ((*SAMPLE_DIMS, OBS_DIM), values.reshape(chains, -1, values.shape[-1]))
-    return _numbered(xr.Dataset({OBSERVED: variable}, observation_coords(terms)))
+        return xr.Dataset({OBSERVED: (dims, values)}, coords)
+    variable = ((*SAMPLE_DIMS, *dims), values.reshape(chains, -1, *values.shape[1:]))
+    return _numbered(xr.Dataset({OBSERVED: variable}, coords))
 
 
 def pattern_of_observation(problem: Problem) -> Any:
@@ -60,7 +65,9 @@ def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     """The observations, as numbers for ArviZ's plots, and the code of each state."""
     groups = {}
     if has_pointwise(problem.terms):
-        groups["observed_data"] = by_observation(problem.observed(), problem.terms)
+        groups["observed_data"] = by_observation(
+            problem.observed(), problem.terms, None, problem.coords.get(SERIES_DIM)
+        )
     if problem.states is not None:
         codes = {"state_code": ("state", np.arange(len(problem.states)))}
         groups["constant_data"] = xr.Dataset(codes, {"state": ("state", problem.states.to_numpy())})
@@ -98,7 +105,8 @@ def predictive_group(
             f"{limits.MAX_STORED_VALUES:,} values and {limits.MAX_POINTWISE_OBSERVATIONS:,} observations. "
             "Ask for fewer with draws=, or use simulate."
         )
-    return by_observation(problem.predict(draws, rng, free_running), problem.terms, chains)
+    values = problem.predict(draws, rng, free_running)
+    return by_observation(values, problem.terms, chains, problem.coords.get(SERIES_DIM))
 
 
 def _numbered(group: xr.Dataset) -> xr.Dataset:

@@ -1,16 +1,23 @@
 """The mixture transition distribution model (Raftery 1985)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
+from bayesmtd.errors import DataError
+from bayesmtd.families.categorical.mixture.extensible import ExtensibleLagModel
 from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights
+from bayesmtd.families.categorical.mixture.model import describe_weights
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.conditional.lag_extensions import LagExtension, WithGroups
+from bayesmtd.weights.base import checked_number
+
+_GROUP_SCALE = 0.5
 
 
 @dataclass(frozen=True, repr=False)
-class MTD(LagModel):
+class MTD(ExtensibleLagModel):
     """One transition matrix, shared by all lags, and a weight for each lag.
 
     ``P(y[t] = c | past) = sum over g of weights[g] * transition[y[t-g], c]``
@@ -28,6 +35,12 @@ class MTD(LagModel):
         lag by its predictive distribution.
     concentration
         The Dirichlet prior on each row of the matrix: one number, one for each next state, or a matrix.
+    covariates
+        Columns of levels, as a list or a formula. Each is one more component, with a row for each level.
+    groups
+        A column whose groups each get weights and rows of their own, around those of the population.
+    group_scale
+        The prior median of the deviation of a log odds between groups; 0.5 by default.
 
     Examples
     --------
@@ -37,6 +50,25 @@ class MTD(LagModel):
       weights ~ Dirichlet(1)
       each row of transition ~ Dirichlet(1)
     """
+
+    groups: str | None = field(default=None, kw_only=True)
+    group_scale: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.groups is not None and (not isinstance(self.groups, str) or self.covariates is not None):
+            raise DataError(f"groups names one column, and does not go with covariates; got {self.groups!r}.")
+        if self.group_scale is not None:
+            if self.groups is None:
+                raise DataError("group_scale is the prior on how groups differ. Name their column with groups=.")
+            self._set(group_scale=checked_number(self.group_scale, "group_scale"))
+        super().__post_init__()
+
+    @property
+    def _extension(self) -> LagExtension | None:
+        if self.groups is None:
+            return self._with_covariates(shared=True)
+        priors: dict[str, Any] = {"weights": self.weights, "concentration": self.concentration}
+        return WithGroups(self.label, self._lags, self.groups, self.group_scale or _GROUP_SCALE, **priors)
 
     def _describe(self) -> list[str]:
         return [

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesmtd.families.categorical.mixture.extensible import ExtensibleLagModel
 from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights, prior_for_own_tables
+from bayesmtd.families.categorical.mixture.model import describe_weights, prior_for_own_tables
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.families.conditional.lag_extensions import LagExtension
 from bayesmtd.weights import WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
-class MTDg(LagModel):
+class MTDg(ExtensibleLagModel):
     """A transition matrix and a weight for each lag.
 
     The priors are on the raw weights and matrices, which the data cannot tell apart. Results are in the
@@ -22,8 +24,12 @@ class MTDg(LagModel):
     ``P(y[t] = c | past) = intercept[c] + sum over g of weights[g] * transition[g, y[t-g], c]``
 
     There a weight is zero exactly when its lag has no effect, and the weights and the intercept together
-    sum to one. The arguments are those of `MTD`.
+    sum to one. The arguments are those of `MTD`, but for ``groups``.
     """
+
+    @property
+    def _extension(self) -> LagExtension | None:
+        return self._with_covariates(shared=False)
 
     def _describe(self) -> list[str]:
         return [

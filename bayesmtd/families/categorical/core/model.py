@@ -19,7 +19,7 @@ from bayesmtd.families import given
 from bayesmtd.families.categorical.core.layout import Layout
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.process.base import CategoricalProcess
-from bayesmtd.model import Model
+from bayesmtd.model import Circumstances, Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,14 +75,9 @@ class CategoricalModel[L: Layout](Model):
         return layout.process(batch_of_one(values), is_sample=False)
 
     def _simulate(
-        self,
-        n: int,
-        params: Mapping[Any, Any],
-        rng: np.random.Generator,
-        states: Iterable[Any] | None,
-        history: Iterable[Any] | None,
-    ) -> pd.Series:
-        process = self._process_at(params, states)
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+    ) -> pd.Series | pd.DataFrame:
+        process, history = self._process_at(params, under.states), under.history
         codes = process.simulate(n, None if history is None else self._coded_history(history, process.states), rng)
         return pd.Series(pd.Categorical.from_codes(codes, process.states), name=DEFAULT_NAME)
 

@@ -124,8 +124,11 @@ class LagModel(MixtureModel):
                 )
         else:
             self._set(**order_or_lags(self.order, self.lags, type(self).__name__))
-            self._set(weights=self._checked_prior(len(self._lags)))
+            self._set(weights=self._checked_prior(self._n_weights()))
         super().__post_init__()
+
+    def _n_weights(self) -> int:
+        return len(self._lags)
 
     def _checked_prior(self, size: int) -> WeightPrior:
         return checked_prior(self.weights, size)

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Params, batch_of_one, first_of
-from bayesmtd.errors import DataError, warn
+from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.core.chi_squared import ChiSquared
 from bayesmtd.families.categorical.mixture import signed
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
@@ -15,7 +14,7 @@ from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.families.categorical.mixture.likelihood import Likelihood
 from bayesmtd.families.categorical.mixture.table_forms import FreeRows
 from bayesmtd.inference.em import SimplexEM
-from bayesmtd.inference.information import delta_method, simplex_directions
+from bayesmtd.inference.information import delta_method, simplex_directions, simplex_steps
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.quasi_newton import SimplexQuasiNewton
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
@@ -79,14 +78,9 @@ class MixtureSearch:
 
         informed = np.repeat(self._informed(point), self._sizes)
         directions = [pair for pair in simplex_directions(point, self._sizes) if informed[pair[0]]]
-        if len(directions) > limits.MAX_INFORMATION_SIZE:
-            warn(f"Over {limits.MAX_INFORMATION_SIZE:,} parameters get no standard errors. Use fit for intervals.")
-            directions = []
         if mixture.is_signed and signed.is_on_edge(*self._arguments(point)):
             directions = []
-        steps = np.zeros((len(directions), len(point)))
-        for step, (gains, loses) in zip(steps, directions, strict=True):
-            step[[gains, loses]] = 1e-5 * point[gains] * np.array([1, -1])
+        steps = simplex_steps(point, directions)
         objective = self._objective(method)
         errors = delta_method(lambda point: objective(point)[1], self._report, point, steps)
         if mixture.raw:

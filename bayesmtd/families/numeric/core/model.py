@@ -16,7 +16,7 @@ from bayesmtd.errors import DataError, counted
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.problem import NumericProblem, values_so_far
 from bayesmtd.families.numeric.core.process import NumericProcess
-from bayesmtd.model import Model
+from bayesmtd.model import Circumstances, Model
 from bayesmtd.weights import Dirichlet, Signed, WeightPrior
 from bayesmtd.weights.base import FreePrior
 from bayesmtd.weights.names import as_weight_prior
@@ -89,14 +89,9 @@ class NumericModel[L: NumericLayout](Model):
         return layout.process(batch_of_one(layout.checked(params, self._defaults(None))))
 
     def _simulate(
-        self,
-        n: int,
-        params: Mapping[Any, Any],
-        rng: np.random.Generator,
-        states: Iterable[Any] | None,
-        history: Iterable[Any] | None,
-    ) -> pd.Series:
-        process = self._process_at(params, states)
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+    ) -> pd.Series | pd.DataFrame:
+        process, history = self._process_at(params, under.states), under.history
         start = None if history is None else self._checked_history(history, process.layout)
         return pd.Series(process.as_values(process.simulate(n, start, rng)), name="value")
 

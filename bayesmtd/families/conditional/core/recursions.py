@@ -1,0 +1,130 @@
+"""Exact forecasts and long-run laws of several series.
+
+In a mixture each source acts alone, so the series' own distributions follow a linear recursion. Other links need the
+distribution of whole histories.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Floats, Ints, blocks
+from bayesmtd.errors import DataError
+from bayesmtd.families.categorical.core.histories import separator
+from bayesmtd.families.categorical.core.sources import all_contexts
+from bayesmtd.families.categorical.process.equilibrium import stationary_law
+from bayesmtd.families.conditional.core.layout import Rule
+from bayesmtd.families.conditional.core.scheme import Inputs, Scheme
+
+_SINGULAR = 1e12
+
+
+def _effects(rule: Rule, x: Floats, units: Ints) -> Floats:
+    """Each source's part at each of its levels: by draw, row of ``x``, level, series, source and state."""
+    n_sources, n_levels = rule.tables.shape[3:5]
+    levels = np.tile(np.arange(n_levels)[:, None], (len(x), n_sources))
+    parts = rule.parts(levels, x.repeat(n_levels, axis=0), units.repeat(n_levels))
+    return parts.reshape(rule.size, len(x), n_levels, *parts.shape[2:])
+
+
+def by_margins(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Floats:
+    """Probabilities by draw, sequence, step, series and state, at the rows ``ahead``."""
+    memory, (n_series, m) = scheme.reading.memory, rule.has.shape
+    codes = inputs.codes[ahead[:, :1] + np.arange(-memory, ahead.shape[1])]
+    laws = np.repeat([codes[..., None] == np.arange(rule.tables.shape[4])], rule.size, axis=0).astype(np.float64)
+    for t, rows in enumerate(ahead.T, memory):
+        read = laws[:, :, t - scheme.source_lags, scheme.source_columns]
+        laws[:, :, t, :n_series, :m] = np.einsum(
+            "dsgl,dsljgc->dsjc", read, _effects(rule, inputs.x[rows], inputs.units[rows])
+        )
+    return laws[:, :, memory:, :n_series, :m]
+
+
+def _histories(scheme: Scheme, limit: int, remedy: str) -> Ints:
+    """The sources' levels after every history. A history's number has the states as its digits, the oldest first."""
+    (n_series, m), memory = scheme.has.shape, scheme.reading.memory
+    if m ** (n_series * memory) > limit:
+        raise DataError(f"That needs all {m}^{n_series * memory} histories, and the limit is {limit:,}. {remedy}")
+    digits = all_contexts(n_series * memory, m)[:, ::-1].reshape(-1, memory, n_series)
+    lags, columns = scheme.source_lags[:-1], scheme.source_columns[:-1]
+    return np.column_stack([digits[:, memory - lags, columns], np.zeros(len(digits), dtype=np.int64)])
+
+
+def _after(rule: Rule, sources: Ints, x: Floats, unit: int = 0) -> Floats:
+    return rule.probabilities(sources, np.tile(x, (len(sources), 1)), np.full(len(sources), unit))
+
+
+def _together(each: Floats) -> Floats:
+    """The series' next states are independent given the past. The last two axes become one."""
+    joint = each[..., 0, :]
+    for j in range(1, each.shape[-2]):
+        joint = (joint[..., None] * each[..., j, None, :]).reshape(*each.shape[:-2], -1)
+    return joint
+
+
+def by_histories(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Floats:
+    """As `by_margins`, for any link."""
+    if ahead.shape[1] == 1:
+        sources = inputs.codes[ahead - scheme.source_lags, scheme.source_columns]
+        return rule.probabilities(sources, inputs.x[ahead[:, 0]], inputs.units[ahead[:, 0]])[:, :, None]
+    sources = _histories(scheme, limits.MAX_FORECAST_HISTORIES, "Use one step, or forecast_paths.")
+    (n_series, m), memory = rule.has.shape, scheme.reading.memory
+    forecasts = np.empty((rule.size, *ahead.shape, n_series, m))
+    for draws in blocks(rule.size, 3 * len(sources) * m**n_series):
+        own = rule.take(draws)
+        for s, rows in enumerate(ahead):
+            law = np.zeros((own.size, len(sources)))
+            law[
+                :, inputs.codes[rows[0] - memory : rows[0], :n_series].ravel() @ m ** np.arange(n_series * memory)[::-1]
+            ] = 1
+            for step, row in enumerate(rows):
+                each = _after(own, sources, inputs.x[row], inputs.units[row])
+                forecasts[draws, s, step] = np.einsum("dh,dhjc->djc", law, each)
+                law = (law[..., None] * _together(each)).reshape(own.size, m**n_series, -1).sum(axis=1)
+    return forecasts
+
+
+def after_histories(rule: Rule, scheme: Scheme) -> tuple[pd.Index, Iterator[Floats]]:
+    """Labels like ``a,x>b,y``, oldest first, and probabilities by draw, history, series and state."""
+    sources = _histories(scheme, limits.MAX_PARAMETERS // rule.has.size, "Use forecast(1, history=...).")
+    sources = sources[scheme.has_level[np.arange(sources.shape[1] - 1), sources[:, :-1]].all(axis=1)]
+    names = np.array([str(state) for state in scheme.states])[
+        sources[:, :-1].reshape(len(sources), -1, len(scheme.series))
+    ]
+    labels = pd.Index([separator(scheme.states).join(map(",".join, row[::-1])) for row in names], name="from_state")
+    return labels, (_after(rule, sources[part], np.ones(1)) for part in blocks(len(sources), rule.size * rule.has.size))
+
+
+def long_run(rule: Rule, scheme: Scheme) -> Floats:
+    """The stationary laws, by draw, series and state."""
+    return _linear_long_run(rule, scheme) if rule.is_mixture else _enumerated_long_run(rule, scheme)
+
+
+def _linear_long_run(rule: Rule, scheme: Scheme) -> Floats:
+    (n_series, m), effects = rule.has.shape, _effects(rule, np.ones((1, 1)), np.zeros(1, dtype=np.int64))[:, 0]
+    reads = scheme.source_columns[:-1, None] == np.arange(n_series)
+    moves = np.einsum("dljgc,gk->djckl", effects[:, :, :, :-1], reads).reshape(rule.size, n_series * m, -1)
+    # Adding "each law sums to one" to both sides leaves a system that is singular only if the law is not unique.
+    even = rule.has / rule.has.sum(axis=1, keepdims=True)
+    system = (
+        np.eye(n_series * m)
+        - moves
+        + np.einsum("jc,jk,kl->jckl", even, np.eye(n_series), rule.has).reshape(moves.shape[1:])
+    )
+    if np.linalg.cond(system).max() > _SINGULAR:
+        raise DataError("The stationary law is not unique: the long run depends on the start. Use forecast.")
+    laws = np.linalg.solve(system, (even + effects[:, 0, :, -1]).reshape(rule.size, -1, 1))
+    return np.maximum(laws.reshape(rule.size, n_series, m), 0.0)
+
+
+def _enumerated_long_run(rule: Rule, scheme: Scheme) -> Floats:
+    sources = _histories(scheme, limits.MAX_STATIONARY_HISTORIES, "Simulate a long series.")
+    size, laws = len(sources), np.empty((rule.size, *rule.has.shape))
+    for d in range(rule.size):
+        each = _after(rule.take(slice(d, d + 1)), sources, np.ones(1))[0]
+        joint, matrix = _together(each), np.zeros((size, size))
+        np.put_along_axis(matrix, np.arange(joint.size).reshape(joint.shape) % size, joint, axis=1)
+        laws[d] = np.einsum("h,hjc->jc", stationary_law(matrix), each)
+    return laws

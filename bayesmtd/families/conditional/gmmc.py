@@ -1,0 +1,69 @@
+"""The generalised multivariate Markov chain (Vasconcelos & Damásio, GenMarkov)."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.data.terms import Terms
+from bayesmtd.families.conditional.core.model import ConditionalModel, dirichlet_prior
+from bayesmtd.families.conditional.core.reading import Reading
+from bayesmtd.families.conditional.core.scheme import Scheme
+from bayesmtd.families.conditional.scores.logits import LogitLayout, LogitProblem
+from bayesmtd.families.lags import checked_order
+from bayesmtd.weights import Dirichlet, WeightPrior
+from bayesmtd.weights.base import checked_number
+
+
+@dataclass(frozen=True, repr=False)
+class GMMC(ConditionalModel):
+    """One series or several, each a mixture of multinomial logits in the covariates.
+
+    ``P(y[j, t] = c | past, x) = sum over components g of weights[j, g] * softmax(intercept + x[t] @ coefficient)[c]``
+
+    A component reads one series at one lag, and has an intercept and coefficients for each state that it may read.
+
+    Parameters
+    ----------
+    covariates
+        A list of columns, or a formula such as ``"spread + C(day) + lag(volume, 2)"``. A covariate is used on the row
+        of its response, unless ``lag`` says otherwise.
+    order
+        Use the lags from 1 to ``order``.
+    scale
+        The prior deviation of the change in a log odds, for one deviation of a covariate or for a change of level.
+    intercept_scale
+        That of a log odds at the covariates' means.
+    weights
+        As in `MultivariateMTD`.
+    """
+
+    covariates: str | Sequence[str]
+    order: int = 1
+    _: KW_ONLY
+    scale: float = 1.0
+    intercept_scale: float = 2.0
+    weights: WeightPrior | str = Dirichlet()  # noqa: RUF009 (it is immutable)
+
+    def __post_init__(self) -> None:
+        self._set(covariates=checked_covariates(self.covariates), order=checked_order(self.order))
+        self._set(weights=dirichlet_prior(self.weights, "GMMC"))
+        self._set(**{name: checked_number(getattr(self, name), name) for name in ("scale", "intercept_scale")})
+
+    @property
+    def _reading(self) -> Reading:
+        return Reading(self.label, tuple(range(1, self.order + 1)), "any", formula=formula_of(self.covariates))
+
+    def _layout(self, scheme: Scheme, terms: Terms | None) -> LogitLayout:
+        return LogitLayout(scheme, terms, dirichlet_prior(self.weights, "GMMC"), (self.intercept_scale, self.scale))
+
+    def _bound(self, layout: LogitLayout, terms: Terms) -> LogitProblem:
+        return LogitProblem(layout, terms)
+
+    def _describe(self) -> list[str]:
+        return [
+            "P(y[j, t] = c | past, x) = sum over components g of weights[j, g] * softmax(scores[j, g, state of g])[c]",
+            "scores = intercept + x[t] @ coefficient",
+            f"weights ~ {dirichlet_prior(self.weights, 'GMMC')._describe()}",
+            f"each log odds at the covariates' means ~ Normal(0, {self.intercept_scale:g})",
+            f"its slope on each standardised covariate ~ Normal(0, {self.scale:g})",
+        ]

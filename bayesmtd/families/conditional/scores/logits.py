@@ -1,0 +1,138 @@
+"""A mixture of multinomial logits: one for each series, source and level."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params, batch_of_one
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.families import given
+from bayesmtd.families.conditional.core.layout import Rule
+from bayesmtd.families.conditional.core.plug_in import plug_in_errors, plug_in_weights
+from bayesmtd.families.conditional.core.scheme import Scheme
+from bayesmtd.families.conditional.scores.layout import Effect, ScoreLayout, state_contrasts
+from bayesmtd.families.conditional.scores.problem import ScoreProblem
+from bayesmtd.inference.global_search import GlobalSearch, Summit
+from bayesmtd.inference.problem import Method, Optimum
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.kernels.conditional import LOGITS
+from bayesmtd.weights.base import FreePrior
+
+_LEANING_STARTS = 3
+
+
+class LogitLayout(ScoreLayout):
+    """``scales`` are the prior deviations of a log odds: at the mean covariates, and for each standardised one."""
+
+    link = LOGITS
+
+    def __init__(self, scheme: Scheme, terms: Terms | None, prior: FreePrior, scales: tuple[float, float]) -> None:
+        self._standardise(scheme, terms)
+        self._prior, self._scales = prior, scales
+        self._reference = (scheme.has.cumsum(axis=1) == 1) & scheme.has
+        self._free = scheme.has_level[None, :, :, None] & (scheme.has & ~self._reference)[:, None, None]
+        rows = ("series", "component", "from_state")
+        dims = {"weights": rows[:2], "intercept": (*rows, "to_state")}
+        dims |= {"coefficient": (*rows, "covariate", "to_state")} if len(scheme.covariates) else {}
+        fixed = {
+            "weights": len(scheme.components) == 1,
+            "intercept": ~self._free,
+            "coefficient": ~self._free[:, :, :, None],
+        }
+        super().__init__(scheme, dims, fixed)
+
+    @property
+    def weight_shapes(self) -> Floats:
+        return np.tile(self._prior._shapes(self.n_sources), (self.n_series, 1))
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        """There is no constant source."""
+        return self.n_series, self.n_sources, *super().table_shape[2:]
+
+    def _effects(self) -> Iterator[Effect]:
+        for j, has in enumerate(self.scheme.has):
+            for g, level in np.argwhere(self.scheme.has_level):
+                for k in range(len(self.unit)):
+                    yield from (((j, g, level, k), self._scales[k > 0] * row) for row in state_contrasts(has))
+
+    def report(self, weights: Any, tables: Any, xp: ModuleType = np) -> dict[str, Any]:
+        """Log odds against each series' first state."""
+        first = (tables * self._reference[:, None, None, None]).sum(axis=-1, keepdims=True)
+        intercept, slopes = self.in_own_units((tables - first) * self._free[:, :, :, None])
+        return self.named({"intercept": intercept, "weights": weights, "coefficient": slopes}, xp)
+
+    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
+        rule.weights[:, 0, :, :-1] = self.by_series(batch, "weights")
+        rule.tables[:, 0, :, :-1, :, 0] = self.by_series(batch, "intercept")
+        if "coefficient" in self.dims:
+            rule.tables[:, 0, :, :-1, :, 1:] = self.by_series(batch, "coefficient")
+
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        values = self._aligned(params, {"weights": 1.0} if self.n_sources == 1 else {})
+        return values | {"weights": given.probabilities(values["weights"], "The weights")}
+
+
+class LogitProblem(ScoreProblem[LogitLayout]):
+    @property
+    def methods(self) -> tuple[Method, ...]:  # type: ignore[override]
+        return ("two-step", "map") if self.layout.n_sources > 1 else ("mle", "map", "two-step")
+
+    def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
+        starts, size = super()._starts(rng), self.layout.n_sources
+        leaning = [0.8 * self._alone(g) + 0.2 / size for g in range(min(size, _LEANING_STARTS) * (size > 1))]
+        return starts + [[weights, starts[0][1]] for weights in leaning] if size > 1 else starts[:1]
+
+    def _alone(self, g: int) -> Floats:
+        return np.tile(np.eye(self.layout.n_sources)[g], (self.layout.n_series, 1))
+
+    @cached_property
+    def _first_step(self) -> tuple[GlobalSearch, Summit]:
+        """Each component by itself."""
+        linear_map = self.layout.linear_map
+        search = self._search_over(linear_map, [self._alone(g) for g in range(self.layout.n_sources)])
+        return search, search.climb(np.zeros(linear_map.size), "mle")
+
+    def _separate(self, coefficients: Floats) -> Params:
+        """With weights of 1."""
+        return self._params([np.ones((self.layout.n_series, self.layout.n_sources)), coefficients])
+
+    @cached_property
+    def _seen_parts(self) -> Floats:
+        """By pattern, series and component, the probability of the state that followed."""
+        every = self.rule(batch_of_one(self._separate(self._first_step[1].point))).parts(*self.windows.conditions())[0]
+        return np.take_along_axis(every[:, :, :-1], self.windows.targets[:, :, None, None], axis=-1)[..., 0]
+
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
+        if method == "map":
+            return super().maximize(method, progressbar, seed)
+        if method not in self.methods:
+            raise DataError(
+                f"{self.label} has no usable maximum of the likelihood: in a mixture a component can sharpen into a "
+                "step function of the covariates, and each search ends elsewhere, with huge coefficients. Use "
+                "method='two-step', map or fit."
+            )
+        summit, weights = self._first_step[1], plug_in_weights(self._seen_parts, self.pattern_counts)
+        params, n_params = self._params([weights, summit.point]), self._n_params([weights, summit.point])
+        caveats = [
+            text
+            for g in range(self.layout.n_sources)
+            for text in self._optimum_caveats(self._params([self._alone(g), summit.point]), None, method)
+        ]
+        return Optimum(params, self.loglik_at(params), n_params, summit.converged, caveats=tuple(caveats[:1]))
+
+    def _n_params(self, values: Sequence[Floats]) -> int:
+        """A component of weight zero has none."""
+        used = values[0] > 0
+        each = np.outer(self.scheme.has.sum(axis=1) - 1, self.levels_read.sum(axis=1)) * len(self.layout.unit)
+        return int(used.sum() - len(used) + (each * used).sum())
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        search, summit = self._first_step
+        weights = params["weights"].reshape(self.layout.n_series, -1)
+        own = plug_in_errors(self._seen_parts, self.pattern_counts, weights)
+        return search.standard_errors(summit.point, self._separate) | {"weights": own.reshape(params["weights"].shape)}

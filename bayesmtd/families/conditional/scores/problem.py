@@ -1,0 +1,123 @@
+"""A model of scores bound to its data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.data.terms import Terms
+from bayesmtd.families.conditional.core.problem import ConditionalProblem
+from bayesmtd.families.conditional.scores.layout import LinearMap, ScoreLayout
+from bayesmtd.families.smooth import SmoothProblem
+from bayesmtd.inference.coordinates import Hold, Simplices, Space, StandardNormal
+from bayesmtd.inference.global_search import GlobalSearch
+from bayesmtd.inference.problem import Method
+from bayesmtd.inference.sandwich import Sandwich
+from bayesmtd.inference.settings import SEARCH_SEED
+from bayesmtd.kernels.conditional import LOGITS, PROBIT, score_loglik
+
+# A probability this small, at an observed pattern's conditions, is on its way to zero.
+VANISHING = 1e-7
+
+
+class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
+    def __init__(self, layout: L, terms: Terms, power: float | None = None) -> None:
+        ConditionalProblem.__init__(self, layout, terms, power)
+        SmoothProblem.__init__(self, terms, self.label)
+
+    def _space(self) -> Space:
+        return Space(Simplices("raw_weights", self.layout.weight_shapes), _normal(self.layout.linear_map))
+
+    @property
+    def _standard_x(self) -> Floats:
+        return (self.windows.x - self.layout.centre) / self.layout.unit
+
+    def _data(self, linear_map: LinearMap, patterns: Any = slice(None), power: float = 1.0) -> list[Any]:
+        layout, windows = self.layout, self.windows
+        sources = windows.sources[:, : linear_map.shape[1]]
+        by_pattern = (sources, self._standard_x, windows.targets, power * windows.counts)
+        structure = [
+            linear_map.entries,
+            linear_map.factors,
+            np.array([layout.link, layout.n_levels]),
+            np.array(self.scheme.has),
+        ]
+        return [*structure, *(np.ascontiguousarray(values[patterns]) for values in by_pattern)]
+
+    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        return score_loglik, self._data(self.layout.linear_map, patterns)
+
+    def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
+        return score_loglik, self._data(self.layout.linear_map, power=self.power)
+
+    def _search_over(self, linear_map: LinearMap, weights: Sequence[Floats]) -> GlobalSearch:
+        """For the coefficients alone, with the likelihoods summed over some fixed weights."""
+        data = self._data(linear_map)
+
+        def loglik(values: list[Floats]) -> tuple[float, Sequence[Floats]]:
+            results = [score_loglik(own, values[0], *data) for own in weights]
+            return sum(result[0] for result in results), [np.sum([result[2] for result in results], axis=0)]
+
+        return GlobalSearch(Space(_normal(linear_map)), loglik, self.terms.n_obs)
+
+    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+        return self.layout.report(values[0], self.layout.linear_map.tables(values[1], xp), xp)
+
+    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        layout, has = self.layout, self.scheme.has
+        tables = layout.linear_map.tables(arguments[1], pt)
+        sources = self.windows.sources[:, : layout.linear_map.shape[1]]
+        scores = (tables[:, np.arange(sources.shape[1]), sources] * self._standard_x[:, None, :, None]).sum(axis=-2)
+        excluded = np.where(has, 0.0, -1e300)[:, None]
+        if layout.link == LOGITS:
+            shares = pt.special.softmax(scores + excluded[:, None], axis=-1)
+            probabilities = (arguments[0][:, None, :, None] * shares).sum(axis=2)
+        else:
+            logs = pm.logcdf(pm.Normal.dist(), scores.sum(axis=2)) if layout.link == PROBIT else scores.sum(axis=2)
+            probabilities = pt.special.softmax(logs + excluded, axis=-1)
+        self._observe_states(probabilities.swapaxes(0, 1), total)
+
+    def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
+        shapes, size = self.layout.weight_shapes, self.layout.linear_map.size
+        even = np.full(shapes.shape, 1 / shapes.shape[1])
+        return [[even, np.zeros(size)], *([even, rng.normal(0, 0.5, size)] for _ in range(2))]
+
+    def _n_params(self, values: Sequence[Floats]) -> int:
+        return int(np.count_nonzero(values[0])) - len(values[0]) + len(values[1])
+
+    def _units(self, params: Params) -> Mapping[str, float]:
+        return {name: np.inf for name in params if name in ("intercept", "coefficient")}
+
+    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        return [] if method == "map" else self._separation(self.rule({name: own[None] for name, own in params.items()}))
+
+    def _separation(self, rule: Any) -> list[str]:
+        every = rule.probabilities(*self.windows.conditions())[0]
+        if every[:, self.scheme.has].min() > VANISHING:
+            return []
+        return [
+            "Some fitted probabilities are nearly zero, as when a transition never occurs or a covariate separates the "
+            "states. Coefficients then grow without bound, and their values here mean little. Use fit or map."
+        ]
+
+    def _at(self, point: Floats) -> Params:
+        return self._params(self.space.values(point))
+
+    def _sandwich(self) -> Sandwich | None:
+        return self.sandwich(self._at)
+
+    def _precision(self, centre: Floats) -> Floats:
+        root = self._search.covariance_root(centre)[0]
+        return np.linalg.inv(root @ root.T)
+
+    def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:
+        return self._peaks(False, SEARCH_SEED)[0].point, self._at
+
+
+def _normal(linear_map: LinearMap) -> StandardNormal:
+    return StandardNormal("standard_coefficients", np.eye(linear_map.size))

@@ -1,0 +1,1 @@
+"""Mixtures in which each source selects a row of a table."""

@@ -1,0 +1,262 @@
+"""The next state of each of some series, given the levels of some sources and a row of covariates.
+
+Source ``g`` of series ``j`` gives each state the score ``x @ tables[j, g, its level]``, where ``x[0]`` is 1. The link
+turns the scores into probabilities, over the states that the series ``has``:
+
+=========  ==================================================
+MIXTURE    the sum over sources of weight times score
+LOGITS     the sum over sources of weight times softmax(score)
+PROBIT     proportional to Phi(the sum of the scores)
+SOFTMAX    proportional to exp(the sum of the scores)
+=========  ==================================================
+"""
+
+import math
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.kernels.jit import inlined, kernel
+
+MIXTURE, LOGITS, PROBIT, SOFTMAX = range(4)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@kernel
+def next_states(
+    weights: Floats, tables: Floats, has: Bools, link: int, sources: Ints, x: Floats, units: Ints, by_source: bool
+) -> Floats:
+    """Probabilities by draw, pattern, series, one part or each source's, and state.
+
+    The parameters have two more axes in front: the draw, and the unit that a pattern belongs to.
+    """
+    n_draws, _, n_series, n_sources = weights.shape
+    out = np.zeros((n_draws, len(sources), n_series, n_sources if by_source else 1, has.shape[1]))
+    scores, total = np.empty(has.shape[1]), np.empty(has.shape[1])
+    for d in range(n_draws):
+        for p in range(len(sources)):
+            for j in range(n_series):
+                total[:] = 0.0
+                for g in range(n_sources):
+                    _part(weights, tables, has, link, d, units[p], j, g, sources[p, g], x, p, scores)
+                    for c in range(len(total)):
+                        total[c] += scores[c]
+                        if by_source:
+                            out[d, p, j, g, c] = scores[c]
+                if not by_source:
+                    _finish(total, has, j, link)
+                    for c in range(len(total)):
+                        out[d, p, j, 0, c] = total[c]
+    return out
+
+
+@kernel
+def draw_states(
+    weights: Floats,
+    tables: Floats,
+    has: Bools,
+    link: int,
+    d: int,
+    past: Ints,
+    out: Ints,
+    rows: Ints,
+    source_rows: Ints,
+    source_columns: Ints,
+    x: Floats,
+    units: Ints,
+    sweeps: int,
+    rng: np.random.Generator,
+) -> None:
+    """Fill ``out`` at ``rows`` in turn, from draw ``d``, reading the sources in ``past``.
+
+    One array as both runs freely. If the sources are neighbours, each sweep is then one of a Gibbs sampler.
+    """
+    scores, total = np.empty(has.shape[1]), np.empty(has.shape[1])
+    for _ in range(sweeps):
+        for i in range(len(rows)):
+            for j in range(len(has)):
+                total[:] = 0.0
+                for g in range(weights.shape[3]):
+                    level = past[source_rows[i, g], source_columns[g]]
+                    _part(weights, tables, has, link, d, units[i], j, g, level, x, i, scores)
+                    for c in range(len(total)):
+                        total[c] += scores[c]
+                _finish(total, has, j, link)
+                left = rng.random()
+                for c in range(len(total)):
+                    if total[c] > 0 and left >= 0:
+                        out[rows[i], j] = c
+                        left -= total[c]
+
+
+@inlined
+def _part(
+    weights: Floats,
+    tables: Floats,
+    has: Bools,
+    link: int,
+    d: int,
+    unit: int,
+    j: int,
+    g: int,
+    level: int,
+    x: Floats,
+    p: int,
+    scores: Floats,
+) -> None:
+    for c in range(len(scores)):
+        score = 0.0
+        for k in range(x.shape[1]):
+            score += x[p, k] * tables[d, unit, j, g, level, k, c]
+        scores[c] = score
+    if link == LOGITS:
+        _softmax(scores, has, j)
+    for c in range(len(scores)):
+        scores[c] *= weights[d, unit, j, g]
+
+
+@inlined
+def _finish(total: Floats, has: Bools, j: int, link: int) -> None:
+    if link == PROBIT:
+        for c in range(len(total)):
+            total[c] = _log_phi(total[c])
+    if link >= PROBIT:
+        _softmax(total, has, j)
+
+
+@inlined
+def _softmax(scores: Floats, has: Bools, j: int) -> float:
+    """In place. It returns the log of the normalising constant."""
+    largest, total = -np.inf, 0.0
+    for c in range(len(scores)):
+        if has[j, c] and scores[c] > largest:
+            largest = scores[c]
+    for c in range(len(scores)):
+        scores[c] = 0.0 if not has[j, c] else 1.0 if scores[c] == largest else math.exp(scores[c] - largest)
+        total += scores[c]
+    for c in range(len(scores)):
+        scores[c] /= total
+    return largest + np.log(total)
+
+
+@kernel
+def _log_phi(z: float) -> float:
+    if z > 0:
+        return math.log1p(-0.5 * math.erfc(z / math.sqrt(2)))
+    if z > -35:
+        return math.log(0.5 * math.erfc(-z / math.sqrt(2)))
+    s = 1 / (z * z)
+    return -0.5 * z * z - np.log(-z) - _LOG_ROOT_TWO_PI + math.log1p(s * (-1 + s * (3 + s * (-15 + 105 * s))))
+
+
+@kernel
+def score_loglik(
+    weights: Floats,
+    coefficients: Floats,
+    entries: Ints,
+    factors: Floats,
+    form: Ints,
+    has: Bools,
+    sources: Ints,
+    x: Floats,
+    targets: Ints,
+    counts: Floats,
+) -> tuple[float, Floats, Floats]:
+    """The log-likelihood under any link but MIXTURE, and its gradients.
+
+    ``weights`` are by series and source. The tables are linear in the ``coefficients``: row ``i`` of ``entries`` adds
+    ``factors[i]`` times one coefficient to one cell. ``form`` holds the link and the number of levels.
+    """
+    (n_series, m), n_sources, link = has.shape, sources.shape[1], form[0]
+    flat = np.zeros(n_series * n_sources * form[1] * x.shape[1] * m)
+    for i in range(len(factors)):
+        flat[entries[i, 0]] += factors[i] * coefficients[entries[i, 1]]
+    tables = flat.reshape((n_series, n_sources, form[1], x.shape[1], m))
+    d_weights, d_tables = np.zeros(weights.shape), np.zeros(tables.shape)
+    if link == LOGITS:
+        total = _mixed_logits(weights, tables, has, sources, x, targets, counts, d_weights, d_tables)
+    else:
+        total = _summed_scores(tables, has, link, sources, x, targets, counts, d_tables)
+    d_flat, d_coefficients = d_tables.ravel(), np.zeros(len(coefficients))
+    for i in range(len(factors)):
+        d_coefficients[entries[i, 1]] += factors[i] * d_flat[entries[i, 0]]
+    return total, d_weights, d_coefficients
+
+
+@kernel
+def _mixed_logits(
+    weights: Floats,
+    tables: Floats,
+    has: Bools,
+    sources: Ints,
+    x: Floats,
+    targets: Ints,
+    counts: Floats,
+    d_weights: Floats,
+    d_tables: Floats,
+) -> float:
+    """A component's softmax is kept until its level comes with other covariates, which sorted patterns make rare."""
+    n_series, n_sources, n_levels, n_covariates, m = tables.shape
+    shares, stamps = np.empty((n_series, n_sources, n_levels, m)), np.full((n_sources, n_levels), -1)
+    scores, total, stamp = np.empty(m), 0.0, 0
+    for p in range(len(counts)):
+        for k in range(1, n_covariates if p else 0):
+            stamp += x[p, k] != x[p - 1, k]
+        for g in range(n_sources):
+            level = sources[p, g]
+            for j in range(n_series if stamps[g, level] != stamp else 0):
+                for c in range(m):
+                    scores[c] = 0.0
+                    for k in range(n_covariates):
+                        scores[c] += x[p, k] * tables[j, g, level, k, c]
+                _softmax(scores, has, j)
+                for c in range(m):
+                    shares[j, g, level, c] = scores[c]
+            stamps[g, level] = stamp
+        for j in range(n_series):
+            y, probability = targets[p, j], 0.0
+            for g in range(n_sources):
+                probability += weights[j, g] * shares[j, g, sources[p, g], y]
+            if not probability > 0.0:
+                return -np.inf
+            total += counts[p] * math.log(probability)
+            for g in range(n_sources):
+                level = sources[p, g]
+                slope = counts[p] * shares[j, g, level, y] / probability
+                d_weights[j, g] += slope
+                for k in range(n_covariates):
+                    pull = slope * weights[j, g] * x[p, k]
+                    d_tables[j, g, level, k, y] += pull
+                    for c in range(m):
+                        d_tables[j, g, level, k, c] -= pull * shares[j, g, level, c]
+    return total
+
+
+@kernel
+def _summed_scores(
+    tables: Floats, has: Bools, link: int, sources: Ints, x: Floats, targets: Ints, counts: Floats, d_tables: Floats
+) -> float:
+    """Only the last source has slopes on the covariates."""
+    n_series, n_sources, _, n_covariates, m = tables.shape
+    logs, rates, total, last = np.empty(m), np.ones(m), 0.0, n_sources - 1
+    for p in range(len(counts)):
+        for j in range(n_series):
+            for c in range(m):
+                score = 0.0
+                for g in range(n_sources):
+                    score += tables[j, g, sources[p, g], 0, c]
+                for k in range(1, n_covariates):
+                    score += x[p, k] * tables[j, last, 0, k, c]
+                logs[c] = score
+                if link == PROBIT:
+                    logs[c] = _log_phi(score)
+                    rates[c] = math.exp(-0.5 * score * score - _LOG_ROOT_TWO_PI - logs[c])
+            observed = logs[targets[p, j]]
+            total += counts[p] * (observed - _softmax(logs, has, j))
+            for c in range(m):
+                slope = counts[p] * ((c == targets[p, j]) - logs[c]) * rates[c]
+                for g in range(n_sources):
+                    d_tables[j, g, sources[p, g], 0, c] += slope
+                for k in range(1, n_covariates):
+                    d_tables[j, last, 0, k, c] += slope * x[p, k]
+    return total
