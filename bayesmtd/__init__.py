@@ -19,12 +19,17 @@ from bayesmtd.families.conditional.mtd_regression import MTDRegression
 from bayesmtd.families.conditional.multivariate_mtd import MultivariateMTD
 from bayesmtd.families.conditional.potts import Potts
 from bayesmtd.families.conditional.spatial_mtd import SpatialMTD
+from bayesmtd.families.hidden.dcmm import DCMM
+from bayesmtd.families.hidden.hmm import HMM
+from bayesmtd.families.hidden.moving_average_mtd import MovingAverageMTD
+from bayesmtd.families.latent.ldarma import LDARMA
 from bayesmtd.families.numeric.gmtd import GMTD
 from bayesmtd.families.numeric.hmtd import HMTD
 from bayesmtd.families.numeric.mar import MAR
 from bayesmtd.families.numeric.negative_binomial_mtd import NegativeBinomialMTD
 from bayesmtd.families.numeric.poisson_mtd import PoissonMTD
 from bayesmtd.families.numeric.stationary_gaussian_mtd import StationaryGaussianMTD
+from bayesmtd.markovization import Markovization, markovize
 from bayesmtd.model import Model
 from bayesmtd.results.comparison import compare
 from bayesmtd.results.estimate import Estimate
@@ -33,9 +38,12 @@ from bayesmtd.results.implied import Process
 from bayesmtd.version import __version__
 
 __all__ = [
+    "DCMM",
     "GMMC",
     "GMTD",
+    "HMM",
     "HMTD",
+    "LDARMA",
     "MAR",
     "MTD",
     "MTDVLMC",
@@ -52,7 +60,9 @@ __all__ = [
     "MTDRegression",
     "MTDg",
     "MarkovChain",
+    "Markovization",
     "Model",
+    "MovingAverageMTD",
     "MultivariateMTD",
     "NegativeBinomialMTD",
     "Pegram",
@@ -66,6 +76,7 @@ __all__ = [
     "compare",
     "datasets",
     "load",
+    "markovize",
     "read",
     "weights",
 ]

@@ -35,6 +35,10 @@ MAX_LONG_RUN_LAG = 1_000
 # The size of a measurement, whose square must be a float; and of a count, whose log factorial must keep 7 decimals.
 MAX_MAGNITUDE = 1e100
 MAX_COUNT = 10_000_000
+# Joint states of a hidden chain: its number of values to the power of its order.
+MAX_HIDDEN_STATES = 4_096
+# Simulated steps in one forecast or long-run summary of a latent process: a few minutes.
+MAX_LATENT_STEPS = 2_000_000_000
 MAX_SIMULATED_SITES = 10_000_000
 # Values that a loop over blocks of draws or patterns holds at once.
 BLOCK_VALUES = 4_000_000

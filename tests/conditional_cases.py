@@ -33,7 +33,7 @@ CASES = {
             "weights": _RNG.normal(size=(2, 4)),
             "intercept": _RNG.normal(0, 0.3, (2, M)),
             "transition": _rows(2, 4, M, M),
-            "coefficient": _RNG.normal(0, 0.5, (2, 2, M)),
+            "coefficient": _RNG.normal(0, 0.5, (2, 2, M)) @ (np.eye(M) - 1 / M),
         },
     ),
     "covariates": (

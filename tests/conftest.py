@@ -62,6 +62,11 @@ def employment(real):
 
 
 @pytest.fixture(scope="session")
+def trades(real):
+    return pd.read_csv(real / "ibm_trades.csv")["change_ticks"][:13_421].abs().clip(upper=3)
+
+
+@pytest.fixture(scope="session")
 def measured(real):
     """Series of numbers, as the papers model them."""
     files = {"ibm": "ibm_close", "lynx": "lynx", "viscosity": "viscosity", "polio": "polio"}

@@ -80,8 +80,10 @@ def test_the_minimax_weights_are_the_best_of_a_grid():
 def test_one_persistent_series_beside_noise():
     rng = np.random.default_rng(0)
     y = pd.DataFrame({"slow": np.cumsum(rng.random(2000) < 0.02) % 2, "noise": rng.integers(2, size=2000)})
+    persistence = 1 - 2 * np.mean(np.diff(y["slow"]) != 0)
     for method in ("likelihood", "two-step"):
-        assert bm.MultivariateMTD().mle(y, method=method).params["weights"][0, 0] > 0.95
+        moved = bm.MultivariateMTD().mle(y, method=method).influence().loc["slow", "estimate"]
+        np.testing.assert_allclose(moved, [persistence, 0], atol=0.02)
 
 
 def test_one_source_is_logistic_regression():

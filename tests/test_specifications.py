@@ -71,7 +71,7 @@ def imports(folder):
 
 
 def test_imports_point_one_way():
-    layers = ["data", "kernels", "weights", "inference", "results", "model", "families", "cli"]
+    layers = ["data", "kernels", "weights", "inference", "results", "model", "families", "markovization", "cli"]
     for i, layer in enumerate(layers):
         used = {name.split(".")[1] for name in imports(ROOT / "bayesmtd" / layer) if name.startswith("bayesmtd.")}
         assert not used & set(layers[i + 1 :]), layer

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bayesmtd.cli import compare, datasets, demo, fit, forecast, simulate
+from bayesmtd.cli import compare, datasets, demo, fit, forecast, markovize, simulate
 from bayesmtd.cli.output import in_flags
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
@@ -19,6 +19,7 @@ _COMMANDS = {
     "compare": compare,
     "forecast": forecast,
     "simulate": simulate,
+    "markovize": markovize,
     "datasets": datasets,
 }
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

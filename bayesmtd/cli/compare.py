@@ -14,10 +14,12 @@ SUMMARY = "Rank models of each order on the same time points: by default Markov 
 # Each family's lowest order. At order 1 a mixture is the Markov chain.
 _FIRST_ORDER = {"markovchain": 1, "mtd": 2, "mtdg": 2, "pegram": 1, "loglinearmtd": 2, "mtdvlmc": 2}
 _FIRST_ORDER |= {"gmtd": 1, "stationarygaussianmtd": 1, "poissonmtd": 1, "negativebinomialmtd": 1}
-_FIRST_ORDER |= {"multivariatemtd": 1, "mtdprobit": 1}
+_FIRST_ORDER |= {"multivariatemtd": 1, "mtdprobit": 1, "dcmm": 1, "movingaveragemtd": 1}
+# The arguments besides the order, for a family that needs some.
+_FURTHER = {"dcmm": {"n_hidden": 2}, "movingaveragemtd": {"ma": 1}, "hmm": {"n_hidden": 2}}
 # Families that take an order for each component, and how many components they get here.
 _COMPONENTS = {"ar": 1, "mar": 2, "hmtd": 2}
-_ONE_OF_ITS_KIND = ("independence", "vlmc")
+_ONE_OF_ITS_KIND = ("independence", "vlmc", "hmm")
 _NAMES = (*_ONE_OF_ITS_KIND, *_FIRST_ORDER, *_COMPONENTS)
 _DEFAULT_FAMILIES = ("independence", "markovchain", "mtd", "mtdg")
 
@@ -64,7 +66,7 @@ def _candidates(names: list[str], max_order: int, resolution: float | None) -> l
             raise DataError(f"--models takes {listing(_NAMES, len(_NAMES))}; got {name!r}.")
         family = model_classes()["mar" if name == "ar" else name]
         rounding = {"resolution": resolution} if hasattr(family, "resolution") else {}
-        models += [family(**own, **rounding) for own in arguments]
+        models += [family(**own, **rounding, **_FURTHER.get(name, {})) for own in arguments]
     if not models:
         raise DataError(
             "Those families start at order 2, since at order 1 they are the Markov chain. Raise --max-order."

@@ -13,6 +13,7 @@ from bayesmtd.data.cells import parse_number
 from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.mixture.model import MISSING_RULES
+from bayesmtd.families.latent.ldarma import RULES
 from bayesmtd.families.numeric.hmtd import VARIANCE_FORMS
 from bayesmtd.model import Model
 from bayesmtd.weights.names import SHORT_NAMES
@@ -52,6 +53,10 @@ def _number(text: str) -> Flag:
     return float, {"type": float, "metavar": "X", "help": text}
 
 
+def _whole(text: str) -> Flag:
+    return int, {"type": int, "metavar": "N", "help": text}
+
+
 _FLAGS: dict[str, Flag] = {
     "order": (_one_or_list, {"nargs": 1, "metavar": "N", "help": "use the lags from 1 to N, which may be inf"}),
     "lags": (labels, {"nargs": "+", "metavar": "LAG", "help": "or just these lags, such as 1,2,24"}),
@@ -76,7 +81,7 @@ _FLAGS: dict[str, Flag] = {
     "outlier": _switch("for gmtd, a wide component for outliers"),
     "random_walk": _switch("for gmtd, coefficients of 1"),
     "center": _number("for gmtd, the value to regress towards (default: the mean)"),
-    "intercept": _switch("for mar, intercepts (default: yes)"),
+    "intercept": _switch("for mar and ldarma, intercepts (default: yes)"),
     "unit_root": _switch("for mar, coefficients that sum to one"),
     "student_t": _switch("Student-t components in place of normal ones"),
     "resolution": _number("the step that measurements were rounded to, such as 0.1"),
@@ -96,6 +101,16 @@ _FLAGS: dict[str, Flag] = {
     "shared": _switch("for spatialmtd, one matrix for all neighbours (default: yes)"),
     "field": _switch("for potts, an intercept for each state"),
     "power": _number("the exponent of a pseudo-likelihood (default: from the sandwich matrix)"),
+    "n_hidden": _whole("for hmm and dcmm, the number of hidden states"),
+    "hidden_order": _whole("the order of the hidden chain (default: 1; for hmtd 0, which is none)"),
+    "stickiness": _number("added to its prior for staying (default: 0)"),
+    "mtd": _switch("for dcmm, visible chains that are MTDs"),
+    "ma": _whole("for movingaveragemtd, the number of earlier innovations"),
+    "p": _whole("for ldarma, the order of the AR part"),
+    "q": _whole("and that of the MA part"),
+    "rule": (str, {"choices": RULES, "help": "for ldarma, how the latent process is seen (default: probit)"}),
+    "dynamic_covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "regressors that enter its recursion"}),
+    "limit": _number("where a tobit series is censored (default: 0)"),
 }
 
 

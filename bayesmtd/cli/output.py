@@ -11,6 +11,7 @@ import pandas as pd
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
 _FLAG_NAMES += "|history|missing|weights|contexts|resolution|center|coords|groups|method"
+_FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
 
@@ -18,7 +19,9 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-_BARE_NAMES = {name: flag_of(name) for name in ("ci_prob", "max_order", "condition_on", "random_seed")}
+_BARE_NAMES = {
+    name: flag_of(name) for name in ("ci_prob", "max_order", "condition_on", "random_seed", "n_states", "n_hidden")
+}
 _BARE_NAMES |= {"in covariates=": "in --future", "the table in --history": "--history-file"}
 _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
 

@@ -44,6 +44,15 @@ class Data:
     pattern_order: int | None = None
     read_options: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def of_series(cls, values: Any) -> "Data":
+        """One sequence of values that are checked already."""
+        return cls.of_frame(pd.DataFrame({"y": values}), ("y",))
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, columns: tuple[str, ...]) -> "Data":
+        return cls(frame, columns, np.array([0, len(frame)]), pd.RangeIndex(1), np.ones(1, dtype=np.int64))
+
     def __len__(self) -> int:
         return len(self.frame)
 

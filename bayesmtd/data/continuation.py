@@ -130,15 +130,11 @@ def covariate_table(covariates: Any, columns: Sequence[str], n: int, optional: s
             raise DataError(
                 f"The model needs the covariate {show(name)}. Give its {counted(n, 'value')} in covariates=."
             )
-    return _one_sequence(pd.DataFrame(frame, index=pd.RangeIndex(n)), ())
+    return Data.of_frame(pd.DataFrame(frame, index=pd.RangeIndex(n)), ())
 
 
 def held_before(table: Data, responses: Mapping[str, Any]) -> Data:
     """A past for that table, with the given responses, in which the covariates have their first values."""
     frame = pd.DataFrame(responses)
     held = table.frame.iloc[:1].reindex([0] * len(frame)).reset_index(drop=True)
-    return _one_sequence(frame.join(held), tuple(responses))
-
-
-def _one_sequence(frame: pd.DataFrame, columns: tuple[str, ...]) -> Data:
-    return Data(frame, columns, np.array([0, len(frame)]), pd.RangeIndex(1), np.ones(1, dtype=np.int64))
+    return Data.of_frame(frame.join(held), tuple(responses))

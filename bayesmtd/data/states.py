@@ -99,6 +99,18 @@ def own_states(data: Data) -> pd.Index:
     return states
 
 
+def ordered_states(data: Data) -> pd.Index:
+    """The states, for a model in which their order matters."""
+    states = own_states(data)
+    is_declared = isinstance(data.response.dtype, pd.CategoricalDtype)
+    if len(states) > 2 and not is_declared and not pd.api.types.is_numeric_dtype(states):
+        warn(
+            f"The states are taken in alphabetical order: {listing(states)}. List them from the lowest to the highest "
+            "with states= in bm.read."
+        )
+    return states
+
+
 def sorted_labels(labels: list[Any]) -> list[Any]:
     try:
         return sorted(labels)

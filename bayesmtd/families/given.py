@@ -13,7 +13,7 @@ from bayesmtd.errors import DataError, listing
 # Published estimates are rounded, so sums this close to one are accepted and rescaled.
 _ROUNDING = 2e-3
 # Variables whose last axis is the next state.
-_BY_STATE = ("transition", "marginal", "intercept")
+_BY_STATE = ("transition", "marginal", "intercept", "emission", "baseline")
 
 
 def check_names(params: Any, required: Collection[str], optional: Collection[str] = ()) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.coordinates import Hold, Space, Target
 from bayesmtd.inference.global_search import GlobalSearch, Loglik, Summit, distinct
 from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum, PlainDefaults
@@ -50,7 +50,7 @@ class SmoothProblem(PlainDefaults, ABC):
 
     @abstractmethod
     def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        """The fused kernel, and its data for some of the patterns."""
+        """The fused kernel, and its data for some of the patterns. A recursion takes as many from the start."""
 
     @abstractmethod
     def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]: ...
@@ -64,6 +64,14 @@ class SmoothProblem(PlainDefaults, ABC):
 
     @abstractmethod
     def _n_params(self, values: Sequence[Floats]) -> int: ...
+
+    def _few_observations(self) -> list[str]:
+        if self.terms.n_obs > 2 * self.space.size:
+            return []
+        return [
+            f"{self.label} has {counted(self.space.size, 'parameter')} for {counted(self.terms.n_obs, 'observation')}. "
+            "A fit will mostly show the prior, and an estimate the noise. Use a smaller model."
+        ]
 
     def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
         return self._kernel(slice(None))

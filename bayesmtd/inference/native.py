@@ -31,7 +31,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.printing import debugprint
 
 from bayesmtd.arrays import Floats, Tensor
-from bayesmtd.kernels.jit import source_digest
+from bayesmtd.kernels.ops import FusedLoglik
 from bayesmtd.progress import progress
 
 _DOUBLES = types.CPointer(types.double)
@@ -111,7 +111,7 @@ def _namespace() -> dict[str, Any]:
 
 def _digest(*texts: str) -> str:
     stack = [f"{name} {version(name)}" for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
-    return hashlib.sha256("\n".join([*texts, *stack, source_digest()]).encode()).hexdigest()
+    return hashlib.sha256("\n".join([*texts, *stack]).encode()).hexdigest()
 
 
 def _structure(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> str:
@@ -124,6 +124,7 @@ def _structure(logp: Tensor, values: list[Tensor], data: list[Tensor]) -> str:
     unnamed = [copies[variable] for variable in (*values, *data, logp)]
     text = debugprint(unnamed, file="str", print_type=True, id_type="CHAR")
     constants = [np.asarray(leaf.data) for leaf in graph_inputs([logp]) if isinstance(leaf, Constant)]
+    text += "".join(node.op.digest for node in copies if isinstance(getattr(node, "op", None), FusedLoglik))
     # The printed graph shortens long constants.
     return text + "".join(constant.tobytes().hex() for constant in constants if constant.dtype != object)
 

@@ -72,10 +72,11 @@ class Mode:
 class Measure:
     """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
 
-    A pseudo-likelihood multiplies masses that each depend on the others' values.
+    A pseudo-likelihood multiplies masses that each depend on the others' values. A censored series has a mass at its
+    limit, and a density above it.
     """
 
-    kind: Literal["mass", "density", "pseudo"]
+    kind: Literal["mass", "density", "pseudo", "censored"]
     width: float | None = None
 
 

@@ -80,3 +80,25 @@ class Conditional(Protocol):
         """The same process, with the covariates of the steps to come."""
 
     def transition_at(self, values: Any) -> Derived: ...
+
+
+@runtime_checkable
+class Hidden(Protocol):
+    """The further methods of a process with a hidden chain."""
+
+    def hidden_states(self, data: Data) -> Derived: ...
+
+    def hidden_path(self, data: Data) -> pd.Series: ...
+
+
+@runtime_checkable
+class Latent(Protocol):
+    """The further methods of a process that is seen through thresholds."""
+
+    @property
+    def n_dynamic_params(self) -> int: ...
+
+    def residuals(self, terms: Terms) -> Floats:
+        """For each of ``terms.rows``, averaged over the draws."""
+
+    def latent_autocorrelation(self, max_lag: int) -> Derived: ...

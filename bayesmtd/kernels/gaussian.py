@@ -141,6 +141,66 @@ def gaussian_terms(
 
 
 @kernel
+def gaussian_table(
+    intercept: Floats,
+    slopes: Floats,
+    sigma: Floats,
+    arch: Floats,
+    nu: Floats,
+    series: Floats,
+    rows: Ints,
+    lags: Ints,
+    slope_slots: Ints,
+    arch_slots: Ints,
+    resolution: float,
+) -> Floats:
+    """By term and component: the mean, the scale, the log density, and its slopes as in `_log_parts`."""
+    past, squares = np.empty((len(lags) + 1, _BLOCK)), np.empty((len(arch), _BLOCK))
+    work, ones = np.zeros((6, len(sigma), _BLOCK)), np.ones(len(sigma))
+    table = np.empty((6, len(rows), len(sigma)))
+    for start in range(0, len(rows), _BLOCK):
+        size = min(_BLOCK, len(rows) - start)
+        _gather(series, rows[start : start + size], lags, arch_slots, past, squares)
+        _moments(intercept, slopes, sigma, arch, slope_slots, arch_slots, past, squares, size, work[0], work[1])
+        _log_parts(ones, nu, resolution, len(arch) > 0, past[-1], size, work)
+        for part in range(6):
+            for k in range(len(sigma)):
+                for i in range(size):
+                    table[part, start + i, k] = work[part, k, i]
+    return table
+
+
+@kernel
+def gaussian_pull(
+    table: Floats,
+    shares: Floats,
+    sigma: Floats,
+    n_nu: int,
+    series: Floats,
+    rows: Ints,
+    lags: Ints,
+    slope_slots: Ints,
+    arch_slots: Ints,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """From a gradient in the log densities of `gaussian_table` to gradients in its parameters."""
+    d_intercept, d_sigma, d_nu = np.zeros(len(sigma)), np.zeros(len(sigma)), np.zeros(n_nu)
+    d_slopes, d_arch = np.zeros(len(slope_slots)), np.zeros(len(arch_slots))
+    for i, t in enumerate(rows):
+        for k in range(len(sigma)):
+            d_intercept[k] += shares[i, k] * table[3, i, k]
+            d_sigma[k] += shares[i, k] * table[4, i, k] * 2 * sigma[k]
+        for k in range(n_nu):
+            d_nu[k] += shares[i, k] * table[5, i, k]
+        for s in range(len(slope_slots)):
+            k = slope_slots[s, 0]
+            d_slopes[s] += shares[i, k] * table[3, i, k] * series[t - lags[slope_slots[s, 1]]]
+        for a in range(len(arch_slots)):
+            k = arch_slots[a, 0]
+            d_arch[a] += shares[i, k] * table[4, i, k] * _square(series, t, lags, arch_slots[a, 1], arch_slots[a, 2])
+    return d_intercept, d_slopes, d_sigma, d_arch, d_nu
+
+
+@kernel
 def gaussian_draws(
     weights: Floats,
     intercept: Floats,
@@ -155,9 +215,13 @@ def gaussian_draws(
     arch_slots: Ints,
     resolution: float,
     feeds_back: bool,
+    components: Ints,
     rng: np.random.Generator,
 ) -> Floats:
-    """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
+    """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``.
+
+    ``components``, unless it is empty, says which one makes each value.
+    """
     out = np.empty((len(weights), len(rows)))
     for d in range(len(weights)):
         own = series[d]
@@ -166,6 +230,7 @@ def gaussian_draws(
             while left >= 0 and k + 1 < weights.shape[1]:
                 k += 1
                 left -= weights[d, k]
+            k = components[d, i] if components.size else k
             mean, variance = intercept[d, k], sigma[d, k] ** 2
             for s in range(len(slope_slots)):
                 if slope_slots[s, 0] == k:

@@ -1,6 +1,7 @@
 """How every kernel is compiled."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,9 +13,15 @@ import numba
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile on first use and keep the result on disk. Division by zero gives inf, as in NumPy.
 
-    numba notices edits only in a kernel's own file, so a kernel calls no kernel of another file.
+    numba notices edits only in a kernel's own file. One that calls a kernel of another file is `joining`.
     """
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def joining[F: Callable[..., Any]](function: F) -> F:
+    """A kernel whose cache, which numba names after it, is renewed by an edit in a file that its own imports."""
+    function.__qualname__ += f"_{source_digest(function.__module__)[:12]}"
+    return kernel(function)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
@@ -23,9 +30,8 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
 
 
 @cache
-def source_digest() -> str:
-    """A hash of all kernels. PyTensor's disk cache does not look at code, so this goes into its keys."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def source_digest(module: str) -> str:
+    """A hash of a file of kernels, and of those that it imports. PyTensor's disk cache does not look at code."""
+    source = (Path(__file__).parent / f"{module.rpartition('.')[2]}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from (bayesmtd\.kernels\.\w+) import", source, flags=re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(source_digest, imported)]).encode()).hexdigest()

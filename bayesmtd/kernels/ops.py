@@ -34,6 +34,11 @@ class FusedLoglik(Op):
     def kernel(self) -> Callable[..., Any]:
         return getattr(importlib.import_module(self.module), self.function)
 
+    @property
+    def digest(self) -> str:
+        """It changes with the code that the Op runs."""
+        return source_digest(self.module)[:8] + source_digest(__name__)[:8]
+
     def make_node(self, *inputs: Tensor) -> Apply:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
         parameters = [pt.cast(tensor, "float64") for tensor in tensors[: self.n_parameters]]
@@ -70,7 +75,7 @@ def _fused_in_numba(op: FusedLoglik, node: Apply, **kwargs: Any) -> tuple[Callab
         f"    return np.array(value), {gradients}\n"
     )
     function = compile_numba_function_src(source, "fused", {"np": np, "kernel": op.kernel})
-    return numba_njit(function), int(source_digest()[:15], 16)
+    return numba_njit(function), int(op.digest[:15], 16)
 
 
 def fused_loglik(kernel: Callable[..., Any], parameters: Sequence[Tensor], data: Sequence[Any]) -> Tensor:

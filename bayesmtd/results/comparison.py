@@ -161,6 +161,12 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
                 f"{spatial} has a pseudo-likelihood, which predicts each site from neighbours on all sides, and "
                 f"{other} a true likelihood. The first would win by seeing more. Compare each kind among itself."
             )
+        if (ours.kind == "censored") != (theirs.kind == "censored"):
+            censored, other = (first, second) if ours.kind == "censored" else (second, first)
+            raise DataError(
+                f"{censored} gives a probability mass at its limit and a density above it, and {other} does not, so "
+                "their ranking would depend on the units. Compare Tobit models among themselves."
+            )
         if ours.kind != theirs.kind:
             raise DataError(
                 f"{first} gives a probability {ours.kind} and {second} a probability {theirs.kind}, and their ranking "

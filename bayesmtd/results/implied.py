@@ -17,6 +17,7 @@ from bayesmtd.inference import process
 from bayesmtd.inference.problem import SERIES_DIM, Problem, Sourced
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.results.derived import check_ci_prob, labelled_draws, predictive_columns, summary_table
+from bayesmtd.results.portmanteau import portmanteau_test
 from bayesmtd.results.protocol import ModelSpec, data_for
 from bayesmtd.results.segments import segment_table
 
@@ -140,6 +141,45 @@ class Implied(ABC):
         own, terms = self._quantitative("pit"), self._new_terms(data, condition_on)
         return pd.Series(own.pit(terms, as_generator(random_seed)), terms.data.index_of(terms.rows), name="pit")
 
+    def _latent(self, name: str) -> process.Latent:
+        if not isinstance(own := self._process(), process.Latent):
+            raise DataError(f"{name} is for LDARMA, and {self.model.label} has no latent process behind thresholds.")
+        return own
+
+    def residuals(self, data: Any = None, *, condition_on: int | None = None) -> pd.Series:
+        """The generalised residuals of `LDARMA`: the latent noise's mean, given each observation and its past.
+
+        A `Fit` averages them over the posterior. ``data`` are as in `one_step`.
+        """
+        own, terms = self._latent("residuals"), self._new_terms(data, condition_on)
+        return pd.Series(own.residuals(terms), terms.data.index_of(terms.rows), name="residual")
+
+    def portmanteau(self, max_lag: int = 20, data: Any = None, *, condition_on: int | None = None) -> pd.Series:
+        """The test that those residuals are uncorrelated up to ``max_lag``: its ``statistic``, ``dof`` and ``p_value``.
+
+        On the fitted data, each ARMA coefficient takes one degree of freedom.
+        """
+        own, terms = self._latent("portmanteau"), self._new_terms(data, condition_on)
+        estimated = own.n_dynamic_params if data is None else 0
+        return portmanteau_test(own.residuals(terms), terms, whole_number(max_lag, "max_lag", estimated + 1), estimated)
+
+    def _hidden(self) -> process.Hidden:
+        if not isinstance(own := self._process(), process.Hidden):
+            raise DataError(f"{self.model.label} has no hidden chain. For a mixture, see responsibilities().")
+        return own
+
+    def hidden_states(self, data: Any = None, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
+        """At each time, gaps included, the probability of each hidden state given the whole of its sequence.
+
+        ``data`` are by default the fitted ones.
+        """
+        own, past = self._hidden(), self._past(data)
+        return self._present("hidden_state", lambda: own.hidden_states(past), ci_prob, per_draw)
+
+    def hidden_path(self, data: Any = None) -> pd.Series:
+        """The most probable path of hidden states, by Viterbi's method. A `Fit` uses its posterior means."""
+        return self._hidden().hidden_path(self._past(data))
+
     def stationarity(self) -> pd.Series:
         """The probability that a series of numbers has a long-run mean, and that it has a long-run variance too.
 
@@ -205,7 +245,7 @@ class Implied(ABC):
         return self._present("joint", lambda: self._process().joint(max_lag), ci_prob, per_draw)
 
     def autocorrelation(
-        self, max_lag: int, scores: Any = None, *, ci_prob: float = 0.95, per_draw: bool = False
+        self, max_lag: int, scores: Any = None, *, latent: bool = False, ci_prob: float = 0.95, per_draw: bool = False
     ) -> Any:
         """The correlation of values ``lag`` steps apart, in the long run, for each lag up to ``max_lag``.
 
@@ -214,8 +254,15 @@ class Implied(ABC):
         scores
             A number for each state, as a list or a dict. By default the labels, if they are numbers. With two
             states the scores do not matter.
+        latent
+            For `LDARMA`, that of the process behind the thresholds.
         """
         max_lag = whole_number(max_lag, "max_lag", 1)
+        if latent:
+            if scores is not None:
+                raise DataError("scores give numbers to states, and the latent process is numeric. Leave them out.")
+            own = self._latent("latent=True")
+            return self._present("autocorrelation", lambda: own.latent_autocorrelation(max_lag), ci_prob, per_draw)
         return self._present(
             "autocorrelation", lambda: self._process().autocorrelation(max_lag, scores), ci_prob, per_draw
         )
@@ -297,7 +344,7 @@ class Process(Implied):
 
     def _past(self, history: Any) -> Data:
         if history is None:
-            raise DataError("There are no data to continue. Give the values so far, oldest first, as history=.")
+            raise DataError("There are no data. Give the values so far, oldest first, as history= or data=.")
         return _continuable(data_for(_as_source(history, self._at_parameters.states), self.model))
 
     def __repr__(self) -> str:

@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.conditional.core.model import ConditionalModel, dirichlet_prior
+from bayesmtd.families.conditional.core.model import ConditionalModel
 from bayesmtd.families.conditional.core.reading import Reading
 from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.scores.logits import LogitLayout, LogitProblem
 from bayesmtd.families.lags import checked_order
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import checked_number
+from bayesmtd.weights.names import dirichlet_prior
 
 
 @dataclass(frozen=True, repr=False)

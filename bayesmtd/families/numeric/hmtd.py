@@ -1,13 +1,21 @@
 """The heteroskedastic MTD (Berchtold 2001)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from bayesmtd.errors import DataError, listing
+from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, listing, whole_number
+from bayesmtd.families.hidden.core.chain import HiddenChain, checked_stickiness
+from bayesmtd.families.hidden.numbers.problem import SwitchingProblem
+from bayesmtd.families.hidden.numbers.process import SwitchingLayout, SwitchingProcess
 from bayesmtd.families.numeric.core.model import setting
 from bayesmtd.families.numeric.gaussian.linear_layout import Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_problem import LinearProblem
 from bayesmtd.families.numeric.gaussian.model import AutoregressionMixture, checked_orders
+from bayesmtd.weights import Dirichlet
 
 VARIANCE_FORMS = ("squares", "deviations")
 
@@ -23,6 +31,9 @@ class HMTD(AutoregressionMixture):
     variance
         ``"squares"`` of the lagged values, which suits returns, or of their ``"deviations"`` from their own mean,
         which does not depend on the series' level and needs two lags or more.
+    hidden_order, stickiness
+        With an order of 1 or more, the components follow a hidden chain, as in `HMM`, which gives longer segments. With
+        0, each step draws its component afresh.
     student_t, resolution
         As in `GMTD`.
     weights, level, ar_scale, sigma_scale, sigma_floor, arch_scale
@@ -33,6 +44,8 @@ class HMTD(AutoregressionMixture):
     variance_orders: Sequence[int]
     variance: Literal["squares", "deviations"] = "squares"
     _: KW_ONLY
+    hidden_order: int = 0
+    stickiness: float = 0.0
     arch_scale: float | None = None
 
     def __post_init__(self) -> None:
@@ -49,6 +62,38 @@ class HMTD(AutoregressionMixture):
             raise DataError("One value does not deviate from its own mean. Use a variance order of 0, or 2 or more.")
         self._check_positive("arch_scale")
         super().__post_init__()
+        self._set(hidden_order=whole_number(self.hidden_order, "hidden_order", 0))
+        self._set(stickiness=checked_stickiness(self.stickiness))
+        if self.stickiness and not self.hidden_order:
+            raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
+        if self.hidden_order and (self._switching.hidden.size < 2 or self.weights != Dirichlet()):
+            raise DataError("A hidden chain needs two components or more, and takes stickiness in place of weights.")
+
+    @property
+    def _switching(self) -> SwitchingLayout:
+        hidden = HiddenChain(len(self.mean_orders), self.hidden_order, self.stickiness, "component")
+        return SwitchingLayout(self._layout(), hidden)
+
+    def _terms(self, data: Data, condition_on: int | None) -> Terms:
+        if self.hidden_order and data.pattern_order is not None:
+            raise DataError(f"{self.label} needs the series itself, not a table of patterns.")
+        return super()._terms(data, condition_on)
+
+    def _bound(self, layout: LinearLayout, terms: Terms, choices: Any) -> LinearProblem:
+        plain = super()._bound(layout, terms, choices)
+        return (
+            SwitchingProblem(self._switching, plain.prior, terms, self.label, choices) if self.hidden_order else plain
+        )
+
+    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[Any, Params]:
+        if not self.hidden_order:
+            return super()._problem_at(terms, params)
+        return self._bound(self._layout(), terms, None), self._switching.checked(params)
+
+    def _process_of(self, params: Mapping[Any, Any]) -> Any:
+        if not self.hidden_order:
+            return super()._process_of(params)
+        return SwitchingProcess(self._switching, batch_of_one(self._switching.checked(params)), self._memory)
 
     def _layout(self) -> LinearLayout:
         orders = zip(self.mean_orders, self.variance_orders, strict=True)
@@ -63,10 +108,11 @@ class HMTD(AutoregressionMixture):
             "arch ~ Exponential(mean arch_scale / the component's variance order)",
             setting("arch_scale", self.arch_scale, "the squared typical error over the typical square"),
         ]
+        mixing = f"sum over k = 1 to {len(self.mean_orders)} of weights[k] * {density}"
         return [
-            f"y[t] ~ sum over k = 1 to {len(self.mean_orders)} of weights[k] * {density}",
+            f"y[t] ~ {f'{density} for k = h[t]' if self.hidden_order else mixing}",
             f"s[k, t] ** 2 = sigma[k] ** 2 + sum over g of arch[k, g] * {square} ** 2",
-            *self._describe_weights(),
+            *(self._switching.hidden.describe() if self.hidden_order else self._describe_weights()),
             *self._describe_mean(intercept=True, unit_root=False),
             *self._describe_noise(),
             *arch * any(self.variance_orders),

@@ -78,16 +78,17 @@ class CategoricalModel[L: Layout](Model):
         self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
     ) -> pd.Series | pd.DataFrame:
         process, history = self._process_at(params, under.states), under.history
-        codes = process.simulate(n, None if history is None else self._coded_history(history, process.states), rng)
+        codes = process.simulate(n, None if history is None else coded_history(history, process.states, self), rng)
         return pd.Series(pd.Categorical.from_codes(codes, process.states), name=DEFAULT_NAME)
 
-    def _coded_history(self, history: Iterable[Any], states: pd.Index) -> Ints:
-        if isinstance(history, str):
-            raise DataError(f"history must be a list of states, oldest first, such as {list(history)[:5]}.")
-        codes = codes_in(as_series(history), states, lambda i: f"position {i} of the history", "The states are")
-        recent = codes[max(len(codes) - self._memory, 0) :]
-        if len(recent) < self._memory or (recent == MISSING).any():
-            raise DataError(
-                f"history must end in {counted(self._memory, 'value')}, none of them missing, for {self.label}."
-            )
-        return codes
+
+def coded_history(history: Iterable[Any], states: pd.Index, model: Model) -> Ints:
+    if isinstance(history, str):
+        raise DataError(f"history must be a list of states, oldest first, such as {list(history)[:5]}.")
+    codes = codes_in(as_series(history), states, lambda i: f"position {i} of the history", "The states are")
+    recent = codes[max(len(codes) - model._memory, 0) :]
+    if len(recent) < model._memory or (recent == MISSING).any():
+        raise DataError(
+            f"history must end in {counted(model._memory, 'value')}, none of them missing, for {model.label}."
+        )
+    return codes

@@ -21,9 +21,6 @@ from bayesmtd.families.conditional.core.reading import Reading
 from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.model import Circumstances, Model
 from bayesmtd.results.protocol import data_for
-from bayesmtd.weights import DecayingDirichlet, Dirichlet
-from bayesmtd.weights.base import FreePrior
-from bayesmtd.weights.names import as_weight_prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,13 +97,3 @@ class ConditionalModel(Model):
         if len(past.ids) > 1:
             raise DataError("history must be one sequence. Give several series as the columns of a table.")
         return past
-
-
-def dirichlet_prior(weights: Any, family: str) -> FreePrior:
-    prior = as_weight_prior(weights)
-    if not isinstance(prior, Dirichlet | DecayingDirichlet):
-        raise DataError(
-            f"{family} takes a Dirichlet prior on its weights, not {type(prior).__name__}. To favour few components, "
-            "use weights=bm.weights.Dirichlet(0.5)."
-        )
-    return prior

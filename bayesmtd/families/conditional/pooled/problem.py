@@ -17,6 +17,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.families.conditional.core.problem import STEP, ConditionalProblem
 from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.pooled.layout import SD_LOG_SD, PooledLayout
+from bayesmtd.families.conditional.pooled.shrinkage import shrunk
 from bayesmtd.families.conditional.tables.layout import TableLayout
 from bayesmtd.families.conditional.tables.problem import TableProblem
 from bayesmtd.families.conditional.tables.products import Products
@@ -131,7 +132,7 @@ class PooledProblem(ConditionalProblem[PooledLayout]):
     def _probabilities(self, effects: Any, bases: tuple[Any, Any], softmax: Callable[..., Any]) -> tuple[Any, Any]:
         """Each group's weights and matrix."""
         n_free, m = bases[0].shape[1], bases[1].shape[0]
-        by_row = effects[:, n_free:].reshape((effects.shape[0], m, 1, m - 1))
+        by_row = effects[:, n_free:].reshape((effects.shape[0], m, m - 1))[:, :, None]
         logs = (effects[:, None, :n_free] * bases[0]).sum(axis=-1), (by_row * bases[1]).sum(axis=-1)
         return softmax(logs[0], axis=-1), softmax(logs[1], axis=-1)
 
@@ -147,7 +148,7 @@ class PooledProblem(ConditionalProblem[PooledLayout]):
 
     @cached_property
     def _evidence(self) -> tuple[Floats, Floats]:
-        """By group and effect, the information and the pull of `Shrinkage`, from one scoring step."""
+        """By group and effect, the information and the pull of `shrunk`, from one scoring step."""
         centre, report = self._centre()
 
         def next_states(effects: Floats) -> Floats:
@@ -176,16 +177,13 @@ class PooledProblem(ConditionalProblem[PooledLayout]):
         own = self._common.start_near(mode.point, rng)
         weights, rows = own["raw_weights"][0], own["raw_rows"]
         spreads = self.layout.scale * np.exp(rng.normal(0, 0.3, 2))
-        centre, (information, _) = self._effects(weights, rows, self._bases(np.asarray), np), self._evidence
-        noise = rng.normal(size=information.shape) / np.sqrt(information + 2 / spreads[self._kinds] ** 2)
-        return {"weights": weights, "transition": rows, "spreads": spreads, "effects": centre + noise}
+        noise = rng.normal(0, 0.5, self._evidence[0].shape)
+        return {"weights": weights, "transition": rows, "spreads": spreads, "standard_effects": noise}
 
     def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
         import pymc as pm
         import pytensor
         import pytensor.tensor as pt
-
-        from bayesmtd.families.conditional.pooled.shrinkage import Shrinkage
 
         layout, hold = self.layout, pytensor.shared if likelihood == "total" else pt.as_tensor_variable
         shapes, bases = self._common.layout.shapes, self._bases(hold)
@@ -199,7 +197,9 @@ class PooledProblem(ConditionalProblem[PooledLayout]):
             information, pull = map(hold, self._evidence)
             centre = self._effects(weights, rows, bases, pt) + pt.zeros_like(pull)
             sigma = spreads[hold(self._kinds)] / np.sqrt(2)
-            effects = pm.Normal("effects", centre, sigma, default_transform=Shrinkage(information, pull))
+            mean, deviation = shrunk(centre, sigma, information, pull)
+            standard = pm.Normal("standard_effects", (centre - mean) / deviation, sigma / deviation)
+            effects = mean + deviation * standard
             own_weights, own_rows = self._probabilities(effects, bases, pt.special.softmax)
             derived = {
                 "weights_sd": spreads[0],

@@ -6,12 +6,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.conditional.core.model import ConditionalModel, dirichlet_prior
+from bayesmtd.families.conditional.core.model import ConditionalModel
 from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.tables.layout import TableLayout, TablePrior
 from bayesmtd.families.conditional.tables.problem import TableProblem
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import checked_concentration, describe_dirichlet
+from bayesmtd.weights.names import dirichlet_prior
 
 REDUCED_FORM = "reported in the reduced form, with all that the tables have in common as an intercept"
 

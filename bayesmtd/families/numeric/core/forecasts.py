@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayesmtd.errors import ConvergenceWarning, DataError, counted, listing, war
 if TYPE_CHECKING:
     from bayesmtd.families.numeric.core.process import NumericProcess
 
+FORECAST_PATHS = 20_000
 _FEWEST_EFFECTIVE_PATHS = 100
 
 
@@ -92,3 +93,14 @@ def expectations(process: "NumericProcess", windows: Floats, steps: int) -> Iter
         expected = constant + (slopes * windows[:, -process.layout.lags]).sum(axis=1)
         windows = np.column_stack([windows, expected])[:, 1:]
         yield expected
+
+
+def path_summary(paths: Floats, probabilities: Floats, step: float) -> Floats:
+    """A row for each step: the deviation and the quantiles, which lie on the grid if there is one."""
+    method: Any = "inverted_cdf" if step else "linear"
+    return np.column_stack([paths.std(axis=0), np.quantile(paths, probabilities, axis=0, method=method).T])
+
+
+def forecast_index(data: Data, ids: pd.Index, steps: int) -> pd.Index:
+    index = pd.RangeIndex(1, steps + 1, name="step")
+    return index if len(data.ids) == 1 else pd.MultiIndex.from_product([ids, index])

@@ -41,19 +41,22 @@ class NumericLayout(ABC):
     def checked(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
         """A user's values as valid arrays. Variables that are in ``defaults`` may be left out."""
         defaults = {**defaults, **({"weights": [1.0]} if len(self.components) == 1 else {})}
-        defaults = {name: value for name, value in defaults.items() if name in self.dims}
-        given.check_names(params, [name for name in self.dims if name not in defaults], defaults)
-        values = {
-            name: given.aligned(
-                self._padded(name, params[name] if name in params else defaults[name]), name, dims, self.coords
-            )
-            for name, dims in self.dims.items()
-        }
+        values = self.aligned(params, self.dims, self.coords, defaults)
         return self._valid(values | {"weights": given.probabilities(values["weights"], "The weights")})
+
+    def aligned(self, params: Any, dims: Mapping[str, Any], coords: Mapping[str, Any], defaults: Any) -> Params:
+        defaults = {name: value for name, value in defaults.items() if name in dims}
+        given.check_names(params, [name for name in dims if name not in defaults], defaults)
+        return {
+            name: given.aligned(
+                self._padded(name, params[name] if name in params else defaults[name]), name, own, coords
+            )
+            for name, own in dims.items()
+        }
 
     def _padded(self, name: str, values: Any) -> Any:
         """Rows of unequal length, as for components of unequal order, with zeros after their ends."""
-        if len(self.dims[name]) < 2 or not isinstance(values, list | tuple):
+        if len(self.dims.get(name, ())) < 2 or not isinstance(values, list | tuple):
             return values
         width = len(self.lags)
         return [[*row, *[0.0] * (width - len(row))] if pd.api.types.is_list_like(row) else row for row in values]

@@ -85,6 +85,9 @@ class NumericModel[L: NumericLayout](Model):
     def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None) -> NumericProcess:
         if states is not None:
             raise DataError(f"{self.label} is a model of numbers, and has no states. Leave out states=.")
+        return self._process_of(params)
+
+    def _process_of(self, params: Mapping[Any, Any]) -> NumericProcess:
         layout = self._layout()
         return layout.process(batch_of_one(layout.checked(params, self._defaults(None))))
 
@@ -92,7 +95,7 @@ class NumericModel[L: NumericLayout](Model):
         self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
     ) -> pd.Series | pd.DataFrame:
         process, history = self._process_at(params, under.states), under.history
-        start = None if history is None else self._checked_history(history, process.layout)
+        start = None if history is None else self._checked_history(history, self._layout())
         return pd.Series(process.as_values(process.simulate(n, start, rng)), name="value")
 
     def _checked_history(self, history: Iterable[Any], layout: NumericLayout) -> Floats:

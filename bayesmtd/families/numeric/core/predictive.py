@@ -25,9 +25,9 @@ class Predictive:
     def of_mixture(
         cls, weights: Floats, means: Floats, variances: Floats, cdf: Callable[[Floats, Ints], Floats], step: float
     ) -> "Predictive":
-        """From weights by draw and component, and moments by draw, item and component."""
-        mean = np.einsum("dk,dik->i", weights, means) / len(weights)
-        variance = np.einsum("dk,dik->i", weights, variances + np.square(means - mean[:, None])) / len(weights)
+        """From weights and moments by draw, item and component."""
+        mean = np.einsum("dik,dik->i", weights, means) / len(weights)
+        variance = np.einsum("dik,dik->i", weights, variances + np.square(means - mean[:, None])) / len(weights)
         return cls(mean, np.sqrt(variance), cdf, step)
 
     def summary(self, probabilities: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, blocks
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError, counted
+from bayesmtd.errors import DataError
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.process import NumericProcess
 from bayesmtd.families.smooth import SmoothProblem
@@ -46,12 +46,7 @@ class NumericProblem[L: NumericLayout](SmoothProblem):
         return self.series[self.terms.rows[self.terms.observations]]
 
     def caveats(self) -> list[str]:
-        if self.terms.n_obs > 2 * self.space.size:
-            return []
-        return [
-            f"{self.label} has {counted(self.space.size, 'parameter')} for {counted(self.terms.n_obs, 'observation')}. "
-            "A fit will mostly show the prior, and an estimate the noise. Use a smaller model."
-        ]
+        return self._few_observations()
 
     def process(self, batch: Params, is_sample: bool = True) -> NumericProcess:
         return self.layout.process(batch)

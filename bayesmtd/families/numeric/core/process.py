@@ -1,7 +1,7 @@
 """What every model of measurements or counts does in the same way, at given parameters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,21 +12,55 @@ from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, warn
-from bayesmtd.families.numeric.core.forecasts import Ends, expectations, futures, latest_windows
+from bayesmtd.families.numeric.core.forecasts import (
+    FORECAST_PATHS,
+    Ends,
+    expectations,
+    forecast_index,
+    futures,
+    latest_windows,
+    path_summary,
+)
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun
 from bayesmtd.families.numeric.core.predictive import Predictive
 from bayesmtd.inference.process import Derived
 
-_FORECAST_PATHS = 20_000
 # Enough to forget the start, unless a root lies within 0.01 of the unit circle.
 _BURN_IN, _BURN_IN_FOR_EACH_LAG = 1000, 100
 
 
-class NumericProcess(ABC):
-    """The `Process` and `Quantitative` protocols."""
+class OfNumbers(ABC):
+    """What follows from the one-step predictive distributions, and what numbers lack."""
 
     states = None
+
+    @abstractmethod
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
+        """In blocks of terms, with their values."""
+
+    def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
+        return np.concatenate([predictive.summary(probabilities) for predictive, _ in self._predictives(terms)])
+
+    def pit(self, terms: Terms, rng: np.random.Generator) -> Floats:
+        return np.concatenate([predictive.transform(values, rng) for predictive, values in self._predictives(terms)])
+
+    def _check_paths(self, size: int) -> None:
+        if size > limits.MAX_STORED_VALUES:
+            raise DataError(f"The paths would hold over {limits.MAX_STORED_VALUES:,} values. Use fewer steps.")
+
+    def transition_table(self) -> Derived:
+        raise _needs_states("transition_table", "forecast(1, history)")
+
+    def joint(self, max_lag: int) -> Derived:
+        raise _needs_states("joint", "autocorrelation")
+
+    def missing_states(self, data: Data) -> Derived:
+        raise _needs_states("missing_states", "forecast with the values before a gap as history")
+
+
+class NumericProcess(OfNumbers):
+    """The `Process` and `Quantitative` protocols, for a mixture."""
 
     def __init__(self, layout: NumericLayout, batch: Params) -> None:
         self.layout, self.batch, self.size = layout, batch, batch_size(batch)
@@ -57,13 +91,7 @@ class NumericProcess(ABC):
 
     def draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
         """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
-        values = self._draw(series, rows, feeds_back, rng)
-        if not (within := np.abs(values) <= limits.MAX_MAGNITUDE).all():
-            raise DataError(
-                f"The simulated values explode: {1 - within.all(axis=1).mean():.1%} of the paths pass "
-                f"{limits.MAX_MAGNITUDE:g}. The process is not stationary at these parameters; use fewer steps."
-            )
-        return values
+        return bounded(self._draw(series, rows, feeds_back, rng))
 
     def simulate(self, n: int, history: Floats | None, rng: np.random.Generator) -> Floats:
         """From the first draw. Without a history, a process with no long-run mean starts from zero."""
@@ -113,18 +141,13 @@ class NumericProcess(ABC):
     ) -> tuple[pd.Index, Floats]:
         ends, many = self._ends(data), self._many()
         tables = [self._forecast_one(tail, many, steps, probabilities, rng) for tail in ends.tails]
-        index = pd.RangeIndex(1, steps + 1, name="step")
-        return index if len(data.ids) == 1 else pd.MultiIndex.from_product([ends.ids, index]), np.concatenate(tables)
+        return forecast_index(data, ends.ids, steps), np.concatenate(tables)
 
     def _forecast_one(
         self, tail: Floats, many: "NumericProcess", steps: int, probabilities: Floats, rng: np.random.Generator
     ) -> Floats:
         many, windows = latest_windows(many, tail, rng)
-        method: Any = "inverted_cdf" if self.layout.step else "linear"
-        spreads = [
-            np.column_stack([paths.std(axis=0), np.quantile(paths, probabilities, axis=0, method=method).T])
-            for paths in futures(many, windows, steps, rng)
-        ]
+        spreads = [path_summary(paths, probabilities, self.layout.step) for paths in futures(many, windows, steps, rng)]
         means = [expected.mean() for expected in expectations(many, windows, steps)]
         table = np.column_stack([means, np.concatenate(spreads)])
         if len(tail) == self.layout.memory:
@@ -133,7 +156,7 @@ class NumericProcess(ABC):
 
     def _many(self) -> "NumericProcess":
         """Each draw equally often."""
-        return self.take(np.repeat(np.arange(self.size), -(-_FORECAST_PATHS // self.size)))
+        return self.take(np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size)))
 
     def _ends(self, data: Data) -> Ends:
         return Ends.of(data, self.layout.series(data), self.layout.memory)
@@ -145,16 +168,10 @@ class NumericProcess(ABC):
             np.round(values, len(np.format_float_positional(float(step)).partition(".")[2])) + 0.0 if step else values
         )
 
-    def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
-        return self._over_terms(terms, lambda predictive, values: predictive.summary(probabilities))
-
-    def pit(self, terms: Terms, rng: np.random.Generator) -> Floats:
-        return self._over_terms(terms, lambda predictive, values: predictive.transform(values, rng))
-
-    def _over_terms(self, terms: Terms, function: Callable[[Predictive, Floats], Floats]) -> Floats:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
         series = self.layout.series(terms.data)
-        parts = [terms.rows[part] for part in blocks(len(terms.rows), 4 * self.batch["weights"].size)]
-        return np.concatenate([function(self.predictive(series, rows), series[rows]) for rows in parts])
+        for part in blocks(len(terms.rows), 4 * self.batch["weights"].size):
+            yield self.predictive(series, terms.rows[part]), series[terms.rows[part]]
 
     def stationarity(self) -> Floats:
         long_run = self.long_run()
@@ -166,8 +183,7 @@ class NumericProcess(ABC):
         return Derived([moments[:, None]], {"moment": pd.Index(["mean", "sd"])})
 
     def autocorrelation(self, max_lag: int, scores: Any) -> Derived:
-        if scores is not None:
-            raise DataError("scores give numbers to states, and this series is numeric already. Leave them out.")
+        refuse_scores(scores)
         if self.size * max_lag > limits.MAX_STORED_VALUES:
             raise DataError(f"That is over {limits.MAX_STORED_VALUES:,} values for all draws. Use a smaller max_lag.")
         correlations = Autoregression.of(self.recursion()[1], self.layout.lags, max_lag).correlations
@@ -185,14 +201,19 @@ class NumericProcess(ABC):
             warn(f"{(~holds).sum():,} of {len(holds):,} draws are not second-order stationary, and are left out.")
         return np.where(holds[:, None], values, np.nan)
 
-    def transition_table(self) -> Derived:
-        raise _needs_states("transition_table", "forecast(1, history)")
 
-    def joint(self, max_lag: int) -> Derived:
-        raise _needs_states("joint", "autocorrelation")
+def refuse_scores(scores: Any) -> None:
+    if scores is not None:
+        raise DataError("scores give numbers to states, and this series is numeric already. Leave them out.")
 
-    def missing_states(self, data: Data) -> Derived:
-        raise _needs_states("missing_states", "forecast with the values before a gap as history")
+
+def bounded(paths: Floats) -> Floats:
+    if not (within := np.abs(paths) <= limits.MAX_MAGNITUDE).all():
+        raise DataError(
+            f"The simulated values explode: {1 - within.all(axis=1).mean():.1%} of the paths pass "
+            f"{limits.MAX_MAGNITUDE:g}. The process is not stationary at these parameters; use fewer steps."
+        )
+    return paths
 
 
 def _needs_states(name: str, remedy: str) -> DataError:

@@ -87,7 +87,7 @@ class CountProcess(NumericProcess):
             each = self._cdf(pairs)[:, cells.reshape(len(items), -1)]
             return np.einsum("dk,dik->i", self._weights, each) / self.size
 
-        return Predictive.of_mixture(self._weights, means, variances, cdf, 1.0)
+        return Predictive.of_mixture(np.broadcast_to(self._weights[:, None], means.shape), means, variances, cdf, 1.0)
 
     def _cdf(self, pairs: Floats) -> Floats:
         """By draw and pair."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_of_one, first_of
-from bayesmtd.families.numeric.gaussian import relabelling
 from bayesmtd.families.numeric.gaussian.linear_layout import ABSENT, LEAST_NU, LinearLayout
 from bayesmtd.families.numeric.gaussian.problem import SIGMA_LOG_SD, GaussianProblem
 from bayesmtd.families.numeric.gaussian.starts import Regressions, allocations
+from bayesmtd.inference import relabelling
 from bayesmtd.inference.coordinates import Exponential, Hold, LogNormal, Space, StandardNormal, Weights
 from bayesmtd.inference.problem import Mode
 
@@ -153,16 +153,20 @@ class LinearProblem(GaussianProblem[LinearLayout]):
         return weights, free, sigma, arch @ self._arch.matrix, nu
 
     def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
-        weights, intercept, slopes, sigma, arch, nu = self._arguments(values, hold, xp)
+        found = self._named(self._arguments(values, hold, xp), xp)
+        return {name: found[name] for name in self.dims}
+
+    def _named(self, arguments: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        weights, intercept, slopes, sigma, arch, nu = arguments
         found = {"weights": weights, "intercept": intercept, "sigma": sigma, "nu": nu}
         found["center"] = self._level[0] + 0 * weights[0]
         for name, index in (self.layout.slope_index | {"arch": self.layout.arch_index}).items():
             if name in self.dims:
                 found[name] = xp.where(index == ABSENT, 0.0, (arch if name == "arch" else slopes)[index])
-        return {name: found[name] for name in self.dims}
+        return found
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
-        _, _, sigma, arch, nu = self.space.values(np.zeros(self.space.size))
+        *_, sigma, arch, nu = self.space.values(np.zeros(self.space.size))
         starts = []
         for shares in allocations(self._regressions, self.scales.grain, rng):
             free, errors = self._regressions.fit(shares)

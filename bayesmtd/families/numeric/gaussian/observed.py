@@ -12,29 +12,37 @@ from bayesmtd.families.numeric.gaussian.process import GaussianLayout
 from bayesmtd.inference.observed import observe, pick
 
 
-def observe_mixture(
-    layout: GaussianLayout, arguments: Sequence[Tensor], past: Floats, values: Floats, total: Tensor | None
-) -> None:
-    """``past`` holds the lagged values, by observation and lag."""
-    weights, intercept, slopes, sigma, arch, nu = arguments
-    members, step, is_t = np.eye(len(layout.components)), layout.step, "nu" in layout.dims
-    mean, scale = intercept + np.zeros((len(values), 1)), sigma
+def components(layout: GaussianLayout, arguments: Sequence[Tensor], past: Floats) -> list[Tensor]:
+    """The means, the scales and any ``nu``. ``past`` holds the lagged values, by observation and lag."""
+    intercept, slopes, sigma, arch, nu = arguments[-5:]
+    members = np.eye(len(layout.components))
+    mean, scale = intercept + np.zeros((len(past), 1)), sigma
     if len(layout.slope_slots):
         mean += (slopes * past[:, layout.slope_slots[:, 1]]) @ members[layout.slope_slots[:, 0]]
     if len(layout.arch_slots):
         scale = pt.sqrt(
             sigma**2 + (arch * np.square(past @ layout.square_forms().T)) @ members[layout.arch_slots[:, 0]]
         )
+    return [mean, scale, *[nu] * ("nu" in layout.dims)]
 
-    def logp(value: Tensor, weights: Tensor, mean: Tensor, scale: Tensor, *nu: Tensor) -> Tensor:
-        standard = pm.StudentT.dist(nu[0]) if is_t else pm.Normal.dist()
-        z = (value[..., None] - mean) / scale
-        if step:
-            near, far = (pm.logcdf(standard, side * step / scale - pt.abs(z)) for side in (0.5, -0.5))
-            parts = near + pt.log1mexp(far - near)
-        else:
-            parts = pm.logp(standard, z) - pt.log(scale)
-        return pt.logsumexp(pt.log(weights) + parts, axis=-1)
+
+def log_densities(step: float, value: Tensor, mean: Tensor, scale: Tensor, *nu: Tensor) -> Tensor:
+    standard = pm.StudentT.dist(nu[0]) if nu else pm.Normal.dist()
+    z = (value[..., None] - mean) / scale
+    if not step:
+        return pm.logp(standard, z) - pt.log(scale)
+    near, far = (pm.logcdf(standard, side * step / scale - pt.abs(z)) for side in (0.5, -0.5))
+    return near + pt.log1mexp(far - near)
+
+
+def observe_mixture(
+    layout: GaussianLayout, weights: Tensor, parts: Sequence[Tensor], values: Floats, total: Tensor | None
+) -> None:
+    """``parts`` are from `components`."""
+    step, is_t = layout.step, "nu" in layout.dims
+
+    def logp(value: Tensor, weights: Tensor, *parts: Tensor) -> Tensor:
+        return pt.logsumexp(pt.log(weights) + log_densities(step, value, *parts), axis=-1)
 
     def random(*parameters: Floats, rng: np.random.Generator, size: Any) -> Floats:
         shape = np.broadcast_shapes(*(array.shape for array in parameters), (*(size or ()), 1))
@@ -44,5 +52,5 @@ def observe_mixture(
         drawn = mean + scale * (rng.standard_t(nu[0]) if is_t else rng.standard_normal(mean.shape))
         return np.rint(drawn / step) * step if step else drawn
 
-    parameters = [weights, mean, scale, *[nu] * is_t]
+    parameters = [weights, *parts]
     observe(values, parameters, ",".join(["(k)"] * len(parameters)), logp, random, total)

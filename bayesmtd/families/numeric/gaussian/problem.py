@@ -74,10 +74,15 @@ class GaussianProblem[L: GaussianLayout](NumericProblem[L]):
         return gaussian_loglik, [self.series, self.examples[patterns], self.pattern_counts[patterns], *structure]
 
     def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
-        from bayesmtd.families.numeric.gaussian.observed import observe_mixture
+        from bayesmtd.families.numeric.gaussian.observed import components, observe_mixture
 
         past = self.series[self.terms.rows[self.terms.observations, None] - self.layout.lags]
-        observe_mixture(self.layout, arguments, past, self.observed(), total)
+        parts = components(self.layout, arguments, past)
+        observe_mixture(self.layout, self._mixing(arguments), parts, self.observed(), total)
+
+    def _mixing(self, arguments: Sequence[Tensor]) -> Tensor:
+        """The components' weights, for all observations or for each."""
+        return arguments[0]
 
     def _units(self, params: Params) -> Mapping[str, float]:
         level = max(abs(self.scales.mean), self.scales.sd)
@@ -115,9 +120,14 @@ class GaussianProblem[L: GaussianLayout](NumericProblem[L]):
             *super().caveats(),
         ]
 
+    def _scales_and_shares(self, params: Params) -> tuple[Floats, Floats]:
+        """By term and component."""
+        _, (scales,), (shares,) = self.layout.process(batch_of_one(params)).details(self.series, self.examples)
+        return scales, shares
+
     def _widths(self, params: Params) -> tuple[Floats, Floats]:
         """Each component's expected number of observations, and its typical scale on them."""
-        _, (scales,), (shares,) = self.layout.process(batch_of_one(params)).details(self.series, self.examples)
+        scales, shares = self._scales_and_shares(params)
         shares = np.maximum(shares, 1e-300) * self.pattern_counts[:, None]
         return shares.sum(axis=0), np.exp((shares * np.log(scales)).sum(axis=0) / shares.sum(axis=0))
 

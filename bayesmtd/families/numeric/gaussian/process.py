@@ -13,9 +13,10 @@ from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun
 from bayesmtd.families.numeric.core.predictive import Predictive
 from bayesmtd.families.numeric.core.process import NumericProcess
-from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_terms
+from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_table, gaussian_terms
 
 _NO_DETAILS = np.empty((0, 0, 0, 0))
+_ANY_COMPONENT = np.empty((0, 0), dtype=np.int64)
 
 
 class GaussianLayout(NumericLayout):
@@ -74,21 +75,32 @@ class GaussianProcess(NumericProcess):
         """In units of the squared scale, by draw and component."""
         return self._nu / (self._nu - 2) if self._nu.size else np.ones_like(self._sigma)
 
-    def predictive(self, series: Floats, rows: Ints) -> Predictive:
+    def predictive(self, series: Floats, rows: Ints, weights: Floats | None = None) -> Predictive:
+        """``weights`` are by draw, term and component, if they vary."""
         from scipy.special import ndtr, stdtr
 
         means, scales, _ = self.details(series, rows)
+        shares = np.broadcast_to(self._weights[:, None] if weights is None else weights, means.shape)
 
         def cdf(values: Floats, items: Ints) -> Floats:
             z = (values[:, None] + self.layout.step / 2 - means[:, items]) / scales[:, items]
             each = stdtr(self._nu[:, None], z) if self._nu.size else ndtr(z)
-            return np.einsum("dk,dik->i", self._weights, each) / self.size
+            return np.einsum("dik,dik->i", shares[:, items], each) / self.size
 
         variances = np.square(scales) * self._noise_variance[:, None]
-        return Predictive.of_mixture(self._weights, means, variances, cdf, self.layout.step)
+        return Predictive.of_mixture(shares, means, variances, cdf, self.layout.step)
 
     def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
-        return gaussian_draws(*self._parameters, series, rows, *self._structure, feeds_back, rng)
+        return self.draw_from(_ANY_COMPONENT, series, rows, feeds_back, rng)
+
+    def draw_from(self, components: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
+        """``components`` are by draw and row."""
+        return gaussian_draws(*self._parameters, series, rows, *self._structure, feeds_back, components, rng)
+
+    def log_densities(self, series: Floats, rows: Ints) -> Floats:
+        """By draw, term and component."""
+        each = zip(*self._parameters[1:], strict=True)
+        return np.array([gaussian_table(a, b, c, d, e, series, rows, *self._structure)[2] for a, b, c, d, e in each])
 
     def recursion(self) -> tuple[Floats, Floats]:
         owners, places = self._slope_slots.T

@@ -7,6 +7,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints, Params
 
 _ROUNDS = 10
+_LABELLED_DIMS = ("component", "hidden", "from_hidden", "to_hidden")
 
 
 def exchangeable(kinds: Sequence[Hashable]) -> list[Ints]:
@@ -52,7 +53,11 @@ def nearest_labels(features: Floats, pivot: Floats, groups: Sequence[Ints]) -> I
 
 def reordered(batch: Params, dims: Mapping[str, tuple[str, ...]], order: Ints) -> Params:
     """``order`` has a row for each draw."""
-    draws = np.arange(len(order))[:, None]
-    return {
-        name: values[draws, order] if dims[name][:1] == ("component",) else values for name, values in batch.items()
-    }
+
+    def moved(values: Floats, own: tuple[str, ...]) -> Floats:
+        for axis in (axis for axis, dim in enumerate(own, 1) if dim in _LABELLED_DIMS):
+            others = tuple(other for other in range(1, values.ndim) if other != axis)
+            values = np.take_along_axis(values, np.expand_dims(order, others), axis)
+        return values
+
+    return {name: moved(values, dims[name]) for name, values in batch.items()}

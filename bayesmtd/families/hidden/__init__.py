@@ -1,0 +1,1 @@
+"""Models with a hidden chain, which one forward-backward pass sums out."""

@@ -1,0 +1,1 @@
+"""A hidden chain that switches between Gaussian components."""

@@ -1,0 +1,1 @@
+"""A hidden chain behind a series of states."""

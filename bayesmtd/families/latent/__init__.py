@@ -1,0 +1,1 @@
+"""A latent ARMA process, seen through thresholds."""

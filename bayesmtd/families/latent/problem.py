@@ -1,0 +1,213 @@
+"""An LD-ARMA model bound to its data.
+
+The blocks are the partial autocorrelations of both parts, the standardised slopes, class shares whose cumulative log
+odds place the thresholds, and a Tobit's scale.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one
+from bayesmtd.data.steps import Steps
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, listing
+from bayesmtd.families.latent.layout import LatentLayout, censored_numbers
+from bayesmtd.families.latent.process import latent_process
+from bayesmtd.families.numeric.core.long_run import Autoregression
+from bayesmtd.families.smooth import SmoothProblem
+from bayesmtd.inference.coordinates import Hold, LogNormal, Simplices, Space, StandardNormal, Uniform
+from bayesmtd.inference.problem import Method
+from bayesmtd.inference.process import Derived
+from bayesmtd.inference.sandwich import Sandwich
+from bayesmtd.kernels.latent_arma import latent_arma_loglik
+
+SIGMA_LOG_SD = 1.0
+_NEAR_UNIT_ROOT = 0.999
+# A slope of this many deviations of the noise, for one of the covariate, is on its way to infinity.
+_STEEP = 8.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """A slope is ``slope_units`` times a standard normal; a threshold is ``offset + unit * a log odds``."""
+
+    centre: list[float]
+    slope_units: list[float]
+    offset: float
+    unit: float
+
+    @classmethod
+    def of(cls, layout: LatentLayout, terms: Terms, scale: float) -> "Scales":
+        offset, unit = 0.0, 1.0
+        if layout.states is None:
+            excess = censored_numbers(terms.data, layout.limit)[terms.rows[terms.observations]] - layout.limit
+            if not np.ptp(excess):
+                raise DataError(f"The series is constant, at {excess[0] + layout.limit:.12g}. Check the column.")
+            offset, unit = -excess.mean(), max(excess.std(), excess[excess > 0].std())
+        pairs = [design.standardisation(terms.data, terms.rows) for design in layout.designs.values()]
+        centre, spread = np.hstack([np.empty((2, 0)), *map(np.array, pairs)])
+        return cls((centre * bool(layout.level)).tolist(), (scale * unit / spread).tolist(), float(offset), float(unit))
+
+
+class LatentProblem(SmoothProblem):
+    def __init__(self, layout: LatentLayout, scales: Scales, terms: Terms, label: str) -> None:
+        super().__init__(terms, label)
+        self.layout, self._scales, self.states, self.measure = layout, scales, layout.states, layout.measure
+        self.dims, self.coords, self.fixed = layout.dims, layout.coords, layout.fixed
+        self.pattern_of_row, self.pattern_counts = np.arange(len(terms.rows)), terms.frequencies.astype(np.float64)
+        self.choices = asdict(scales) if layout.designs or layout.states is None else None
+        self._inputs, self._steps = layout.inputs(terms.data, np.array(scales.centre)), Steps.of(terms, 0)
+        self._n_classes = 2 if layout.states is None else len(layout.states)
+        # By threshold and share, whether the share lies below it.
+        self._below = np.tri(self._n_classes - 1, self._n_classes) if layout.level else np.empty((0, 1))
+
+    def held_out(self, terms: Terms) -> Self:
+        return type(self)(self.layout, self._scales, terms, self.label)
+
+    def observed(self) -> Any:
+        rows = self.terms.rows[self.terms.observations]
+        return (
+            censored_numbers(self.terms.data, self.layout.limit)[rows]
+            if self.states is None
+            else self._inputs.codes[rows]
+        )
+
+    def settings(self) -> Mapping[str, Any]:
+        return {"the response's unit": self._scales.unit} if self.states is None else {}
+
+    def caveats(self) -> list[str]:
+        return self._few_observations()
+
+    def has_flat_prior(self) -> bool:
+        return self.choices is None
+
+    def process(self, batch: Params, is_sample: bool = True) -> Any:
+        return latent_process(self.layout, batch)
+
+    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
+        return self.process(batch).predict(self.terms, free_running, rng)
+
+    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        return (found[2] for _, found in self.process(batch).over_terms(self.terms))
+
+    def responsibilities(self, batch: Params) -> Derived:
+        raise DataError(f"{self.label} is no mixture, so no one component produces an observation. See residuals().")
+
+    has_lag_weights = False
+
+    def lag_weights(self, batch: Params) -> Derived:
+        raise DataError(f"{self.label} has no weight for each lag. See ar and ma in summary(), or compare orders.")
+
+    def _space(self) -> Space:
+        return Space(
+            Uniform("ar_partial", self.layout.p, -1.0),
+            Uniform("ma_partial", self.layout.q, -1.0),
+            StandardNormal("standard_coefficients", np.eye(len(self._scales.centre))),
+            Simplices("class_shares", np.ones((1, self._below.shape[1]))),
+            LogNormal("raw_sigma", np.full(int(self.states is None), self._scales.unit), SIGMA_LOG_SD),
+        )
+
+    def _sides(self, shares: Any, hold: Hold) -> tuple[Any, Any]:
+        """By threshold, the share below it and the share above."""
+        below = hold(self._below)
+        return (below * shares[0]).sum(axis=1) + 1e-300, ((1 - below) * shares[0]).sum(axis=1) + 1e-300
+
+    def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
+        (below, above), scales = self._sides(values[3], hold), self._scales
+        free = hold(np.array(scales.offset)) + hold(np.array(scales.unit)) * (xp.log(below) - xp.log(above))
+        cuts = xp.concatenate([hold(np.full(int(not self.layout.level), self.layout.limit)), free])
+        return [values[0], values[1], values[2] * hold(np.array(scales.slope_units)), cuts, values[4]]
+
+    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+        (below, above), d_free = self._sides(values[3], np.asarray), gradients[3][: len(self._below)]
+        d_shares = self._scales.unit * ((d_free / below) @ self._below - (d_free / above) @ (1 - self._below))
+        return [gradients[0], gradients[1], gradients[2] * self._scales.slope_units, d_shares[None], gradients[4]]
+
+    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        steps = self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns))
+        own, n_dynamic = self._inputs.take(steps.rows), np.array([self.layout.n_dynamic])
+        return latent_arma_loglik, [own.x, n_dynamic, own.codes, own.excess, steps.counts, steps.bounds]
+
+    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+        from scipy import special
+
+        layout, centre, k = self.layout, np.array(self._scales.centre), self.layout.n_dynamic
+        ar_partial, ma_partial, slopes, cuts, sigma = self._arguments(values, hold, xp)
+        cuts = cuts + (slopes[k:] * centre[k:]).sum() if len(centre) > k else cuts
+        below = 0.5 * (special if xp is np else xp).erfc(-cuts / np.sqrt(2))
+        found = {
+            "ar": autoregression(ar_partial, layout.p, xp),
+            "ma": -autoregression(-ma_partial, layout.q, xp),
+            "intercept": layout.limit - cuts[0],
+            "cutpoints": cuts,
+            "dynamic_coefficient": slopes[:k],
+            "coefficient": slopes[k:],
+            "dynamic_center": centre[:k] + 0 * slopes[:k],
+            "sigma": sigma.sum(),
+            "baseline": xp.concatenate([below, np.ones(1)]) - xp.concatenate([np.zeros(1), below]),
+        }
+        if not layout.level:
+            # Every draw has a value, though it is the same one.
+            found["baseline"] = found["baseline"] + 0 * (ar_partial.sum() + ma_partial.sum() + slopes.sum())
+        return {name: found[name] for name in self.dims}
+
+    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+        from bayesmtd.families.latent.graph import observe_latent
+
+        observe_latent(self.layout, arguments, self._inputs, self.terms, self.observed(), total)
+
+    def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
+        from scipy.special import expit, ndtri
+
+        (p, q), blocks = (self.layout.p, self.layout.q), self.space.blocks
+        counts = np.bincount(self._inputs.codes[self.terms.rows], self.pattern_counts, self._n_classes) + 0.5
+        cumulative = expit(ndtri(counts.cumsum()[:-1] / counts.sum()) * (self.states is not None))
+        shares = np.diff(cumulative, prepend=0, append=1)[None] if self.layout.level else np.ones((1, 1))
+        partials = [np.zeros(p + q)]
+        if p + q == 1:
+            partials = [np.array([0.5]), np.array([-0.5])]
+        elif p + q:
+            partials += [rng.uniform(-0.9, 0.9, p + q) for _ in range(min(2 * (p + q), 6))]
+        others = [np.zeros(blocks[2].size), shares, blocks[4].value(np.zeros(blocks[4].size))]
+        return [[own[:p], own[p:], *others] for own in partials]
+
+    def _n_params(self, values: Sequence[Floats]) -> int:
+        return self.space.size - int((values[3] == 0).sum())
+
+    def _sandwich(self) -> Sandwich:
+        from scipy.sparse import diags_array
+
+        def logliks(point: Floats) -> Floats:
+            batch = batch_of_one(self._params(self.space.values(point)))
+            return np.concatenate([block[0] for block in self.pattern_logliks(batch)])
+
+        return Sandwich(logliks, diags_array(self.pattern_counts))
+
+    def _units(self, params: Params) -> Mapping[str, float]:
+        return {name: np.inf for name in params if name not in ("ar", "ma")}
+
+    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        caveats = []
+        for name, sign, edge in (("ar", 1, "stationarity"), ("ma", -1, "invertibility")):
+            lags = np.arange(1, len(params.get(name, ())) + 1)
+            if lags.size and not Autoregression.of(sign * params[name][None] / _NEAR_UNIT_ROOT**lags, lags).stable[0]:
+                caveats.append(f"The {name.upper()} part lies on the edge of {edge}. Use lower orders, or fit.")
+        unseen = np.bincount(self._inputs.codes[self.terms.rows], minlength=self._n_classes) == 0
+        if self.states is not None and self.layout.level and unseen.any():
+            caveats.append(f"The state {listing(self.states[unseen])} never occurs, so its thresholds mean little.")
+        slopes = self.layout.arrays(batch_of_one(params))[2][0] * self._inputs.x[self.terms.rows].std(axis=0)
+        if self.states is not None and method == "mle" and (np.abs(slopes) > _STEEP).any():
+            caveats.append("A covariate nearly separates the states, so its coefficient means little. Use fit or map.")
+        return caveats
+
+
+def autoregression(partial: Any, order: int, xp: ModuleType) -> Any:
+    """From partial autocorrelations, in NumPy or PyTensor."""
+    coefficients = partial[:1]
+    for k in range(1, order):
+        coefficients = xp.concatenate([coefficients - partial[k] * coefficients[::-1], partial[k : k + 1]])
+    return coefficients

@@ -1,0 +1,213 @@
+"""The forward-backward pass of a hidden chain of any order, and its most likely path.
+
+A *state* is the latest ``r`` of ``K`` hidden values, as the digits of one number with the newest last. ``moves`` gives
+each state's probabilities for the next value, and ``start`` is the law of a sequence's first state.
+
+``logs`` holds log-likelihoods by pattern and *column*, where state ``s`` reads column ``s % the number of columns``.
+``steps`` gives the pattern at each time, or -1 where nothing is observed. Sequences end at ``bounds``.
+"""
+
+import math
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.kernels.jit import inlined, kernel
+
+# Below this, a step is repeated in logs: the columns that the chain can reach may have underflowed.
+_FAINT = 1e-150
+
+
+@kernel
+def expand_chain(initial: Floats, weights: Floats, transition: Floats) -> tuple[Floats, Floats]:
+    """``start`` and ``moves`` of a hidden MTD, whose first values are independent draws from ``initial``."""
+    size = len(initial)
+    start, moves = np.ones(size ** len(weights)), np.zeros((size ** len(weights), size))
+    for s in range(len(start)):
+        digits = s
+        for g in range(len(weights)):
+            start[s] *= initial[digits % size]
+            for k in range(size):
+                moves[s, k] += weights[g] * transition[digits % size, k]
+            digits //= size
+    return start, moves
+
+
+@kernel
+def mtd_chain_loglik(
+    initial: Floats, weights: Floats, transition: Floats, logs: Floats, steps: Ints, counts: Floats, bounds: Ints
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """`chain_loglik` for the chain of `expand_chain`."""
+    start, moves = expand_chain(initial, weights, transition)
+    total, d_start, d_moves, d_logs = chain_loglik(start, moves, logs, steps, counts, bounds)
+    size = len(initial)
+    d_initial, d_weights, d_transition = np.zeros(size), np.zeros(len(weights)), np.zeros((size, size))
+    for s in range(len(start)):
+        digits = s
+        for g in range(len(weights)):
+            value = digits % size
+            if start[s] > 0:
+                d_initial[value] += d_start[s] * start[s] / initial[value]
+            for k in range(size):
+                d_weights[g] += d_moves[s, k] * transition[value, k]
+                d_transition[value, k] += d_moves[s, k] * weights[g]
+            digits //= size
+    return total, d_initial, d_weights, d_transition, d_logs
+
+
+@kernel
+def chain_loglik(
+    start: Floats, moves: Floats, logs: Floats, steps: Ints, counts: Floats, bounds: Ints
+) -> tuple[float, Floats, Floats, Floats]:
+    """The sum of the one-step predictive log-likelihoods, each times its count, and its gradients.
+
+    With counts of 1, the gradient in ``logs`` is each column's smoothed probability.
+    """
+    (n_states, size), n_columns = moves.shape, logs.shape[1]
+    scaled, shifts = _scaled(logs)
+    columns, successors = np.arange(n_states) % n_columns, np.arange(n_states) * size % n_states
+    longest = 0
+    for i in range(len(bounds) - 1):
+        longest = max(longest, bounds[i + 1] - bounds[i])
+    before, after = np.empty((longest + 1, n_states)), np.empty((longest, n_states))
+    d_start, d_moves, d_logs = np.zeros(n_states), np.zeros(moves.shape), np.zeros(logs.shape)
+    d_before, d_after, total = np.empty(n_states), np.empty(n_states), 0.0
+    for i in range(len(bounds) - 1):
+        first, length = bounds[i], bounds[i + 1] - bounds[i]
+        for s in range(n_states):
+            before[0, s], d_before[s] = start[s], 0.0
+        for t in range(length):
+            term = _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
+            if not term > -np.inf:
+                return -np.inf, d_start, d_moves, d_logs
+            total += counts[first + t] * term
+            _advance(after, t, moves, successors, before, t + 1)
+        for t in range(length - 1, -1, -1):
+            excess = counts[first + t]
+            for s in range(n_states):
+                slope = 0.0
+                for k in range(size):
+                    slope += moves[s, k] * d_before[successors[s] + k]
+                    d_moves[s, k] += after[t, s] * d_before[successors[s] + k]
+                d_after[s] = slope
+                excess -= slope * after[t, s]
+            for s in range(n_states):
+                share = (d_after[s] + excess) * after[t, s]
+                d_before[s] = share / before[t, s] if before[t, s] > 0 else 0.0
+                if steps[first + t] >= 0:
+                    d_logs[steps[first + t], columns[s]] += share
+        for s in range(n_states):
+            d_start[s] += d_before[s]
+    return total, d_start, d_moves, d_logs
+
+
+@kernel
+def filter_steps(
+    laws: Floats, start: Floats, moves: Floats, logs: Floats, steps: Ints, is_first: Bools, predicted: Floats
+) -> Floats:
+    """The one-step log-likelihoods of a stretch of steps. Each of the floats has a first axis for the draw.
+
+    ``laws`` is the law of the state that is to come, and is moved on. Unless it is empty, ``predicted`` receives that
+    law by draw, step and column.
+    """
+    n_draws, n_states, size = moves.shape
+    columns, successors = np.arange(n_states) % logs.shape[2], np.arange(n_states) * size % n_states
+    out, before, after = np.empty((n_draws, len(steps))), np.empty((1, n_states)), np.empty((1, n_states))
+    for d in range(n_draws):
+        own_logs, own_moves = logs[d], moves[d]
+        scaled, shifts = _scaled(own_logs)
+        for s in range(n_states):
+            before[0, s] = laws[d, s]
+        for t in range(len(steps)):
+            for s in range(n_states if is_first[t] else 0):
+                before[0, s] = start[d, s]
+            for s in range(n_states if predicted.size else 0):
+                predicted[d, t, columns[s]] += before[0, s]
+            out[d, t] = _update(before, after, 0, own_logs, scaled, shifts, steps[t], columns)
+            _advance(after, 0, own_moves, successors, before, 0)
+        for s in range(n_states):
+            laws[d, s] = before[0, s]
+    return out
+
+
+@kernel
+def _scaled(logs: Floats) -> tuple[Floats, Floats]:
+    scaled, shifts = np.empty(logs.shape), np.full(len(logs), -1e308)
+    for p in range(len(logs)):
+        for z in range(logs.shape[1]):
+            shifts[p] = max(shifts[p], logs[p, z])
+        for z in range(logs.shape[1]):
+            scaled[p, z] = math.exp(logs[p, z] - shifts[p])
+    return scaled, shifts
+
+
+@inlined
+def _update(
+    before: Floats, after: Floats, t: int, logs: Floats, scaled: Floats, shifts: Floats, p: int, columns: Ints
+) -> float:
+    """Bayes' rule. It returns the log-likelihood of pattern ``p``; an impossible one leaves the law as it was."""
+    total, shift = 0.0, shifts[p] if p >= 0 else 0.0
+    for s in range(len(columns)):
+        after[t, s] = before[t, s] * scaled[p, columns[s]] if p >= 0 else before[t, s]
+        total += after[t, s]
+    if total < _FAINT and p >= 0:
+        shift, total = -np.inf, 0.0
+        for s in range(len(columns)):
+            after[t, s] = np.log(before[t, s]) + logs[p, columns[s]]
+            shift = max(shift, after[t, s])
+        for s in range(len(columns)):
+            after[t, s] = math.exp(after[t, s] - shift) if shift > -np.inf else before[t, s]
+            total += after[t, s]
+    for s in range(len(columns)):
+        after[t, s] /= total
+    return shift + np.log(total)
+
+
+@inlined
+def _advance(after: Floats, t: int, moves: Floats, successors: Ints, before: Floats, later: int) -> None:
+    for s in range(len(moves)):
+        before[later, s] = 0.0
+    for s in range(len(moves)):
+        for k in range(moves.shape[1]):
+            before[later, successors[s] + k] += after[t, s] * moves[s, k]
+
+
+@kernel
+def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[Ints, float]:
+    """Viterbi's most probable states of one sequence, with their joint log probability."""
+    n_states, size = moves.shape
+    heights, log_moves, reached = np.log(start), np.log(moves), np.empty(n_states)
+    origins = np.zeros((len(steps), n_states), dtype=np.int32)
+    for t in range(len(steps)):
+        if t:
+            reached[:] = -np.inf
+            for s in range(n_states):
+                for k in range(size):
+                    successor = s * size % n_states + k
+                    if heights[s] + log_moves[s, k] > reached[successor]:
+                        reached[successor], origins[t, successor] = heights[s] + log_moves[s, k], s
+            heights, reached = reached, heights
+        for s in range(n_states if steps[t] >= 0 else 0):
+            heights[s] += logs[steps[t], s % logs.shape[1]]
+    path = np.full(len(steps), heights.argmax())
+    for t in range(len(steps) - 1, 0, -1):
+        path[t - 1] = origins[t, path[t]]
+    return path, heights.max()
+
+
+@kernel
+def draw_chain(laws: Floats, moves: Floats, draws: Ints, is_first: Bools, rng: np.random.Generator) -> Ints:
+    """A path of states for each of ``draws``. Where ``is_first``, the state comes from that draw's ``laws``."""
+    n_states, size = moves.shape[1:]
+    out = np.empty((len(draws), len(is_first)), dtype=np.int64)
+    for i, d in enumerate(draws):
+        state = 0
+        for t in range(len(is_first)):
+            chances = laws[d] if is_first[t] else moves[d, state]
+            left, chosen = rng.random(), 0
+            for k in range(len(chances)):
+                if chances[k] > 0 and left >= 0:
+                    chosen, left = k, left - chances[k]
+            state = chosen if is_first[t] else state * size % n_states + chosen
+            out[i, t] = state
+    return out
