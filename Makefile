@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables size-and-power spatial-coverage install-check
+.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -30,6 +30,9 @@ size-and-power: .venv/.installed
 
 spatial-coverage: .venv/.installed
 	$(BIN)/python -m case_studies.spatial_coverage $(ARGS)
+
+gerhard: .venv/.installed
+	$(BIN)/python -m case_studies.gerhard_tables $(ARGS)
 
 install-check: .venv/.installed-dev
 	scripts/install-check

@@ -92,7 +92,7 @@ def test_forecasts_and_the_long_run_agree_with_simulation(name):
     (model, params), y = CASES[name], series(name, 200_000)
     process, history = model.at(params), y[:20]
     paths, forecast = (
-        process.forecast_paths(4, history, n_paths=40_000, random_seed=1),
+        process.forecast_paths(4, history, n_paths=200_000, random_seed=1),
         process.forecast(4, history, per_draw=True),
     )
     np.testing.assert_allclose((paths == 1).mean("path"), forecast[:, 1], atol=0.01)

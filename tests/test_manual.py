@@ -39,6 +39,7 @@ def test_the_examples_run(page, beside_the_wind):
 
 def test_the_commands_run(beside_the_wind, real):
     shutil.copy(real / "ibm_close.csv", "ibm.csv")
+    shutil.copy(real / "stockreturns.csv", "stocks.csv")
     lines = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).replace("\\\n", "").splitlines()
     with ignoring():
         for line in lines:

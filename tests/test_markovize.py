@@ -106,8 +106,8 @@ def test_rescaling_removes_a_variance_that_follows_a_covariate():
 
 def test_a_tolerance_decides_the_number_of_states_in_any_units():
     table, places = panel().eval("big = 1000 * u"), (np.arange(6000) + 0.5) / 6000
-    # Between the normal density's own distances with 3 classes and with 5.
-    steps = (stats.norm.pdf(stats.norm.ppf((np.floor(places * k) + 0.5) / k)) for k in (3, 5))
+    # Between the normal density's own distances with 3 classes and with 4.
+    steps = (stats.norm.pdf(stats.norm.ppf((np.floor(places * k) + 0.5) / k)) for k in (3, 4))
     between = np.mean([np.abs(stats.norm.pdf(stats.norm.ppf(places)) - own).mean() for own in steps])
 
     def n_states(name, tolerance):
