@@ -2,6 +2,7 @@
 
 from bayesmtd import datasets, weights
 from bayesmtd.data.container import Data
+from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning
 from bayesmtd.families.categorical.independence import Independence
@@ -31,10 +32,12 @@ from bayesmtd.families.numeric.poisson_mtd import PoissonMTD
 from bayesmtd.families.numeric.stationary_gaussian_mtd import StationaryGaussianMTD
 from bayesmtd.markovization import Markovization, markovize
 from bayesmtd.model import Model
+from bayesmtd.results.calibration import Calibration, calibrate
 from bayesmtd.results.comparison import compare
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
 from bayesmtd.results.implied import Process
+from bayesmtd.startup import avoid_read_only_cache as _avoid_read_only_cache
 from bayesmtd.version import __version__
 
 __all__ = [
@@ -48,6 +51,7 @@ __all__ = [
     "MTD",
     "MTDVLMC",
     "VLMC",
+    "Calibration",
     "ConvergenceWarning",
     "Data",
     "DataError",
@@ -73,10 +77,14 @@ __all__ = [
     "StationaryGaussianMTD",
     "SubsetMTD",
     "__version__",
+    "calibrate",
     "compare",
+    "count_patterns",
     "datasets",
     "load",
     "markovize",
     "read",
     "weights",
 ]
+
+_avoid_read_only_cache()

@@ -13,6 +13,7 @@ import numpy as np
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _already_said: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 class DataError(ValueError):
@@ -34,7 +35,21 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
         if message in said:
             return
         said.add(message)
-    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+    else:
+        warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect this thread's warnings rather than give them, as a worker must for its caller."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 @contextmanager

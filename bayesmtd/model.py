@@ -3,13 +3,13 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing, warn, whole_number
@@ -20,7 +20,7 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generato
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
-from bayesmtd.results.protocol import data_for
+from bayesmtd.results.protocol import data_for, data_to_fit
 from bayesmtd.spec import Spec, as_code
 from bayesmtd.weights.names import short_name
 
@@ -215,7 +215,7 @@ class Model(Spec, ABC):
         printer.text(str(self))
 
     def _bind(self, data: Any, condition_on: int | None) -> Problem:
-        problem = self._problem(self._terms(data_for(data, self), condition_on))
+        problem = self._problem(self._terms(data_to_fit(data, condition_on, self), condition_on))
         for caveat in problem.caveats():
             warn(caveat)
         return problem
@@ -229,6 +229,19 @@ class Model(Spec, ABC):
     def _takes_several(self) -> bool:
         """Whether there may be several responses."""
         return False
+
+    @property
+    def _reads_patterns(self) -> bool:
+        """Whether the likelihood needs no more than the counts of windows of states."""
+        return False
+
+    @property
+    def _response_kind(self) -> Literal["states", "counts", "measurements"]:
+        return "states"
+
+    def _as_recorded(self, measurements: Floats) -> Floats:
+        """Values around zero, rounded or censored as the model expects."""
+        return measurements
 
     @property
     @abstractmethod

@@ -20,16 +20,18 @@ def pooled(employment):
         return bm.MTD(2, groups="gender").fit(employment, random_seed=1)
 
 
+@pytest.mark.long
 def test_the_joint_gmmc_of_the_stock_indices_converges(stocks):
     with ignoring(bm.ConvergenceWarning):
-        fit = bm.GMMC("spread_1").fit(stocks, random_seed=1)
+        fit = bm.GMMC("spread_1").fit(stocks, draws=4000, random_seed=1)
     assert fit.diagnostics.max_rhat < 1.01
-    assert fit.diagnostics.divergences < 40
+    assert fit.diagnostics.divergences < 160
     two_step = fit.model.mle(stocks, method="two-step").transition_at(spread_1=2.97)["estimate"]
     table = fit.transition_at(spread_1=2.97)
     assert ((table["lower"] < two_step) & (two_step < table["upper"])).all()
 
 
+@pytest.mark.long
 def test_pooling_on_the_employment_panel(pooled):
     assert pooled.diagnostics.max_rhat < 1.01
     assert pooled.diagnostics.divergences < 40

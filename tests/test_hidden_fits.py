@@ -22,7 +22,8 @@ def test_each_family_takes_the_shared_path(name, tmp_path):
     assert fit.score(later) == pytest.approx(model.loglik(later, params), rel=0.06)
     for free_running in (False, True):
         drawn = fit.posterior_predictive(50, free_running=free_running, random_seed=1)
-        assert drawn.posterior_predictive["y"].mean() == pytest.approx(drawn.observed_data["y"].mean(), rel=0.15)
+        predicted, observed = (float(drawn[group]["y"].mean()) for group in ("posterior_predictive", "observed_data"))
+        assert predicted == pytest.approx(observed, rel=0.15)
     assert set(model.prior_predictive(own[:30], 2, random_seed=1).prior) == set(fit.idata.posterior)
     fit.save(tmp_path / "fit.nc")
     loaded, future = bm.load(tmp_path / "fit.nc"), regressors(name, 3)
@@ -49,9 +50,9 @@ def test_they_compare_with_the_other_families():
             assert bm.compare(models, series("dcmm", 1000), criterion, train=0.6, **QUICK).index[0] == "DCMM(2)"
 
 
+@pytest.mark.long
 def test_the_posterior_of_ibms_trades_converges(trades):
-    with ignoring(bm.ConvergenceWarning):
-        fit = bm.LDARMA(1, 1, "ordered").fit(trades, draws=400, tune=300, chains=2, random_seed=1)
+    fit = bm.LDARMA(1, 1, "ordered").fit(trades, random_seed=1)
     assert fit.diagnostics.max_rhat < 1.01
     assert fit.autocorrelation(1)["mean"][1] == pytest.approx(trades.autocorr(), abs=0.03)
 

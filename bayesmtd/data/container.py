@@ -33,6 +33,11 @@ class Data:
         only the last value is an observation.
     read_options
         The arguments of `read` that describe the layout, for reading further data in the same way.
+    source
+        The name of the file, if there was one.
+    latest
+        For patterns that were counted from one series, its last state codes, from which forecasts start; from
+        several, none. It is None for all other data.
     """
 
     frame: pd.DataFrame
@@ -43,6 +48,8 @@ class Data:
     times: pd.Index | None = None
     pattern_order: int | None = None
     read_options: dict[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    latest: tuple[int, ...] | None = None
 
     @classmethod
     def of_series(cls, values: Any) -> "Data":

@@ -125,7 +125,7 @@ def report_unused(terms: Terms, lags: Sequence[int]) -> None:
             "Check the missing values and the time column, or use fewer lags."
         )
     unused = data.ids[np.diff(terms._bounds) == 0]
-    if len(unused):
+    if len(unused) and data.latest is None:
         noun = "sequences" if data.pattern_order is None else "patterns"
         warn(
             f"{len(unused):,} of {len(data.ids):,} {noun} went unused ({listing(unused, 5)}): too short or "

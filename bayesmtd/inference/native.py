@@ -11,6 +11,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+from itertools import batched
 from typing import Any
 
 import numba
@@ -18,6 +19,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from filelock import FileLock
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
@@ -27,12 +29,14 @@ from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph import Constant, Variable, graph_replace
 from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import graph_inputs
-from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.cache import NUMBA_CACHE_PATH, compile_numba_function_src
 from pytensor.printing import debugprint
 
 from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.inference.problem import SPAN
 from bayesmtd.kernels.ops import FusedLoglik
 from bayesmtd.progress import progress
+from bayesmtd.startup import borrow_from_read_only_cache
 
 _DOUBLES = types.CPointer(types.double)
 # nutpie's callbacks. A positive result is a divergence; a negative one stops the sampler.
@@ -45,6 +49,9 @@ def copy_point(size, out_size, point, out, table):
         out[i] = point[i]
     return 0
 """
+
+# Python turns a longer call into bytecode that numba cannot read.
+_MOST_ARGUMENTS = 30
 
 _loaded: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -65,7 +72,11 @@ class NativeDensity:
         for shape in shapes:
             entries += [self.size * np.dtype(np.float64).itemsize, *shape]
             self.size += int(np.prod(shape))
-        for array in self._arrays:
+        self.span_entry: int | None = None
+        self.n_patterns = 0
+        for variable, array in zip(data, self._arrays, strict=True):
+            if variable.name == SPAN:
+                self.span_entry, self.n_patterns = len(entries), int(array[1])
             entries += [array.ctypes.data, *array.shape]
         self.table = np.array(entries, dtype=np.int64)
 
@@ -97,9 +108,13 @@ def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], pr
         if key not in _loaded:
             namespace = _namespace()
             wrapper = compile_numba_function_src(source, "log_density", namespace, cache_key=key)
-            stale = FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is None
-            with progress("Compiling, once for all orders and data sets", None, progressbar and stale):
-                if stale:
+            borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
+            # A second process that needs the same function waits for it, and then loads it.
+            with (
+                progress("Compiling, once for all orders and data sets", None, progressbar),
+                FileLock(NUMBA_CACHE_PATH / f"{key}.lock"),
+            ):
+                if FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is None:
                     namespace["value_and_gradients"] = _compile_graph(logp, values, data)
                 _loaded[key] = numba.cfunc(_DENSITY_SIGNATURE, cache=True)(wrapper)
         return _loaded[key]
@@ -150,7 +165,12 @@ def _wrapper_source(values: list[Tensor], data: list[Tensor]) -> str:
             f"    input{i} = carray(pointer({address}), ({shape}), np.{np.dtype(variable.dtype).type.__name__})"
         )
         entry += 1 + variable.ndim
-    arguments = ", ".join(f"input{i}" for i in range(len(lines)))
+    names = [f"input{i}" for i in range(len(lines))]
+    arguments = ", ".join(names)
+    if len(names) > _MOST_ARGUMENTS:
+        groups = (f"({', '.join(group)},)" for group in batched(names, _MOST_ARGUMENTS))
+        lines.append(f"    inputs = {' + '.join(groups)}")
+        arguments = "*inputs"
     copies = [
         f"    for slope in results[{i + 1}].flat:\n"
         "        gradient[filled] = slope\n"

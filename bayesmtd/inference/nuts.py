@@ -15,7 +15,8 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference.native import NativeDensity, copy_function
 from bayesmtd.inference.settings import Settings
-from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
+from bayesmtd.inference.split_density import callback
+from bayesmtd.inference.transforms import GRAPH_LOCK, Unconstrainer, constrain, flatten
 from bayesmtd.progress import progress
 
 _POINT = "point"
@@ -41,20 +42,23 @@ def run_nuts(
     is_cheap: bool,
 ) -> tuple[Params, dict[str, Any]]:
     """Draws of every variable, chain after chain, and the sampler's statistics by chain and draw."""
-    unconstrain = Unconstrainer(model)
-    parts = unconstrain(start(rng))
-    shapes = [part.shape for part in parts]
-    density = NativeDensity(model, shapes, settings.progressbar)
+    with GRAPH_LOCK:
+        unconstrain = Unconstrainer(model)
+        shapes = [part.shape for part in unconstrain(start(rng))]
+        density = NativeDensity(model, shapes, settings.progressbar)
+    initial_point = _one_at_a_time(lambda seed: flatten(unconstrain(start(np.random.default_rng(seed)))))
+    cores, steps = settings.cores or _available_cores(), settings.chains * (settings.tune + settings.draws)
 
-    with progress(
-        f"Sampling {label}", settings.chains * (settings.tune + settings.draws), settings.progressbar
-    ) as advance:
+    with (
+        callback(density, cores, settings.chains) as function,
+        progress(f"Sampling {label}", steps, settings.progressbar) as advance,
+    ):
         sampler = nutpie.sample(
-            _for_nutpie(density, _one_at_a_time(lambda seed: flatten(unconstrain(start(np.random.default_rng(seed)))))),
+            _for_nutpie(density, function, initial_point),
             draws=settings.draws,
             tune=settings.tune,
             chains=settings.chains,
-            cores=settings.cores or min(settings.chains, _available_cores()),
+            cores=min(settings.chains, cores),
             seed=int(rng.integers(2**63)),
             target_accept=settings.target_accept,
             adaptation="low_rank",
@@ -73,7 +77,8 @@ def run_nuts(
         ours: np.stack([_column(chain, theirs, settings)[:, 0] for chain in statistics])
         for theirs, ours in _STATISTICS.items()
     }
-    return constrain(model, points, shapes), by_name
+    with GRAPH_LOCK:
+        return constrain(model, points, shapes), by_name
 
 
 def _available_cores() -> int:
@@ -91,10 +96,10 @@ def _one_at_a_time(function: Callable[[int], Floats]) -> Callable[[int], Floats]
     return locked
 
 
-def _for_nutpie(density: NativeDensity, initial_point: Callable[[int], Floats]) -> CompiledPyMCModel:
+def _for_nutpie(density: NativeDensity, function: Any, initial_point: Callable[[int], Floats]) -> CompiledPyMCModel:
     shape = (density.size,)
     return CompiledPyMCModel(
-        compiled_logp_func=density.function,
+        compiled_logp_func=function,
         compiled_expand_func=copy_function(),
         initial_point_func=initial_point,
         user_data=density.table,

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 OBSERVED = "y"
 OBS_DIM = "obs"
 SERIES_DIM = "series"
+# The shared variable that holds the first and last pattern of a likelihood that can be summed in parts.
+SPAN = "span"
 
 # How the likelihood enters a PyMC model: its fused total alone, an observed variable with one term for
 # each observation, or that variable with the fused total standing in for its sum.
@@ -153,6 +155,9 @@ class Problem(Protocol):
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         """The draws, with components that the model cannot tell apart in the order that they have at ``mode``."""
 
+    def identified(self, params: Params) -> Params:
+        """A user's parameters in the form that draws are reported in."""
+
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         """What the family finds wrong with draws, even if they converged."""
 
@@ -191,6 +196,9 @@ class PlainDefaults:
 
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         return draws
+
+    def identified(self, params: Params) -> Params:
+        return params
 
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         return []

@@ -10,21 +10,26 @@ from bayesmtd import limits
 from bayesmtd.arrays import Params
 from bayesmtd.errors import DataError
 from bayesmtd.inference.diagnostics import Diagnostics, diagnose
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
+from bayesmtd.startup import collector_paused
 
 _FEW_PATTERNS = 250
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws, chain after chain. ``raw`` holds the model's variables that are not reported."""
+    """Draws, chain after chain. ``raw`` holds the model's variables that are not reported.
+
+    ``mode`` is where the chains started, and what their components were matched to.
+    """
 
     draws: Params
     raw: Params
     raw_dims: dict[str, tuple[str, ...]]
     statistics: dict[str, Any]
     diagnostics: Diagnostics
+    mode: Mode | None = None
 
 
 def check_size(problem: Problem, size: int, label: str) -> None:
@@ -45,13 +50,16 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
         statistics = {"diverging": np.zeros((settings.chains, settings.draws), dtype=bool)}
         return Sample(exact, {}, {}, statistics, Diagnostics("exact"))
 
-    from bayesmtd.inference.nuts import run_nuts
+    with collector_paused():
+        from bayesmtd.inference.nuts import run_nuts
+        from bayesmtd.inference.transforms import GRAPH_LOCK
 
     modes = problem.modes(settings.progressbar)
-    model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
+    with GRAPH_LOCK:
+        model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
     draws = problem.relabelled({name: raw.pop(name) for name in problem.dims}, modes[0])
     # A variable without dims is only the sampler's way to write the others.
     raw_dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items() if name in raw}
     raw = {name: raw[name] for name in raw_dims}
-    return Sample(draws, raw, raw_dims, statistics, diagnose(problem, draws, statistics, modes, settings))
+    return Sample(draws, raw, raw_dims, statistics, diagnose(problem, draws, statistics, modes, settings), modes[0])

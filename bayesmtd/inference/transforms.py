@@ -3,6 +3,7 @@
 These graphs run once a fit, on whole batches, so NumPy evaluates them and nothing is compiled.
 """
 
+import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from pytensor.graph import graph_replace, vectorize_graph
 from bayesmtd.arrays import Floats, Params, Tensor
 
 INTERPRETED = Mode(linker="py", optimizer=None)
+# PyTensor's settings are global, so fits on several threads take turns at everything but sampling.
+GRAPH_LOCK = threading.RLock()
 
 
 def _function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Any:
@@ -60,5 +63,8 @@ def constrain(model: pm.Model, points: Floats, shapes: Sequence[tuple[int, ...]]
 
 def prior_draws(model: pm.Model, names: Iterable[str], size: int, rng: np.random.Generator) -> Params:
     names = list(names)
-    draws = pm.draw([model[name] for name in names], draws=size, random_seed=rng, mode=Mode("py", "minimum_compile"))
+    with GRAPH_LOCK:
+        draws = pm.draw(
+            [model[name] for name in names], draws=size, random_seed=rng, mode=Mode("py", "minimum_compile")
+        )
     return {name: array if size > 1 else array[None] for name, array in zip(names, draws, strict=True)}

@@ -15,7 +15,10 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
     numba notices edits only in a kernel's own file. One that calls a kernel of another file is `joining`.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # numba found no folder that it can write to.
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 def joining[F: Callable[..., Any]](function: F) -> F:

@@ -9,64 +9,60 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import kernel
 
-# From this many components on, sums are split so that each addition need not wait for the one before.
-_MANY_COMPONENTS = 8
+# Two factors above this cannot underflow.
+_SMALL = 1e-140
 
 
 @kernel
-def mixture_loglik(weights: Floats, table: Floats, cells: Ints, counts: Floats) -> tuple[float, Floats, Floats]:
-    """The log-likelihood, and its gradients in ``weights`` and ``table``, in one pass."""
-    if len(weights) >= _MANY_COMPONENTS and 4 * len(table) < len(counts):
-        return _by_component(weights, table, cells, counts)
-    d_weights = np.zeros(len(weights))
-    d_table = np.zeros(len(table))
-    total = 0.0
-    for p in range(len(counts)):
-        probability = 0.0
-        for g in range(len(weights)):
-            probability += weights[g] * table[cells[p, g]]
-        if not probability > 0.0:
-            return -np.inf, d_weights, d_table
-        total += counts[p] * np.log(probability)
-        slope = counts[p] / probability
-        for g in range(len(weights)):
-            cell = cells[p, g]
-            d_weights[g] += slope * table[cell]
-            d_table[cell] += slope * weights[g]
-    return total, d_weights, d_table
+def mixture_loglik(
+    weights: Floats, table: Floats, cells: Ints, edges: Ints, keys: Ints, counts: Floats, span: Ints
+) -> tuple[float, Floats, Floats]:
+    """The log-likelihood of the patterns in ``span``, and its gradients in ``weights`` and ``table``.
 
+    The components come in blocks. ``edges[b]`` holds the first component of block ``b`` and its first row of
+    ``cells``, which lists the distinct ways in which the block reads the table. Each such row is summed once, and
+    pattern ``p`` then looks up the sums ``keys[p]``. Successive patterns of equal count share one logarithm.
+    """
+    n_blocks = keys.shape[1]
+    d_weights, d_table = np.zeros(len(weights)), np.zeros(len(table))
+    sums, slopes = np.zeros(len(cells)), np.zeros(len(cells))
+    for b in range(n_blocks):
+        first = edges[b, 0]
+        for row in range(edges[b, 1], edges[b + 1, 1]):
+            partial = 0.0
+            for j in range(edges[b + 1, 0] - first):
+                partial += weights[first + j] * table[cells[row, j]]
+            sums[row] = partial
 
-@kernel
-def _by_component(weights: Floats, table: Floats, cells: Ints, counts: Floats) -> tuple[float, Floats, Floats]:
-    """The same for a small table, with a weighted copy of it and a tally of slopes for each component."""
-    n_components, whole = len(weights), len(weights) - len(weights) % 4
-    weighted, slopes = np.empty((n_components, len(table))), np.zeros((n_components, len(table)))
-    d_weights, d_table = np.zeros(n_components), np.zeros(len(table))
-    for g in range(n_components):
-        for cell in range(len(table)):
-            weighted[g, cell] = weights[g] * table[cell]
-    total = 0.0
-    for p in range(len(counts)):
-        a = b = c = d = 0.0
-        for g in range(0, whole, 4):
-            a += weighted[g, cells[p, g]]
-            b += weighted[g + 1, cells[p, g + 1]]
-            c += weighted[g + 2, cells[p, g + 2]]
-            d += weighted[g + 3, cells[p, g + 3]]
-        for g in range(whole, n_components):
-            a += weighted[g, cells[p, g]]
-        probability = (a + b) + (c + d)
-        if not probability > 0.0:
-            return -np.inf, d_weights, d_table
-        total += counts[p] * np.log(probability)
-        slope = counts[p] / probability
-        for g in range(n_components):
-            slopes[g, cells[p, g]] += slope
-    for g in range(n_components):
-        for cell in range(len(table)):
-            d_weights[g] += slopes[g, cell] * table[cell]
-            d_table[cell] += slopes[g, cell] * weights[g]
-    return total, d_weights, d_table
+    total, product, count = 0.0, 1.0, 0.0
+    for p in range(np.uint64(span[0]), np.uint64(span[1])):
+        probability = sums[keys[p, 0]]
+        if n_blocks == 2:
+            probability += sums[keys[p, 1]]
+        else:
+            for b in range(1, n_blocks):
+                probability += sums[keys[p, b]]
+        if counts[p] != count or product < _SMALL or not probability > _SMALL:
+            if not probability > 0.0:
+                return -np.inf, d_weights, d_table
+            total += count * np.log(product)
+            product, count = 1.0, counts[p]
+        product *= probability
+        slope = count / probability
+        if n_blocks == 2:
+            slopes[keys[p, 0]] += slope
+            slopes[keys[p, 1]] += slope
+        else:
+            for b in range(n_blocks):
+                slopes[keys[p, b]] += slope
+
+    for b in range(n_blocks):
+        first = edges[b, 0]
+        for row in range(edges[b, 1], edges[b + 1, 1]):
+            for j in range(edges[b + 1, 0] - first):
+                d_weights[first + j] += slopes[row] * table[cells[row, j]]
+                d_table[cells[row, j]] += slopes[row] * weights[first + j]
+    return total + count * np.log(product), d_weights, d_table
 
 
 @kernel

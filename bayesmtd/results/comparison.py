@@ -1,28 +1,29 @@
 """Ranking models on common time points."""
 
-import math
 from collections.abc import Iterable, Mapping
-from functools import reduce
-from itertools import combinations
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError, counted, listing, warn, without_repeats
-from bayesmtd.inference.problem import Problem
+from bayesmtd.errors import DataError, held_warnings, listing, warn, without_repeats
+from bayesmtd.executors import checked_executor, run_each
+from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import TRAINING_SHARE, Fit, fit_problem
-from bayesmtd.results.protocol import ModelSpec, data_for
+from bayesmtd.results.protocol import ModelSpec, data_for, data_to_fit
 
 type Entry = ModelSpec | Fit | Estimate
 
 SAMPLED_CRITERIA = ("loo", "waic", "lfo")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
+_FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs")
 
 
 def compare(
@@ -39,6 +40,7 @@ def compare(
     target_accept: float = Settings.target_accept,
     random_seed: Seed = None,
     progressbar: bool = True,
+    executor: Any = None,
 ) -> pd.DataFrame:
     """Rank models, best first, scoring all of them on the same time points.
 
@@ -59,23 +61,25 @@ def compare(
         any of the models.
     draws, tune, chains, cores, target_accept, random_seed, progressbar
         As in `Model.fit`.
+    executor
+        A `concurrent.futures` executor or a Dask client, which fits several models at once. It changes no result.
 
     Returns
     -------
     pandas.DataFrame
         A row for each model. ``loglik``, ``n_params``, ``aic`` and ``bic`` are at the maximum of the
-        likelihood, and stand beside ArviZ's columns when the criterion is LOO, WAIC or LFO.
+        likelihood, and stand beside ArviZ's columns when the criterion is LOO, WAIC or LFO. A model that
+        fails comes last, with a warning and its cause in a column ``error``.
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
     settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
     as_generator(random_seed)
+    checked_executor(executor)
     entries = _labelled(models_or_fits)
     sampled = criterion in SAMPLED_CRITERIA
     with without_repeats():
-        problems = _problems(
-            entries, None if data is None else data_for(data, *map(_model, entries.values())), condition_on
-        )
+        problems = _problems(entries, data, condition_on, needs_order=criterion == "lfo")
     if sampled:
         for label, entry in entries.items():
             if isinstance(entry, Estimate):
@@ -85,12 +89,17 @@ def compare(
             if not isinstance(entry, Fit):
                 check_size(problems[label], settings.size, str(label))
 
-    maxima = [_maximum(entry, problems[label], progressbar) for label, entry in entries.items()]
-    columns = ("loglik", "n_params", "aic", "bic", "n_obs")
-    index = pd.Index(list(entries), tupleize_cols=False)
-    table = pd.DataFrame({name: [getattr(maximum, name) for maximum in maxima] for name in columns}, index=index)
-    if not sampled:
-        if short := [label for label, maximum in zip(entries, maxima, strict=True) if maximum.method != "mle"]:
+    job = _Job(criterion, settings, train)
+    scores, errors = _score_all(job, entries, problems, random_seed, executor)
+    table = pd.DataFrame([score.figures for score in scores.values()], index=_index(scores))
+    if sampled:
+        from bayesmtd.results.elpd_table import elpd_table
+
+        criteria = [score.elpd for score in scores.values()]
+        ranking = elpd_table(criteria, [str(label) for label in scores])
+        table = ranking.join(table.reset_index(drop=True)).set_axis(table.index[ranking.index])
+    else:
+        if short := [label for label, score in scores.items() if score.method != "mle"]:
             warn(
                 f"{listing(short)} has no maximum of the likelihood, so its {criterion.upper()} is that of the "
                 "two-step estimate, and counts against it. Prefer LOO."
@@ -98,23 +107,72 @@ def compare(
         table = table.sort_values(criterion, kind="stable")
         table.insert(0, "rank", np.arange(len(table)))
         table.insert(1, f"{criterion}_diff", table[criterion] - table[criterion].iloc[0])
+    if not errors:
         return table
+    table = table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64"))
+    return pd.concat([table, pd.DataFrame({"error": list(errors.values())}, index=_index(errors))])
 
-    from bayesmtd.results.elpd_table import elpd_table
-    from bayesmtd.results.future import lfo
 
-    # Only the criterion is kept of each new fit, so that memory does not grow with the number of models.
-    criteria = []
+@dataclass(frozen=True, eq=False)
+class _Score:
+    """All that is kept of a model, so that memory does not grow with their number."""
+
+    figures: dict[str, Any]
+    method: Method
+    elpd: Any
+
+
+@dataclass(frozen=True)
+class _Job:
+    criterion: str
+    settings: Settings
+    train: float
+
+    def score(self, entry: Entry, problem: Problem, label: str, seed: Seed) -> _Score:
+        maximum, elpd = _maximum(entry, problem, self.settings.progressbar), None
+        if self.criterion == "lfo":
+            from bayesmtd.results.future import lfo
+
+            own = entry._settings if isinstance(entry, Fit) else self.settings
+            elpd = lfo(_model(entry), problem, own, seed, self.train)
+        elif self.criterion in SAMPLED_CRITERIA:
+            fit = entry if isinstance(entry, Fit) else fit_problem(_model(entry), problem, self.settings, seed, label)
+            elpd = fit._criterion(self.criterion)
+        return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, elpd)
+
+    def score_afresh(self, model: ModelSpec, terms: Terms, label: str, seed: Seed) -> _Score:
+        """On a worker, to which only a model and its data can be sent."""
+        with held_warnings():
+            problem = model._problem(terms)
+        return self.score(model, problem, label, seed)
+
+
+def _score_all(
+    job: _Job, entries: dict[Any, Entry], problems: dict[Any, Problem], random_seed: Seed, executor: Any
+) -> tuple[dict[Any, _Score], dict[Any, str]]:
+    """The scores, and why the other models have none. If none has, the first error is raised."""
+    here, away = {}, {}
     for label, entry in entries.items():
-        model, problem = _model(entry), problems[label]
-        if criterion == "lfo":
-            own = entry._settings if isinstance(entry, Fit) else settings
-            criteria.append(lfo(model, problem, own, as_generator(random_seed), train))
+        seed = int(random_seed.integers(2**63)) if isinstance(random_seed, np.random.Generator) else random_seed
+        if executor is None or (isinstance(entry, Fit | Estimate) and job.criterion != "lfo"):
+            here[label] = partial(job.score, entry, problems[label], str(label), seed)
         else:
-            fit = entry if isinstance(entry, Fit) else fit_problem(model, problem, settings, random_seed, str(label))
-            criteria.append(fit._criterion(criterion))
-    ranking = elpd_table(criteria, [str(label) for label in entries])
-    return ranking.join(table.reset_index(drop=True)).set_axis(index[ranking.index])
+            own = entry._settings if isinstance(entry, Fit) else job.settings
+            quiet = replace(job, settings=replace(own, progressbar=False))
+            away[label] = partial(quiet.score_afresh, _model(entry), problems[label].terms, str(label), seed)
+    sent = run_each(list(away.values()), executor, "Fitting the models", job.settings.progressbar and bool(away))
+    outcomes = dict(zip([*away, *here], [*sent, *run_each(list(here.values()), None, "", False)], strict=True))
+
+    errors = {label: outcomes[label].cause for label in entries if outcomes[label].error}
+    if len(errors) == len(entries):
+        outcomes[next(iter(entries))].result()
+    for label, cause in errors.items():
+        warn(f"{label} failed, and is not ranked. {cause}")
+    return {label: outcomes[label].result() for label in entries if label not in errors}, errors
+
+
+def _index(labels: Iterable[Any]) -> pd.Index:
+    return pd.Index(list(labels), tupleize_cols=False)
 
 
 def _model(entry: Entry) -> ModelSpec:
@@ -136,101 +194,17 @@ def _labelled(entries: Any) -> dict[Any, Entry]:
     return dict(zip(labels, items, strict=True))
 
 
-def _problems(entries: dict[Any, Entry], data: Data | None, condition_on: int | None) -> dict[Any, Problem]:
+def _problems(entries: dict[Any, Entry], data: Any, condition_on: int | None, needs_order: bool) -> dict[Any, Problem]:
     fitted = {label: entry._problem for label, entry in entries.items() if isinstance(entry, Fit | Estimate)}
-    models = {label: _model(entry) for label, entry in entries.items() if label not in fitted}
-    if fitted:
-        terms = _terms_of_fits(fitted, models, data, condition_on)
-    elif data is None:
-        raise DataError("Models need data to be compared on: bm.compare(models, data).")
-    else:
-        terms = _common_terms(list(models.values()), data, condition_on)
-    problems = {label: model._problem(terms) for label, model in models.items()}
-    _check_measures(fitted | problems)
-    for problem in problems.values():
-        for caveat in problem.caveats():
-            warn(caveat)
-    return fitted | problems
-
-
-def _check_measures(problems: dict[Any, Problem]) -> None:
-    for (first, ours), (second, theirs) in combinations(((label, own.measure) for label, own in problems.items()), 2):
-        if (ours.kind == "pseudo") != (theirs.kind == "pseudo"):
-            spatial, other = (first, second) if ours.kind == "pseudo" else (second, first)
-            raise DataError(
-                f"{spatial} has a pseudo-likelihood, which predicts each site from neighbours on all sides, and "
-                f"{other} a true likelihood. The first would win by seeing more. Compare each kind among itself."
-            )
-        if (ours.kind == "censored") != (theirs.kind == "censored"):
-            censored, other = (first, second) if ours.kind == "censored" else (second, first)
-            raise DataError(
-                f"{censored} gives a probability mass at its limit and a density above it, and {other} does not, so "
-                "their ranking would depend on the units. Compare Tobit models among themselves."
-            )
-        if ours.kind != theirs.kind:
-            raise DataError(
-                f"{first} gives a probability {ours.kind} and {second} a probability {theirs.kind}, and their ranking "
-                "would depend on the units. Give the continuous model the step of the values, such as resolution=1 "
-                "for counts, so that both give masses."
-            )
-        if ours.width and theirs.width and not math.isclose(ours.width, theirs.width):
-            raise DataError(
-                f"{first} gives the probabilities of steps of {ours.width:g}, and {second} of {theirs.width:g}. "
-                "Use one resolution for all."
-            )
-
-
-def _common_terms(models: list[ModelSpec], data: Data, condition_on: int | None) -> Terms:
-    if condition_on is None:
-        condition_on = max(model._memory for model in models)
-    each = [model._terms(data, condition_on) for model in models]
-    rows = reduce(lambda a, b: a[np.isin(a, b, kind="table")], (terms.rows for terms in each))
-    if not rows.size:
-        raise DataError("No time point has all the lags that these models need. Compare models with fewer lags.")
-    return Terms(data, rows, each[0].condition_on)
-
-
-def _terms_of_fits(
-    fitted: dict[Any, Problem], models: dict[Any, ModelSpec], data: Data | None, condition_on: int | None
-) -> Terms:
-    (first, terms), *others = ((label, problem.terms) for label, problem in fitted.items())
-    for label, theirs in others:
-        if not terms.same_response(theirs):
-            raise DataError(
-                f"{first} and {label} are models of different responses, so their likelihoods cannot be ranked. That "
-                "includes a series and its logarithms, its changes, or itself in other units. Fit both to one series."
-            )
-        if not terms.same_as(theirs):
-            deepest = max(terms.condition_on, theirs.condition_on)
-            remedy = (
-                "Fit both to the same data"
-                if terms.condition_on == theirs.condition_on
-                else f"Fit both with condition_on={deepest}"
-            )
-            raise DataError(
-                f"{first} and {label} were not scored on the same time points: {_extent(terms)} against "
-                f"{_extent(theirs)}. {remedy}, or pass the models and the data to compare."
-            )
-    if condition_on is not None and condition_on != terms.condition_on:
-        raise DataError(
-            f"condition_on={condition_on}, but {first} was fitted with {terms.condition_on}. Leave it out, or refit."
-        )
-    if data is not None and not terms.same_as(Terms(data, terms.rows, terms.condition_on)):
-        raise DataError(f"{first} was fitted to other data than these. Leave data out, or use fit.score for new data.")
-    for label, model in models.items():
-        if (
-            model._memory > terms.condition_on
-            or not np.isin(terms.rows, model._terms(terms.data, terms.condition_on).rows).all()
-        ):
-            raise DataError(
-                f"{label} cannot score all the time points that {first} was fitted on. "
-                "Pass models rather than fits, with the data."
-            )
-    return terms
-
-
-def _extent(terms: Terms) -> str:
-    return f"{counted(terms.n_obs, 'observation')} with condition_on={terms.condition_on}"
+    models = {label: _model(entry) for label, entry in entries.items()}
+    if data is not None:
+        orders = [problem.terms.data.pattern_order for problem in fitted.values()]
+        as_they_are = needs_order or None in orders
+        depth = max(filter(None, orders), default=condition_on)
+        data = data_for(data, *models.values()) if as_they_are else data_to_fit(data, depth, *models.values())
+    return aligned_problems(
+        {label: models[label] for label in models if label not in fitted}, fitted, data, condition_on
+    )
 
 
 def _maximum(entry: Entry, problem: Problem, progressbar: bool) -> Estimate:

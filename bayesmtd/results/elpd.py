@@ -16,6 +16,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.progress import progress
+from bayesmtd.results.psis import leave_one_out
 from bayesmtd.results.tree import by_observation, has_pointwise
 
 _FEWEST_DRAWS = 25
@@ -120,7 +121,7 @@ def loo(problem: Problem, draws: Params, chains: int, progressbar: bool) -> Patt
     size = _checked_size(draws, "LOO")
     efficiency = _relative_efficiency(draws, chains)
     elpd, pareto_k, penalty = over_patterns(
-        lambda block: _psis(block, efficiency), problem, draws, "Computing LOO", progressbar
+        lambda block: leave_one_out(block, efficiency), problem, draws, "Computing LOO", progressbar
     )
     doubt = None
     if doubtful := int(problem.pattern_counts[pareto_k > good_k(size)].sum()):
@@ -161,19 +162,3 @@ def _relative_efficiency(draws: Params, chains: int) -> float:
     tables = [values.reshape(chains, size // chains, -1) for values in draws.values()]
     ess = np.concatenate([array_stats.ess(table, chain_axis=0, draw_axis=1, method="mean") for table in tables])
     return float(ess.mean() / size) if np.isfinite(ess).all() else 1.0
-
-
-def _psis(loglik: Floats, efficiency: float) -> Floats:
-    """Rows of elpd, Pareto k and penalty."""
-    results = np.zeros((3, loglik.shape[1]))
-    for p, column in enumerate(np.ascontiguousarray(loglik.T)):
-        if np.ptp(column) < 1e-12:
-            results[0, p] = column.mean()
-            continue
-        try:
-            results[:, p] = array_stats.loo(column[None], r_eff=efficiency)
-        except ValueError:
-            # The largest importance ratios are all equal: there is no tail to smooth, and none to fear.
-            results[0, p] = -log_mean_exp(-column)
-            results[2, p] = log_mean_exp(column) - results[0, p]
-    return results

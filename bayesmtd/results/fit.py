@@ -1,6 +1,7 @@
 """A fitted model."""
 
 import os
+import secrets
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -162,7 +163,7 @@ class Fit(ImpliedOnData):
         """The widely applicable information criterion, on the log scale: higher is better."""
         return self._criterion("waic").to_arviz(self.model.label)
 
-    def lfo(self, train: float = TRAINING_SHARE, *, random_seed: Seed = None) -> "az.ELPDData":
+    def lfo(self, train: float = TRAINING_SHARE, *, random_seed: Seed = None, executor: Any = None) -> "az.ELPDData":
         """Leave-future-out cross-validation: each value predicted one step ahead, from earlier times alone.
 
         The model is fitted again, a few times, with this fit's settings.
@@ -171,12 +172,12 @@ class Fit(ImpliedOnData):
         ----------
         train
             The earliest share of the observations, which is learnt from and never predicted.
+        executor
+            As in `compare`. It scores several stretches of the future at once.
         """
         from bayesmtd.results.future import lfo
 
-        return lfo(self.model, self._problem, self._settings, as_generator(random_seed), train).to_arviz(
-            self.model.label
-        )
+        return lfo(self.model, self._problem, self._settings, random_seed, train, executor).to_arviz(self.model.label)
 
     @property
     def _settings(self) -> Settings:
@@ -268,9 +269,11 @@ class Fit(ImpliedOnData):
 
 def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
     """Sample, check and label."""
+    # Without a seed, one is drawn and recorded, so that any fit can be repeated.
+    random_seed = secrets.randbelow(10**9) if random_seed is None else random_seed
+    result = sample(problem, settings, as_generator(random_seed), label)
     from bayesmtd.results.tree import posterior_tree
 
-    result = sample(problem, settings, as_generator(random_seed), label)
     for complaint in result.diagnostics.problems:
         warn(f"{label}: {complaint}", ConvergenceWarning)
     tree = posterior_tree(result, problem)

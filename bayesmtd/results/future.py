@@ -5,6 +5,9 @@ as the weights leave too few draws in effect.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +16,16 @@ from scipy.special import logsumexp
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
+from bayesmtd.executors import run_each
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
-from bayesmtd.inference.settings import Settings
-from bayesmtd.progress import progress
+from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.elpd import PatternElpd
 from bayesmtd.results.protocol import ModelSpec
 
 _LEAST_EFFECTIVE_SHARE = 0.1
+# How much the past grows within one stretch.
+_GROWTH = 1.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,9 @@ class Schedule:
         if not isinstance(train, float) or not 0 < train < 1:
             raise DataError(f"train is the share of observations that are never predicted, from 0 to 1; got {train!r}.")
         if terms.data.pattern_order is not None:
-            raise DataError("A table of patterns has no order in time, so no future to leave out. Use LOO.")
+            raise DataError(
+                "A table of patterns has no order in time, so no future to leave out. Use LOO, or compare the series by 'lfo'."
+            )
         ticks = pd.factorize(terms.data.times_of(terms.rows), sort=True)[0]
         if not ticks.any():
             raise DataError("All observations are at one time, so there is no future to leave out. Use LOO.")
@@ -45,26 +52,30 @@ class Schedule:
         first_tick = min(np.searchsorted(seen, train * terms.n_obs) + 1, ticks.max())
         return cls(terms, order, ticks[order], int(np.searchsorted(ticks[order], first_tick)))
 
+    def stretches(self) -> list[range]:
+        """The places to predict, in parts that each start with a fit, and so can be scored side by side."""
+        total = len(self.order)
+        n_parts = int(np.ceil(np.log(total / self.first) / np.log(_GROWTH)))
+        marks = np.geomspace(self.first, total, n_parts + 1)[1:-1].astype(np.int64)
+        starts = {self.first, *np.maximum(np.searchsorted(self.ticks, self.ticks[marks]), self.first).tolist()}
+        return [range(*pair) for pair in pairwise([*sorted(starts), total])]
+
     def between(self, start: int, stop: int | None) -> Terms:
         return replace(self.terms, rows=self.terms.rows[np.sort(self.order[start:stop])])
 
 
-def lfo(model: ModelSpec, problem: Problem, settings: Settings, rng: np.random.Generator, train: float) -> PatternElpd:
+def lfo(
+    model: ModelSpec, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
+) -> PatternElpd:
     if problem.measure.kind == "pseudo":
         raise DataError(f"{model.label} reads neighbours on all sides, so it has no future to leave out. Use LOO.")
-    schedule = Schedule.of(problem.terms, train)
-    quiet = replace(settings, progressbar=False)
-    scores, start, n_fits = np.empty(len(schedule.order)), schedule.first, 0
-    troubled: list[str] = []
-    with progress(f"Leaving the future out of {model.label}", len(scores) - start, settings.progressbar) as advance:
-        while start < len(scores):
-            past = schedule.between(0, start)
-            # A layout that was chosen from the data must not have seen the future.
-            fitted = problem.held_out(past) if problem.choices is None else model._problem(past)
-            result = sample(fitted, quiet, rng, model.label)
-            n_fits, troubled = n_fits + 1, [*troubled, *result.diagnostics.problems[:1]]
-            start = _score_until_stale(fitted, result.draws, schedule, start, scores)
-            advance(start - schedule.first)
+    schedule, quiet = Schedule.of(problem.terms, train), replace(settings, progressbar=False)
+    stretches, rng = schedule.stretches(), as_generator(seed)
+    tasks = [partial(_score_stretch, model, schedule, own, quiet, int(rng.integers(2**63))) for own in stretches]
+    outcomes = run_each(tasks, executor, f"Leaving the future out of {model.label}", settings.progressbar)
+    results = [outcome.result() for outcome in outcomes]
+    scores, complaints = np.sum([own for own, _ in results], axis=0), [text for _, own in results for text in own]
+    n_fits, troubled = len(complaints), [text for text in complaints if text]
 
     future = schedule.between(schedule.first, None)
     elpd = scores[np.sort(schedule.order[schedule.first :])]
@@ -77,13 +88,29 @@ def lfo(model: ModelSpec, problem: Problem, settings: Settings, rng: np.random.G
     return PatternElpd("lfo", future, np.arange(len(elpd)), counts, settings.size, elpd, nothing, None, doubt, n_fits)
 
 
-def _score_until_stale(fitted: Problem, draws: Params, schedule: Schedule, start: int, scores: Floats) -> int:
-    """Fill ``scores`` from place ``start`` in time order; return the place at which a refit is due."""
+def _score_stretch(
+    model: ModelSpec, schedule: Schedule, stretch: range, settings: Settings, seed: int
+) -> tuple[Floats, list[str]]:
+    """The scores by term, which are zero outside the stretch; and each fit's first problem, or empty text."""
+    whole, rng = model._problem(schedule.terms), as_generator(seed)
+    scores, start, complaints = np.zeros(len(schedule.order)), stretch.start, []
+    while start < stretch.stop:
+        past = schedule.between(0, start)
+        # A layout that was chosen from the data must not have seen the future.
+        fitted = whole.held_out(past) if whole.choices is None else model._problem(past)
+        result = sample(fitted, settings, rng, model.label)
+        complaints.append("".join(result.diagnostics.problems[:1]))
+        start = _score_until_stale(fitted, result.draws, schedule, range(start, stretch.stop), scores)
+    return scores, complaints
+
+
+def _score_until_stale(fitted: Problem, draws: Params, schedule: Schedule, due: range, scores: Floats) -> int:
+    """Fill ``scores`` for the places ``due`` in time order; return the place at which a refit is due."""
     size = batch_size(draws)
     # The log weights after all terms so far, and after those before the current tick.
     running, settled = np.zeros(size), np.zeros(size)
-    for part in blocks(len(scores) - start, 2 * size):
-        places = np.arange(start + part.start, start + part.stop)
+    for part in blocks(len(due), 2 * size):
+        places = np.arange(due.start + part.start, due.start + part.stop)
         terms, ticks = schedule.order[places], schedule.ticks[places]
         block = fitted.held_out(schedule.between(places[0], places[-1] + 1))
         by_pattern = np.concatenate(list(block.pattern_logliks(draws)), axis=1)
@@ -98,4 +125,4 @@ def _score_until_stale(fitted: Problem, draws: Params, schedule: Schedule, start
         stale = ~(np.exp(2 * weights).sum(axis=1) * _LEAST_EFFECTIVE_SHARE * size <= 1)
         if stale.any():
             return int(places[stale.argmax()])
-    return len(scores)
+    return due.stop

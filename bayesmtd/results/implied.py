@@ -359,6 +359,8 @@ def _as_source(history: Any, states: pd.Index | None) -> Any:
 
 
 def _continuable(data: Data) -> Data:
+    if data.latest:
+        return Data.of_series(pd.Categorical.from_codes(data.latest, dtype=data.response.dtype))
     if data.pattern_order is not None:
         raise DataError("A table of patterns has no end to continue from. Give the latest values as history=.")
     return data

@@ -180,6 +180,8 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
         "types": types,
         "pattern_order": data.pattern_order,
         "read_options": data.read_options,
+        "source": data.source,
+        "latest": data.latest,
         "condition_on": terms.condition_on,
         "choices": problem.choices,
     }
@@ -197,5 +199,7 @@ def _unpack_terms(arrays: xr.Dataset, description: dict[str, Any]) -> Terms:
         pd.Index(columns["times"]) if "times" in columns else None,
         description["pattern_order"],
         description["read_options"],
+        description["source"],
+        None if description["latest"] is None else tuple(description["latest"]),
     )
     return Terms(data, arrays["scored_rows"].to_numpy(), description["condition_on"])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import covariate_table, held_before
 from bayesmtd.data.covariates import Covariate, with_covariates
@@ -99,6 +99,13 @@ class LDARMA(Model):
     @property
     def _memory(self) -> int:
         return max((covariate.lag for covariate in self._covariates), default=0)
+
+    @property
+    def _response_kind(self) -> Literal["states", "measurements"]:
+        return "measurements" if self.rule == "tobit" else "states"
+
+    def _as_recorded(self, measurements: Floats) -> Floats:
+        return self.limit + np.maximum(measurements, 0.0)
 
     def _terms(self, data: Data, condition_on: int | None) -> Terms:
         if data.pattern_order is not None:

@@ -50,6 +50,10 @@ class CategoricalModel[L: Layout](Model):
     def _memory(self) -> int:
         return max(self._lags, default=0)
 
+    @property
+    def _reads_patterns(self) -> bool:
+        return not self._other_columns
+
     def _check_rows(self, n_rows: int, states: pd.Index) -> None:
         if n_rows * len(states) > limits.MAX_PARAMETERS:
             raise DataError(

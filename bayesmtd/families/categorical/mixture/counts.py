@@ -9,9 +9,10 @@ from bayesmtd.arrays import Bools, Floats, Ints, Tensor, blocks
 from bayesmtd.data.patterns import count_patterns
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
+from bayesmtd.families.categorical.mixture.cell_blocks import CellBlocks
 from bayesmtd.families.categorical.mixture.layout import Mixture
 from bayesmtd.kernels.contexts import table_rows
-from bayesmtd.kernels.mixture import mixture_loglik, mixture_probabilities
+from bayesmtd.kernels.mixture import mixture_probabilities
 
 
 class PatternLikelihood:
@@ -34,12 +35,14 @@ class PatternLikelihood:
     def reads_spare_rows(self) -> bool:
         return bool(self.cells.max() >= self._shape[0] * self._shape[1])
 
+    @cached_property
+    def _blocks(self) -> CellBlocks:
+        return CellBlocks.of(self.cells, self.counts)
+
     def value_and_gradients(
         self, weights: Floats, table: Floats, counts: Floats | None = None
     ) -> tuple[float, Floats, Floats]:
-        value, d_weights, d_table = mixture_loglik(
-            weights, table.ravel(), self.cells, self.counts if counts is None else counts
-        )
+        value, d_weights, d_table = self._blocks.loglik(weights, table.ravel(), counts)
         return value, d_weights, d_table.reshape(table.shape)
 
     def cell_counts(self, component: int) -> Floats:
@@ -65,9 +68,7 @@ class PatternLikelihood:
             yield weights[:, None] * tables.reshape(len(tables), -1)[:, self.cells[part]]
 
     def total(self, weights: Tensor, table: Tensor) -> Tensor:
-        from bayesmtd.kernels.ops import fused_loglik
-
-        return fused_loglik(mixture_loglik, [weights, table.ravel()], [self.cells, self.counts])
+        return self._blocks.total(weights, table.ravel())
 
     def next_state(self, weights: Tensor, table: Tensor) -> Tensor:
         return (weights[None, :, None] * table[self.rows.astype(np.int64)]).sum(axis=1)

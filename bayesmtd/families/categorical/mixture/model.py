@@ -146,6 +146,10 @@ class LagModel(MixtureModel):
             raise DataError("An infinite order needs the series itself, not a table of patterns.")
         return select_terms(data, self._lags, condition_on, needs_lags=self.missing == "drop")
 
+    @property
+    def _reads_patterns(self) -> bool:
+        return super()._reads_patterns and not (self._is_infinite or self._propagates)
+
     def _sources(self, states: pd.Index, shared: bool) -> list[Source]:
         tree = ContextTree.complete(1, len(states))
         return [Source((lag,), tree, 0 if shared else g * len(states)) for g, lag in enumerate(self._lags or (1,))]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one, first_of
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
@@ -78,6 +78,9 @@ class MixtureProblem(CategoricalProblem[Mixture]):
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self._search.start_near(mode, rng)
+
+    def identified(self, params: Params) -> Params:
+        return first_of(self.layout.report(*self.layout.points(batch_of_one(params))))
 
     def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
         if not self._search.is_conjugate:

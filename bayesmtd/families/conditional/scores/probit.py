@@ -88,6 +88,15 @@ class ProbitLayout(ScoreLayout):
 class ProbitProblem(ScoreProblem[ProbitLayout]):
     methods = ("mle", "map", "two-step")
 
+    def identified(self, params: Params) -> Params:
+        weighted = params["weights"][..., None, None] * params["transition"]
+        common = (weighted + 1e300 * ~self.scheme.has_level[:, :, None]).min(axis=-2)
+        effect = (weighted - common[..., None, :]) * ~self.fixed["transition"]
+        strength = effect.sum(axis=-1).max(axis=-1)
+        matrices = effect / np.maximum(effect.sum(axis=-1, keepdims=True), 1e-300)
+        moved = {"weights": strength, "transition": matrices, "intercept": params["intercept"] + common.sum(axis=-2)}
+        return params | moved
+
     @cached_property
     def _second_step(self) -> tuple[LinearMap, GlobalSearch, Summit]:
         """The coefficients are each series' weights, and then the levels and the covariates' effects."""

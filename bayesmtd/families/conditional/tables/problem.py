@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmtd.arrays import Bools, Floats, Params
+from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
 from bayesmtd.families.conditional.core.plug_in import plug_in_errors, plug_in_weights
 from bayesmtd.families.conditional.core.problem import ConditionalProblem
 from bayesmtd.families.conditional.tables import counted
@@ -63,6 +63,12 @@ class TableProblem(ConditionalProblem[TableLayout]):
     @cached_property
     def _maxima(self) -> dict[Method, tuple[Floats, Optimum]]:
         return {}
+
+    def identified(self, params: Params) -> Params:
+        layout, rule = self.layout, self.rule(batch_of_one(params))
+        own = rule.tables[0, 0, :, np.unique(layout.table_of, return_index=True)[1], :, 0].swapaxes(0, 1)
+        weights, tables, moved = layout.reduced(rule.weights[0, 0, :, :-1], own)
+        return layout.variables(weights, tables, moved + rule.tables[0, 0, :, -1, 0, 0])
 
     def has_flat_prior(self) -> bool:
         return bool((self._shapes == 1).all())

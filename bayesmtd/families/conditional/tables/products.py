@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Tensor
 from bayesmtd.data.patterns import rank_rows
-from bayesmtd.kernels.mixture import mixture_loglik
+from bayesmtd.families.categorical.mixture.cell_blocks import CellBlocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,8 +15,8 @@ class Products:
 
     weights: Ints
     entries: Ints
-    cells: Ints
-    counts: Floats
+    ones: Floats
+    blocks: CellBlocks
 
     @classmethod
     def of(cls, weights: Ints, entries: Ints, counts: Floats) -> "Products":
@@ -25,21 +25,17 @@ class Products:
         pairs, cells = np.unique(weights.astype(np.int64) * base + entries, return_inverse=True)
         merged, example = rank_rows(cells.T, len(cells), len(pairs))
         totals = np.bincount(merged, counts).astype(np.float64)
-        return cls(pairs // base, pairs % base, np.ascontiguousarray(cells[example], dtype=np.uint32), totals)
+        return cls(pairs // base, pairs % base, np.ones(cells.shape[1]), CellBlocks.of(cells[example], totals))
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
         weights, entries = point[self.weights], point[self.entries]
-        value, _, slopes = mixture_loglik(np.ones(self.cells.shape[1]), weights * entries, self.cells, self.counts)
+        value, _, slopes = self.blocks.loglik(self.ones, weights * entries)
         by_weight = np.bincount(self.weights, slopes * entries, len(point))
         return value, by_weight + np.bincount(self.entries, slopes * weights, len(point))
 
     def total(self, point: Tensor, power: float = 1.0) -> Tensor:
         from pytensor import shared
 
-        from bayesmtd.kernels.ops import fused_loglik
-
         table = point[shared(self.weights)] * point[shared(self.entries)]
-        return fused_loglik(
-            mixture_loglik, [shared(np.ones(self.cells.shape[1])), table], [self.cells, power * self.counts]
-        )
+        return self.blocks.total(shared(self.ones), table, power)

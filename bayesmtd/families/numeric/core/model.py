@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,10 @@ class NumericModel[L: NumericLayout](Model):
     def _prior(self) -> FreePrior:
         assert isinstance(self.weights, FreePrior)
         return self.weights
+
+    @property
+    def _response_kind(self) -> Literal["counts", "measurements"]:
+        return "measurements"
 
     def _describe_weights(self) -> list[str]:
         return [f"weights ~ {self._prior._describe()}"] * (len(self._layout().components) > 1)

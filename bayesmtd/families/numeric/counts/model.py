@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.lags import describe_lags, few_lags, lags_of
@@ -28,6 +28,10 @@ class CountModel(NumericModel[CountLayout]):
         if self.mu_scale is not None:
             self._set(mu_scale=checked_number(self.mu_scale, "mu_scale"))
         super().__post_init__()
+
+    @property
+    def _response_kind(self) -> Literal["counts"]:
+        return "counts"
 
     def _layout(self) -> CountLayout:
         return CountLayout(lags_of(self), self._KIND)

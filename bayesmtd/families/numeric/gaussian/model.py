@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
+from bayesmtd.arrays import Floats
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, true_or_false, whole_number
 from bayesmtd.families.numeric.core.model import NumericModel, setting
@@ -36,6 +37,9 @@ class GaussianModel[L: GaussianLayout](NumericModel[L]):
         self._set(
             **{name: checked_number(getattr(self, name), name) for name in names if getattr(self, name) is not None}
         )
+
+    def _as_recorded(self, measurements: Floats) -> Floats:
+        return np.round(measurements / self.resolution) * self.resolution if self.resolution else measurements
 
     def _describe_sigma(self, default_scale: str) -> list[str]:
         floor = (

@@ -1,0 +1,84 @@
+"""What is calibrated. Short series leave the prior a large share, so that a fault in either part shows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayesmtd as bm
+from bayesmtd.data.states import Coded
+from bayesmtd.data.terms import Terms
+from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.problem import MixtureProblem
+
+LENGTH = 80
+
+
+@dataclass(frozen=True)
+class Case:
+    """``design`` and ``states`` are the ``n`` and ``states`` of `bm.calibrate`."""
+
+    model: bm.Model
+    design: Any = LENGTH
+    states: int | None = None
+    replicates: int = 100
+    is_wrong: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class TwiceCountedMTD(bm.MTD):
+    """A deliberately wrong likelihood, which counts each observation twice."""
+
+    def _bound(self, layout: Mixture, coded: Coded, terms: Terms) -> MixtureProblem:
+        problem = super()._bound(layout, coded, terms)
+        problem.likelihood.counts[:] *= 2
+        return problem
+
+
+def _table(*responses: str) -> bm.Data:
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({name: pd.Categorical(rng.integers(2, size=LENGTH)) for name in responses})
+    columns = {"x": rng.normal(size=LENGTH), "g": rng.choice(["a", "b"], LENGTH), "h": rng.choice(["u", "v"], LENGTH)}
+    return bm.read(frame.assign(**columns), list(responses))
+
+
+_ONE, _TWO = _table("y"), _table("y1", "y2")
+_PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
+# Under the default prior on the coefficients, most simulated series would explode.
+_STABLE: dict[str, Any] = {"ar_scale": 0.3}
+
+CASES = {
+    "mtd": Case(bm.MTD(3), states=3, replicates=200),
+    "mtdg": Case(bm.MTDg(2), states=3, replicates=200),
+    "gmtd": Case(bm.GMTD(2, **_STABLE), replicates=200),
+    "wrong": Case(TwiceCountedMTD(3), states=3, is_wrong=True),
+    "independence": Case(bm.Independence(), states=3),
+    "markovchain": Case(bm.MarkovChain(2)),
+    "vlmc": Case(bm.VLMC(contexts=[(0,), (0, 1), (1, 1)])),
+    "subsetmtd": Case(bm.SubsetMTD([[1, 2], [3]])),
+    "mtdvlmc": Case(bm.MTDVLMC(2, contexts=[(0, 0)])),
+    "pegram": Case(bm.Pegram(2), states=3),
+    "loglinearmtd": Case(bm.LogLinearMTD(2)),
+    **{f"mtd-{name}": Case(bm.MTD(3, weights=name)) for name in _PRIORS},
+    "mtd-infinite": Case(bm.MTD(math.inf, weights="geometric")),
+    "mtd-covariates": Case(bm.MTD(2, covariates=["g"]), _ONE),
+    "mtd-groups": Case(bm.MTD(2, groups="g"), _ONE),
+    "mtdregression": Case(bm.MTDRegression("g + h"), _ONE),
+    "multivariatemtd": Case(bm.MultivariateMTD()),
+    "gmmc": Case(bm.GMMC("x", 2), _ONE),
+    "mtdprobit": Case(bm.MTDProbit(), _TWO),
+    # Neighbours on one side give a true likelihood. `make spatial-coverage` checks the pseudo-likelihood.
+    "spatialmtd": Case(bm.SpatialMTD([-2, -1])),
+    "potts": Case(bm.Potts([-2, -1])),
+    "mar": Case(bm.MAR([1, 1], **_STABLE)),
+    "hmtd": Case(bm.HMTD([1, 0], [0, 1], arch_scale=0.3, **_STABLE)),
+    "stationarygaussianmtd": Case(bm.StationaryGaussianMTD(2)),
+    "poissonmtd": Case(bm.PoissonMTD(2)),
+    "negativebinomialmtd": Case(bm.NegativeBinomialMTD(2)),
+    "hmm": Case(bm.HMM(2), states=3),
+    "dcmm": Case(bm.DCMM(2)),
+    "movingaveragemtd": Case(bm.MovingAverageMTD(1, 1)),
+    "ldarma": Case(bm.LDARMA(1, 1)),
+}
