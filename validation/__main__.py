@@ -6,44 +6,16 @@ Finished batches are kept, so that a run resumes where it stopped. A change to t
 """
 
 import argparse
-import hashlib
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-import bayesmtd as bm
-from bayesmtd.results.calibration import DEFAULTS, LEVEL, gathered, plan
-from bayesmtd.results.replicates import Study
+from bayesmtd.results.calibration import LEVEL, gathered
+from validation.batches import batches, run_batch, source_digest, study_of
 from validation.cases import CASES
-
-BATCH = 10
-
-
-def study_of(name: str) -> Study:
-    case = CASES[name]
-    seed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:4])
-    return plan(case.model, case.design, case.states, settings=replace(DEFAULTS, cores=1), random_seed=seed)
-
-
-def source_digest() -> str:
-    files = [*sorted(Path(bm.__file__).parent.rglob("*.py")), Path(__file__).with_name("cases.py")]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
-
-
-def batches(name: str, folder: Path, replicates: int | None) -> dict[Path, range]:
-    total = replicates or CASES[name].replicates
-    parts = [range(start, min(start + BATCH, total)) for start in range(0, total, BATCH)]
-    return {folder / f"{name}-{part.start}-{part.stop}.parquet": part for part in parts}
-
-
-def run_batch(name: str, numbers: range, target: Path) -> None:
-    scratch = target.with_suffix(".part")
-    study_of(name).run(numbers).to_parquet(scratch)
-    scratch.replace(target)
 
 
 def run(names: list[str], folder: Path, replicates: int | None, jobs: int | None) -> None:

@@ -20,7 +20,7 @@ def given_columns(covariates: Any, known: Collection[str]) -> dict[str, Any]:
     if covariates is None:
         return {}
     if isinstance(covariates, str | os.PathLike | pd.DataFrame):
-        table = as_table(covariates, None, None)
+        table = as_table(covariates, wanted=known)
         return {name: table.column(name).reset_index(drop=True) for name in table.names}
     if isinstance(covariates, pd.Series) and isinstance(covariates.name, str) and covariates.index.dtype.kind != "O":
         covariates = {covariates.name: covariates}

@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Ints
-from bayesmtd.data import fasta
 from bayesmtd.data.container import Data
-from bayesmtd.data.files import settled
+from bayesmtd.data.formats import fasta
+from bayesmtd.data.formats.files import settled
 from bayesmtd.data.reading import as_data, read
 from bayesmtd.data.states import MISSING, declared_states, encode, label_index, own_states, sorted_labels
 from bayesmtd.errors import DataError, counted, listing, whole_number

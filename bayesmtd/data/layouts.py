@@ -10,8 +10,8 @@ import pandas as pd
 from bayesmtd.arrays import Ints, concatenated_ranges
 from bayesmtd.data.container import Data
 from bayesmtd.data.table import DEFAULT_NAME, Table
-from bayesmtd.data.timeline import arrange, checked_times
-from bayesmtd.errors import DataError, show, warn
+from bayesmtd.data.timeline import arrange, checked_times, report_disorder
+from bayesmtd.errors import DataError, counted, show, warn
 
 _ID_LIKE = re.compile(r"(.*[ _.])?(id|person|subject|patient|participant|individual|sequence)", re.IGNORECASE)
 
@@ -24,6 +24,7 @@ def long_data(
     count: str | None,
     states: pd.Index | None,
     step: str,
+    date_format: str | None,
 ) -> Data:
     """One row a time step."""
     others = [name for name in table.names if name not in (*columns, id, time, count)]
@@ -31,6 +32,7 @@ def long_data(
         {name: table.responses([name], states).array for name in columns}
         | {name: table.column(name).array for name in others}
     )
+    _report_empty_cells(table, columns)
     sequence: Ints
     if id is None:
         if count is not None:
@@ -44,13 +46,14 @@ def long_data(
         sequence, ids = _sequences(table, id)
     frequencies = _sequence_frequencies(table, count, sequence, ids)
 
-    times = _times(table, time)
+    times = _times(table, time, date_format)
     order: Ints
     slots: Ints
     if times is None:
         order = np.argsort(sequence, kind="stable")
         frame, slots = frame.iloc[order].reset_index(drop=True), np.arange(len(frame))
         times = _row_labels(table) if id is None else None
+        report_disorder(frame[others], sequence[order])
     else:
         timeline = arrange(times, sequence, step, table.frame.index)
         order, slots, times = timeline.order, timeline.slots, timeline.times
@@ -108,9 +111,9 @@ def looks_wide(names: Sequence[str]) -> bool:
     )
 
 
-def _times(table: Table, time: str | None) -> pd.Index | None:
+def _times(table: Table, time: str | None, date_format: str | None) -> pd.Index | None:
     if time is not None:
-        return checked_times(table.column(time))
+        return checked_times(table.frame[time] if date_format else table.column(time), date_format)
     index = table.frame.index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return checked_times(index.to_series(name=index.name or "index"))
@@ -132,6 +135,13 @@ def _sequences(table: Table, id: str) -> tuple[Ints, pd.Index]:
             f"The id {id!r} is missing at {table.place(int(sequence.argmin()))}. Fill it in, or drop the row."
         )
     return sequence, ids.to_flat_index()
+
+
+def _report_empty_cells(table: Table, columns: Sequence[str]) -> None:
+    for name in columns if table.is_text and len(table.names) > 1 else ():
+        if 0 < (empty := (table.frame[name] == "").to_numpy()).sum() < len(empty):
+            cells = counted(int(empty.sum()), "empty cell")
+            warn(f"{cells} of {show(name)} taken as missing, the first at {table.place(int(empty.argmax()))}.")
 
 
 def _report_forgotten_id(others: pd.DataFrame) -> None:

@@ -64,7 +64,7 @@ def _number(value: Any, row: int, place: Place) -> float:
     if (number := parse_number(value.strip())) is not None:
         return float(number)
     remedy = (
-        "Write numbers with a decimal point, and no separator of thousands."
+        "Write all numbers with one decimal mark. For a file, name it with decimal=."
         if parse_number(value.replace(",", "")) is not None
         else "If it marks a missing value, name it in na_values=. For states use MTD."
     )

@@ -1,15 +1,18 @@
 """`read`: the one way in for data."""
 
 import dataclasses
-import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.bins import binned
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import own_spelling
+from bayesmtd.data.formats.fasta import COLUMN, is_fasta, read_fasta
+from bayesmtd.data.formats.files import File, settled
+from bayesmtd.data.formats.tables import Dialect
 from bayesmtd.data.layouts import long_data, looks_wide, pattern_data, wide_data
 from bayesmtd.data.states import declared_states
 from bayesmtd.data.table import DEFAULT_NAME, SEQUENCE_NAME, Table, as_table, is_nested, lag_columns, stacked_sequences
@@ -28,15 +31,20 @@ def read(
     wide: bool | None = None,
     step: str = "auto",
     na_values: Iterable[Any] | None = None,
+    bins: int | Sequence[float] | str | Mapping[str, Any] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
     encoding: str | None = None,
+    header: bool | None = None,
+    sheet: str | int | None = None,
 ) -> Data:
     """Read and check one series, a panel of sequences, or a table of pattern counts.
 
     Parameters
     ----------
     source
-        The path of a delimited text file, a DataFrame, a Series, a list or array of values, or a list of
-        sequences. A string is always a path.
+        A DataFrame, a Series, a list or array of values, a list of sequences, or a file: delimited text, a
+        workbook, Parquet or FASTA. A string is always a path, and ``"-"`` is standard input.
     column
         The column of observations; a list names several series, or the time steps of a wide table.
         It can be left out when only one column could be meant.
@@ -54,13 +62,20 @@ def read(
         Whether each row is a whole sequence. By default it is when no ``column`` is named and the column
         names count up, like ``t1, t2, t3``.
     step
-        ``"auto"`` takes a step that evenly spaced times skip as a missing value. ``"rows"`` takes each row
-        as one step after the one before.
+        ``"auto"`` takes a step that evenly spaced times skip as a missing value, and ``"weekdays"`` does so
+        from Monday to Friday. ``"rows"`` takes each row as one step after the one before, as for trading days.
     na_values
         The values that mean "missing", besides empty cells. In a file the default is ``NA``, ``NaN`` and
         their usual spellings.
-    encoding
-        The encoding of a file that is neither UTF-8 nor marked by a byte-order mark.
+    bins
+        Cut measurements into states: a number of quantile classes; edges, the outer ones included, of classes
+        that hold their upper edge; or ``"compass4"``, ``"compass8"`` or ``"compass16"`` for degrees from north.
+        A dict gives each column its own. ``states`` then names the classes.
+    date_format, decimal, encoding, header
+        How the file was written, where that cannot be told: such as ``"%d/%m/%Y"``, ``","``, ``"cp1251"``, and
+        whether the first row names the columns.
+    sheet
+        The name of a workbook's sheet, or its position from 0.
 
     Examples
     --------
@@ -73,12 +88,22 @@ def read(
         raise DataError("These data have been read already. Pass them to a model, or read their source again.")
     declared = None if states is None else declared_states(states)
     marks = None if na_values is None else [str(mark) for mark in _as_list(na_values)]
+    dialect, source = Dialect(encoding, decimal, header, sheet), settled(source)
+    options = {"step": step, "na_values": marks, "date_format": date_format, **dataclasses.asdict(dialect)}
+    if is_fasta(source):
+        others = {"id": id, "time": time, "count": count, "wide": wide, "na_values": marks, "bins": bins}
+        others["column"] = None if column in (COLUMN, [COLUMN]) else column
+        if given := [name for name, value in others.items() if value is not None]:
+            raise DataError(f"{source} is a FASTA file, whose records are its sequences. Leave out {given[0]}=.")
+        return dataclasses.replace(_without_unobserved(read_fasta(source, declared)), source=source.short_name)
+    class_names, declared = (declared, None) if bins is not None else (None, declared)
     if isinstance(source, Iterator):
         source = list(source)
     if is_nested(source):
         source, column, id = stacked_sequences(source), DEFAULT_NAME, SEQUENCE_NAME
 
-    table = as_table(source, encoding, marks)
+    wanted = [str(name) for name in (*_as_list(column), id, time, count) if name is not None]
+    table = as_table(source, dialect, marks, wanted)
     roles = {"id": id, "time": time, "count": count}
     id, time, count = (None if name is None else table.find(name, role) for role, name in roles.items())
     named = None if column is None else [table.find(name, "column") for name in _as_list(column)]
@@ -104,11 +129,15 @@ def read(
         data = pattern_data(table, response, lags, count, declared)
     else:
         named = named or [_only_plausible(table, candidates)]
-        data = long_data(table, named, id, time, count, declared, step)
+        data = long_data(table, named, id, time, count, declared, step, date_format)
 
-    options = {"column": named, "id": id, "time": time, "count": count, "wide": wide}
-    options |= {"step": step, "na_values": marks, "encoding": encoding}
-    return dataclasses.replace(_without_unobserved(data), read_options=options)
+    data = _without_unobserved(data)
+    if bins is not None:
+        data, bins = binned(data, bins, class_names)
+    options |= {"column": named, "id": id, "time": time, "count": count, "wide": wide, "bins": bins}
+    return dataclasses.replace(
+        data, read_options=options, source=source.short_name if isinstance(source, File) else None
+    )
 
 
 def as_data(source: Any, others: Collection[str] = (), several: bool = False) -> Data:
@@ -118,17 +147,17 @@ def as_data(source: Any, others: Collection[str] = (), several: bool = False) ->
     """
     if isinstance(source, Data):
         return source
-    is_table = isinstance(source, str | os.PathLike | pd.DataFrame | Mapping)
+    is_table = isinstance(source := settled(source), File | pd.DataFrame | Mapping)
     return read(source, responses_in(source, others, several) if is_table else None)
 
 
 def responses_in(
-    source: Any, others: Collection[str], several: bool, roles: Collection[str] = (), encoding: str | None = None
+    source: Any, others: Collection[str], several: bool, roles: Collection[str] = (), dialect: Dialect | None = None
 ) -> list[str] | None:
     """The columns of a table that such a model takes as responses; or None, if `read` can tell as well."""
-    if not (others or several):
+    if not (others or several) or is_fasta(source):
         return None
-    table = as_table(source, encoding, None)
+    table = as_table(source, dialect, wanted=roles)
     if not several and not any(own_spelling(name, others) for name in table.names):
         return None
     names = [name for name in table.names if not own_spelling(name, [*others, *roles])]
@@ -146,14 +175,21 @@ def as_data_like(source: Any, earlier: Data, states: pd.Index | None, is_history
 
     A history without their id and time is one sequence, oldest first.
     """
-    if not isinstance(source, str | os.PathLike | pd.DataFrame | Mapping):
+    if not isinstance(source := settled(source), File | pd.DataFrame | Mapping):
         return as_data(source)
-    options = earlier.read_options
-    names = as_table(source, options["encoding"], None).names
+    if is_fasta(source) or not earlier.read_options:
+        return read(source, states=states)
+    # Another file need not be a workbook, nor have that sheet.
+    options = earlier.read_options | {"sheet": None}
+    dialect = Dialect(options["encoding"], options["decimal"], options["header"])
+    names = as_table(source, dialect, wanted=options["column"] or ()).names
     if len(names) == 1:
-        options = {name: options[name] for name in ("step", "na_values", "encoding")}
+        options |= dict.fromkeys(("column", "id", "time", "count", "wide"))
     elif is_history:
-        options = options | {role: None for role in ("id", "time") if not own_spelling(options[role] or "", names)}
+        options |= {role: None for role in ("id", "time") if not own_spelling(options[role] or "", names)}
+    if options["bins"]:
+        classes = {tuple(earlier.frame[name].cat.categories) for name in earlier.columns}
+        states = pd.Index(classes.pop()) if len(classes) == 1 else None
     return read(source, states=states, **options)
 
 
@@ -189,6 +225,8 @@ def _is_unsorted_numbers(values: pd.Series) -> bool:
 
 def _only_plausible(table: Table, names: list[str]) -> str:
     plausible = names if len(names) == 1 else [name for name in names if not _counts_rows(table, name)]
+    if len(plausible) > 1 and table.is_text:
+        plausible = [name for name in plausible if (table.frame[name] != "").any()]
     # Measurements need not repeat either, but they do not come sorted.
     plausible = plausible or [name for name in names if _is_unsorted_numbers(table.column(name))]
     if len(plausible) != 1:

@@ -92,7 +92,8 @@ def own_states(data: Data) -> pd.Index:
     if len(labels) > limits.MAX_STATES:
         raise DataError(
             f"Column {show(values.name)} has {len(labels):,} different values, and the limit is "
-            f"{limits.MAX_STATES} states. Check that it is the right column, or merge values into classes."
+            f"{limits.MAX_STATES} states. Check that it is the right column; cut it into classes with bins= in "
+            "bm.read; or use a model of numbers, such as GMTD or PoissonMTD."
         )
     states = label_index(labels if declared else sorted_labels(labels))
     _check_spelling(states)
@@ -130,21 +131,21 @@ def _refuse_continuous(data: Data, codes: Ints, labels: list[Any]) -> None:
     if not fractional and len(labels) == np.count_nonzero(codes != MISSING) > limits.MAX_FRACTIONAL_STATES:
         raise DataError(
             f"No value of column {show(data.response.name)} occurs twice, as in a counter or a date. Name the column "
-            "of states with column=, or list the values in states= if they really are states."
+            "of states with column=, cut measurements into classes with bins=, or list the values in states=."
         )
     hardly_repeats = len(labels) > max(5, np.count_nonzero(codes != MISSING) / 2)
     if fractional and (len(labels) > limits.MAX_FRACTIONAL_STATES or hardly_repeats):
         raise DataError(
             f"Column {show(data.response.name)} looks continuous: it has {len(labels):,} different values, "
-            f"such as {labels[fractional[0]]}. Use GMTD or MAR, cut it into classes (pandas.cut or qcut), "
-            "or list the values in states= if they really are states."
+            f"such as {labels[fractional[0]]}. Use GMTD or MAR; cut it into classes with bins=3, "
+            "bins=[edges] or bins='compass8' in bm.read; or list the values in states= if they really are states."
         )
 
 
 def _check_spelling(states: pd.Index) -> None:
     seen: dict[str, Any] = {}
     for state in states:
-        twin = seen.setdefault(str(state).strip().casefold(), state)
+        twin = seen.setdefault(str(state).strip().casefold().removesuffix(".0"), state)
         if twin == state:
             continue
         if str(twin) == str(state):
@@ -152,6 +153,6 @@ def _check_spelling(states: pd.Index) -> None:
                 f"The labels {twin!r} and {state!r} look the same but differ in type. Convert the column to one type."
             )
         warn(
-            f"The states {show(twin)} and {show(state)} differ only in case or spaces, and are kept apart. "
+            f"The states {show(twin)} and {show(state)} differ only in case, spaces or spelling, and are kept apart. "
             "Recode them if they are one state."
         )

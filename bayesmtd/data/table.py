@@ -1,18 +1,19 @@
 """Any source as one table, and the choice of its columns."""
 
-import os
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.data.cells import parse_cells, parse_keys, parse_responses
+from bayesmtd.data.formats.files import File, settled
+from bayesmtd.data.formats.tables import Dialect, read_table
+from bayesmtd.data.number_formats import Notation
 from bayesmtd.data.states import codes_in
-from bayesmtd.data.text_files import read_text_table
 from bayesmtd.data.timeline import row_name
 from bayesmtd.errors import DataError, listing, show, warn
 
@@ -25,8 +26,12 @@ class Table:
     """The user's rows. A file's cells stay text until the role of their column is known."""
 
     frame: pd.DataFrame
-    is_text: bool = False
+    notation: Notation | None = None
     na_values: Collection[str] | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return self.notation is not None
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +44,7 @@ class Table:
         """The column that an argument names, whatever its letter case."""
         name = str(name)
         matches = [own for own in self.names if own == name]
-        matches = matches or [own for own in self.names if own.strip().casefold() == name.strip().casefold()]
+        matches = matches or [own for own in self.names if _folded(own) == _folded(name)]
         if len(matches) != 1:
             problem = "more than one column" if matches else "no column"
             raise DataError(f"{argument}={name!r}: there is {problem} of that name among {listing(self.names, 30)}.")
@@ -47,7 +52,7 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         values = self.frame[name]
-        return parse_cells(values) if self.is_text else values
+        return parse_cells(values, self.notation) if self.notation else values
 
     def keys(self, name: str) -> pd.Series:
         values = self.frame[name]
@@ -62,8 +67,8 @@ class Table:
         else:
             values = pd.Series(block.to_numpy(dtype=object).ravel(), index=block.index[rows])
             states = _shared_categories(block) if states is None else states
-        if self.is_text:
-            values = parse_responses(values, states, self.na_values)
+        if self.notation:
+            values = parse_responses(values, states, self.na_values, self.notation)
         else:
             values = _without_marks(values, states, self.na_values)
         if states is None:
@@ -74,6 +79,10 @@ class Table:
 
         codes = codes_in(values, states, place, "The declared states are")
         return pd.Series(pd.Categorical.from_codes(codes, states), index=values.index)
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def _shared_categories(block: pd.DataFrame) -> pd.Index | None:
@@ -104,18 +113,20 @@ def _without_marks(values: pd.Series, states: pd.Index | None, na_values: Collec
     return values.cat.remove_categories(marks) if categorical else values.mask(values.isin(marks))
 
 
-def as_table(source: Any, encoding: str | None, na_values: Collection[str] | None) -> Table:
+def as_table(
+    source: Any, dialect: Dialect | None = None, na_values: Collection[str] | None = None, wanted: Collection[str] = ()
+) -> Table:
     """A file, a frame, one sequence or an array of sequences, with text for column names."""
-    is_text = isinstance(source, str | os.PathLike)
-    frame = read_text_table(Path(source).expanduser(), encoding) if is_text else _as_frame(source)
+    is_file = isinstance(source := settled(source), File)
+    frame, notation = read_table(source, dialect or Dialect(), wanted) if is_file else (_as_frame(source), None)
     if frame.empty:
-        raise DataError(f"{source if is_text else 'The data'} has no values. Give one for each time step.")
+        raise DataError(f"{source if is_file else 'The data'} has no values. Give one for each time step.")
     names = [str(name) for name in frame.columns]
     repeated = sorted({name for name in names if name and names.count(name) > 1})
     if repeated:
         raise DataError(f"More than one column is named {listing(repeated)}. Give each its own name.")
     names = [name or f"unnamed {i}" for i, name in enumerate(names)]
-    return Table(frame.set_axis(names, axis=1), is_text, na_values)
+    return Table(frame.set_axis(names, axis=1), notation, na_values)
 
 
 def _as_frame(source: Any) -> pd.DataFrame:

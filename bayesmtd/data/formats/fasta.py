@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data
-from bayesmtd.data.files import File
+from bayesmtd.data.formats.files import File
 from bayesmtd.errors import DataError, counted, listing, warn
 
 COLUMN = "base"

@@ -1,0 +1,106 @@
+"""Delimited text as rows of trimmed cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+
+from bayesmtd.data.cells import parse_number
+from bayesmtd.data.formats.files import File
+from bayesmtd.data.formats.grids import Grid, Row
+from bayesmtd.errors import DataError, warn
+
+_LINES_TO_SNIFF = 200
+_NUMBER_WITH_COMMAS = re.compile(r"\W{0,2}\d[\d.,\s]*([eE][+-]?\d+)?\W{0,2}")
+# How exports keep a spreadsheet from taking text as a formula, or a code as a number.
+_GUARD = re.compile(r"""^'(?=[=+\-@].)|^="(.*)"$""")
+_REMEDY = "Name its encoding, such as encoding='cp1252' or 'utf-16-le', or save it as UTF-8."
+
+
+def read_text(file: File, encoding: str | None, decimal: str | None) -> Grid:
+    text = re.sub(r"\r{1,2}\n|\r", "\n", _decode(file, encoding))
+    text = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE) if "```" in text else text
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        return Grid(_split(file, text, declared[1])[1:], declared[1])
+    separator = _separator(text, decimal)
+    if separator == " ":
+        text = re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
+    return Grid(_split(file, text, separator or "\0"), separator)
+
+
+def _decode(file: File, encoding: str | None) -> str:
+    content = file.read()
+    try:
+        text = content.decode(encoding or _unicode_form(content))
+    except LookupError:
+        raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'cp1252' or 'utf-16'.") from None
+    except UnicodeDecodeError as error:
+        line, text = content.count(b"\n", 0, error.start) + 1, content.decode("cp1252", errors="replace")
+        if encoding or error.encoding != "utf-8" or re.search("[\0-\b\ufffd]", text):
+            raise DataError(f"{file}, line {line}: the file is not {encoding or 'UTF-8'} text. {_REMEDY}") from None
+        warn(
+            f"{file} is not UTF-8 (line {line}), and was read as Western Windows text. If labels look wrong: {_REMEDY}"
+        )
+    if text.strip("\0").count("\0") > len(text) / 10:
+        raise DataError(f"{file} is not {encoding or 'UTF-8'} text. {_REMEDY}")
+    # Byte-order marks, padding, and the end-of-file mark of old Windows programs.
+    return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\0\x1a]", "", text))
+
+
+def _unicode_form(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = content[:200:2], content[1:200:2]
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return "utf-16-le" if odd.count(0) > len(odd) / 2 > even.count(0) else "utf-8"
+
+
+def _separator(text: str, decimal: str | None) -> str | None:
+    """The separator that splits the most lines. A comma between digits counts only if nothing else does."""
+    lines = [line for line in re.sub(r'"[^"]*"', "q", text[:200_000]).split("\n") if line.strip()][:_LINES_TO_SNIFF]
+    split = {separator: sum(separator in line.rstrip() for line in lines) for separator in "\t;|,"}
+    other = max("\t;|", key=split.__getitem__)
+    plain_commas = sum(bool(re.search(r"(?<!\d),|,(?!\d)", line)) for line in lines)
+    if split[other] and split[other] >= max(plain_commas, split[","] / 2):
+        return other
+    if _is_aligned(lines):
+        return " "
+    numbers = [bool(_NUMBER_WITH_COMMAS.fullmatch(line.strip())) for line in lines]
+    above = lines[: numbers.index(True)] if any(numbers) else []
+    has_one_name = bool(above) and "," not in above[-1]
+    is_one_number = all(
+        is_number for is_number, line in zip(numbers, lines, strict=True) if "," in line and line not in above
+    )
+    if not split[","] or (is_one_number and (has_one_name or (decimal == "," and not above))):
+        return None
+    return ","
+
+
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether spaces part columns, rather than the words of labels such as ``stage 1``."""
+    rows = [line.split() for line in lines if not line.startswith("#")]
+    if len(rows) < 3 or len({len(row) for row in rows}) > 1 or len(rows[0]) < 2 or any("," in word for word in rows[0]):
+        return False
+    numeric = [all(parse_number(cell) is not None for cell in column[1:]) for column in zip(*rows, strict=True)]
+    return all(numeric) or (any(numeric) and len(set(lines)) > len(lines) / 2)
+
+
+def _split(file: File, text: str, separator: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    is_guarded = "'" in text or '="' in text
+    rows: list[Row] = []
+    line = 1
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            rows.append((line, [_GUARD.sub(r"\1", cell) for cell in cells] if is_guarded else cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"{file}, line {line}: {error}. Check for a quote that is not closed.") from None
+    if text.count('"') % 2 and line > rows[-1][0] + 1:
+        raise DataError(f"{file}, line {rows[-1][0]}: a quote is never closed. Close or remove it.")
+    return rows
