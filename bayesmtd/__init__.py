@@ -1,6 +1,6 @@
 """Bayesian mixture transition distribution models: high-order Markov chains with few parameters."""
 
-from bayesmtd import datasets, weights
+from bayesmtd import datasets, plots, weights
 from bayesmtd.data.container import Data
 from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.reading import read
@@ -83,6 +83,7 @@ __all__ = [
     "datasets",
     "load",
     "markovize",
+    "plots",
     "read",
     "weights",
 ]

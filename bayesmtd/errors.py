@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -60,6 +61,11 @@ def without_repeats() -> Iterator[None]:
         yield
     finally:
         _already_said.reset(token)
+
+
+def printable(value: Any) -> str:
+    """A label with its control characters spelt out, so that it cannot steer a terminal or break a picture."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda sign: repr(sign[0])[1:-1], str(value))
 
 
 def show(value: Any) -> str:

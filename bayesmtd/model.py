@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayesmtd import limits
+from bayesmtd import limits, markup
 from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
@@ -210,6 +210,9 @@ class Model(Spec, ABC):
 
     def __str__(self) -> str:
         return "\n  ".join([self.label, *self._describe()])
+
+    def _repr_html_(self) -> str:
+        return markup.preformatted(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

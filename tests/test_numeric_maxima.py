@@ -155,7 +155,7 @@ def test_compare_refuses_unlike_likelihoods(measured):
         (bm.GMTD(1), [2.5] * 30, "constant: all 30 values, from position 0 on, are 2.5"),
         (bm.PoissonMTD(1), [0] * 30, "constant"),
         (bm.HMTD([1], [1]), [1.0, 2.0, "low", 0.5], "'low' at position 2 is text"),
-        (bm.GMTD(1), ["1,5", "2,5", "0,5"], "decimal point"),
+        (bm.GMTD(1), ["1,5", "2,5", "0,5"], "one decimal mark"),
         (bm.GMTD(1), [True, False, True], "type bool"),
         (bm.PoissonMTD(1), pd.Series([1, 2, -1, 4], index=range(2001, 2005)), "-1 at time 2003 is negative"),
         (bm.NegativeBinomialMTD(1), [1, 2.5, 1, 0.5], "2.5 at position 1 is a fraction, like 1 other"),

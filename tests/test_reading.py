@@ -68,10 +68,10 @@ def test_files_as_people_save_them(file, content):
     assert sequences(bm.read(file(content), "weather", time="day")) == [VALUES]
 
 
-def test_a_legacy_encoding_must_be_named(file):
+def test_a_legacy_encoding_is_guessed_aloud_or_named(file):
     path = file(CLEAN.encode("cp1252"))
-    with pytest.raises(bm.DataError, match=r"line 4.*encoding"):
-        bm.read(path)
+    with pytest.warns(bm.DataWarning, match=r"line 4.*encoding"):
+        assert sequences(bm.read(path)) == [VALUES]
     assert sequences(bm.read(path, encoding="cp1252")) == [VALUES]
 
 
@@ -142,7 +142,7 @@ FRAME = pd.DataFrame({"g": [1, 1, 2, 2], "t": [1, 2, 1, 1], "y": list("abab"), "
         (FRAME, {"column": "y", "id": "g", "time": "t"}, "occurs twice.*row 2 and row 3"),
         (FRAME, {"column": "y", "id": "g", "count": "n"}, "varies within sequence 1"),
         (FRAME.assign(n=-1), {"column": "y", "id": "g", "count": "n"}, "whole number"),
-        (FRAME.assign(t="01/02/2024"), {"column": "y", "id": "g", "time": "t"}, "year first"),
+        (FRAME.assign(t="01/02/2024"), {"column": "y", "id": "g", "time": "t"}, "could be 01 February or 02 January"),
         (S, {"states": ["a"]}, "Unknown state 'b' at row 3"),
         (S, {"states": ["a", "a", "b"]}, "each state once"),
         (np.linspace(0, 1, 50), {}, "looks continuous"),

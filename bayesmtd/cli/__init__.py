@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bayesmtd.cli import compare, datasets, demo, fit, forecast, markovize, simulate
+from bayesmtd.cli import compare, datasets, demo, fit, forecast, markovize, report, simulate
 from bayesmtd.cli.output import in_flags
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
@@ -17,6 +17,7 @@ _COMMANDS = {
     "demo": demo,
     "fit": fit,
     "compare": compare,
+    "report": report,
     "forecast": forecast,
     "simulate": simulate,
     "markovize": markovize,

@@ -6,6 +6,7 @@ from typing import Any
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import model_classes
 from bayesmtd.cli.output import comparison_text, print_json, records
+from bayesmtd.cli.workers import add_worker_flags, executor_of
 from bayesmtd.errors import DataError, counted, listing, whole_number
 from bayesmtd.model import Model
 from bayesmtd.results.comparison import CRITERIA, compare
@@ -35,13 +36,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--criterion", choices=CRITERIA, default="loo", help="bic and aic need no sampling (default: loo)")
     flags.add_json_flag(parser)
     flags.add_sampling_flags(parser)
+    add_worker_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
     models = _candidates(
         flags.items(arguments.models) or list(_DEFAULT_FAMILIES), arguments.max_order, arguments.resolution
     )
-    table = compare(models, flags.read_data(arguments), arguments.criterion, **flags.sampling_options(arguments))
+    data = flags.read_data(arguments)
+    with executor_of(arguments) as executor:
+        table = compare(models, data, arguments.criterion, executor=executor, **flags.sampling_options(arguments))
     if arguments.json:
         print_json(records(table, "model"))
     else:

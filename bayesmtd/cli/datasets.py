@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from bayesmtd.cli.flags import add_json_flag
-from bayesmtd.cli.output import print_json, records
+from bayesmtd.cli.output import print_csv, print_json, records
 from bayesmtd.datasets import catalog, load
 
 SUMMARY = "List the example data sets, or print one as CSV."
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> None:
         if arguments.json:
             print_json(frame.to_dict("records"))
         else:
-            frame.to_csv(sys.stdout, index=False, lineterminator="\n")
+            print_csv(frame)
     elif arguments.json:
         print_json(records(catalog(), "name"))
     else:

@@ -2,16 +2,14 @@
 
 import dataclasses
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
-from bayesmtd.errors import DataError, counted, warn
+from bayesmtd.errors import DataError, counted, printable, warn
 from bayesmtd.results.estimate import Estimate, describe_settings, estimate
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
-from bayesmtd.results.paths import checked_target
 
 SUMMARY = "Fit one model to a file, and print its parameters."
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
@@ -48,9 +46,7 @@ def _check_save(arguments: Namespace) -> None:
     """Before sampling, so that no fit is made only to be lost."""
     if arguments.method != "nuts":
         raise DataError(f"--save stores posterior draws, and --method {arguments.method} makes none. Use --json.")
-    target, source = checked_target(arguments.save), Path(arguments.file).expanduser()
-    if target.exists() and source.exists() and target.samefile(source):
-        raise DataError(f"--save {arguments.save} would overwrite the data. Name another file.")
+    flags.check_output(arguments, "save")
 
 
 def _figures(estimate: Estimate) -> dict[str, Any]:
@@ -109,5 +105,5 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
     print(f"\n{as_text(shown, _FORMATS, in_units=fit._problem.states is None)}")
     if lags is not None:
-        selected = ", ".join(map(str, lags.index[lags["selected"]])) or "none"
+        selected = ", ".join(map(printable, lags.index[lags["selected"]])) or "none"
         print(f"\nLags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}")

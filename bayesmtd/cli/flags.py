@@ -4,17 +4,27 @@ import csv
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
+from bayesmtd.data.formats.fasta import is_fasta
+from bayesmtd.data.formats.files import File, settled
+from bayesmtd.data.formats.tables import Dialect
+from bayesmtd.data.number_formats import DECIMAL_MARKS
 from bayesmtd.data.reading import read, responses_in
 from bayesmtd.data.timeline import STEPS
+from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
 from bayesmtd.results.estimate import METHOD_NAMES, Estimate
 from bayesmtd.results.fit import Fit
+from bayesmtd.results.paths import checked_target
+
+_FILE_HELP = "delimited text, a workbook, Parquet or FASTA; - is standard input"
+_FILE_FLAGS = ("na_values", "date_format", "decimal", "encoding", "header", "sheet")
 
 
 def items(words: Sequence[str] | None) -> list[str] | None:
@@ -31,11 +41,8 @@ def labels(words: Sequence[str] | None) -> list[Any] | None:
     return texts if texts is None or None in numbers else numbers
 
 
-def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> None:
-    """``optional_file`` is the help for a file that can be left out."""
-    parser.add_argument(
-        "file", nargs="?" if optional_file else None, help=optional_file or "a CSV file, or other delimited text"
-    )
+def add_data_flags(parser: ArgumentParser, file_help: str = _FILE_HELP, required: bool = True) -> None:
+    parser.add_argument("file", nargs=None if required else "?", help=file_help)
     add = parser.add_argument_group("data").add_argument
     add("--column", action="append", metavar="NAME", help="the column of observations; or several, as a,b")
     add("--id", metavar="NAME", help="the column that tells sequences apart")
@@ -43,17 +50,32 @@ def add_data_flags(parser: ArgumentParser, optional_file: str | None = None) -> 
     add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
     add("--states", nargs="+", metavar="LABEL", help="every possible state, in the order to report them")
     add("--wide", action=BooleanOptionalAction, help="each row is a whole sequence")
+    add("--bins", nargs="+", metavar="X", help="cut measurements into classes: how many, their edges, or compass8")
+    add("--condition-on", type=int, metavar="K", help="the first K values only serve as history (default: largest lag)")
+    add_file_flags(parser)
+
+
+def add_file_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("how the file was written").add_argument
     add("--step", choices=STEPS, default="auto", help="'rows' takes no skipped time as a gap (default: auto)")
     add("--na-values", nargs="+", metavar="TEXT", help="the values that mean 'missing', besides empty cells")
-    add("--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8")
-    add("--condition-on", type=int, metavar="K", help="the first K values only serve as history (default: largest lag)")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, where the dates cannot tell")
+    add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="a point or a comma, where the numbers cannot tell")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def file_options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("step", *_FILE_FLAGS)} | {
+        "na_values": items(arguments.na_values)
+    }
 
 
 def given_data_flags(arguments: Namespace) -> list[str]:
-    names = ("column", "id", "time", "count", "states", "wide", "na_values", "encoding", "condition_on")
-    return [flag_of(name) for name in names if getattr(arguments, name) is not None] + ["--step"] * (
-        arguments.step != "auto"
-    )
+    names = ("column", "id", "time", "count", "states", "wide", "bins", "condition_on", *_FILE_FLAGS)
+    given = [flag_of(name) for name in names if getattr(arguments, name) is not None]
+    return given if arguments.step == "auto" else [*given, "--step"]
 
 
 def given_sampling_flags(arguments: Namespace) -> list[str]:
@@ -61,17 +83,23 @@ def given_sampling_flags(arguments: Namespace) -> list[str]:
     return [flag_of(name) for name in names if getattr(arguments, name) != getattr(Settings, name)]
 
 
-def read_data(arguments: Namespace, model: Model | None = None) -> Data:
-    columns = items(arguments.column)
+def read_data(arguments: Namespace, model: Model | None = None) -> Data | File:
+    """A FASTA file stays unread, so that a long one can be counted a block at a time."""
+    file, columns = settled(arguments.file), items(arguments.column)
+    if is_fasta(file) and set(given_data_flags(arguments)) <= {"--condition-on"}:
+        return file
     if columns is None and model is not None:
         roles = [name for name in (arguments.id, arguments.time, arguments.count) if name]
-        columns = responses_in(arguments.file, model._other_columns, model._takes_several, roles, arguments.encoding)
+        dialect = Dialect(arguments.encoding, arguments.decimal, arguments.header, arguments.sheet)
+        columns = responses_in(file, model._other_columns, model._takes_several, roles, dialect)
+    bins = labels(arguments.bins)
     return read(
-        arguments.file,
+        file,
         columns,
         states=labels(arguments.states),
-        na_values=items(arguments.na_values),
-        **{name: getattr(arguments, name) for name in ("id", "time", "count", "wide", "step", "encoding")},
+        bins=bins[0] if bins and len(bins) == 1 else bins,
+        **{name: getattr(arguments, name) for name in ("id", "time", "count", "wide")},
+        **file_options(arguments),
     )
 
 
@@ -102,7 +130,7 @@ def add_method_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=("nuts", *METHOD_NAMES), default="nuts", help=text)
 
 
-def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estimate:
+def fit_by_method(model: Model, data: Data | File, arguments: Namespace) -> Fit | Estimate:
     if arguments.method == "nuts":
         return model.fit(data, **sampling_options(arguments))
     options = {"condition_on": arguments.condition_on, "progressbar": arguments.progressbar}
@@ -110,6 +138,14 @@ def fit_by_method(model: Model, data: Data, arguments: Namespace) -> Fit | Estim
     if arguments.method == "map":
         return model.map(data, **options)
     return model.mle(data, method="likelihood" if arguments.method == "mle" else arguments.method, **options)
+
+
+def check_output(arguments: Namespace, name: str) -> None:
+    """Refuse a file that cannot be written, or that is the input."""
+    path = getattr(arguments, name)
+    target, source = checked_target(path), Path(arguments.file).expanduser()
+    if target.exists() and source.exists() and target.samefile(source):
+        raise DataError(f"{flag_of(name)} {path} would overwrite the data. Name another file.")
 
 
 def add_json_flag(parser: ArgumentParser) -> None:

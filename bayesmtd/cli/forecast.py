@@ -1,11 +1,10 @@
 """``bayesmtd forecast``."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 
 from bayesmtd.cli import flags, sources
 from bayesmtd.cli.model_flags import chosen_model
-from bayesmtd.cli.output import as_text, print_json
+from bayesmtd.cli.output import as_text, print_csv, print_json
 from bayesmtd.errors import whole_number
 from bayesmtd.inference.settings import SEARCH_SEED
 from bayesmtd.results.implied import Implied
@@ -46,7 +45,7 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print_json(table.to_dict("records"))
     elif arguments.paths is not None:
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        print_csv(table)
     else:
         labels = [name for name in ("sequence", "step", "series", "state") if name in table]
         print(as_text(table.astype(dict.fromkeys(labels, str)).set_index(labels[0]), in_units=states is None))

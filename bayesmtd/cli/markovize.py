@@ -1,11 +1,9 @@
 """``bayesmtd markovize``."""
 
-import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 from bayesmtd.cli import flags
-from bayesmtd.cli.output import as_text, print_json
-from bayesmtd.data.timeline import STEPS
+from bayesmtd.cli.output import as_text, print_csv, print_json
 from bayesmtd.markovization.choices import ORDER_RULES
 from bayesmtd.markovization.procedure import DEFAULT_STATES, REGRESSIONS, markovize
 
@@ -26,21 +24,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--max-lag", type=int, metavar="N", help="the largest lag tried")
     add("--regression", choices=REGRESSIONS, default="auto", help="probit is for ordered states (default: auto)")
     add("--states", nargs="+", metavar="LABEL", help="those states, from the lowest to the highest")
-    add("--step", choices=STEPS, default="auto", help="as in fit")
-    add("--na-values", nargs="+", metavar="TEXT", help="as in fit")
-    add("--encoding", metavar="NAME", help="as in fit")
     add("--classes", action="store_true", help="print the panel of states as CSV instead, for fit and compare")
     flags.add_json_flag(parser)
+    flags.add_file_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
     names = ("id", "time", "n_states", "tolerance", "leverage", "rescale", "order_rule", "max_lag", "regression")
-    options = {name: getattr(arguments, name) for name in (*names, "step", "encoding")}
-    options |= {"states": flags.labels(arguments.states), "na_values": flags.items(arguments.na_values)}
+    options = {name: getattr(arguments, name) for name in names}
+    options |= {"states": flags.labels(arguments.states), **flags.file_options(arguments)}
     found = markovize(arguments.file, arguments.formula, **options)
     if arguments.classes:
         panel = found.data.response.set_axis(found.residuals.index).rename_axis([arguments.id, arguments.time])
-        panel.to_csv(sys.stdout, lineterminator="\n")
+        print_csv(panel.reset_index())
     elif arguments.json:
         tables = {name: getattr(found, name).to_numpy() for name in ("transition", "counts", "order_table")}
         head = {name: getattr(found, name) for name in ("order", "cuts", "correlation")}

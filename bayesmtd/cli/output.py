@@ -3,15 +3,19 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.cells import parse_number
+from bayesmtd.errors import printable
+
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
 _FLAG_NAMES += "|history|missing|weights|contexts|resolution|center|coords|groups|method"
-_FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance"
+_FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 
 
@@ -39,11 +43,24 @@ def in_flags(message: str) -> str:
     message = re.sub(r" (in|to) bm\.read\b", "", _ARGUMENT.sub(flag, message))
     for python, own in _BARE_NAMES.items():
         message = re.sub(rf"(?<![\w'-]){re.escape(python)}(?![\w'])", own, message)
-    return message.replace(" A string is always taken as a path; pass a list for the values themselves.", "")
+    message = message.replace(" A string is always taken as a path; pass a list for the values themselves.", "")
+    return "\n".join(map(printable, message.split("\n")))
 
 
 def print_json(value: Any) -> None:
     print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading quote, which `read` removes."""
+
+    def guarded(value: Any) -> Any:
+        is_formula = isinstance(value, str) and re.match(r"[=+\-@].", value) and parse_number(value) is None
+        return f"'{value}" if is_formula else value
+
+    columns = {name: values if values.dtype.kind in "biufmM" else values.map(guarded) for name, values in table.items()}
+    text = pd.DataFrame(columns).rename(columns=guarded).to_csv(index=False, lineterminator="\n")
+    sys.stdout.write("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
 
 
 def records(table: pd.DataFrame, index_name: str) -> list[dict[str, Any]]:
@@ -81,10 +98,10 @@ def as_text(
             and in_units
         ):
             return format(value, ".3e")
-        return value if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
+        return printable(value) if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
 
-    first = [str(table.index.name or ""), *map(str, table.index)]
-    columns = [[str(name), *(cell(value, name) for value in values)] for name, values in table.items()]
+    first = [printable(table.index.name or ""), *map(printable, table.index)]
+    columns = [[printable(name), *(cell(value, name) for value in values)] for name, values in table.items()]
     width = max(map(len, first))
     aligned = [[text.ljust(width) for text in first]]
     for column in columns:
@@ -102,7 +119,7 @@ def comparison_text(table: pd.DataFrame, criterion: str) -> str:
             f"elpd_diff, dse: the gap to the best model, and its standard error. weight: stacking weight.\n{legend}"
         )
     if "n_predicted" in table:
-        legend += (
-            f"\nLFO predicts the last {table['n_predicted'].iloc[0]:,} observations, each from earlier times alone."
-        )
+        legend += f"\nLFO predicts the last {int(table['n_predicted'].iloc[0]):,} observations, each from earlier times alone."
+    if "error" in table:
+        legend += "".join(f"\n{name} failed: {in_flags(cause)}" for name, cause in table["error"].dropna().items())
     return f"{as_text(shown, _COMPARISON)}\n\n{legend}"

@@ -1,12 +1,11 @@
 """``bayesmtd simulate``."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from bayesmtd.cli import flags, sources
 from bayesmtd.cli.model_flags import chosen_model
-from bayesmtd.cli.output import print_json
+from bayesmtd.cli.output import print_csv, print_json
 from bayesmtd.errors import whole_number
 from bayesmtd.inference.settings import as_generator
 from bayesmtd.results.fit import Fit
@@ -40,4 +39,4 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print_json(series.tolist() if series.ndim == 1 else series.to_dict("records"))
     else:
-        series.to_csv(sys.stdout, index=False, lineterminator="\n")
+        print_csv(series.to_frame() if series.ndim == 1 else series)

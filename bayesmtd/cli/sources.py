@@ -16,7 +16,9 @@ _NETCDF_MARK = b"\x89HDF"
 
 
 def add_source_flags(parser: ArgumentParser) -> None:
-    flags.add_data_flags(parser, "a fit that --save wrote, or a CSV file to fit the model to; or else use --params")
+    flags.add_data_flags(
+        parser, "a fit that --save wrote, or data to fit the model to; or use --params", required=False
+    )
     add_model_flags(parser)
     flags.add_method_flag(parser)
     text = 'given parameters, as JSON or a JSON file: {"weights": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]]}'

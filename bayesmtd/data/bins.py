@@ -22,7 +22,8 @@ _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "
 
 def binned(data: Data, bins: Any, names: pd.Index | None) -> tuple[Data, dict[str, Any]]:
     """The data with classes for responses; and by column, the ``bins`` that cut further data in the same places."""
-    columns, found = {}, {}
+    columns: dict[str, pd.Categorical] = {}
+    found: dict[str, Any] = {}
     for column in data.columns:
         own = next(iter(bins.values())) if isinstance(bins, Mapping) and len(bins) == len(data.columns) == 1 else bins
         own = own.get(column) if isinstance(own, Mapping) else own

@@ -134,7 +134,7 @@ def _tally(name: str, states: pd.Index, is_declared: bool, blocks: Iterable[Ints
     keys = np.arange(size if size <= _MOST_COUNTERS else 0)
     counts, recent, n_sequences = np.zeros_like(keys), np.full(order + _FURTHER_VALUES, missing + 1, dtype=dtype), 0
     for block in blocks:
-        n_sequences += np.count_nonzero(block > missing)
+        n_sequences += int(np.count_nonzero(block > missing))
         codes = np.concatenate([recent, block.astype(dtype)])
         recent, own = codes[len(block) :], np.zeros(len(block), dtype=dtype)
         for start in range(_FURTHER_VALUES, _FURTHER_VALUES + order + 1):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october")
-_MONTHS += ("november", "december")
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
+_MONTHS += ["november", "december"]
 _ISO = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d[\d:.]*( ?Z| ?[+-]\d\d:?\d\d)?)?"
 _CLOCK = re.compile(
     r"(?:^|[ ,T]+)(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(Z|UTC|[+-]\d\d:?\d\d)?$", re.IGNORECASE

@@ -89,10 +89,11 @@ def read(
     declared = None if states is None else declared_states(states)
     marks = None if na_values is None else [str(mark) for mark in _as_list(na_values)]
     dialect, source = Dialect(encoding, decimal, header, sheet), settled(source)
-    options = {"step": step, "na_values": marks, "date_format": date_format, **dataclasses.asdict(dialect)}
+    options: dict[str, Any] = {"step": step, "na_values": marks, "date_format": date_format}
+    options |= dataclasses.asdict(dialect)
     if is_fasta(source):
-        others = {"id": id, "time": time, "count": count, "wide": wide, "na_values": marks, "bins": bins}
-        others["column"] = None if column in (COLUMN, [COLUMN]) else column
+        others: dict[str, Any] = {"id": id, "time": time, "count": count, "wide": wide, "na_values": marks}
+        others |= {"bins": bins, "column": None if column in (COLUMN, [COLUMN]) else column}
         if given := [name for name, value in others.items() if value is not None]:
             raise DataError(f"{source} is a FASTA file, whose records are its sequences. Leave out {given[0]}=.")
         return dataclasses.replace(_without_unobserved(read_fasta(source, declared)), source=source.short_name)
@@ -180,7 +181,7 @@ def as_data_like(source: Any, earlier: Data, states: pd.Index | None, is_history
     if is_fasta(source) or not earlier.read_options:
         return read(source, states=states)
     # Another file need not be a workbook, nor have that sheet.
-    options = earlier.read_options | {"sheet": None}
+    options: dict[str, Any] = {**earlier.read_options, "sheet": None}
     dialect = Dialect(options["encoding"], options["decimal"], options["header"])
     names = as_table(source, dialect, wanted=options["column"] or ()).names
     if len(names) == 1:

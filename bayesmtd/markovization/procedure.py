@@ -1,6 +1,5 @@
 """`markovize`: relocate, discretise, and count."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,10 +88,7 @@ def markovize(
     order_rule: str = "run",
     max_lag: int | None = None,
     regression: str = "auto",
-    states: Iterable[Any] | None = None,
-    step: str = "auto",
-    na_values: Iterable[Any] | None = None,
-    encoding: str | None = None,
+    **read_options: Any,
 ) -> Markovization:
     """Remove what the covariates explain at each time, and describe what is left as a Markov chain.
 
@@ -115,8 +111,8 @@ def markovize(
         The largest lag tried; by default 10 times the common log of the subject's length.
     regression
         ``"linear"``, or ``"probit"`` for ordered states. ``"auto"`` takes the latter for labels and for two values.
-    id, time, states, step, na_values, encoding
-        As in `read`.
+    id, time, read_options
+        The arguments of `read`, such as ``states`` and ``na_values``.
     """
     for name, value, known in (("order_rule", order_rule, ORDER_RULES), ("regression", regression, REGRESSIONS)):
         if value not in known:
@@ -133,8 +129,7 @@ def markovize(
     max_lag = None if max_lag is None else whole_number(max_lag, "max_lag", 1)
     switches = true_or_false(leverage, "leverage"), true_or_false(rescale, "rescale")
     response, covariates = (side.strip() for side in formula.split("~"))
-    options: dict[str, Any] = {"states": states, "step": step, "na_values": na_values, "encoding": encoding}
-    data = read(frame, response.strip("`"), id=id, time=time, **options)
+    data = read(frame, response.strip("`"), id=id, time=time, **read_options)
     x, times = _cross_sections(data, covariates)
     if regression == "probit" or (regression == "auto" and _holds_states(data.response)):
         if tolerance is not None or n_states != DEFAULT_STATES or rescale:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
@@ -30,6 +31,8 @@ _REFUSALS = {
 }
 # Cochran's rule for when the chi-squared distribution can be trusted.
 _MOST_SPARSE_SHARE = 0.2
+# Parameters that a notebook shows unasked.
+SHOWN_ROWS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,16 +117,17 @@ class Estimate(ImpliedOnData):
         return table[is_estimated(self._problem, self._problem.dims)]
 
     def _column(self, values: Params) -> pd.Series:
-        names = []
-        for name, dims in self._problem.dims.items():
-            labels = product(*([str(label) for label in self._problem.coords[dim]] for dim in dims))
-            names += [f"{name}[{', '.join(parts)}]" if dims else name for parts in labels]
+        names = parameter_names(self._problem)
         return pd.Series(np.concatenate([values[name].ravel() for name in self._problem.dims]), index=names)
 
     @property
     def _kind(self) -> str:
         is_pseudo = self._problem.measure.kind == "pseudo"
         return METHOD_NAMES[self.method].replace("likelihood", "pseudo-likelihood" if is_pseudo else "likelihood")
+
+    def _repr_html_(self) -> str:
+        table = self._column(self._values).to_frame("estimate")[is_estimated(self._problem, self._problem.dims)]
+        return markup.paragraph(repr(self)[1:-1]) + markup.table(table, SHOWN_ROWS)
 
     def __repr__(self) -> str:
         kind = self._kind
@@ -132,6 +136,15 @@ class Estimate(ImpliedOnData):
             f"log-likelihood {self.loglik:.3f}, {counted(self.n_params, 'parameter')}, "
             f"BIC {self.bic:.1f}, {counted(self.n_obs, 'observation')}>"
         )
+
+
+def parameter_names(problem: Problem) -> list[str]:
+    """Each entry of each variable, as in ``transition[a, b]``."""
+    names = []
+    for name, dims in problem.dims.items():
+        labels = product(*([str(label) for label in problem.coords[dim]] for dim in dims))
+        names += [f"{name}[{', '.join(parts)}]" if dims else name for parts in labels]
+    return names
 
 
 def is_estimated(problem: Problem, names: Iterable[str]) -> Bools:

@@ -4,20 +4,23 @@ import os
 import secrets
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd import markup
 from bayesmtd.arrays import Params
 from bayesmtd.data.container import Data
 from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.derived import check_ci_prob, summary_table
-from bayesmtd.results.estimate import Estimate, describe_settings, estimate, is_estimated
+from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
@@ -258,6 +261,22 @@ class Fit(ImpliedOnData):
         from bayesmtd.results.storage import write_fit
 
         write_fit(path, self.model, self._problem, self.idata, self.diagnostics)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained HTML page: data, model, checks, estimates, pictures and the call that repeats it."""
+        from bayesmtd.report.page import write_report
+
+        return write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        """Means and intervals alone, since the mode may need a search."""
+        tables = {
+            name: summary_table(Derived([values.reshape(self._size, 1, -1)], {"": pd.RangeIndex(values[0].size)}), 0.95)
+            for name, values in self._draws.items()
+        }
+        table = pd.concat(tables.values()).set_axis(parameter_names(self._problem))
+        table = table[is_estimated(self._problem, tables)].rename(columns={"lower": "2.5%", "upper": "97.5%"})
+        return "".join(map(markup.paragraph, repr(self).splitlines())) + markup.table(table, SHOWN_ROWS)
 
     def __repr__(self) -> str:
         return (

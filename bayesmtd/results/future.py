@@ -43,7 +43,7 @@ class Schedule:
             raise DataError(f"train is the share of observations that are never predicted, from 0 to 1; got {train!r}.")
         if terms.data.pattern_order is not None:
             raise DataError(
-                "A table of patterns has no order in time, so no future to leave out. Use LOO, or compare the series by 'lfo'."
+                "A table of patterns has no order in time, so no future to leave out. Use LOO, or give the series."
             )
         ticks = pd.factorize(terms.data.times_of(terms.rows), sort=True)[0]
         if not ticks.any():

@@ -1,6 +1,10 @@
-"""Checking where a result is to be written."""
+"""Writing a result to a file, or else leaving the file as it was."""
 
 import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from bayesmtd.errors import DataError
@@ -17,3 +21,18 @@ def checked_target(path: str | os.PathLike[str]) -> Path:
     else:
         return target
     raise DataError(f"Cannot save to {path}: {cause}. Name a file in a folder that you can write to.")
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of ``target`` once it is whole."""
+    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex}.tmp")
+    try:
+        yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)

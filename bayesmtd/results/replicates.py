@@ -11,11 +11,10 @@ from bayesmtd.arrays import Floats, Params, batch_of_one, batch_size
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, repeat_sequences
 from bayesmtd.errors import DataError, held_warnings
-from bayesmtd.inference.diagnostics import element_name
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Settings
-from bayesmtd.results.estimate import is_estimated
+from bayesmtd.results.estimate import is_estimated, parameter_names
 from bayesmtd.results.protocol import ModelSpec
 
 LOGLIK = "loglik"
@@ -143,6 +142,4 @@ def _quantities(problem: Problem, batch: Params) -> Floats:
 
 
 def _names(problem: Problem) -> Sequence[str]:
-    sizes = {name: int(np.prod([len(problem.coords[dim]) for dim in dims])) for name, dims in problem.dims.items()}
-    names = np.array([element_name(name, i, problem) for name, size in sizes.items() for i in range(size)])
-    return [*names[is_estimated(problem, problem.dims)].tolist(), LOGLIK]
+    return [*np.array(parameter_names(problem))[is_estimated(problem, problem.dims)].tolist(), LOGLIK]

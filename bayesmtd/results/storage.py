@@ -4,8 +4,6 @@ import dataclasses
 import hashlib
 import json
 import os
-import shutil
-import uuid
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,7 +19,7 @@ from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import OBS_DIM, Problem
 from bayesmtd.results.columns import decode_column, encode_column
-from bayesmtd.results.paths import checked_target
+from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.results.protocol import ModelSpec
 from bayesmtd.results.tree import has_pointwise, observation_coords
 from bayesmtd.spec import spec_from_json, spec_to_json
@@ -84,16 +82,8 @@ def _write_atomically(stored: xr.DataTree, target: Path) -> None:
         }
         for node in stored.subtree
     }
-    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex}.tmp")
-    try:
+    with replacing(target) as scratch:
         stored.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-        with scratch.open("r+b") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def _open(path: Path) -> xr.DataTree:

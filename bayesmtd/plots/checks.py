@@ -1,0 +1,175 @@
+"""Whether a model predicts well: against its rivals, against the data, and against its own intervals."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats
+from bayesmtd.errors import DataError, whole_number
+from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
+from bayesmtd.plots import canvas
+from bayesmtd.plots.dependence import association, run_lengths, share_at_least, stretches
+from bayesmtd.plots.tables import check_result, check_time_order
+from bayesmtd.results.calibration import Calibration
+from bayesmtd.results.implied import ImpliedOnData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIMULATIONS, _FEWEST_SIMULATIONS, _MOST_VALUES = 200, 40, 20_000_000
+_MOST_PANELS = 16
+
+
+def comparison(table: pd.DataFrame) -> "Figure":
+    """The table of `compare`: each model's distance from the best. Models that failed are left out."""
+    criteria = [name for name in ("elpd_diff", "bic_diff", "aic_diff") if name in getattr(table, "columns", ())]
+    if not criteria:
+        raise DataError(f"This picture takes the table that bm.compare returns; got {table!r:.60}.")
+    table = table.dropna(subset=criteria[0]).rename(lambda label: canvas.text(label, 50))
+    height = 1.3 + 0.3 * len(table)
+    if criteria[0] == "elpd_diff":
+        import arviz as az
+
+        options = {"figsize": (canvas.WIDTH, height), "layout": "constrained"}
+        figure = az.plot_compare(table, backend="matplotlib", figure_kwargs=options).viz["figure"].item()
+        ax, words = figure.axes[0], "elpd, less the best model's, with one standard error"
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.set(title="", ylabel="")
+    else:
+        figure, (ax,) = canvas.panels(1, 1, height - 0.6)
+        ax.bar_label(ax.barh(range(len(table)), table[criteria[0]], 0.6, color=canvas.BLUE), fmt="%.1f", padding=3)
+        ax.set_yticks(range(len(table)), table.index)
+        ax.invert_yaxis()
+        ax.margins(x=0.12)
+        words = f"{criteria[0][:3].upper()}, less the best model's"
+    ax.set_xlabel(words)
+    canvas.heading(figure, "Which model predicts best? The best is at the top")
+    return figure
+
+
+def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
+    """Run lengths and lagged dependence in the data, against whole series simulated from the model.
+
+    The runs of numbers are those above or below the observed median.
+    """
+    check_result(result)
+    whole_number(max_lag, "max_lag", 1)
+    data, n_states = result._problem.terms.data, None if (states := result._problem.states) is None else len(states)
+    check_time_order(data)
+    values, stretch = _observed_and_simulated(result, True, random_seed), stretches(result._problem.terms)
+    lags = np.arange(1, min(max_lag, np.bincount(stretch).max() - 1) + 1)
+    if not len(lags):
+        raise DataError("No two observations follow each other, so there are no runs to check.")
+    figure, axes = canvas.panels(2 * len(data.columns), 2, 2.5)
+    for name, own, left, right in zip(data.columns, values, axes[::2], axes[1::2], strict=True):
+        classes = own if n_states else (own > np.median(own[0])).astype(np.int64)
+        lengths = [run_lengths(series, stretch) for series in classes]
+        longest = int(lengths[0].max()) + 1
+        handles = _against(left, np.array([share_at_least(runs, longest) for runs in lengths]))
+        left.set(xlabel="Length of a run", ylabel="Share that last as long", yscale="log")
+        left.set_ylim(0.5 / len(lengths[0]), 1.2)
+        _against(right, np.array([[association(series, stretch, lag, n_states) for lag in lags] for series in own]))
+        right.set(xlabel="Lag", ylabel="Cramér's V" if n_states else "Autocorrelation")
+        left.set_title(f"Runs of {canvas.text(name)}" if n_states else "Runs about the median", fontsize="medium")
+        right.set_title("Dependence on the past", fontsize="medium")
+    canvas.legend(figure, handles, ["Observed", "Simulated: median", "Simulated: 95% range"])
+    canvas.heading(figure, f"Does {canvas.name_of(result)} make series like the data?")
+    return figure
+
+
+def _observed_and_simulated(result: ImpliedOnData, free_running: bool, random_seed: Seed) -> np.ndarray:
+    """By series, replicate and observation. The first replicate is the data."""
+    problem, n_obs = result._problem, result._problem.terms.n_obs
+    size = min(_SIMULATIONS, _MOST_VALUES // n_obs)
+    if size < _FEWEST_SIMULATIONS:
+        raise DataError(f"This check takes up to {_MOST_VALUES // _FEWEST_SIMULATIONS:,} observations. Fit a part.")
+    draws = np.arange(size) * int(np.prod(result._sample_shape)) // size
+    batch = {name: values[draws] for name, values in result._batch.items()}
+    values = np.concatenate([problem.observed()[None], problem.predict(batch, as_generator(random_seed), free_running)])
+    return np.moveaxis(values.reshape(size + 1, n_obs, -1), 2, 0).astype(float if problem.states is None else np.int64)
+
+
+def _against(ax: "Axes", statistics: Floats) -> list[Any]:
+    """The first row, against the spread of the others."""
+    x = np.arange(1, statistics.shape[1] + 1)
+    lower, median, upper = pd.DataFrame(statistics[1:]).quantile([0.025, 0.5, 0.975]).to_numpy()
+    band = ax.fill_between(x, lower, upper, color=canvas.BLUE, alpha=0.2, linewidth=0)
+    middle = ax.plot(x, median, color=canvas.BLUE, linewidth=1)
+    canvas.whole_ticks(ax.xaxis)
+    return [*ax.plot(x, statistics[0], ".", color="black", markersize=5 if len(x) < 30 else 3), *middle, band]
+
+
+def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
+    """Whether stated probabilities come true, by ArviZ's plots.
+
+    For states, each one's predicted probability against its frequency; for numbers, the distribution of the `pit`; and
+    for what `calibrate` returns, that of the truth's rank, for the 16 quantities that look worst.
+    """
+    if isinstance(result, Calibration):
+        if not result.from_prior:
+            raise DataError("At fixed parameters the ranks need not be uniform. Read summary() instead.")
+        worst = result.summary()["p_value"].nsmallest(_MOST_PANELS).index
+        each = {name: rows for name, rows in result.replicates.groupby("quantity", sort=False)["rank"] if name in worst}
+        figure, title = _uniformity(each, "Rank"), f"Calibration of the posterior of {canvas.text(result.label, 70)}"
+    else:
+        check_result(result)
+        title = f"Calibration of the one-step predictions of {canvas.name_of(result)}"
+        if result._problem.states is None:
+            figure = _uniformity({"": result.pit(random_seed=random_seed)}, "Probability integral transform")
+        else:
+            figure = _reliability(result, random_seed)
+    canvas.heading(figure, title)
+    return figure
+
+
+def _by_arviz(plot: Any, tree: Any, titles: list[str], labels: tuple[str, str], **options: Any) -> "Figure":
+    columns = len(titles) if len(titles) < 4 else 2 if len(titles) == 4 else 4
+    size = canvas.WIDTH if columns > 1 else 5.5, 1.0 + -(-len(titles) // columns) * (2.4 if len(titles) <= 4 else 1.6)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="arviz")  # It advises plots that do not suit these data.
+        hidden = {"title": False, "xlabel": False, "ylabel": False}
+        layout = {"figsize": size, "layout": "constrained"}
+        drawn = plot(tree, backend="matplotlib", col_wrap=columns, figure_kwargs=layout, visuals=hidden, **options)
+    figure = drawn.viz["figure"].item()
+    for ax, title in zip(figure.axes, titles, strict=False):
+        ax.set_title(title, fontsize="medium")
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    return figure
+
+
+def _uniformity(each: dict[Any, pd.Series], name: str) -> "Figure":
+    import arviz as az
+    import xarray as xr
+
+    group = xr.Dataset({f"v{i}": (("chain", "draw"), own.to_numpy()[None]) for i, own in enumerate(each.values())})
+    tree, labels = xr.DataTree.from_dict({"prior_sbc": group}), (name, "Distribution, less the uniform")
+    return _by_arviz(az.plot_ecdf_pit, tree, [canvas.text(name, 22) for name in each], labels)
+
+
+def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
+    import arviz as az
+    import xarray as xr
+
+    values, states = _observed_and_simulated(result, False, random_seed), result._problem.states
+    names, events = result._problem.terms.data.columns, {}
+    assert states is not None
+    for name, own in zip(names, values, strict=True):
+        seen = np.unique(own[0])
+        # Of two states, each tells the same story.
+        for code in seen[1:] if len(seen) == 2 else seen:
+            events[f"{canvas.text(name, 12)} = {canvas.text(states[code], 14)}"] = (own == code).astype(np.int8)
+    titles = sorted(events, key=lambda title: -events[title][0].sum())[:_MOST_PANELS]
+    titles = [title for title in events if title in titles]
+    groups = {
+        "observed_data": xr.Dataset({f"v{i}": ("obs", events[title][0]) for i, title in enumerate(titles)}),
+        "posterior_predictive": xr.Dataset(
+            {f"v{i}": (("chain", "draw", "obs"), events[title][None, 1:]) for i, title in enumerate(titles)}
+        ),
+    }
+    labels = "Predicted probability", "Observed frequency"
+    return _by_arviz(az.plot_ppc_pava, xr.DataTree.from_dict(groups), titles, labels, ci_prob=0.95)

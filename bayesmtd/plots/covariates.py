@@ -1,0 +1,85 @@
+"""Transition probabilities against a covariate."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.data.covariates import own_spelling
+from bayesmtd.data.states import sorted_labels
+from bayesmtd.errors import DataError, listing
+from bayesmtd.plots import canvas
+from bayesmtd.plots.tables import centre, check_result, interval_words, parts, settings_words, typical_covariates
+from bayesmtd.results.implied import ImpliedOnData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_GRID, _FEW_LEVELS, _MOST_LEVELS, _MOST_PANELS = 41, 8, 30, 36
+
+
+def covariate(
+    result: ImpliedOnData, name: str | None = None, at: Mapping[str, Any] | None = None, *, ci_prob: float = 0.95
+) -> "Figure":
+    """From each state, the probability of each next one over the observed range of a covariate, by default the first.
+
+    The others are held where ``at`` says, or else at their median or their commonest level.
+    """
+    check_result(result)
+    held = typical_covariates(result)
+    if not held:
+        raise DataError(f"{result.model.label} has no covariates. Use plots.transition.")
+    if (own := next(iter(held)) if name is None else own_spelling(name, list(held))) is None:
+        raise DataError(f"{result.model.label} has no covariate {name!r}. Choose among {listing(held)}.")
+    held = {key: value for key, value in (held | dict(at or {})).items() if key != own}
+    grid, is_measured = _values_to_show(result._problem.terms.data.frame[own].dropna())
+    table = result.transition_at(held | {own: grid}, ci_prob=ci_prob)
+    each = {
+        (series, state): rows
+        for series, block in parts(table, "series").items()
+        for state, rows in parts(block, "from_state").items()
+    }
+    if len(each) > _MOST_PANELS:
+        raise DataError(f"That takes {len(each)} panels, and the limit is {_MOST_PANELS}. See transition_at().")
+    states = table.index.unique("to_state")
+    columns = len(states) if len(states) in (2, 3) else 2 if len(each) <= 4 else 4
+    figure, axes = canvas.panels(len(each), columns, 2.3 if len(each) <= 4 else 1.8, sharex=True, sharey=True)
+    palette, handles = dict(zip(states, canvas.colours(len(states)), strict=True)), {}
+    for ax, ((series, state), rows) in zip(axes, each.items(), strict=True):
+        for k, (target, curve) in enumerate(parts(rows, "to_state").items()):
+            x = np.array(grid) if is_measured else np.arange(len(grid)) + 0.4 * ((k + 0.5) / len(states) - 0.5)
+            handles[target] = _curve(ax, x, curve, palette[target], is_measured)
+        words = "" if state is None else f"From {canvas.text(state, 18)}"
+        ax.set_title(
+            words if series is None else f"{canvas.text(series, 14)}: {words[:1].lower()}{words[1:]}", fontsize="medium"
+        )
+        if not is_measured:
+            canvas.label_ticks(ax.xaxis, grid, 6 / min(columns, len(each)))
+            ax.set_xlim(-0.5, len(grid) - 0.5)
+    for ax in axes[::columns]:
+        ax.set(ylabel="Probability", ylim=(0, None))
+    for ax in axes[-columns:]:
+        ax.set_xlabel(canvas.text(own))
+    canvas.legend(figure, list(handles.values()), handles, "To state")
+    others = f" at {canvas.text(settings_words(held), 90)}" if held else ""
+    canvas.heading(figure, f"Transitions in {canvas.name_of(result)}{others}{interval_words(table, ci_prob)}")
+    return figure
+
+
+def _values_to_show(values: pd.Series) -> tuple[list[Any], bool]:
+    """Values that occur, so that they suit a covariate of any kind."""
+    if values.dtype.kind in "iuf" and values.nunique() > _FEW_LEVELS:
+        distinct = np.unique(values)
+        places = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], _GRID))
+        return distinct[np.unique(places.clip(max=len(distinct) - 1))].tolist(), True
+    return sorted_labels(values.value_counts().loc[lambda counts: counts > 0].index[:_MOST_LEVELS].tolist()), False
+
+
+def _curve(ax: "Axes", x: np.ndarray, table: pd.DataFrame, colour: Any, is_measured: bool) -> Any:
+    if "lower" in table and is_measured:
+        ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.17, linewidth=0)
+    elif "lower" in table:
+        ax.vlines(x, table["lower"], table["upper"], colour, linewidth=4, alpha=0.4)
+    return ax.plot(x, centre(table), "-" if is_measured else "o", color=colour, markersize=4)[0]

@@ -1,0 +1,91 @@
+"""What comes next: a fan for numbers, and probabilities for states."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.data.numbers import as_numbers
+from bayesmtd.errors import DataError
+from bayesmtd.plots import canvas
+from bayesmtd.plots.tables import centre, interval_words, one_sequence, parts
+from bayesmtd.results.implied import Implied
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 8
+
+
+def forecast(
+    result: Implied,
+    steps: int,
+    history: Any = None,
+    *,
+    covariates: Any = None,
+    sequence: Any = None,
+    ci_prob: float = 0.95,
+) -> "Figure":
+    """The next ``steps`` of one ``sequence``, by default the first. The other arguments are those of `Fit.forecast`."""
+    if not isinstance(result, Implied):
+        raise DataError(f"This picture takes what fit, map, mle or at returns; got {result!r:.60}.")
+    is_numeric, past = result._process().states is None, result._past(history)
+    quantiles = (0.25, 0.5, 0.75) if is_numeric else ()
+    whole = result.forecast(steps, history, covariates=covariates, ci_prob=ci_prob, quantiles=quantiles)
+    table, rows, sequence = one_sequence(whole, past, sequence)
+    title = f"Forecast of {canvas.name_of(result)}" + ("" if sequence is None else f" for {canvas.text(sequence)}")
+    if is_numeric:
+        recent = past.response.iloc[rows[-max(3 * steps, 30) :]]
+        figure = _fan(table, pd.Series(as_numbers(recent, str), name=recent.name), ci_prob)
+    elif len(table.index.unique("state")) > _MOST_LINES:
+        figure = _shaded(table)
+    else:
+        figure, title = _lines(table), title + interval_words(table, ci_prob)
+    canvas.heading(figure, title)
+    return figure
+
+
+def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
+    figure, (ax,) = canvas.panels(1, 1, 2.9)
+    # Starting at the last value gives even a single step some width.
+    table = pd.concat([pd.DataFrame(recent.iloc[-1], [0], table.columns), table])
+    handles = ax.plot(np.arange(1 - len(recent), 1), recent, ".-", color="black", linewidth=1, markersize=3)
+    handles += ax.plot(table.index, table["50%"], color=canvas.BLUE)
+    bands = [
+        ax.fill_between(table.index, table[low], table[high], color=canvas.BLUE, alpha=alpha, linewidth=0)
+        for low, high, alpha in (("25%", "75%", 0.35), ("lower", "upper", 0.15))
+    ]
+    ax.set(xlabel="Steps after the last observation", ylabel=canvas.text(recent.name))
+    canvas.whole_ticks(ax.xaxis)
+    canvas.legend(figure, [*handles, *bands], ["Observed", "Median", "50% interval", f"{ci_prob:.0%} interval"])
+    return figure
+
+
+def _lines(table: pd.DataFrame) -> "Figure":
+    each, states = parts(table, "series"), table.index.unique("state")
+    figure, axes = canvas.panels(len(each), 2, 2.8, sharex=True, sharey=True)
+    palette, handles = dict(zip(states, canvas.colours(len(states)), strict=True)), {}
+    for ax, (series, own) in zip(axes, each.items(), strict=True):
+        for state, rows in parts(own, "state").items():
+            (handles[state],) = ax.plot(rows.index, centre(rows), ".-", color=palette[state])
+            if "lower" in rows:
+                ax.fill_between(rows.index, rows["lower"], rows["upper"], color=palette[state], alpha=0.15, linewidth=0)
+        ax.set(xlabel="Steps ahead", title="" if series is None else canvas.text(series))
+        canvas.whole_ticks(ax.xaxis)
+    axes[0].set(ylabel="Probability", ylim=(0, None))
+    canvas.legend(figure, list(handles.values()), handles, "State")
+    return figure
+
+
+def _shaded(table: pd.DataFrame) -> "Figure":
+    each = parts(table, "series")
+    figure, axes = canvas.panels(len(each), 1, 3.8)
+    for ax, (series, own) in zip(axes, each.items(), strict=True):
+        states, steps = own.index.unique("state"), len(own.index.unique("step"))
+        values, extent = centre(own).to_numpy().reshape(steps, -1).T, (0.5, steps + 0.5, len(states) - 0.5, -0.5)
+        image = ax.imshow(values, cmap="Blues", vmin=0, aspect="auto", extent=extent, interpolation="none")
+        figure.colorbar(image, ax=ax, label="Probability")
+        canvas.label_ticks(ax.yaxis, states, 3.3)
+        canvas.whole_ticks(ax.xaxis)
+        ax.set(xlabel="Steps ahead", ylabel="State" if series is None else canvas.text(series))
+    return figure

@@ -1,0 +1,85 @@
+"""Transition matrices, as states joined by arrows."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmtd.errors import DataError, check_share
+from bayesmtd.plots import canvas
+from bayesmtd.plots.matrices import Matrix, matrices
+from bayesmtd.plots.tables import centre
+from bayesmtd.results.implied import ImpliedOnData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_STATES, _MOST_ARROWS, _MOST_NUMBERED = 40, 40, 12
+
+
+def network(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, threshold: float = 0.02) -> "Figure":
+    """An arrow for each move more probable than ``threshold``, up to the 40 likeliest. ``at`` is as in `transition`.
+
+    Where the matrix has a row for each history, the arrows are the long-run probabilities after the last state alone.
+    """
+    check_share(threshold, "threshold")
+    found, note = matrices(result, at, 0.95)
+    square = [
+        own
+        for own in found
+        if str(own.values.index.name).startswith("from")
+        and list(map(str, own.values.index)) == list(map(str, own.values))
+    ]
+    if not square:
+        states = result._problem.states
+        pairs = centre(result.joint(1)).droplevel("lag").unstack().reindex(index=states, columns=states)
+        square, note = [Matrix("", pairs.div(pairs.sum(axis=1), axis=0), None)], ", one step ahead in the long run"
+    n = max(len(own.values) for own in square)
+    if n > _MOST_STATES:
+        raise DataError(f"A network of {n} states is a tangle; the limit is {_MOST_STATES}. Use plots.transition.")
+    size = 3.4 if len(square) > 1 and n <= 6 else 4.6 if n <= 6 else 6.4
+    columns = min(len(square), 2 if n <= 6 else 1)
+    figure, axes = canvas.panels(len(square), columns, size * (0.55 if n == 2 else 0.95), size * columns)
+    least = [_draw(ax, own, threshold) for ax, own in zip(axes, square, strict=True)]
+    canvas.heading(figure, f"Moves between states in {canvas.name_of(result)}{note}")
+    figure.supxlabel(
+        f"In each circle, the probability of staying.\nAll moves above {max(least):.2f} are drawn.", fontsize="small"
+    )
+    return figure
+
+
+def _draw(ax: "Axes", matrix: Matrix, threshold: float) -> float:
+    from matplotlib.patches import Circle, FancyArrowPatch
+
+    values, n = np.nan_to_num(matrix.values.to_numpy()), len(matrix.values)
+    angles = np.pi * (1 if n == 2 else 0.5) - 2 * np.pi * np.arange(n) / n
+    places, radius = np.column_stack([np.cos(angles), np.sin(angles)]), min(0.24, 1.9 / n)
+    circles = [Circle(tuple(place), radius, facecolor="#DCECF7", edgecolor=canvas.BLUE) for place in places]
+    for i, label in enumerate(matrix.values.index):
+        ax.add_patch(circles[i])
+        ax.text(*places[i], f"{values[i, i]:.2f}", ha="center", va="center", fontsize="small" if n < 20 else "xx-small")
+        outwards = np.array([0, 1.0]) if n == 2 else places[i]
+        side = "center" if abs(outwards[0]) < 0.2 else "left" if outwards[0] > 0 else "right"
+        spot = places[i] + (radius + (0.12 if side == "center" else 0.07)) * outwards
+        ax.text(*spot, canvas.text(label, 16), ha=side, va="center", fontweight="bold")
+
+    moves = values * ~np.eye(n, dtype=bool)
+    least = max(threshold, float(np.sort(moves.ravel())[::-1][: _MOST_ARROWS + 1][-1]))
+    pairs, bend = np.argwhere(moves > least), 0.18
+    for i, j in pairs:
+        share = moves[i, j] / moves.max()
+        style = {"linewidth": 0.5 + 3 * share, "alpha": 0.35 + 0.55 * share, "color": canvas.GREY, "mutation_scale": 13}
+        path = {"patchA": circles[i], "patchB": circles[j], "connectionstyle": f"arc3,rad={bend}", "arrowstyle": "-|>"}
+        ax.add_patch(FancyArrowPatch(places[i], places[j], shrinkB=4, **style | path))  # type: ignore[arg-type]
+        if len(pairs) <= _MOST_NUMBERED:
+            # A point on the arc short of its middle, where arrows that cross would meet.
+            along, t = places[j] - places[i], 0.42
+            spot = places[i] + t * along + 2 * t * (1 - t) * bend * np.array([along[1], -along[0]])
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            ax.text(*spot, f"{moves[i, j]:.2f}", ha="center", va="center", fontsize="small", bbox=box)
+    low, high = places[:, 1].min() - radius - 0.25, places[:, 1].max() + radius + 0.25
+    ax.set(xlim=(-1.55, 1.55), ylim=(low, high), aspect="equal")
+    ax.set_title(matrix.title[:1].upper() + matrix.title[1:], fontsize="medium")
+    ax.set_axis_off()
+    return least

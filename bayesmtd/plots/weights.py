@@ -1,0 +1,81 @@
+"""Weights and influence, as points with intervals."""
+
+import contextlib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.process import Derived
+from bayesmtd.plots import canvas
+from bayesmtd.plots.tables import centre, check_result, interval_words, parts
+from bayesmtd.results.derived import check_ci_prob, summary_table
+from bayesmtd.results.implied import ImpliedOnData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def lag_weights(result: ImpliedOnData, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+    """Each lag's weight, with its interval and the posterior mode; or each component's, where those are no lags."""
+    check_result(result)
+    check_ci_prob(ci_prob)
+    problem, is_fit = result._problem, bool(result._sample_shape)
+    table = summary_table(_weights(problem, result._batch), ci_prob if is_fit else None)
+    figure, (ax,) = canvas.panels(1, 1, 2.8, float(np.clip(3.6 + 0.25 * len(table), 5, canvas.WIDTH)), ax)
+    x, size = np.arange(len(table)), float(np.clip(200 / len(table), 2, 7))
+    ax.axhline(0, color=canvas.GREY, linewidth=0.6)
+    if is_fit:
+        ax.vlines(
+            x, table["lower"], table["upper"], canvas.BLUE, lw=size * 0.7, alpha=0.4, label=f"{ci_prob:.0%} interval"
+        )
+        ax.plot(x, table["mean"], "o", color=canvas.BLUE, markersize=size, label="Mean")
+        with contextlib.suppress(DataError):  # Some posteriors have no mode.
+            mode = summary_table(_weights(problem, batch_of_one(problem.maximize("map", False).params)), None)
+            ax.plot(x, mode["estimate"], "x", color=canvas.RED, markersize=size, label="MAP")
+        ax.margins(y=0.12)
+        ax.legend(frameon=False, fontsize="small")
+    else:
+        ax.vlines(x, 0, table["estimate"], canvas.BLUE, linewidth=1)
+        ax.plot(x, table["estimate"], "o", color=canvas.BLUE, markersize=size)
+    kind = str(table.index.name)
+    if len(table) > 20 and list(table.index) == list(x + 1):
+        step = next(step for step in (5, 10, 50, 100, 1000, 10_000) if len(table) <= 12 * step)
+        ticks = np.array([1, *range(step, len(table) + 1, step)])
+        ax.set_xticks(ticks - 1, map(str, ticks))
+    else:
+        canvas.label_ticks(ax.xaxis, table.index, ax.bbox.width / figure.dpi)
+    ax.set(xlabel=kind.capitalize(), ylabel="Weight", xlim=(-0.7, len(table) - 0.3))
+    canvas.heading(ax, f"The weight of each {kind} in {canvas.name_of(result)}")
+    return figure
+
+
+def _weights(problem: Problem, batch: Params) -> Derived:
+    dims = problem.dims.get("weights", ())
+    if problem.has_lag_weights or not dims or len(dims) > 1:
+        return problem.lag_weights(batch)
+    return Derived([batch["weights"][:, None]], {dims[0]: problem.coords[dims[0]]})
+
+
+def influence(result: ImpliedOnData, *, by_lag: bool = False, ci_prob: float = 0.95) -> "Figure":
+    """How far each other series, covariate or neighbour can move the next state's probabilities."""
+    check_result(result)
+    table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
+    each = parts(table, "series")
+    height = 0.9 + min(0.26 * len(table) / len(each), 7)
+    figure, axes = canvas.panels(len(each), 3, height, sharex=True, sharey=True)
+    for ax, (series, own) in zip(axes, each.items(), strict=True):
+        y = np.arange(len(own))
+        if "lower" in own:
+            ax.hlines(y, own["lower"], own["upper"], canvas.BLUE, linewidth=5, alpha=0.4)
+        ax.plot(centre(own), y, "o", color=canvas.BLUE, clip_on=False)
+        canvas.label_ticks(ax.yaxis, own.index, height - 0.6)
+        ax.grid(axis="y", linewidth=0.4, alpha=0.5)
+        ax.set(ylim=(len(own) - 0.4, -0.6), xlabel="Influence" if series is None else f"On {canvas.text(series)}")
+    axes[0].set_xlim(left=0)
+    axes[0].set_ylabel("Source")
+    canvas.heading(figure, f"Influence in {canvas.name_of(result)}{interval_words(table, ci_prob)}")
+    return figure

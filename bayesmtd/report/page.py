@@ -1,0 +1,132 @@
+"""The sections of the report."""
+
+import os
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+import pandas as pd
+
+from bayesmtd import markup
+from bayesmtd.errors import DataError, counted, held_warnings
+from bayesmtd.markup import escaped, paragraph, preformatted
+from bayesmtd.report.call import reproducing_call
+from bayesmtd.report.pictures import figures
+from bayesmtd.results.estimate import describe_settings
+from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
+from bayesmtd.results.paths import checked_target, replacing
+from bayesmtd.version import __version__
+
+_MOST_ROWS = 300
+_COLUMNS = {"map": "MAP", "mean": "mean", "sd": "sd", "eti95_lb": "2.5%", "eti95_ub": "97.5%"}
+_COLUMNS |= {"r_hat": "r_hat", "ess_bulk": "ess_bulk"}
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
+    target, page = checked_target(path), _page(fit)
+    with replacing(target) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _page(fit: Fit) -> str:
+    with held_warnings() as raised:
+        sections = {
+            "Data": _data(fit),
+            "Model and priors": preformatted(f"{fit.model}\n{describe_settings(fit._problem)}".strip()),
+            "Convergence": _convergence(fit),
+            "Estimates": _estimates(fit),
+            "Pictures": "\n".join(figures(fit)),
+        }
+    if notes := dict.fromkeys([*fit._problem.caveats(), *(message for message, _ in raised)]):
+        sections["Cautions"] = _bullets(notes)
+    sections["To reproduce"] = preformatted(reproducing_call(fit))
+    sections = {name: content for name, content in sections.items() if content}
+    title = escaped(f"{fit.model.label} for {', '.join(fit.data.columns)}")
+    stack = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "arviz"))
+    links = " ".join(f'<a href="#part{i}">{name}</a>' for i, name in enumerate(sections))
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title}</title>\n<style>\n{files(__package__).joinpath('style.css').read_text()}</style>",
+            f"<h1>{title}</h1>\n<nav>{links}</nav>\n{_verdict(fit, 'Cautions' in sections)}",
+            *(f'<h2 id="part{i}">{name}</h2>\n{content}' for i, (name, content) in enumerate(sections.items())),
+            f"<footer>Written by bayesmtd {__version__}, with {stack}.</footer>\n</html>\n",
+        ]
+    )
+
+
+def _bullets(items: dict[str, None] | tuple[str, ...]) -> str:
+    return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>" if items else ""
+
+
+def _verdict(fit: Fit, has_cautions: bool) -> str:
+    words = [
+        "The sampler's checks passed." if fit.diagnostics.ok else "Take care: see Convergence before you use this fit."
+    ]
+    if fit._problem.has_lag_weights:
+        table = fit.lag_importance()
+        selected = ", ".join(map(str, table.index[table["selected"]])) or "none"
+        words.append(f"Lags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}.")
+    words += ["There are cautions further down."] * has_cautions
+    return f'<div class="verdict{"" if fit.diagnostics.ok else " doubtful"}">{paragraph(" ".join(words))}</div>'
+
+
+def _data(fit: Fit) -> str:
+    data, source = fit.data, f" from {fit.data.source}" if fit.data.source else ""
+    responses = data.frame[list(data.columns)]
+    if data.pattern_order is None:
+        span = "" if data.times is None else " Times run from {} to {}.".format(*_ends(data.times))
+        words = (
+            f"{counted(len(data), 'time step')} in {counted(len(data.ids), 'sequence')}{source}, with "
+            f"{counted(int(responses.isna().sum().sum()), 'missing value')}.{span} The likelihood has "
+            f"{counted(fit.n_obs, 'observation')}; the first {fit.condition_on} of each sequence serve only as history."
+        )
+    else:
+        words = f"{counted(fit.n_obs, 'observation')}{source}, as counts of patterns of order {data.pattern_order}."
+    terms = fit._problem.terms
+    scored = responses.iloc[terms.rows]
+    if fit._problem.states is None:
+        values = scored.astype(float).iloc[terms.observations]
+        table = values.describe().T.drop(columns="count").rename(columns={"std": "sd"})
+    else:
+        counts = {name: pd.Series(terms.frequencies).groupby(own.to_numpy()).sum() for name, own in scored.items()}
+        table = pd.DataFrame(counts).reindex(fit._problem.states).fillna(0).astype(int).rename_axis("state")
+        table.columns = ["observations"] if len(counts) == 1 else table.columns
+    return paragraph(words) + markup.table(table, _MOST_ROWS)
+
+
+def _ends(times: pd.Index) -> list[str]:
+    return [str(time).removesuffix(" 00:00:00").removesuffix(".0") for time in times.dropna().sort_values()[[0, -1]]]
+
+
+def _convergence(fit: Fit) -> str:
+    checks, (chains, draws) = fit.diagnostics, fit._sample_shape
+    first = paragraph(f"{counted(chains, 'chain')} of {counted(draws, 'draw')}. {str(checks).splitlines()[0]}")
+    if checks.method == "exact":
+        return first
+    meaning = paragraph(
+        "R-hat compares the chains, and should be at most 1.01. The effective sample size is the number of "
+        "independent draws that would be as good, and should be 400 or more. A divergence is a step at which the "
+        "sampler lost its way."
+    )
+    return first + _bullets(checks.problems) + meaning
+
+
+def _estimates(fit: Fit) -> str:
+    summary = fit.summary()
+    table = summary[[name for name in _COLUMNS if name in summary]].rename(columns=_COLUMNS).rename_axis("parameter")
+    parts = [
+        paragraph("MAP is the most probable value. With probability 95%, a parameter lies between 2.5% and 97.5%."),
+        markup.table(table, _MOST_ROWS),
+    ]
+    try:
+        loo = fit.loo()
+    except DataError as error:
+        return "".join([*parts, paragraph(error)])
+    words = (
+        f"Predictive accuracy by leave-one-out cross-validation (elpd) is {loo.elpd:,.1f}, with a standard error of "
+        f"{loo.se:,.1f} and {loo.p:.1f} effective parameters. Higher is better, among models of the same observations."
+    )
+    return "".join([*parts, paragraph(words)])

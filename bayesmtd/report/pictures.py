@@ -1,0 +1,71 @@
+"""The pictures that apply to a fit, each with words on how to read it."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from bayesmtd import plots
+from bayesmtd.errors import DataError
+from bayesmtd.inference.process import Hidden
+from bayesmtd.markup import escaped
+from bayesmtd.plots.tables import typical_covariates
+from bayesmtd.results.fit import Fit
+
+_STEPS, _MOST_COVARIATES = 20, 4
+# Past this many observations, a picture with a value for each takes minutes.
+_MOST_OBSERVATIONS = 50_000
+
+
+def figures(fit: Fit) -> Iterator[str]:
+    """A picture that does not suit the model or the data refuses, and is left out."""
+    for draw, caption in _candidates(fit):
+        before = set(plt.get_fignums())
+        try:
+            with plt.ioff(), plt.rc_context({"svg.hashsalt": "bayesmtd"}):
+                figure, image = draw(fit), io.BytesIO()
+                figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+        except DataError:
+            continue
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+        source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+        title = " ".join((figure.get_suptitle() or figure.axes[0].get_title()).replace(r"\$", "$").split())
+        yield f'<figure><img alt="{escaped(title)}" src="{source}"><figcaption>{caption}</figcaption></figure>'
+
+
+def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
+    is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, fit._problem.states is not None
+    yield (
+        plots.lag_weights,
+        "A weight whose interval stays clear of zero matters. The cross is the most probable value.",
+    )
+    yield (
+        plots.influence,
+        "Influence is the share of the next state's probability that a source can move. Zero is none.",
+    )
+    yield plots.transition, "Each row is a distribution over the next state, and sums to one."
+    yield plots.network, "Thicker arrows are likelier moves."
+    for name in list(typical_covariates(fit))[:_MOST_COVARIATES]:
+        yield partial(plots.covariate, name=name), "A probability that stays level does not depend on the covariate."
+    if is_short and isinstance(fit._process(), Hidden):
+        yield plots.hidden_states, "Each value has the colour of its likeliest hidden state, given the whole sequence."
+    elif is_short and not has_states:
+        yield plots.segments, "Each value has the colour of the component that most probably made it."
+    yield partial(plots.forecast, steps=_STEPS), "What comes after the last observation."
+    if is_short:
+        yield plots.predictive_check, "Points outside the band show a feature of the data that the model misses."
+        if has_states:
+            yield (
+                plots.calibration,
+                "Where the band holds the diagonal, predicted probabilities come true at their rate.",
+            )
+        else:
+            yield (
+                plots.calibration,
+                "A curve that stays near zero means honest intervals. A small p-value says otherwise.",
+            )
