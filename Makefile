@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark benchmark-gmtd lag-selection tables size-and-power spatial-coverage gerhard install-check
+.PHONY: demo test test-long lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -8,16 +8,22 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
+test-long: .venv/.installed-dev
+	$(BIN)/pytest -m long
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/.installed
-	$(BIN)/python -m benchmarks.wind $(WIND)
+validate: .venv/.installed
+	$(BIN)/python -m validation $(ARGS)
 
-benchmark-gmtd: .venv/.installed
-	$(BIN)/python -m benchmarks.gmtd_gradient
+benchmark: .venv/.installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+case-studies: .venv/.installed-dev
+	$(BIN)/python -m case_studies.notebooks $(ARGS)
 
 lag-selection: .venv/.installed
 	$(BIN)/python -m benchmarks.lag_selection

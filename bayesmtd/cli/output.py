@@ -119,7 +119,8 @@ def comparison_text(table: pd.DataFrame, criterion: str) -> str:
             f"elpd_diff, dse: the gap to the best model, and its standard error. weight: stacking weight.\n{legend}"
         )
     if "n_predicted" in table:
-        legend += f"\nLFO predicts the last {int(table['n_predicted'].iloc[0]):,} observations, each from earlier times alone."
+        last = int(table["n_predicted"].iloc[0])
+        legend += f"\nLFO predicts the last {last:,} observations, each from earlier times alone."
     if "error" in table:
         legend += "".join(f"\n{name} failed: {in_flags(cause)}" for name, cause in table["error"].dropna().items())
     return f"{as_text(shown, _COMPARISON)}\n\n{legend}"

@@ -1,6 +1,7 @@
 """What all pictures share: figures, colours and labels. Importing it does not import matplotlib."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -58,7 +59,13 @@ def heading(target: Any, words: str) -> None:
     """The title of a figure, or of axes that stand for one."""
     is_figure = hasattr(target, "suptitle")
     inches = target.get_figwidth() if is_figure else target.bbox.width / target.figure.dpi
-    lines = textwrap.fill(words, max(int(11.5 * inches), 30))
+    room = max(int(11.5 * inches), 30)
+    # A line breaks between phrases, and not inside a model's brackets, if it can.
+    phrases = re.split(r"(?<=,) (?=with |for |one step)| (?=[A-Z]\w+\(|at \S+ =)", words)
+    rows = phrases[:1]
+    for phrase in phrases[1:]:
+        rows[-1:] = [f"{rows[-1]} {phrase}"] if len(rows[-1]) + len(phrase) < room else [rows[-1], phrase]
+    lines = "\n".join(textwrap.fill(row, room) for row in rows)
     (target.suptitle if is_figure else target.set_title)(lines, fontsize="medium")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats
+from bayesmtd.arrays import Floats, blocks
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.plots import canvas
@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SIMULATIONS, _FEWEST_SIMULATIONS, _MOST_VALUES = 200, 40, 20_000_000
-_MOST_PANELS = 16
+_SERIES, _MOST_OBSERVATIONS, _MOST_PANELS = 200, 200_000, 16
+# ArviZ takes each predicted probability from simulations. On many observations their noise would pass for a fault.
+_PREDICTIONS, _MOST_PREDICTED = 2000, 4000
 
 
 def comparison(table: pd.DataFrame) -> "Figure":
@@ -38,6 +39,7 @@ def comparison(table: pd.DataFrame) -> "Figure":
         ax, words = figure.axes[0], "elpd, less the best model's, with one standard error"
         ax.spines[["top", "right"]].set_visible(False)
         ax.set(title="", ylabel="")
+        ax.margins(y=0.6 / len(table))
     else:
         figure, (ax,) = canvas.panels(1, 1, height - 0.6)
         ax.bar_label(ax.barh(range(len(table)), table[criteria[0]], 0.6, color=canvas.BLUE), fmt="%.1f", padding=3)
@@ -59,8 +61,9 @@ def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: S
     whole_number(max_lag, "max_lag", 1)
     data, n_states = result._problem.terms.data, None if (states := result._problem.states) is None else len(states)
     check_time_order(data)
-    values, stretch = _observed_and_simulated(result, True, random_seed), stretches(result._problem.terms)
-    lags = np.arange(1, min(max_lag, np.bincount(stretch).max() - 1) + 1)
+    values = _observed_and_simulated(result, _SERIES, True, random_seed, slice(None))
+    stretch = stretches(result._problem.terms)
+    lags = range(1, min(max_lag, int(np.bincount(stretch).max()) - 1) + 1)
     if not len(lags):
         raise DataError("No two observations follow each other, so there are no runs to check.")
     figure, axes = canvas.panels(2 * len(data.columns), 2, 2.5)
@@ -80,16 +83,19 @@ def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: S
     return figure
 
 
-def _observed_and_simulated(result: ImpliedOnData, free_running: bool, random_seed: Seed) -> np.ndarray:
-    """By series, replicate and observation. The first replicate is the data."""
-    problem, n_obs = result._problem, result._problem.terms.n_obs
-    size = min(_SIMULATIONS, _MOST_VALUES // n_obs)
-    if size < _FEWEST_SIMULATIONS:
-        raise DataError(f"This check takes up to {_MOST_VALUES // _FEWEST_SIMULATIONS:,} observations. Fit a part.")
-    draws = np.arange(size) * int(np.prod(result._sample_shape)) // size
-    batch = {name: values[draws] for name, values in result._batch.items()}
-    values = np.concatenate([problem.observed()[None], problem.predict(batch, as_generator(random_seed), free_running)])
-    return np.moveaxis(values.reshape(size + 1, n_obs, -1), 2, 0).astype(float if problem.states is None else np.int64)
+def _observed_and_simulated(
+    result: ImpliedOnData, size: int, free_running: bool, random_seed: Seed, kept: Any
+) -> np.ndarray:
+    """By series, replicate and ``kept`` observation. The first replicate is the data."""
+    problem, n_obs, rng = result._problem, result._problem.terms.n_obs, as_generator(random_seed)
+    if n_obs > _MOST_OBSERVATIONS:
+        raise DataError(f"This picture takes up to {_MOST_OBSERVATIONS:,} observations. Fit a part of the data.")
+    draws, found = np.arange(size) * int(np.prod(result._sample_shape)) // size, [problem.observed()[None, kept]]
+    for part in blocks(size, n_obs):
+        batch = {name: values[draws[part]] for name, values in result._batch.items()}
+        found.append(problem.predict(batch, rng, free_running)[:, kept])
+    values = np.concatenate(found, dtype=float if problem.states is None else np.int32, casting="unsafe")
+    return np.moveaxis(np.atleast_3d(values), 2, 0)
 
 
 def _against(ax: "Axes", statistics: Floats) -> list[Any]:
@@ -105,8 +111,9 @@ def _against(ax: "Axes", statistics: Floats) -> list[Any]:
 def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
     """Whether stated probabilities come true, by ArviZ's plots.
 
-    For states, each one's predicted probability against its frequency; for numbers, the distribution of the `pit`; and
-    for what `calibrate` returns, that of the truth's rank, for the 16 quantities that look worst.
+    For states, each one's predicted probability against its frequency, on up to 4,000 observations; for numbers,
+    the distribution of the `pit`; and for what `calibrate` returns, that of the truth's rank, for the 16
+    quantities that look worst.
     """
     if isinstance(result, Calibration):
         if not result.from_prior:
@@ -155,7 +162,9 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
     import arviz as az
     import xarray as xr
 
-    values, states = _observed_and_simulated(result, False, random_seed), result._problem.states
+    n_obs, states = result._problem.terms.n_obs, result._problem.states
+    kept = np.sort(as_generator(random_seed).choice(n_obs, min(n_obs, _MOST_PREDICTED), replace=False))
+    values = _observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
     names, events = result._problem.terms.data.columns, {}
     assert states is not None
     for name, own in zip(names, values, strict=True):

@@ -59,7 +59,7 @@ def covariate(
             canvas.label_ticks(ax.xaxis, grid, 6 / min(columns, len(each)))
             ax.set_xlim(-0.5, len(grid) - 0.5)
     for ax in axes[::columns]:
-        ax.set(ylabel="Probability", ylim=(0, None))
+        ax.set(ylabel="Probability", ylim=(0, 1.08 * table.get("upper", centre(table)).max()))
     for ax in axes[-columns:]:
         ax.set_xlabel(canvas.text(own))
     canvas.legend(figure, list(handles.values()), handles, "To state")

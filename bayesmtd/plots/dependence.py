@@ -32,4 +32,5 @@ def association(values: np.ndarray, stretch: Ints, lag: int, n_states: int | Non
         joint = np.bincount(earlier * n_states + later, minlength=n_states**2).reshape(n_states, -1) / len(later)
         rows, columns = joint.sum(axis=1), joint.sum(axis=0)
         excess = np.nansum(np.square(joint) / np.outer(rows, columns)) - 1
-        return float(np.sqrt(max(excess, 0) / max(min(np.count_nonzero(rows), np.count_nonzero(columns)) - 1, 1)))
+        fewest = min(int(np.count_nonzero(rows)), int(np.count_nonzero(columns)))
+        return float(np.sqrt(max(excess, 0) / max(fewest - 1, 1)))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_PANELS, _MOST_ROWS = 6, 256
 # The size up to which a cell has room for its interval.
 _FEW_COLUMNS, _FEW_ROWS = 6, 16
+_TITLES = {"hidden_transition": "The hidden chain", "emission": "What each hidden state emits"}
 _AXIS_NAMES = {"from_state": "From", "to_state": "To", "from_hidden": "From hidden state"}
 _AXIS_NAMES |= {"to_hidden": "To hidden state", "hidden": "Hidden state"}
 
@@ -54,7 +55,7 @@ def matrices(result: ImpliedOnData, at: Mapping[str, Any] | None, ci_prob: float
             if len(each) > _MOST_PANELS and problem.dims.get("weights") == problem.dims[name][:-2]:
                 heaviest = np.argsort(-result._batch["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
                 each, note = [each[i] for i in sorted(heaviest)], f": the {_MOST_PANELS} heaviest of {len(each)}"
-            found += each
+            found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
     elif at is not None or result.model._other_columns:
         values = typical_covariates(result) | dict(at or {})
         table, note = result.transition_at(values, ci_prob=ci_prob), f" at {canvas.text(settings_words(values), 90)}"
@@ -73,7 +74,10 @@ def _split(table: pd.DataFrame, row: str, column: str) -> list[Matrix]:
         rows, columns = own.index.unique(row), own.index.unique(column)
         values = pd.DataFrame(centre(own).to_numpy().reshape(len(rows), len(columns)), rows, columns)
         bounds = own[["lower", "upper"]].to_numpy().T.reshape(2, *values.shape) if "lower" in own else None
-        title = ", ".join(f"{name} {canvas.text(label)}" for name, label in zip(outer, labels, strict=True))
+        title = ", ".join(
+            f"{name.replace('hidden', 'in hidden state')} {canvas.text(label)}"
+            for name, label in zip(outer, labels, strict=True)
+        )
         found.append(Matrix(title, values, bounds))
     return found
 

@@ -44,42 +44,54 @@ def network(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, thres
     least = [_draw(ax, own, threshold) for ax, own in zip(axes, square, strict=True)]
     canvas.heading(figure, f"Moves between states in {canvas.name_of(result)}{note}")
     figure.supxlabel(
-        f"In each circle, the probability of staying.\nAll moves above {max(least):.2f} are drawn.", fontsize="small"
+        f"In each circle, the probability of staying.\nAll moves above {_number(max(least))} are drawn.",
+        fontsize="small",
     )
     return figure
 
 
 def _draw(ax: "Axes", matrix: Matrix, threshold: float) -> float:
+    """Returns the probability above which every move has an arrow."""
     from matplotlib.patches import Circle, FancyArrowPatch
 
     values, n = np.nan_to_num(matrix.values.to_numpy()), len(matrix.values)
     angles = np.pi * (1 if n == 2 else 0.5) - 2 * np.pi * np.arange(n) / n
-    places, radius = np.column_stack([np.cos(angles), np.sin(angles)]), min(0.24, 1.9 / n)
-    circles = [Circle(tuple(place), radius, facecolor="#DCECF7", edgecolor=canvas.BLUE) for place in places]
+    places, radius = np.column_stack([np.cos(angles), np.sin(angles)]), min(0.24, 1.7 / n)
+    circles = [Circle((x, y), radius, facecolor="#DCECF7", edgecolor=canvas.BLUE, zorder=2) for x, y in places]
     for i, label in enumerate(matrix.values.index):
         ax.add_patch(circles[i])
-        ax.text(*places[i], f"{values[i, i]:.2f}", ha="center", va="center", fontsize="small" if n < 20 else "xx-small")
+        _write(ax, places[i], _number(values[i, i]), fontsize="small" if n < 12 else "x-small")
         outwards = np.array([0, 1.0]) if n == 2 else places[i]
         side = "center" if abs(outwards[0]) < 0.2 else "left" if outwards[0] > 0 else "right"
         spot = places[i] + (radius + (0.12 if side == "center" else 0.07)) * outwards
-        ax.text(*spot, canvas.text(label, 16), ha=side, va="center", fontweight="bold")
+        _write(ax, spot, canvas.text(label, 16), ha=side, fontweight="bold")
 
     moves = values * ~np.eye(n, dtype=bool)
-    least = max(threshold, float(np.sort(moves.ravel())[::-1][: _MOST_ARROWS + 1][-1]))
-    pairs, bend = np.argwhere(moves > least), 0.18
+    # In a chain that seldom moves at all, the few moves are the story.
+    least = max(min(threshold, moves.max() / 5), float(np.sort(moves.ravel())[::-1][: _MOST_ARROWS + 1][-1]))
+    pairs = np.argwhere(moves > least)
     for i, j in pairs:
-        share = moves[i, j] / moves.max()
-        style = {"linewidth": 0.5 + 3 * share, "alpha": 0.35 + 0.55 * share, "color": canvas.GREY, "mutation_scale": 13}
-        path = {"patchA": circles[i], "patchB": circles[j], "connectionstyle": f"arc3,rad={bend}", "arrowstyle": "-|>"}
-        ax.add_patch(FancyArrowPatch(places[i], places[j], shrinkB=4, **style | path))  # type: ignore[arg-type]
+        share, along = moves[i, j] / moves.max(), places[j] - places[i]
+        across = np.array([along[1], -along[0]])
+        # On a crowded ring, an arc that bent outwards would cross the states that it passes.
+        bend = -0.7 if n > 6 and 1 < (i - j) % n < n / 4 + 1 else 0.35 if n > 6 else 0.18
+        style: dict[str, Any] = {"linewidth": 0.5 + 2.5 * share, "alpha": 0.35 + 0.55 * share, "color": canvas.GREY}
+        style |= {"patchA": circles[i], "patchB": circles[j], "connectionstyle": f"arc3,rad={bend}"}
+        ax.add_patch(FancyArrowPatch(places[i], places[j], shrinkB=3, arrowstyle="-|>", mutation_scale=12, **style))
         if len(pairs) <= _MOST_NUMBERED:
-            # A point on the arc short of its middle, where arrows that cross would meet.
-            along, t = places[j] - places[i], 0.42
-            spot = places[i] + t * along + 2 * t * (1 - t) * bend * np.array([along[1], -along[0]])
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            ax.text(*spot, f"{moves[i, j]:.2f}", ha="center", va="center", fontsize="small", bbox=box)
+            t = 0.38  # Short of the middle, where arrows that cross would meet.
+            spot, box = places[i] + t * along + 2 * t * (1 - t) * bend * across, {"color": "white", "pad": 1}
+            _write(ax, spot, _number(moves[i, j]), fontsize="small", bbox=box)
     low, high = places[:, 1].min() - radius - 0.25, places[:, 1].max() + radius + 0.25
     ax.set(xlim=(-1.55, 1.55), ylim=(low, high), aspect="equal")
     ax.set_title(matrix.title[:1].upper() + matrix.title[1:], fontsize="medium")
     ax.set_axis_off()
     return least
+
+
+def _write(ax: "Axes", spot: np.ndarray, words: str, ha: str = "center", **style: Any) -> None:
+    ax.text(spot[0], spot[1], words, ha=ha, va="center", **style)
+
+
+def _number(probability: float) -> str:
+    return f"{probability:.3f}" if 0.0005 < min(probability, 1 - probability) < 0.01 else f"{probability:.2f}"

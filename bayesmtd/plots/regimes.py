@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Past this many times, neighbours are averaged, since they would share a pixel.
 _MOST_COLUMNS = 2000
+# The last of this many is grey.
+_MOST_COLOURS = 7
 
 
 def segments(result: ImpliedOnData, *, sequence: Any = None) -> "Figure":
@@ -41,6 +43,11 @@ def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> 
     shares, known = np.full((len(rows), len(labels)), np.nan), centre(table).to_numpy().reshape(-1, len(labels))
     placed, found = np.flatnonzero(times.notna()), table.index.get_level_values("time")[:: len(labels)]
     shares[placed[times[placed].get_indexer(found[found.notna()])]] = known[found.notna()]
+    kind = str(labels.name).replace("hidden", "hidden state").capitalize()
+    if len(labels) > _MOST_COLOURS:
+        kept = np.sort(np.argsort(-known.mean(axis=0))[: _MOST_COLOURS - 1])
+        shares = np.column_stack([shares[:, kept], np.delete(shares, kept, axis=1).sum(axis=1)])
+        labels = pd.Index([*labels[kept], "others"])
     if states is None:
         y = as_numbers(data.response.iloc[rows], str)
     else:
@@ -67,7 +74,7 @@ def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> 
         from matplotlib.dates import ConciseDateFormatter
 
         bottom.xaxis.set_major_formatter(ConciseDateFormatter(bottom.xaxis.get_major_locator()))
-    canvas.legend(figure, areas, labels, str(labels.name).replace("hidden", "hidden state").capitalize())
+    canvas.legend(figure, areas, labels, kind)
     canvas.heading(
         figure, f"{title} by {canvas.name_of(result)}" + ("" if sequence is None else f", for {canvas.text(sequence)}")
     )

@@ -35,7 +35,14 @@ def lag_weights(result: ImpliedOnData, *, ci_prob: float = 0.95, ax: "Axes | Non
         ax.plot(x, table["mean"], "o", color=canvas.BLUE, markersize=size, label="Mean")
         with contextlib.suppress(DataError):  # Some posteriors have no mode.
             mode = summary_table(_weights(problem, batch_of_one(problem.maximize("map", False).params)), None)
-            ax.plot(x, mode["estimate"], "x", color=canvas.RED, markersize=size, label="MAP")
+            ax.plot(
+                x + (0.03 + 0.02 * len(x)) * (len(x) <= 12),
+                mode["estimate"],
+                "x",
+                color=canvas.RED,
+                markersize=size,
+                label="MAP",
+            )
         ax.margins(y=0.12)
         ax.legend(frameon=False, fontsize="small")
     else:

@@ -38,7 +38,7 @@ def _reading(data: Data) -> str:
 
 def _options(data: Data) -> dict[str, Any]:
     defaults = inspect.signature(read).parameters
-    options = {name: data.read_options.get(name) for name in defaults}
+    options: dict[str, Any] = {name: data.read_options.get(name) for name in defaults}
     options = {name: value for name, value in options.items() if value not in (None, defaults[name].default)}
     if not options.get("wide"):
         options.pop("wide", None)

@@ -62,7 +62,7 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
         if has_states:
             yield (
                 plots.calibration,
-                "Where the band holds the diagonal, predicted probabilities come true at their rate.",
+                "Where the curve stays in the band, predicted probabilities come true at their rate.",
             )
         else:
             yield (
