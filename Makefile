@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
+.PHONY: demo test test-long test-notebooks lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -10,6 +10,9 @@ test: .venv/.installed-dev
 
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long
+
+test-notebooks: .venv/.installed-dev
+	$(BIN)/pytest -n 2 -m notebook
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,8 +1,10 @@
 """A progress bar on standard error, which appears only once the work proves long."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 _QUIET_SECONDS = 1.0
 
@@ -17,7 +19,8 @@ def progress(description: str, total: int | None, enabled: bool = True) -> Itera
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    console = Console(stderr=True)
+    # In Jupyter a bar needs ipywidgets. Without them, a line of text will do.
+    console = Console(stderr=True, force_jupyter=None if find_spec("ipywidgets") else False)
     bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -28,7 +31,7 @@ def progress(description: str, total: int | None, enabled: bool = True) -> Itera
         redirect_stdout=False,
     )
     task = bar.add_task(description, total=total)
-    can_redraw = console.is_interactive or console.is_jupyter
+    can_redraw = console.is_jupyter or (console.is_interactive and "ipykernel" not in sys.modules)
 
     def announce() -> None:
         console.print(f"{description} ...", markup=False, highlight=False, soft_wrap=True)

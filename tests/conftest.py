@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -34,6 +35,15 @@ def real():
         reason = "the real data sets are not in ../shared/data"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return REFERENCE_DATA
+
+
+@pytest.fixture
+def origins(real, tmp_path, monkeypatch):
+    """Let `datasets.load` find every set without a network."""
+    folder = shutil.copytree(real / "upstream", tmp_path / "origins", ignore=shutil.ignore_patterns("koeberg*"))
+    folder.chmod(0o755)
+    shutil.copyfile(real / "wind_koeberg.csv", folder / "koeberg_wind.csv")
+    monkeypatch.setenv("BAYESMTD_DATA", str(folder))
 
 
 @pytest.fixture(scope="session")

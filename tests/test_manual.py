@@ -11,10 +11,11 @@ import matplotlib.pyplot as plt
 import pytest
 
 from bayesmtd.cli import main
+from bayesmtd.inference.settings import Settings
 from tests.helpers import ignoring
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "case_studies" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -22,10 +23,18 @@ def blocks(page, language):
 
 
 @pytest.fixture
-def beside_the_wind(real, tmp_path, monkeypatch):
+def beside_the_wind(real, origins, tmp_path, monkeypatch):
+    """The examples run as they stand, but with short chains."""
+    check = Settings.__post_init__
+
+    def shortened(settings):
+        check(settings)
+        for name, most in {"draws": 100, "tune": 150, "chains": 2}.items():
+            object.__setattr__(settings, name, min(getattr(settings, name), most))
+
+    monkeypatch.setattr(Settings, "__post_init__", shortened)
     shutil.copy(real / "wind_koeberg.csv", tmp_path / "wind.csv")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("BAYESMTD_DATA", str(real / "upstream"))
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
@@ -43,8 +52,7 @@ def test_the_commands_run(beside_the_wind, real):
     lines = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).replace("\\\n", "").splitlines()
     with ignoring():
         for line in lines:
-            if "datasets wind" not in line:
-                assert main(shlex.split(line.split(" > ")[0])[1:]) == 0, line
+            assert main(shlex.split(line.split(" > ")[0])[1:]) == 0, line
 
 
 def test_the_links_lead_somewhere():

@@ -58,7 +58,7 @@ with contextlib.suppress(SystemExit):
     main(["--help"])
 bm.compare([bm.MTD(2), bm.MTDg(2), bm.MarkovChain(2)], list("aaabaabb"), "bic")
 bm.MTD(2).mle(list("aaabaabb")).summary()
-print("imported:", *(name for name in ("pymc", "pytensor", "arviz", "nutpie") if name in sys.modules))
+print("imported:", *(name for name in ("pymc", "pytensor", "arviz", "nutpie", "matplotlib") if name in sys.modules))
 """
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert printed.splitlines()[-1] == "imported:"
@@ -71,8 +71,10 @@ def imports(folder):
 
 
 def test_imports_point_one_way():
-    layers = ["data", "kernels", "weights", "inference", "results", "model", "families", "markovization", "cli"]
+    layers = ["data", "kernels", "weights", "inference", "results", "model", "families", "markovization"]
+    layers += ["plots", "report", "cli"]
     for i, layer in enumerate(layers):
         used = {name.split(".")[1] for name in imports(ROOT / "bayesmtd" / layer) if name.startswith("bayesmtd.")}
-        assert not used & set(layers[i + 1 :]), layer
+        # `Fit.report` is the one call upwards.
+        assert used & set(layers[i + 1 :]) == ({"report"} if layer == "results" else set()), layer
     assert not [name for name in imports(ROOT / "models") if name.startswith("bayesmtd")]
