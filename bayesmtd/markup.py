@@ -38,6 +38,6 @@ def _cell(column: Any, value: Any) -> str:
     elif isinstance(value, int):
         value = f"{value:,}"
     elif isinstance(value, float):
-        plain = "z.3f" if value == 0 or 0.01 <= abs(value) < 1e7 else "z.2g" if 1e-4 <= abs(value) < 1 else ".2e"
+        plain = "z.3f" if value == 0 or 0.01 <= abs(value) < 1e7 else "#.2g" if abs(value) < 1 else ".2e"
         value = "\N{EN DASH}" if pd.isna(value) else format(value, _FORMATS.get(column, plain))
     return f"<td>{escaped(value)}</td>"

@@ -114,3 +114,16 @@ def assert_same_but_for_a_constant(ours, plain, theirs):
         np.testing.assert_allclose(slope, plain_slope, rtol=1e-6, atol=1e-6)
         gaps.append(logp - plain_logp)
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
+
+
+def assert_the_summary_follows_the_axes(fit):
+    with ignoring():
+        summary = fit.summary()
+    for label, mean in summary["mean"].items():
+        name, _, entry = label.removesuffix("]").partition("[")
+        draws = fit.idata.posterior[name].mean(["chain", "draw"])
+        place = [
+            list(map(str, draws[dim].values)).index(own)
+            for dim, own in zip(draws.dims, entry.split(", "), strict=False)
+        ]
+        np.testing.assert_allclose(mean, draws.values[tuple(place)], err_msg=label)

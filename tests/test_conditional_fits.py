@@ -11,7 +11,7 @@ import bayesmtd as bm
 from bayesmtd.cli import main
 from case_studies import gmmc_size_and_power
 from tests.conditional_cases import CASES, covariates, data, frame, given, responses
-from tests.helpers import QUICK, draws_of, ignoring
+from tests.helpers import QUICK, assert_the_summary_follows_the_axes, draws_of, ignoring
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +71,7 @@ def test_each_family_takes_the_shared_path(name, tmp_path):
     with ignoring(bm.ConvergenceWarning, UserWarning):
         fit = model.fit(own, **QUICK)
         assert fit.loo().elpd == pytest.approx(az.loo(fit.idata).elpd, abs=1e-8)
+    assert_the_summary_follows_the_axes(fit)
     assert fit.score(later) == pytest.approx(model.loglik(later, params), rel=0.08)
     drawn = fit.posterior_predictive(20, free_running=True, random_seed=1)
     assert drawn.posterior_predictive["y"].dims[2:] == drawn.observed_data["y"].dims

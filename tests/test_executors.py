@@ -110,7 +110,7 @@ print(len(compiled), fit.idata.posterior["weights"].std().item())
 READ_ONLY = """
 import os
 access = os.access
-os.access = lambda path, mode, **rest: not (mode & os.W_OK and str(path).startswith({!r})) and access(path, mode, **rest)
+os.access = lambda path, mode, **kw: not (mode & os.W_OK and str(path).startswith({!r})) and access(path, mode, **kw)
 """
 
 

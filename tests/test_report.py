@@ -45,7 +45,8 @@ def test_the_page_is_self_contained_keeps_labels_as_text_and_repeats_the_fit(dat
     assert not {"script", "i", "link"} & {tag for tag, _ in page.tags}
     assert [own["src"][:11] for tag, own in page.tags if tag == "img"] == ["data:image/"] * 6
     assert set(LABELS) <= set(page.texts)
-    assert set(fit.diagnostics.problems) <= set(page.texts) and not fit.diagnostics.ok
+    assert not fit.diagnostics.ok
+    assert set(fit.diagnostics.problems) <= set(page.texts)
     assert f"{fit.lag_importance()['mean'][1]:.3f}" in page.texts
     assert str(tmp_path) not in text
     assert not plt.get_fignums()

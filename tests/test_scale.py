@@ -82,7 +82,7 @@ def test_the_kernel_in_blocks_equals_the_sum_of_terms(long_order):
 
 
 def test_a_gradient_in_parts_equals_the_whole(long_order):
-    density = NativeDensity(long_order[1].pymc_model("total"), [(11,), (4, 3)])
+    density = NativeDensity(long_order[1].pymc_model("total"), [(4, 3), (11,)])
     point, gradient, value = np.random.default_rng(0).normal(size=23), np.empty(23), ctypes.c_double()
     split = split_density.SplitDensity(density, 3, map)
     assert split.ctypes(23, point.ctypes.data, gradient.ctypes.data, ctypes.addressof(value), None) == 0

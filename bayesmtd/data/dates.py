@@ -36,7 +36,8 @@ def packed(numbers: pd.Index) -> pd.DatetimeIndex | None:
     for form, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
         if numbers.dtype.kind in "iu" and 1800 * scale < numbers.min() and numbers.max() < 2200 * scale:
             dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
-            if not dates.hasnans and (numbers // 100).nunique() > 1:
+            # Six digits that never leap may be a counter, and give the same order and gaps as one.
+            if not dates.hasnans and (form == "%Y%m%d" or (numbers // 100).nunique() > 1):
                 return dates
     return None
 

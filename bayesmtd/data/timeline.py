@@ -165,7 +165,7 @@ def arrange(times: pd.Index, sequence: Ints, step: str, index: pd.Index) -> Time
 def _weekday_ticks(times: pd.Index, index: pd.Index) -> Ints:
     if not isinstance(times, pd.DatetimeIndex):
         raise DataError("step='weekdays' needs times that are dates. Use step='rows'.")
-    if (weekend := times.dayofweek > 4).any():
+    if (weekend := times.day_of_week > 4).any():
         row = int(weekend.argmax())
         raise DataError(f"step='weekdays', but {times[row]:%Y-%m-%d} at {row_name(index, row)} is a {times[row]:%A}.")
     return np.busday_count(np.datetime64("1970-01-01"), times.tz_localize(None).to_numpy().astype("datetime64[D]"))

@@ -70,7 +70,7 @@ def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: S
     for name, own, left, right in zip(data.columns, values, axes[::2], axes[1::2], strict=True):
         classes = own if n_states else (own > np.median(own[0])).astype(np.int64)
         lengths = [run_lengths(series, stretch) for series in classes]
-        longest = int(lengths[0].max()) + 1
+        longest = int(min(lengths[0].max() + 1, np.bincount(stretch).max()))
         handles = _against(left, np.array([share_at_least(runs, longest) for runs in lengths]))
         left.set(xlabel="Length of a run", ylabel="Share that last as long", yscale="log")
         left.set_ylim(0.5 / len(lengths[0]), 1.2)

@@ -94,4 +94,5 @@ def _write(ax: "Axes", spot: np.ndarray, words: str, ha: str = "center", **style
 
 
 def _number(probability: float) -> str:
-    return f"{probability:.3f}" if 0.0005 < min(probability, 1 - probability) < 0.01 else f"{probability:.2f}"
+    nearness = min(probability, 1 - probability)
+    return f"{probability:.{4 if 0.00005 < nearness < 0.001 else 3 if 0.001 <= nearness < 0.01 else 2}f}"

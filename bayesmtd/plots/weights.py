@@ -43,8 +43,9 @@ def lag_weights(result: ImpliedOnData, *, ci_prob: float = 0.95, ax: "Axes | Non
                 markersize=size,
                 label="MAP",
             )
-        ax.margins(y=0.12)
-        ax.legend(frameon=False, fontsize="small")
+        ax.margins(y=0.08)
+        ax.set_ylim(top=ax.get_ylim()[1] + 0.14 * np.ptp(ax.get_ylim()))  # Room for the legend.
+        ax.legend(loc="upper right", ncols=3, frameon=False, fontsize="small")
     else:
         ax.vlines(x, 0, table["estimate"], canvas.BLUE, linewidth=1)
         ax.plot(x, table["estimate"], "o", color=canvas.BLUE, markersize=size)

@@ -18,7 +18,8 @@ from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.version import __version__
 
 _MOST_ROWS = 300
-_COLUMNS = {"map": "MAP", "mean": "mean", "sd": "sd", "eti95_lb": "2.5%", "eti95_ub": "97.5%"}
+# A phone shows the first three.
+_COLUMNS = {"mean": "mean", "eti95_lb": "lower", "eti95_ub": "upper", "sd": "sd", "map": "MAP"}
 _COLUMNS |= {"r_hat": "r_hat", "ess_bulk": "ess_bulk"}
 
 
@@ -35,12 +36,12 @@ def _page(fit: Fit) -> str:
             "Data": _data(fit),
             "Model and priors": preformatted(f"{fit.model}\n{describe_settings(fit._problem)}".strip()),
             "Convergence": _convergence(fit),
-            "Estimates": _estimates(fit),
+            "Cautions": "",
             "Pictures": "\n".join(figures(fit)),
+            "Estimates": _estimates(fit),
+            "To reproduce": preformatted(reproducing_call(fit)),
         }
-    if notes := dict.fromkeys([*fit._problem.caveats(), *(message for message, _ in raised)]):
-        sections["Cautions"] = _bullets(notes)
-    sections["To reproduce"] = preformatted(reproducing_call(fit))
+    sections["Cautions"] = _bullets(dict.fromkeys([*fit._problem.caveats(), *(message for message, _ in raised)]))
     sections = {name: content for name, content in sections.items() if content}
     title = escaped(f"{fit.model.label} for {', '.join(fit.data.columns)}")
     stack = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "arviz"))
@@ -76,12 +77,18 @@ def _verdict(fit: Fit, has_cautions: bool) -> str:
 def _data(fit: Fit) -> str:
     data, source = fit.data, f" from {fit.data.source}" if fit.data.source else ""
     responses = data.frame[list(data.columns)]
-    if data.pattern_order is None:
+    if fit._problem.measure.kind == "pseudo":
+        words = (
+            f"{counted(len(data), 'site')}{source}. The pseudo-likelihood has the {fit.n_obs:,} with all neighbours."
+        )
+    elif data.pattern_order is None:
+        start = "value serves" if fit.condition_on == 1 else f"{fit.condition_on} values serve"
+        history = f" In each sequence, the first {start} only as history." if fit.condition_on else ""
         span = "" if data.times is None else " Times run from {} to {}.".format(*_ends(data.times))
         words = (
             f"{counted(len(data), 'time step')} in {counted(len(data.ids), 'sequence')}{source}, with "
             f"{counted(int(responses.isna().sum().sum()), 'missing value')}.{span} The likelihood has "
-            f"{counted(fit.n_obs, 'observation')}; the first {fit.condition_on} of each sequence serve only as history."
+            f"{counted(fit.n_obs, 'observation')}.{history}"
         )
     else:
         words = f"{counted(fit.n_obs, 'observation')}{source}, as counts of patterns of order {data.pattern_order}."
@@ -115,12 +122,14 @@ def _convergence(fit: Fit) -> str:
 
 
 def _estimates(fit: Fit) -> str:
-    summary = fit.summary()
+    summary = fit.summary().dropna(axis="columns", how="all")
     table = summary[[name for name in _COLUMNS if name in summary]].rename(columns=_COLUMNS).rename_axis("parameter")
-    parts = [
-        paragraph("MAP is the most probable value. With probability 95%, a parameter lies between 2.5% and 97.5%."),
-        markup.table(table, _MOST_ROWS),
-    ]
+    shown = {label.partition("[")[0] for label in table.index}
+    indices = [f"{name}[{', '.join(dims)}]" for name, dims in fit._problem.dims.items() if dims and name in shown]
+    words = "With probability 95%, a parameter lies between lower and upper."
+    words += " MAP is its most probable value." * ("MAP" in table)
+    words += f" The indices are {'; '.join(indices)}." * bool(indices)
+    parts = [paragraph(words), markup.table(table, _MOST_ROWS)]
     try:
         loo = fit.loo()
     except DataError as error:

@@ -42,14 +42,17 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
     is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, fit._problem.states is not None
     yield (
         plots.lag_weights,
-        "A weight whose interval stays clear of zero matters. The cross is the most probable value.",
+        "The larger a weight, the more that source counts. A cross marks the most probable value.",
     )
     yield (
         plots.influence,
         "Influence is the share of the next state's probability that a source can move. Zero is none.",
     )
     yield plots.transition, "Each row is a distribution over the next state, and sums to one."
-    yield plots.network, "Thicker arrows are likelier moves."
+    # Sites have no order of time, and simulating a whole field takes minutes.
+    is_field = fit._problem.measure.kind == "pseudo"
+    if not is_field:
+        yield plots.network, "Thicker arrows are likelier moves."
     for name in list(typical_covariates(fit))[:_MOST_COVARIATES]:
         yield partial(plots.covariate, name=name), "A probability that stays level does not depend on the covariate."
     if is_short and isinstance(fit._process(), Hidden):
@@ -57,15 +60,9 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
     elif is_short and not has_states:
         yield plots.segments, "Each value has the colour of the component that most probably made it."
     yield partial(plots.forecast, steps=_STEPS), "What comes after the last observation."
-    if is_short:
+    if is_short and not is_field:
         yield plots.predictive_check, "Points outside the band show a feature of the data that the model misses."
-        if has_states:
-            yield (
-                plots.calibration,
-                "Where the curve stays in the band, predicted probabilities come true at their rate.",
-            )
-        else:
-            yield (
-                plots.calibration,
-                "A curve that stays near zero means honest intervals. A small p-value says otherwise.",
-            )
+    if is_short and has_states:
+        yield plots.calibration, "Where the curve stays in the band, predicted probabilities come true at their rate."
+    elif is_short:
+        yield plots.calibration, "A curve that stays near zero means honest intervals. A small p-value says otherwise."

@@ -138,10 +138,11 @@ class Estimate(ImpliedOnData):
         )
 
 
-def parameter_names(problem: Problem) -> list[str]:
+def parameter_names(problem: Problem, variables: Iterable[str] | None = None) -> list[str]:
     """Each entry of each variable, as in ``transition[a, b]``."""
     names = []
-    for name, dims in problem.dims.items():
+    for name in problem.dims if variables is None else variables:
+        dims = problem.dims[name]
         labels = product(*([str(label) for label in problem.coords[dim]] for dim in dims))
         names += [f"{name}[{', '.join(parts)}]" if dims else name for parts in labels]
     return names

@@ -123,6 +123,7 @@ class Fit(ImpliedOnData):
         The column ``map`` is NaN if the posterior has no mode.
         """
         import arviz as az
+        import xarray as xr
 
         known = list(self._problem.dims)
         names = known if var_names is None else [var_names] if isinstance(var_names, str) else list(var_names)
@@ -131,9 +132,13 @@ class Fit(ImpliedOnData):
         check_ci_prob(ci_prob)
         many = sum(self._draws[name][0].size for name in names) > _MOST_PARAMETERS_TO_CHECK
         kind = "stats" if many and self.diagnostics.method == "exact" else "all"
+        # Given several variables, ArviZ reorders the axes of some, and the rows would not match the mode's.
+        entries = [self._tree["posterior"][name].to_numpy().reshape(*self._sample_shape, -1) for name in names]
+        flat = xr.Dataset({"all": (("chain", "draw", "entry"), np.concatenate(entries, axis=2))})
+        flat = flat.assign_coords(entry=np.arange(flat.sizes["entry"]))
         with np.errstate(divide="ignore", invalid="ignore"):
-            table = az.summary(self._tree, var_names=names, kind=kind, ci_prob=ci_prob, ci_kind="eti", round_to="none")
-        table = pd.DataFrame(table)
+            table = az.summary(flat, kind=kind, ci_prob=ci_prob, ci_kind="eti", round_to="none")
+        table = pd.DataFrame(table).set_axis(parameter_names(self._problem, names))
         try:
             mode = np.concatenate(
                 [self._problem.maximize("map", self._progressbar).params[name].ravel() for name in names]

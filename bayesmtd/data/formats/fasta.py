@@ -31,7 +31,7 @@ def is_fasta(source: object) -> bool:
         return False
     head = _narrow(source.head)
     # A column of classes such as ">5" and "low" starts in the same way, but its lines repeat.
-    lines = head.split()[:200]
+    lines = [line.strip() for line in head.splitlines()[:200] if line.strip()]
     return bool(_START.match(head)) and (len(lines) < 12 or max(map(len, lines)) > 15 or lines.count(lines[0]) == 1)
 
 
