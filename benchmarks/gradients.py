@@ -36,7 +36,7 @@ def race(model: bm.Model, y: np.ndarray, plain: pm.Model, free: dict[str, np.nda
 def main() -> None:
     y = dense(1_000_000)
     free = {"weights": np.full(10, 0.1), "transition": np.array(DENSE["transition"])}
-    race(bm.MTD(10), y, mtd.build(y, 4, range(1, 11)), free)
+    race(bm.MTD(10), y, mtd.build(y, 4, range(1, 11)), free | {"table": free["transition"]})
 
     y = bm.GMTD(5).simulate(100_000, GAUSSIAN, random_seed=1).to_numpy()
     settings: dict[str, Any] = {"center": 0.0, "sigma_scale": 1.0, "sigma_floor": 0.001}

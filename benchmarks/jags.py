@@ -28,7 +28,7 @@ def sample(y: np.ndarray, m: int, order: int, chains: int, tune: int, draws: int
         (folder / "model").write_text(_MODEL)
         data = _dump(y=y + 1, past=y + 1, n=len(y), m=m, order=order, flat_lags=[1] * order, flat_states=[1] * m)
         (folder / "data").write_text(data)
-        script = ["model in model", "data in data", f"compile, nchains({chains})"]
+        script = ['model in "model"', 'data in "data"', f"compile, nchains({chains})"]
         for chain in range(1, chains + 1):
             lags = ["NA"] * order + list(rng.integers(1, order + 1, len(y) - order))
             seeds = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'

@@ -17,6 +17,7 @@ _HMMLEARN_STARTS = 5
 
 
 def mtd_learn(y: np.ndarray) -> float:
+    vars(np).setdefault("int", int)  # Version 0.2.3 cannot be imported without this name, which NumPy has dropped.
     from mtdlearn.mtd import MTD
 
     windows, peer = sliding_window_view(y, 6), MTD(order=5, verbose=0, n_jobs=1)

@@ -25,13 +25,12 @@ def test_the_passes_equal_the_sum_over_all_paths(name, gap):
     assert joints[(paths == best).all(axis=1)].max() == pytest.approx(joints.max(), rel=1e-9)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_gradients_pass_a_numerical_check(name):
-    model, table = CASES[name][0], pd.DataFrame(series(name, 90))
+# The long sequences take three spans of the pass, and exactly two.
+@pytest.mark.parametrize(("name", "n", "each"), [*((name, 90, 30) for name in CASES), ("hmm", 8704, 4604)])
+def test_the_gradients_pass_a_numerical_check(name, n, each):
+    model, table, who = CASES[name][0], pd.DataFrame(series(name, n)), np.arange(n) // each
     table.iloc[[11, 50], 0] = None
-    data = bm.read(
-        table.assign(who=np.arange(90) // 30, n=1 + np.arange(90) // 30), table.columns[0], id="who", count="n"
-    )
+    data = bm.read(table.assign(who=who, n=1 + who), table.columns[0], id="who", count="n")
     problem = model._problem(model._terms(data, 4))
     space, loglik = problem.space, problem._loglik()
     point = np.random.default_rng(0).normal(0, 0.5, space.size)

@@ -17,7 +17,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import kernel
 
-_BLOCK = 64
+_BLOCK = 128
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # If the log density changes less than this across a cell, the midpoint rule holds to 1e-11.
 _NARROW = 1e-5
@@ -342,7 +342,8 @@ def _normalise(shares: Floats, size: int, logs: Floats) -> None:
         largest[i], total[i] = -1e308, 0.0
     for k in range(len(shares)):
         for i in range(size):
-            largest[i] = shares[k, i] if shares[k, i] > largest[i] else largest[i]
+            # Adding zero makes this a plain store. A masked one is slow on some processors.
+            largest[i] = (shares[k, i] if shares[k, i] > largest[i] else largest[i]) + 0.0
     for k in range(len(shares)):
         own = shares[k]
         for i in range(size):
@@ -350,7 +351,8 @@ def _normalise(shares: Floats, size: int, logs: Floats) -> None:
         for i in range(size):
             total[i] += own[i]
     for i in range(size):
-        largest[i] += np.log(total[i])
+        # A total below 1 is zero or NaN: the value is impossible under every component.
+        largest[i] += _log(total[i]) if total[i] >= 1 else (total[i] - 1) * np.inf
         total[i] = 1 / total[i]
     for k in range(len(shares)):
         for i in range(size):
@@ -369,6 +371,17 @@ def _exp(x: float) -> float:
     odd = r * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
     two_to_power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     return 0.0 if x <= _UNDERFLOW else (1 + 2 * odd / (even - odd)) * two_to_power
+
+
+@kernel
+def _log(x: float) -> float:
+    """``log(x)`` for ``x >= 1``, likewise: a power of two, and a series for the rest, which is near 1."""
+    power = (np.float64(x * math.sqrt(2)).view(np.int64) >> 52) - 1023
+    rest = np.int64(np.float64(x).view(np.int64) - (power << 52)).view(np.float64)
+    ratio, series = (rest - 1) / (rest + 1), 0.0
+    for term in range(10):
+        series = series * (ratio * ratio) + 2 / (19 - 2 * term)
+    return np.int32(power) * math.log(2) + ratio * series
 
 
 @kernel

@@ -16,6 +16,8 @@ from bayesmtd.kernels.jit import inlined, kernel
 
 # Below this, a step is repeated in logs: the columns that the chain can reach may have underflowed.
 _FAINT = 1e-150
+# The way back repeats the forward pass in spans of this many steps, so that memory holds one span and not all.
+_SPAN = 2048
 
 
 @kernel
@@ -69,33 +71,47 @@ def chain_loglik(
     longest = 0
     for i in range(len(bounds) - 1):
         longest = max(longest, bounds[i + 1] - bounds[i])
-    before, after = np.empty((longest + 1, n_states)), np.empty((longest, n_states))
+    span = max(min(longest, _SPAN), 1)
+    before, after = np.empty((span + 1, n_states)), np.empty((span, n_states))
+    entries = np.empty((longest // span + 1, n_states))
     d_start, d_moves, d_logs = np.zeros(n_states), np.zeros(moves.shape), np.zeros(logs.shape)
     d_before, d_after, total = np.empty(n_states), np.empty(n_states), 0.0
     for i in range(len(bounds) - 1):
-        first, length = bounds[i], bounds[i + 1] - bounds[i]
+        n_spans = -((bounds[i] - bounds[i + 1]) // span)
         for s in range(n_states):
-            before[0, s], d_before[s] = start[s], 0.0
-        for t in range(length):
-            term = _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
-            if not term > -np.inf:
-                return -np.inf, d_start, d_moves, d_logs
-            total += counts[first + t] * term
-            _advance(after, t, moves, successors, before, t + 1)
-        for t in range(length - 1, -1, -1):
-            excess = counts[first + t]
+            before[span, s], d_before[s] = start[s], 0.0
+        for j in range(n_spans):
+            first = bounds[i] + j * span
             for s in range(n_states):
-                slope = 0.0
-                for k in range(size):
-                    slope += moves[s, k] * d_before[successors[s] + k]
-                    d_moves[s, k] += after[t, s] * d_before[successors[s] + k]
-                d_after[s] = slope
-                excess -= slope * after[t, s]
-            for s in range(n_states):
-                share = (d_after[s] + excess) * after[t, s]
-                d_before[s] = share / before[t, s] if before[t, s] > 0 else 0.0
-                if steps[first + t] >= 0:
-                    d_logs[steps[first + t], columns[s]] += share
+                before[0, s] = entries[j, s] = before[span, s]
+            for t in range(min(span, bounds[i + 1] - first)):
+                term = _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
+                if not term > -np.inf:
+                    return -np.inf, d_start, d_moves, d_logs
+                total += counts[first + t] * term
+                _advance(after, t, moves, successors, before, t + 1)
+        for j in range(n_spans - 1, -1, -1):
+            first = bounds[i] + j * span
+            if j < n_spans - 1:
+                for s in range(n_states):
+                    before[0, s] = entries[j, s]
+                for t in range(span):
+                    _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
+                    _advance(after, t, moves, successors, before, t + 1)
+            for t in range(min(span, bounds[i + 1] - first) - 1, -1, -1):
+                excess = counts[first + t]
+                for s in range(n_states):
+                    slope = 0.0
+                    for k in range(size):
+                        slope += moves[s, k] * d_before[successors[s] + k]
+                        d_moves[s, k] += after[t, s] * d_before[successors[s] + k]
+                    d_after[s] = slope
+                    excess -= slope * after[t, s]
+                for s in range(n_states):
+                    share = (d_after[s] + excess) * after[t, s]
+                    d_before[s] = share / before[t, s] if before[t, s] > 0 else 0.0
+                    if steps[first + t] >= 0:
+                        d_logs[steps[first + t], columns[s]] += share
         for s in range(n_states):
             d_start[s] += d_before[s]
     return total, d_start, d_moves, d_logs
