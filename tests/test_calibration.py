@@ -39,6 +39,13 @@ def test_power_at_fixed_parameters():
         _ = result.p_value
 
 
+def test_the_truth_is_relabelled_as_the_draws_are():
+    wide_first = {"weights": [0.3, 0.7], "intercept": [9, 0], "ar": [[0.0], [0.2]], "sigma": [2, 0.5]}
+    with ignoring():
+        result = bm.calibrate(bm.MAR([1, 1]), 300, params=wide_first, replicates=2, **QUICK)
+    assert result.summary().loc[["intercept[1]", "intercept[2]"], "rmse"].max() < 1
+
+
 @pytest.mark.parametrize(
     ("model", "message"), [(bm.GMMC("x"), "give data that hold them"), (bm.SpatialMTD([-1, 1]), "pseudo-likelihood")]
 )

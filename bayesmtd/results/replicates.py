@@ -50,8 +50,10 @@ class Study:
         rng = np.random.default_rng([self.seed, number])
         truth, problem = self._simulated(design, rng)
         result = sample(problem, self.settings, rng, self.model.label)
-        truth = truth if result.mode is None else problem.relabelled(truth, result.mode)
-        true, draws = _quantities(problem, truth)[0], _quantities(problem, result.draws)
+        # The truth goes among the draws: its components can only be matched to the clusters that they form.
+        both = {name: np.concatenate([truth[name], result.draws[name]]) for name in problem.dims}
+        values = _quantities(problem, both if result.mode is None else problem.relabelled(both, result.mode))
+        true, draws = values[0], values[1:]
 
         spaced = draws[np.linspace(0, len(draws) - 1, min(_RANKED_DRAWS, len(draws))).astype(np.int64)]
         # Values that agree but for rounding, such as the zeros of a reduced form, are ranked at random.
