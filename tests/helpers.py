@@ -1,5 +1,6 @@
 """Small known cases, and slow but plain ways to compute what the library computes fast."""
 
+import re
 import warnings
 from contextlib import contextmanager
 
@@ -92,7 +93,7 @@ def value_shapes(model):
     return shapes
 
 
-def assert_same_but_for_a_constant(ours, plain, theirs):
+def assert_same_but_for_a_constant(ours, plain, theirs, log_jacobian=0):
     """Two PyMC models in different variables. ``theirs`` gives each free one of ``plain`` from those of ``ours``."""
     import pytensor
     import pytensor.tensor as pt
@@ -105,7 +106,7 @@ def assert_same_but_for_a_constant(ours, plain, theirs):
         replaced[target] = target.type.filter_variable(
             transform.forward(value, *variable.owner.inputs) if transform else value
         )
-    logps = [ours.logp(jacobian=False), graph_replace(plain.logp(jacobian=False), replaced)]
+    logps = [ours.logp(jacobian=False), graph_replace(plain.logp(jacobian=False), replaced) + log_jacobian]
     slopes = [pt.concatenate([slope.ravel() for slope in pt.grad(logp, ours.value_vars)]) for logp in logps]
     function = pytensor.function(ours.value_vars, [*logps, *slopes], mode=INTERPRETED)
     rng, shapes, gaps = np.random.default_rng(0), value_shapes(ours).values(), []
@@ -124,6 +125,6 @@ def assert_the_summary_follows_the_axes(fit):
         draws = fit.idata.posterior[name].mean(["chain", "draw"])
         place = [
             list(map(str, draws[dim].values)).index(own)
-            for dim, own in zip(draws.dims, entry.split(", "), strict=False)
+            for dim, own in zip(draws.dims, re.split(r", (?![^(]*\))", entry), strict=False)
         ]
         np.testing.assert_allclose(mean, draws.values[tuple(place)], err_msg=label)

@@ -156,7 +156,13 @@ def test_the_pooled_density_is_the_plain_models():
     for name in ("weights", "transition"):
         gap = pt.log(ours[f"group_{name}"]) - pt.log(ours[name])
         theirs[f"{name}_noise"] = gap - gap.mean(axis=-1, keepdims=True)
-    assert_same_but_for_a_constant(ours, pooled_mtd.build(y, group, M, 2), theirs)
+    # The sampler's effects are the noise in units that depend on the deviations, so the volume changes too.
+    (noise,) = ours.replace_rvs_by_values(
+        [pt.concatenate([theirs[f"{name}_noise"].ravel() for name in ("weights", "transition")])]
+    )
+    slopes = pt.jacobian(noise, ours.rvs_to_values[ours["standard_effects"]], vectorize=True).flatten(2)
+    log_jacobian = pt.log(pt.linalg.det(slopes.T @ slopes)) / 2
+    assert_same_but_for_a_constant(ours, pooled_mtd.build(y, group, M, 2), theirs, log_jacobian)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -8,7 +8,8 @@ from typing import Any
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model, given_model_flags
 from bayesmtd.data.cells import is_missing_mark, parse_number
-from bayesmtd.errors import DataError
+from bayesmtd.data.formats.files import STANDARD_INPUT
+from bayesmtd.errors import DataError, show
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
 
@@ -51,7 +52,10 @@ def given_params(arguments: Namespace) -> Any:
 
 
 def fitted(arguments: Namespace) -> Fit | Estimate:
-    if not _is_saved_fit(Path(arguments.file).expanduser()):
+    path = Path(arguments.file).expanduser()
+    if arguments.file != STANDARD_INPUT and not path.exists():
+        raise DataError(f"There is no file {show(arguments.file[:200])}.")
+    if not _is_saved_fit(path):
         model = chosen_model(arguments)
         return flags.fit_by_method(model, flags.read_data(arguments, model), arguments)
     if unused := [
