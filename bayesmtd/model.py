@@ -127,7 +127,8 @@ class Model(Spec, ABC):
         """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic.
 
         For several series, ``"two-step"`` estimates each component by itself and then the weights, and ``"minimax"``
-        takes those from the linear programme of Ching, Fung & Ng.
+        takes those from the linear programme of Ching, Fung & Ng. Both serve to reproduce published results: their
+        weights do not converge to the true ones as the series grows.
 
         Another ``random_seed`` searches from other starts, which shows whether the maximum is the global one.
         """

@@ -32,6 +32,16 @@ def test_the_two_step_gmmc_of_the_stock_indices(stocks):
         bm.GMMC("spread_1").mle(stocks)
 
 
+def test_a_wald_test_of_two_step_weights_warns_of_their_bias():
+    model = bm.MultivariateMTD()
+    copying = np.broadcast_to([[0.95, 0.05], [0.05, 0.95]], (2, 2, 2, 2))
+    series = model.simulate(20_000, {"weights": [[0.7, 0.3], [0.3, 0.7]], "transition": copying}, 1)
+    estimate = model.mle(bm.read(series, ["y1", "y2"]), method="two-step")
+    with pytest.warns(bm.DataWarning, match="stay biased"):
+        own = estimate.wald(0.7).loc["weights[y1, y1]"]
+    assert own["p_value"] < 1e-6
+
+
 def test_the_stock_indices_without_the_covariate(stocks):
     two_step = bm.MultivariateMTD().mle(stocks, method="two-step")
     assert by_series(two_step) == pytest.approx([-2645.7828, -2644.7251], abs=1e-4)

@@ -106,6 +106,11 @@ class Estimate(ImpliedOnData):
 
         if isinstance(null, bool) or not isinstance(null, numbers.Real) or not math.isfinite(null):
             raise DataError(f"null must be a number; got {null!r}.")
+        if self.method == "two-step" and "weights" in self._problem.dims and 0 < null < 1:
+            warn(
+                f"{self.model.label}: two-step weights stay biased however long the series, so a test against "
+                f"{null:g} can reject the true weight nearly always. Use the interval from fit."
+            )
         table = self._estimates()
         statistic = np.square((table["estimate"] - null) / table["se"])
         return table.assign(statistic=statistic, p_value=chdtrc(1, statistic))
