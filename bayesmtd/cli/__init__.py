@@ -1,7 +1,6 @@
 """The ``bayesmtd`` command. Results go to standard output; progress, warnings and errors to standard error."""
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesmtd.cli import compare, datasets, demo, fit, forecast, markovize, report, simulate
-from bayesmtd.cli.output import in_flags
+from bayesmtd.cli.output import in_flags, prepare_stdout
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
 
@@ -28,9 +27,7 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A label that the terminal's encoding lacks must not lose the result.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_stdout()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

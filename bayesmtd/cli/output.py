@@ -1,5 +1,7 @@
 """Tables for people, and JSON for programs."""
 
+import csv
+import io
 import json
 import math
 import re
@@ -17,6 +19,16 @@ _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|conditio
 _FLAG_NAMES += "|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
+# A spreadsheet may skip spaces and control characters before a formula, and take a full-width sign for its plain one.
+_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff\u200b]*[=+\-@\uff1d\uff0b\uff0d\uff20].", flags=re.DOTALL)
+# It may also start a cell after any of these, unless they are within quotes.
+_INNER_FORMULA = re.compile(rf"[\t\r;]{_FORMULA.pattern}", flags=re.DOTALL)
+
+
+def prepare_stdout() -> None:
+    """A file or a pipe gets UTF-8. On a terminal, a label that its encoding lacks must not lose the result."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
 
 def flag_of(name: str) -> str:
@@ -55,11 +67,14 @@ def print_csv(table: pd.DataFrame) -> None:
     """Text that a spreadsheet would run as a formula gets a leading quote, which `read` removes."""
 
     def guarded(value: Any) -> Any:
-        is_formula = isinstance(value, str) and re.match(r"[=+\-@].", value) and parse_number(value) is None
+        is_formula = isinstance(value, str) and _FORMULA.match(value) and parse_number(value) is None
         return f"'{value}" if is_formula else value
 
     columns = {name: values if values.dtype.kind in "biufmM" else values.map(guarded) for name, values in table.items()}
-    text = pd.DataFrame(columns).rename(columns=guarded).to_csv(index=False, lineterminator="\n")
+    safe = pd.DataFrame(columns).rename(columns=guarded)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if _INNER_FORMULA.search(text):
+        text = safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     sys.stdout.write("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
 
 
