@@ -40,5 +40,16 @@ MAX_HIDDEN_STATES = 4_096
 # Simulated steps in one forecast or long-run summary of a latent process: a few minutes.
 MAX_LATENT_STEPS = 2_000_000_000
 MAX_SIMULATED_SITES = 10_000_000
+# A formula's characters, the depth of its brackets, its terms once multiplied out, and the products on the way there.
+MAX_FORMULA_LENGTH = 20_000
+MAX_FORMULA_DEPTH = 32
+MAX_FORMULA_TERMS = 1_000
+MAX_FORMULA_PRODUCTS = 100_000
+# Lower terms that one crossing of levels implies. The time to code them grows with the cube of their number.
+MAX_FORMULA_IMPLIED_TERMS = 256
+# A power of terms, or the degree of a polynomial or a spline.
+MAX_FORMULA_DEGREE = 100
+# Columns of numbers that a formula makes, and so the degrees of freedom of a spline.
+MAX_FORMULA_COLUMNS = 1_000
 # Values that a loop over blocks of draws or patterns holds at once.
 BLOCK_VALUES = 4_000_000

@@ -1,6 +1,5 @@
 """Columns that explain the response, on its own row or some steps before it."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -12,20 +11,11 @@ from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show, warn
 
-_LAGGED = re.compile(r"\blag\(\s*(?:`([^`]+)`|([\w.]+))\s*(?:,\s*(\d+)\s*)?\)")
-_NAME_OF_LAGGED = re.compile(r"lag\((.+), (\d+)\)")
-
 
 @dataclass(frozen=True)
 class Covariate:
     column: str
     lag: int = 0
-
-    @classmethod
-    def named(cls, name: str) -> "Covariate":
-        """The inverse of `name`."""
-        match = _NAME_OF_LAGGED.fullmatch(name)
-        return cls(match[1], int(match[2])) if match else cls(name)
 
     @property
     def name(self) -> str:
@@ -38,11 +28,6 @@ class Covariate:
         if self.lag:
             values = values.shift(self.lag).where(data.positions >= self.lag)
         return values.rename(self.name)
-
-
-def quote_lags(formula: str) -> str:
-    """Turn each ``lag(x, 2)`` into a column's name, in backticks."""
-    return _LAGGED.sub(lambda match: f"`{Covariate(match[1] or match[2], int(match[3] or 1)).name}`", formula)
 
 
 def column_names(data: Data) -> list[str]:

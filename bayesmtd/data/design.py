@@ -1,6 +1,5 @@
 """Covariates as numbers: a formula's columns, or the codes of levels. A row that lacks one is marked, not dropped."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.formula_columns import Memory, formula_columns, learnt_calls
 from bayesmtd.data.formulas import Formula
 from bayesmtd.data.states import MISSING, label_index, labels_in, plain, sorted_labels
 from bayesmtd.errors import DataError, listing, show, warn
@@ -23,13 +23,13 @@ _COLLINEAR = 1e-7
 class Design:
     """A formula's columns, less the intercept.
 
-    ``spec`` is formulaic's record of the fitted data. Without one, each call works the columns out afresh, and
-    ``labels``, which then come from a user's parameters, must agree.
+    ``memory`` holds what its functions took from the fitted data, such as a mean. Without one, each call works the
+    columns out afresh, and ``labels``, which then come from a user's parameters, must agree.
     """
 
     formula: Formula
     labels: pd.Index
-    spec: Any = None
+    memory: Memory | None = None
     levels: Mapping[str, pd.Index] = field(default_factory=dict)
 
     @classmethod
@@ -40,15 +40,16 @@ class Design:
             for name, values in frame.items()
             if name in formula.as_levels or values.dtype.kind == "O"
         }
-        spec = _materialised(formula.parsed, _typed(frame, levels, data), formula).model_spec
-        return cls(formula, pd.Index([name.replace("`", "") for name in spec.column_names[1:]]), spec, levels)
+        memory = Memory()
+        labels, _ = formula_columns(formula, _typed(frame, levels, data), data, memory)
+        return cls(formula, labels, memory, levels)
 
     def matrix(self, data: Data) -> Floats:
         """By row of the data, with NaN where a covariate is missing."""
-        if self.spec is None:
+        if self.memory is None:
             return self._afresh(data).matrix(data)
         frame = _typed(_complete_rows(self.formula, data), self.levels, data)
-        values = np.asarray(_materialised(self.spec, frame, self.formula), dtype=np.float64)[:, 1:]
+        _, values = formula_columns(self.formula, frame, data, self.memory)
         if not (usable := np.abs(values) <= limits.MAX_MAGNITUDE).all():
             row, column = np.argwhere(~usable)[0]
             raise DataError(
@@ -67,9 +68,9 @@ class Design:
                 f"These covariates give the columns [{listing(own.labels)}], and the parameters are for "
                 f"[{listing(self.labels)}]. Give a column of levels as a pandas Categorical that lists all of them."
             )
-        if own.spec.transform_state:
+        if learnt := learnt_calls(self.formula):
             warn(
-                f"{listing(own.spec.transform_state)} is worked out from these covariates, not from those that the "
+                f"{listing(learnt)} is worked out from these covariates, not from those that the "
                 "parameters were estimated on. If they differ, add it to the data as a column."
             )
         return own
@@ -153,18 +154,6 @@ def _refuse_unseen(unseen: Bools, values: pd.Series, levels: pd.Index, data: Dat
             f"The covariate {show(values.name)} has the unseen level {show(plain(values[row]))} at {data.place(row)}. "
             f"The model knows [{listing(levels, 20)}], and has no parameters for another."
         )
-
-
-def _materialised(source: Any, frame: pd.DataFrame, formula: Formula) -> Any:
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # formulaic would code an unseen level as the reference.
-            warnings.simplefilter("error", DataMismatchWarning)
-            return source.get_model_matrix(frame, context=formula.namespace(), na_action="ignore", output="numpy")
-    except (FormulaicError, DataMismatchWarning, TypeError, ValueError) as error:
-        raise DataError(f"Cannot work out the formula on these covariates. {str(error).splitlines()[0]}") from None
 
 
 @dataclass(frozen=True, eq=False)

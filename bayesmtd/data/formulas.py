@@ -1,51 +1,68 @@
-"""The right-hand side of a formula, checked. A saved fit holds its formula, so it may only call known functions."""
+"""The right-hand side of a formula, or a list of columns, as terms.
 
-import ast
+A saved fit holds its formula, and a data file names its columns, so neither is ever run as code. `formula_terms` and
+`formula_expressions` read the text into trees, and `formula_columns` computes those with `formula_functions`.
+"""
+
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property, lru_cache
 from typing import Any
 
-from bayesmtd.data.covariates import Covariate, quote_lags
+from bayesmtd import limits
+from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.formula_scanner import excerpt
+from bayesmtd.data.formula_terms import Term, terms_of
+from bayesmtd.data.formula_tree import Call, Column, Constant, Node, lone_column, nodes_in
 from bayesmtd.errors import DataError, listing, show
-
-_NUMPY = ("log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "minimum", "maximum", "pi")
-FUNCTIONS = ("C", "I", "center", "scale", "poly", "bs", "cr", "cc", "Treatment", *_NUMPY)
-_PLAIN_SYNTAX = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.keyword, ast.Load)
-_OPERATORS = (ast.operator, ast.unaryop, ast.cmpop)
-_QUOTED = re.compile(r"`([^`]+)`")
-_AS_LEVELS = re.compile(r"\bC\(\s*(?:`([^`]+)`|(\w+))\s*[,)]")
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """``parsed`` is formulaic's form. ``as_levels`` names the covariates that ``C()`` makes categorical."""
+    """``terms`` are those besides the intercept, each a product of factors, with single factors first."""
 
-    parsed: Any
-    covariates: tuple[Covariate, ...]
-    as_levels: frozenset[str]
+    terms: tuple[Term, ...]
 
-    def namespace(self) -> dict[str, Any]:
-        import numpy as np
+    @cached_property
+    def factors(self) -> tuple[Node, ...]:
+        """Each once, without the numbers that only scale a term."""
+        return tuple(dict.fromkeys(factor for term in self.terms for factor in varying(term)))
 
-        return {name: getattr(np, name) for name in _NUMPY}
+    @cached_property
+    def covariates(self) -> tuple[Covariate, ...]:
+        return tuple(dict.fromkeys(column.covariate for factor in self.factors for column in _columns_in(factor)))
+
+    @cached_property
+    def as_levels(self) -> frozenset[str]:
+        """The names of the covariates that ``C()`` makes categorical."""
+        found = (lone_column(node, "C") for factor in self.factors for node in nodes_in(factor))
+        return frozenset(covariate.name for covariate in found if covariate)
 
     def crossings(self) -> list[tuple[Covariate, ...]]:
         """The terms of a formula that only names columns, each alone or crossed with others."""
-        terms = []
-        for term in list(self.parsed)[1:]:
-            names = []
-            for factor in term.factors:
-                match = _AS_LEVELS.fullmatch(factor.expr)
-                if factor.eval_method.value != "lookup" and not match:
-                    raise DataError(
-                        f"Here each covariate is a column of levels, and {show(factor.expr)} is computed. Add it to "
-                        "the data as a column, or use GMMC, which takes numbers."
-                    )
-                names.append(match[1] or match[2] if match else factor.expr)
-            terms.append(tuple(map(Covariate.named, names)))
-        return terms
+        return [tuple(map(_column_of_levels, term)) for term in self.terms]
+
+
+def varying(term: Term) -> Term:
+    return tuple(factor for factor in term if not (isinstance(factor, Constant) and isinstance(factor.value, float)))
+
+
+def _columns_in(factor: Node) -> list[Column]:
+    """In the order that the index of `transition_at` has always had: bare names last, and from the right."""
+    columns = [node for node in nodes_in(factor) if isinstance(node, Column)]
+    return [own for own in columns if not own.is_bare] + [own for own in reversed(columns) if own.is_bare]
+
+
+def _column_of_levels(factor: Node) -> Covariate:
+    match factor:
+        case Column(covariate) | Call("C", (Column(covariate),), ()):
+            return covariate
+    raise DataError(
+        f"Here each covariate is a column of levels, and {excerpt(str(factor))} is computed. Add it to the data as a "
+        "column, or use GMMC, which takes numbers."
+    )
 
 
 def checked_covariates(given: Any, name: str = "covariates") -> str | tuple[str, ...]:
@@ -59,55 +76,45 @@ def checked_covariates(given: Any, name: str = "covariates") -> str | tuple[str,
     return given
 
 
-@cache
+@lru_cache(maxsize=256)
 def formula_of(covariates: str | tuple[str, ...]) -> Formula:
-    import formulaic
-
-    if isinstance(covariates, str):
-        text = quote_lags(covariates)
-    else:
-        text = " + ".join(quote_lags(name) if quote_lags(name) != name else f"`{name}`" for name in covariates)
-    try:
-        parsed = formulaic.Formula(text)
-    except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
-        raise DataError(f"Cannot read the formula {show(covariates)}: {cause}. Put odd names in backticks.") from None
-    if not isinstance(parsed, formulaic.SimpleFormula):
-        raise DataError(f"Give only the right-hand side of the formula, such as 'x + z'; got {show(covariates)}.")
-    if "1" not in map(str, parsed):
-        raise DataError(f"The model always has intercepts. Leave the 0 or -1 out of {show(covariates)}.")
-    names: list[str] = []
-    for factor in (factor for term in parsed for factor in term.factors):
-        kind = factor.eval_method.value
-        names += [factor.expr] if kind == "lookup" else _columns_in(factor.expr) if kind == "python" else []
-    as_levels = frozenset(match[1] or match[2] for match in _AS_LEVELS.finditer(text))
-    return Formula(parsed, tuple(map(Covariate.named, dict.fromkeys(names))), as_levels)
+    terms = terms_of(covariates) if isinstance(covariates, str) else _listed_terms(covariates)
+    _check_scaling(terms)
+    formula = Formula(tuple(sorted(terms, key=lambda term: len(varying(term)))))
+    named: dict[str, Covariate] = {}
+    for covariate in formula.covariates:
+        if named.setdefault(covariate.name, covariate) != covariate:
+            raise DataError(f"{show(covariate.name)} is both a lag and the name of a column. Rename that column.")
+    return formula
 
 
-def _columns_in(code: str) -> list[str]:
-    """The columns that an expression reads. Anything but arithmetic and the known functions is refused."""
-    columns = _QUOTED.findall(code)
-    # A backtick within quotes could hide code from this check.
-    if columns and re.search(r"""['"].*`.*['"]""", code):
-        raise DataError(f"The formula cannot use {show(code)}. Add it to the data as a column.")
-    pending: list[ast.AST] = [ast.parse(_QUOTED.sub("(0)", code), mode="eval")]
-    while pending:
-        node = pending.pop()
-        if isinstance(node, ast.Call) and _is_known(node.func):
-            pending += [*node.args, *node.keywords]
-        elif isinstance(node, ast.Name | ast.Attribute) and ast.unparse(node) in ("pi", "np.pi"):
-            continue
-        elif isinstance(node, ast.Name):
-            columns.append(node.id)
-        elif isinstance(node, _PLAIN_SYNTAX + _OPERATORS):
-            pending += ast.iter_child_nodes(node)
-        else:
+def _listed_terms(names: tuple[str, ...]) -> list[Term]:
+    terms: dict[frozenset[Node], Term] = {}
+    for name in names:
+        for term in _named_terms(name):
+            terms.setdefault(frozenset(term), term)
+        if len(terms) > limits.MAX_FORMULA_TERMS:
             raise DataError(
-                f"The formula cannot use {show(code)}. It may hold arithmetic, lag(column, steps) and the functions "
-                f"{', '.join(FUNCTIONS)}. Add anything else to the data as a column."
+                f"The list {listing(names, 3)} has more than {limits.MAX_FORMULA_TERMS:,} covariates, which is the "
+                "limit. Leave some out."
             )
-    return columns
+    return list(terms.values())
 
 
-def _is_known(function: ast.expr) -> bool:
-    return ast.unparse(function) in (*FUNCTIONS, *(f"np.{name}" for name in _NUMPY))
+def _named_terms(name: str) -> list[Term]:
+    """An item of a list is a column's name, whatever it holds, unless it is a formula with a lag."""
+    if re.search(r"\blag\(", name):
+        with contextlib.suppress(DataError):
+            return terms_of(name)
+    return [(Column(Covariate(name), name),)]
+
+
+def _check_scaling(terms: list[Term]) -> None:
+    seen: set[frozenset[Node]] = {frozenset()}
+    for term in terms:
+        if (key := frozenset(varying(term))) in seen:
+            raise DataError(
+                f"The formula's term {excerpt(':'.join(map(str, term)))} is a number, or a multiple of another term. "
+                "Write arithmetic within I(), as in I(2 * x), and a name that is a number in backticks."
+            )
+        seen.add(key)
