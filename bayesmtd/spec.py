@@ -5,7 +5,10 @@ import inspect
 import math
 from typing import Any, ClassVar
 
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, listing
+
+# No model nests its priors and lists nearly so deep.
+_DEEPEST = 20
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -56,17 +59,35 @@ def spec_to_json(value: Any) -> Any:
     return value
 
 
-def spec_from_json(value: Any) -> Any:
-    if isinstance(value, dict) and "float" in value:
-        return float(value["float"])
-    if isinstance(value, dict):
-        if value["class"] not in Spec._classes:
-            raise DataError(
-                f"This version of bayesmtd has no class {value['class']!r}. "
-                "Upgrade bayesmtd, or import the module that defines the class."
-            )
-        arguments = {name: spec_from_json(argument) for name, argument in value["arguments"].items()}
-        return Spec._classes[value["class"]](**arguments)
-    if isinstance(value, list):
-        return tuple(spec_from_json(item) for item in value)
+def spec_from_json(value: Any, depth: int = 0) -> Any:
+    """The record comes from a file. It can only name a class of `Spec`, whose constructor checks the arguments."""
+    if depth > _DEEPEST:
+        raise _damaged("its arguments are nested too deeply")
+    match value:
+        case {"float": "inf" | "-inf" | "nan" as text}:
+            return float(text)
+        case {"class": str(name), "arguments": dict(arguments)}:
+            return _built(name, {key: spec_from_json(argument, depth + 1) for key, argument in arguments.items()})
+        case dict():
+            raise _damaged("it has a part that is no class with arguments")
+        case list():
+            return tuple(spec_from_json(item, depth + 1) for item in value)
     return value
+
+
+def _built(name: str, arguments: dict[str, Any]) -> Spec:
+    if name not in Spec._classes:
+        raise DataError(
+            f"This version of bayesmtd has no class {name!r:.80}. "
+            "Upgrade bayesmtd, or import the module that defines the class."
+        )
+    try:
+        return Spec._classes[name](**arguments)
+    except DataError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise _damaged(f"{name} does not take its arguments, {listing(arguments)}") from error
+
+
+def _damaged(cause: str) -> DataError:
+    return DataError(f"The saved model is damaged: {cause}. Upgrade bayesmtd, restore the file, or fit again.")

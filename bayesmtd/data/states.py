@@ -32,10 +32,17 @@ def label_index(labels: Iterable[Any]) -> pd.Index:
 def plain(label: Any) -> Any:
     """A label as a Python value. 1.0 becomes 1, since one NaN turns a column of integers into floats."""
     if isinstance(label, np.number | np.bool_ | np.str_):
-        label = label.item()
+        label = python_scalar(label)
     if isinstance(label, float) and label.is_integer() and abs(label) < 2**53:
         return int(label)
     return label
+
+
+def python_scalar(value: np.generic) -> Any:
+    """A long double, for which Python has no type, is rounded."""
+    if isinstance(value, np.inexact):
+        return float(value) if isinstance(value, np.floating) else complex(value)
+    return value.item()
 
 
 def declared_states(states: Any) -> pd.Index:

@@ -1,6 +1,7 @@
-"""The Python that makes a fit again."""
+"""The Python that makes a fit again. A reader will run it, so whatever a saved fit holds appears only as a literal."""
 
 import inspect
+import re
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import read
 from bayesmtd.data.states import plain
+from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
 from bayesmtd.results.fit import Fit
 from bayesmtd.spec import Spec
@@ -21,16 +23,22 @@ def reproducing_call(fit: Fit) -> str:
         for name in ("draws", "tune", "chains", "target_accept")
         if getattr(settings, name) != getattr(Settings, name)
     }
-    seed = [f"random_seed={record['random_seed']}"] if "random_seed" in record else []
+    seed = [f"random_seed={_seed(record['random_seed'])}"] if "random_seed" in record else []
     lines = ["import bayesmtd as bm", "", _reading(fit.data), f"model = {_code(fit.model)}"]
     lines.append(f"fit = model.fit({', '.join(['data', *_keywords(options), *seed])})")
     return "\n".join(lines) + ("" if seed else "  # The seed was a Generator, whose state is not kept.")
 
 
+def _seed(stored: Any) -> str:
+    if not re.fullmatch("[0-9]+", str(stored)):
+        raise DataError(f"The fit's random_seed is damaged: {stored!r:.60} is no whole number. Fit again.")
+    return str(stored)
+
+
 def _reading(data: Data) -> str:
     if data.latest is not None:
         source = "your_data" if data.source is None else repr(data.source)
-        return f"data = bm.count_patterns({', '.join([source, str(data.pattern_order), *_keywords(_options(data))])})"
+        return f"data = bm.count_patterns({', '.join([source, _code(data.pattern_order), *_keywords(_options(data))])})"
     if data.source is None:
         return f"data = bm.read({', '.join(['your_data', *_keywords(_options(data))])})  # The data came from no file."
     return f"data = bm.read({', '.join([repr(data.source), *_keywords(_options(data))])})"
