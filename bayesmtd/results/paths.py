@@ -4,10 +4,14 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from bayesmtd.errors import DataError
+
+_LOCK_SUFFIX = ".bayesmtd-lock"
+# A lock that is held, a file of another user, or a file system without locks.
+_NO_LOCK = (OSError, NotImplementedError)
 
 
 def checked_target(path: str | os.PathLike[str]) -> Path:
@@ -25,14 +29,34 @@ def checked_target(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of ``target`` once it is whole."""
-    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex}.tmp")
-    try:
+    """A file to write, which takes the place of ``target`` once it is whole.
+
+    A lock marks it as in use. That ends with the process, so a later save can tell what a killed one left.
+    """
+    from filelock import FileLock
+
+    _remove_abandoned(target.parent)
+    lock = target.with_name(f".{target.name[:40]}.{uuid.uuid4().hex}{_LOCK_SUFFIX}")
+    scratch = lock.with_suffix(".tmp")
+    with ExitStack() as cleanup:
+        cleanup.callback(lock.unlink, missing_ok=True)
+        with suppress(*_NO_LOCK):
+            cleanup.enter_context(FileLock(lock, timeout=5))
+        cleanup.callback(scratch.unlink, missing_ok=True)
         yield scratch
         with scratch.open("r+b") as file:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    from filelock import FileLock
+
+    for lock in folder.glob(f".*.{'[0-9a-f]' * 32}{_LOCK_SUFFIX}"):
+        with suppress(*_NO_LOCK):
+            if lock.is_file() and not lock.is_symlink():
+                with FileLock(lock, timeout=0):
+                    lock.with_suffix(".tmp").unlink(missing_ok=True)
+                lock.unlink(missing_ok=True)
