@@ -1,6 +1,7 @@
 """The pictures show the numbers that the tables hold, and keep users' labels as text."""
 
 import io
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,7 @@ from bayesmtd.plots import dependence
 from tests.helpers import DENSE, ignoring, random_series
 
 ODD = np.array(["$5 to $10", r"$\undefined{$", "_low"])[random_series(200, 3)]
+ALIKE = ["Employed, full-time worker", "Employed, part-time worker", "Retired"]
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +64,66 @@ def test_labels_stay_text(name):
     assert any("_low" in own for own in words(figure))
 
 
+def test_calibration_keeps_states_that_shorten_alike():
+    figure = bm.plots.calibration(bm.MarkovChain(1).mle(np.array(ALIKE)[random_series(60, 3)]))
+    assert [ax.get_title() for ax in figure.axes] == [
+        "state = Emp…full-time…",
+        "state = Emp…part-time…",
+        "state = Retired",
+    ]
+
+
+def test_the_network_names_its_nodes_apart():
+    figure = bm.plots.network(bm.MarkovChain(1).mle(np.array(ALIKE)[random_series(60, 3)]))
+    assert {"Emp…full-time w…", "Emp…part-time w…", "Retired"} <= {own.get_text() for own in figure.axes[0].texts}
+
+
+def test_ticks_legends_and_titles_tell_long_labels_apart():
+    long = [f"{'a' * 40} {middle} {'z' * 40}" for middle in ("one", "two")]
+    y, other = np.array(long)[random_series(80, 2)], np.array(long)[random_series(81, 2)[1:]]
+    chain, several = bm.MarkovChain(1).mle(y), bm.MultivariateMTD().mle(pd.DataFrame({long[0]: y, long[1]: other}))
+    table = pd.DataFrame({"bic_diff": [0.0, 1.0]}, long)
+    groups = {
+        "ticks": [own.get_text() for own in bm.plots.transition(chain).axes[0].get_xticklabels()],
+        "legend": [own.get_text() for own in bm.plots.forecast(chain, 2).legends[0].get_texts()],
+        "models": [own.get_text() for own in bm.plots.comparison(table).axes[0].get_yticklabels()],
+        "panels": [ax.get_title() for ax in bm.plots.forecast(several, 2).axes],
+        "influence": [ax.get_xlabel() for ax in bm.plots.influence(several).axes],
+    }
+    for name, (first, second) in groups.items():
+        assert "one" in first, name
+        assert "two" in second, name
+
+
+def test_labels_that_print_alike_get_numbers():
+    y = np.array(["a\nb", "a\\nb"])[random_series(40, 2)]
+    assert {"a\\nb (1)", "a\\nb (2)"} <= words(bm.plots.transition(bm.MarkovChain(1).mle(y)))
+
+
+def drawn_with_warnings(labels):
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        figure = bm.plots.network(bm.MarkovChain(1).mle(np.array(labels)[random_series(40, 2)]))
+        assert set(labels) <= words(figure)
+    return [str(own.message) for own in raised]
+
+
+def test_a_letter_comes_from_any_font_that_has_it():
+    # Of matplotlib's own fonts, STIX has this one and the default does not.
+    assert drawn_with_warnings(["\N{SCRIPT SMALL G}", "b"]) == []
+
+
+def test_letters_that_no_font_has_give_one_warning():
+    # Unicode will never assign the last two, so the outcome is the same with a Chinese font and without.
+    (message,) = drawn_with_warnings(["晴天\ufdd0", "下雨\ufdd1"])
+    assert message.startswith("No installed font has some characters")
+
+
+def test_labels_never_reach_latex():
+    with plt.rc_context({"text.usetex": True}):
+        figure = bm.plots.transition(bm.MarkovChain(1).mle(ODD))
+    assert [own.get_usetex() for own in figure.axes[0].get_xticklabels()] == [False] * 3
+
+
 @pytest.mark.parametrize("criterion", ["loo", "bic"])
 def test_comparison(criterion):
     table = bm.compare({"$a^$": bm.MarkovChain(1), "b": bm.Independence()}, ODD, criterion, random_seed=1)
@@ -92,7 +154,8 @@ def test_hidden_states(pewee):
 
 
 def test_covariate_and_influence(stocks):
-    estimate = bm.GMMC("spread_1").mle(stocks, method="two-step")
+    with ignoring():
+        estimate = bm.GMMC("spread_1").mle(stocks, method="two-step")
     curve = bm.plots.covariate(estimate).axes[5].lines[1]
     assert (curve.get_xdata()[0], curve.get_xdata()[-1]) == (-0.52, 2.97)
     assert curve.get_ydata()[-1] == estimate.transition_at(spread_1=2.97).loc[("djia", 3, 2), "estimate"]

@@ -1,4 +1,4 @@
-"""What all pictures share: figures, colours and labels. Importing it does not import matplotlib."""
+"""What all pictures share: figures, colours, ticks and legends. Importing it does not import matplotlib."""
 
 import math
 import re
@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bayesmtd.errors import printable
+from bayesmtd.plots.fonts import choose_fonts
+from bayesmtd.plots.labels import letter_widths, text, texts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +17,6 @@ WIDTH = 7.0
 # Okabe & Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A900")
 BLUE, RED, GREY = _COLOURS[0], _COLOURS[1], _COLOURS[6]
-_LONGEST_LABEL = 28
 
 
 def colours(n: int) -> list[Any]:
@@ -25,14 +25,6 @@ def colours(n: int) -> list[Any]:
     from matplotlib import colormaps
 
     return [colormaps["turbo"](0.05 + 0.9 * i / (n - 1)) for i in range(n)]
-
-
-def text(label: Any, longest: int = _LONGEST_LABEL) -> str:
-    """A user's label, which must not be taken for mathematics. A long one loses its middle."""
-    own = printable(label)
-    if len(own) > longest:
-        own = f"{own[: longest // 2]}\N{HORIZONTAL ELLIPSIS}{own[1 - longest // 2 :]}"
-    return own.replace("$", r"\$")
 
 
 def panels(
@@ -69,14 +61,20 @@ def heading(target: Any, words: str) -> None:
     (target.suptitle if is_figure else target.set_title)(lines, fontsize="medium")
 
 
+def finished[T](target: T) -> T:
+    """A figure, or axes, once all its words are written."""
+    choose_fonts(target)
+    return target
+
+
 def name_of(result: Any) -> str:
     return text(result.model.label, 70)
 
 
 def label_ticks(axis: Any, labels: Iterable[Any], room: float) -> None:
     """Labels at 0, 1, ... along ``room`` inches: turned, and then thinned out, where they would collide."""
-    names = [text(label) for label in labels]
-    is_turned = axis.axis_name == "x" and 0.085 * len(names) * (max(map(len, names)) + 0.6) > room
+    names = texts(labels)
+    is_turned = axis.axis_name == "x" and 0.085 * len(names) * (max(map(letter_widths, names)) + 0.6) > room
     step = math.ceil(len(names) * 0.125 / room)
     size = "small" if len(names) > 8 else None
     axis.set_ticks(range(0, len(names), step), names[::step], rotation=90 * is_turned, fontsize=size)
@@ -89,7 +87,7 @@ def whole_ticks(axis: Any) -> None:
 
 
 def legend(figure: "Figure", handles: Sequence[Any], labels: Iterable[Any], title: str | None = None) -> None:
-    names = [text(label) for label in labels]
-    columns = max(1, min(len(names), 8, int(figure.get_figwidth() / (0.6 + 0.08 * max(map(len, names))))))
+    names = texts(labels)
+    columns = max(1, min(len(names), 8, int(figure.get_figwidth() / (0.6 + 0.08 * max(map(letter_widths, names))))))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, title=title, frameon=False)
     figure.set_figheight(figure.get_figheight() + 0.22 * (math.ceil(len(names) / columns) + bool(title)))

@@ -11,6 +11,7 @@ from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.plots import canvas
 from bayesmtd.plots.dependence import association, run_lengths, share_at_least, stretches
+from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import check_result, check_time_order
 from bayesmtd.results.calibration import Calibration
 from bayesmtd.results.implied import ImpliedOnData
@@ -29,7 +30,8 @@ def comparison(table: pd.DataFrame) -> "Figure":
     criteria = [name for name in ("elpd_diff", "bic_diff", "aic_diff") if name in getattr(table, "columns", ())]
     if not criteria:
         raise DataError(f"This picture takes the table that bm.compare returns; got {table!r:.60}.")
-    table = table.dropna(subset=criteria[0]).rename(lambda label: canvas.text(label, 50))
+    table = table.dropna(subset=criteria[0])
+    table = table.set_axis(texts(table.index, 50))
     height = 1.3 + 0.3 * len(table)
     if criteria[0] == "elpd_diff":
         import arviz as az
@@ -49,7 +51,7 @@ def comparison(table: pd.DataFrame) -> "Figure":
         words = f"{criteria[0][:3].upper()}, less the best model's"
     ax.set_xlabel(words)
     canvas.heading(figure, "Which model predicts best? The best is at the top")
-    return figure
+    return canvas.finished(figure)
 
 
 def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
@@ -67,7 +69,7 @@ def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: S
     if not len(lags):
         raise DataError("No two observations follow each other, so there are no runs to check.")
     figure, axes = canvas.panels(2 * len(data.columns), 2, 2.5)
-    for name, own, left, right in zip(data.columns, values, axes[::2], axes[1::2], strict=True):
+    for name, own, left, right in zip(texts(data.columns), values, axes[::2], axes[1::2], strict=True):
         classes = own if n_states else (own > np.median(own[0])).astype(np.int64)
         lengths = [run_lengths(series, stretch) for series in classes]
         longest = int(min(lengths[0].max() + 1, np.bincount(stretch).max()))
@@ -76,11 +78,11 @@ def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: S
         left.set_ylim(0.5 / len(lengths[0]), 1.2)
         _against(right, np.array([[association(series, stretch, lag, n_states) for lag in lags] for series in own]))
         right.set(xlabel="Lag", ylabel="Cramér's V" if n_states else "Autocorrelation")
-        left.set_title(f"Runs of {canvas.text(name)}" if n_states else "Runs about the median", fontsize="medium")
+        left.set_title(f"Runs of {name}" if n_states else "Runs about the median", fontsize="medium")
         right.set_title("Dependence on the past", fontsize="medium")
     canvas.legend(figure, handles, ["Observed", "Simulated: median", "Simulated: 95% range"])
     canvas.heading(figure, f"Does {canvas.name_of(result)} make series like the data?")
-    return figure
+    return canvas.finished(figure)
 
 
 def _observed_and_simulated(
@@ -120,7 +122,7 @@ def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEAR
             raise DataError("At fixed parameters the ranks need not be uniform. Read summary() instead.")
         worst = result.summary()["p_value"].nsmallest(_MOST_PANELS).index
         each = {name: rows for name, rows in result.replicates.groupby("quantity", sort=False)["rank"] if name in worst}
-        figure, title = _uniformity(each, "Rank"), f"Calibration of the posterior of {canvas.text(result.label, 70)}"
+        figure, title = _uniformity(each, "Rank"), f"Calibration of the posterior of {text(result.label, 70)}"
     else:
         check_result(result)
         title = f"Calibration of the one-step predictions of {canvas.name_of(result)}"
@@ -129,7 +131,7 @@ def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEAR
         else:
             figure = _reliability(result, random_seed)
     canvas.heading(figure, title)
-    return figure
+    return canvas.finished(figure)
 
 
 def _by_arviz(plot: Any, tree: Any, titles: list[str], labels: tuple[str, str], **options: Any) -> "Figure":
@@ -155,7 +157,7 @@ def _uniformity(each: dict[Any, pd.Series], name: str) -> "Figure":
 
     group = xr.Dataset({f"v{i}": (("chain", "draw"), own.to_numpy()[None]) for i, own in enumerate(each.values())})
     tree, labels = xr.DataTree.from_dict({"prior_sbc": group}), (name, "Distribution, less the uniform")
-    return _by_arviz(az.plot_ecdf_pit, tree, [canvas.text(name, 22) for name in each], labels)
+    return _by_arviz(az.plot_ecdf_pit, tree, texts(each, 22), labels)
 
 
 def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
@@ -165,13 +167,13 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
     n_obs, states = result._problem.terms.n_obs, result._problem.states
     kept = np.sort(as_generator(random_seed).choice(n_obs, min(n_obs, _MOST_PREDICTED), replace=False))
     values = _observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
-    names, events = result._problem.terms.data.columns, {}
     assert states is not None
+    names, state_names, events = texts(result._problem.terms.data.columns, 12), texts(states, 14), {}
     for name, own in zip(names, values, strict=True):
         seen = np.unique(own[0])
         # Of two states, each tells the same story.
         for code in seen[1:] if len(seen) == 2 else seen:
-            events[f"{canvas.text(name, 12)} = {canvas.text(states[code], 14)}"] = (own == code).astype(np.int8)
+            events[f"{name} = {state_names[code]}"] = (own == code).astype(np.int8)
     titles = sorted(events, key=lambda title: -events[title][0].sum())[:_MOST_PANELS]
     titles = [title for title in events if title in titles]
     groups = {

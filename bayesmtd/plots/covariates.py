@@ -10,6 +10,7 @@ from bayesmtd.data.covariates import own_spelling
 from bayesmtd.data.states import sorted_labels
 from bayesmtd.errors import DataError, listing
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import text, text_of_each
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts, settings_words, typical_covariates
 from bayesmtd.results.implied import ImpliedOnData
 
@@ -47,13 +48,15 @@ def covariate(
     columns = len(states) if len(states) in (2, 3) else 2 if len(each) <= 4 else 4
     figure, axes = canvas.panels(len(each), columns, 2.3 if len(each) <= 4 else 1.8, sharex=True, sharey=True)
     palette, handles = dict(zip(states, canvas.colours(len(states)), strict=True)), {}
+    series_names = text_of_each((series for series, _ in each), 14)
+    state_names = text_of_each((state for _, state in each), 18)
     for ax, ((series, state), rows) in zip(axes, each.items(), strict=True):
         for k, (target, curve) in enumerate(parts(rows, "to_state").items()):
             x = np.array(grid) if is_measured else np.arange(len(grid)) + 0.4 * ((k + 0.5) / len(states) - 0.5)
             handles[target] = _curve(ax, x, curve, palette[target], is_measured)
-        words = "" if state is None else f"From {canvas.text(state, 18)}"
+        words = "" if state is None else f"From {state_names[state]}"
         ax.set_title(
-            words if series is None else f"{canvas.text(series, 14)}: {words[:1].lower()}{words[1:]}", fontsize="medium"
+            words if series is None else f"{series_names[series]}: {words[:1].lower()}{words[1:]}", fontsize="medium"
         )
         if not is_measured:
             canvas.label_ticks(ax.xaxis, grid, 6 / min(columns, len(each)))
@@ -61,11 +64,11 @@ def covariate(
     for ax in axes[::columns]:
         ax.set(ylabel="Probability", ylim=(0, 1.08 * table.get("upper", centre(table)).max()))
     for ax in axes[-columns:]:
-        ax.set_xlabel(canvas.text(own))
+        ax.set_xlabel(text(own))
     canvas.legend(figure, list(handles.values()), handles, "To state")
-    others = f" at {canvas.text(settings_words(held), 90)}" if held else ""
+    others = f" at {text(settings_words(held), 90)}" if held else ""
     canvas.heading(figure, f"Transitions in {canvas.name_of(result)}{others}{interval_words(table, ci_prob)}")
-    return figure
+    return canvas.finished(figure)
 
 
 def _values_to_show(values: pd.Series) -> tuple[list[Any], bool]:

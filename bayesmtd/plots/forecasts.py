@@ -8,6 +8,7 @@ import pandas as pd
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import centre, interval_words, one_sequence, parts
 from bayesmtd.results.implied import Implied
 
@@ -33,7 +34,7 @@ def forecast(
     quantiles = (0.25, 0.5, 0.75) if is_numeric else ()
     whole = result.forecast(steps, history, covariates=covariates, ci_prob=ci_prob, quantiles=quantiles)
     table, rows, sequence = one_sequence(whole, past, sequence)
-    title = f"Forecast of {canvas.name_of(result)}" + ("" if sequence is None else f" for {canvas.text(sequence)}")
+    title = f"Forecast of {canvas.name_of(result)}" + ("" if sequence is None else f" for {text(sequence)}")
     if is_numeric:
         recent = past.response.iloc[rows[-max(3 * steps, 30) :]]
         figure = _fan(table, pd.Series(as_numbers(recent, str), name=recent.name), ci_prob)
@@ -42,7 +43,7 @@ def forecast(
     else:
         figure, title = _lines(table), title + interval_words(table, ci_prob)
     canvas.heading(figure, title)
-    return figure
+    return canvas.finished(figure)
 
 
 def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
@@ -55,7 +56,7 @@ def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
         ax.fill_between(table.index, table[low], table[high], color=canvas.BLUE, alpha=alpha, linewidth=0)
         for low, high, alpha in (("25%", "75%", 0.35), ("lower", "upper", 0.15))
     ]
-    ax.set(xlabel="Steps after the last observation", ylabel=canvas.text(recent.name))
+    ax.set(xlabel="Steps after the last observation", ylabel=text(recent.name))
     canvas.whole_ticks(ax.xaxis)
     canvas.legend(figure, [*handles, *bands], ["Observed", "Median", "50% interval", f"{ci_prob:.0%} interval"])
     return figure
@@ -65,12 +66,12 @@ def _lines(table: pd.DataFrame) -> "Figure":
     each, states = parts(table, "series"), table.index.unique("state")
     figure, axes = canvas.panels(len(each), 2, 2.8, sharex=True, sharey=True)
     palette, handles = dict(zip(states, canvas.colours(len(states)), strict=True)), {}
-    for ax, (series, own) in zip(axes, each.items(), strict=True):
+    for ax, name, (series, own) in zip(axes, texts(each), each.items(), strict=True):
         for state, rows in parts(own, "state").items():
             (handles[state],) = ax.plot(rows.index, centre(rows), ".-", color=palette[state])
             if "lower" in rows:
                 ax.fill_between(rows.index, rows["lower"], rows["upper"], color=palette[state], alpha=0.15, linewidth=0)
-        ax.set(xlabel="Steps ahead", title="" if series is None else canvas.text(series))
+        ax.set(xlabel="Steps ahead", title="" if series is None else name)
         canvas.whole_ticks(ax.xaxis)
     axes[0].set(ylabel="Probability", ylim=(0, None))
     canvas.legend(figure, list(handles.values()), handles, "State")
@@ -80,12 +81,12 @@ def _lines(table: pd.DataFrame) -> "Figure":
 def _shaded(table: pd.DataFrame) -> "Figure":
     each = parts(table, "series")
     figure, axes = canvas.panels(len(each), 1, 3.8)
-    for ax, (series, own) in zip(axes, each.items(), strict=True):
+    for ax, name, (series, own) in zip(axes, texts(each), each.items(), strict=True):
         states, steps = own.index.unique("state"), len(own.index.unique("step"))
         values, extent = centre(own).to_numpy().reshape(steps, -1).T, (0.5, steps + 0.5, len(states) - 0.5, -0.5)
         image = ax.imshow(values, cmap="Blues", vmin=0, aspect="auto", extent=extent, interpolation="none")
         figure.colorbar(image, ax=ax, label="Probability")
         canvas.label_ticks(ax.yaxis, states, 3.3)
         canvas.whole_ticks(ax.xaxis)
-        ax.set(xlabel="Steps ahead", ylabel="State" if series is None else canvas.text(series))
+        ax.set(xlabel="Steps ahead", ylabel="State" if series is None else name)
     return figure

@@ -11,6 +11,7 @@ from bayesmtd.arrays import Floats
 from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Derived
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import letter_widths, text, text_of_each, texts
 from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.implied import ImpliedOnData
@@ -58,7 +59,7 @@ def matrices(result: ImpliedOnData, at: Mapping[str, Any] | None, ci_prob: float
             found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
     elif at is not None or result.model._other_columns:
         values = typical_covariates(result) | dict(at or {})
-        table, note = result.transition_at(values, ci_prob=ci_prob), f" at {canvas.text(settings_words(values), 90)}"
+        table, note = result.transition_at(values, ci_prob=ci_prob), f" at {text(settings_words(values), 90)}"
         found = _split(table, "from_state", "to_state")
     else:
         found, note = _split(result.transition_table(ci_prob=ci_prob), "from_state", "to_state"), ""
@@ -69,13 +70,13 @@ def matrices(result: ImpliedOnData, at: Mapping[str, Any] | None, ci_prob: float
 
 def _split(table: pd.DataFrame, row: str, column: str) -> list[Matrix]:
     outer = [name for name in table.index.names if name not in (row, column)]
-    found = []
+    found, names = [], {name: text_of_each(table.index.unique(name)) for name in outer}
     for labels, own in table.groupby(outer, sort=False) if outer else [((), table)]:
         rows, columns = own.index.unique(row), own.index.unique(column)
         values = pd.DataFrame(centre(own).to_numpy().reshape(len(rows), len(columns)), rows, columns)
         bounds = own[["lower", "upper"]].to_numpy().T.reshape(2, *values.shape) if "lower" in own else None
         title = ", ".join(
-            f"{name.replace('hidden', 'in hidden state')} {canvas.text(label)}"
+            f"{name.replace('hidden', 'in hidden state')} {names[name][label]}"
             for name, label in zip(outer, labels, strict=True)
         )
         found.append(Matrix(title, values, bounds))
@@ -103,7 +104,7 @@ def transition(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, ci
         else (min(0.4, 2.7 / n_columns), min(0.3, max(2.7, n_rows * 0.14) / n_rows, 9 / n_rows))
     )
     room = max(cell[0] * n_columns, 2.0), cell[1] * n_rows
-    longest = max(len(canvas.text(label)) for matrix in found for label in matrix.values.index)
+    longest = max(letter_widths(label) for matrix in found for label in texts(matrix.values.index))
     margin = 0.075 * longest
     width = max(columns * (room[0] + 0.75 + margin), 4.6)
     figure, axes = canvas.panels(len(shown), columns, room[1] + 0.9 + margin * (longest > 8), width)
@@ -120,7 +121,7 @@ def transition(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, ci
         figure.set_figheight(figure.get_figheight() + 0.5 * len(shown) / columns)
     intervals = f", with {ci_prob:.0%} intervals" if is_fit and is_small else ""
     canvas.heading(figure, f"Transition probabilities of {canvas.name_of(result)}{note}{intervals}")
-    return figure
+    return canvas.finished(figure)
 
 
 def _paint(ax: "Axes", matrix: Matrix, colours: str, top: float | None, room: tuple[float, float]) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmtd.errors import DataError, check_share
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import texts
 from bayesmtd.plots.matrices import Matrix, matrices
 from bayesmtd.plots.tables import centre
 from bayesmtd.results.implied import ImpliedOnData
@@ -47,7 +48,7 @@ def network(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, thres
         f"In each circle, the probability of staying.\nAll moves above {_number(max(least))} are drawn.",
         fontsize="small",
     )
-    return figure
+    return canvas.finished(figure)
 
 
 def _draw(ax: "Axes", matrix: Matrix, threshold: float) -> float:
@@ -58,13 +59,13 @@ def _draw(ax: "Axes", matrix: Matrix, threshold: float) -> float:
     angles = np.pi * (1 if n == 2 else 0.5) - 2 * np.pi * np.arange(n) / n
     places, radius = np.column_stack([np.cos(angles), np.sin(angles)]), min(0.24, 1.7 / n)
     circles = [Circle((x, y), radius, facecolor="#DCECF7", edgecolor=canvas.BLUE, zorder=2) for x, y in places]
-    for i, label in enumerate(matrix.values.index):
+    for i, label in enumerate(texts(matrix.values.index, 16)):
         ax.add_patch(circles[i])
         _write(ax, places[i], _number(values[i, i]), fontsize="small" if n < 12 else "x-small")
         outwards = np.array([0, 1.0]) if n == 2 else places[i]
         side = "center" if abs(outwards[0]) < 0.2 else "left" if outwards[0] > 0 else "right"
         spot = places[i] + (radius + (0.12 if side == "center" else 0.07)) * outwards
-        _write(ax, spot, canvas.text(label, 16), ha=side, fontweight="bold")
+        _write(ax, spot, label, ha=side, fontweight="bold")
 
     moves = values * ~np.eye(n, dtype=bool)
     # In a chain that seldom moves at all, the few moves are the story.

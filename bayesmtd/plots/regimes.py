@@ -9,6 +9,7 @@ from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import text
 from bayesmtd.plots.tables import centre, check_result, check_time_order, one_sequence
 from bayesmtd.results.implied import ImpliedOnData
 
@@ -68,17 +69,17 @@ def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> 
     width = -(-len(rows) // _MOST_COLUMNS)
     means = pd.DataFrame(shares).groupby(np.arange(len(rows)) // width).mean().fillna(0).to_numpy()
     areas = bottom.stackplot(x[::width], means.T, colors=palette, step="mid", linewidth=0, rasterized=len(rows) > 300)
-    top.set_ylabel(canvas.text(data.columns[0]))
-    bottom.set(ylabel="Probability", ylim=(0, 1), xlabel=canvas.text(data.read_options.get("time") or "Time"))
+    top.set_ylabel(text(data.columns[0]))
+    bottom.set(ylabel="Probability", ylim=(0, 1), xlabel=text(data.read_options.get("time") or "Time"))
     if x.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
         bottom.xaxis.set_major_formatter(ConciseDateFormatter(bottom.xaxis.get_major_locator()))
     canvas.legend(figure, areas, labels, kind)
     canvas.heading(
-        figure, f"{title} by {canvas.name_of(result)}" + ("" if sequence is None else f", for {canvas.text(sequence)}")
+        figure, f"{title} by {canvas.name_of(result)}" + ("" if sequence is None else f", for {text(sequence)}")
     )
-    return figure
+    return canvas.finished(figure)
 
 
 def _abscissae(times: pd.Index) -> np.ndarray:

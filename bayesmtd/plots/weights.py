@@ -10,6 +10,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.plots import canvas
+from bayesmtd.plots.labels import texts
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.implied import ImpliedOnData
@@ -58,6 +59,7 @@ def lag_weights(result: ImpliedOnData, *, ci_prob: float = 0.95, ax: "Axes | Non
         canvas.label_ticks(ax.xaxis, table.index, ax.bbox.width / figure.dpi)
     ax.set(xlabel=kind.capitalize(), ylabel="Weight", xlim=(-0.7, len(table) - 0.3))
     canvas.heading(ax, f"The weight of each {kind} in {canvas.name_of(result)}")
+    canvas.finished(ax)
     return figure
 
 
@@ -75,15 +77,15 @@ def influence(result: ImpliedOnData, *, by_lag: bool = False, ci_prob: float = 0
     each = parts(table, "series")
     height = 0.9 + min(0.26 * len(table) / len(each), 7)
     figure, axes = canvas.panels(len(each), 3, height, sharex=True, sharey=True)
-    for ax, (series, own) in zip(axes, each.items(), strict=True):
+    for ax, name, (series, own) in zip(axes, texts(each), each.items(), strict=True):
         y = np.arange(len(own))
         if "lower" in own:
             ax.hlines(y, own["lower"], own["upper"], canvas.BLUE, linewidth=5, alpha=0.4)
         ax.plot(centre(own), y, "o", color=canvas.BLUE, clip_on=False)
         canvas.label_ticks(ax.yaxis, own.index, height - 0.6)
         ax.grid(axis="y", linewidth=0.4, alpha=0.5)
-        ax.set(ylim=(len(own) - 0.4, -0.6), xlabel="Influence" if series is None else f"On {canvas.text(series)}")
+        ax.set(ylim=(len(own) - 0.4, -0.6), xlabel="Influence" if series is None else f"On {name}")
     axes[0].set_xlim(left=0)
     axes[0].set_ylabel("Source")
     canvas.heading(figure, f"Influence in {canvas.name_of(result)}{interval_words(table, ci_prob)}")
-    return figure
+    return canvas.finished(figure)
