@@ -1,6 +1,7 @@
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-long test-notebooks lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
+.PHONY: demo test test-long test-lowest test-notebooks lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -10,6 +11,11 @@ test: .venv/.installed-dev
 
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long
+
+# Its compiled code is kept apart, since two versions of numba would overwrite each other's.
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache/kernels" PYTENSOR_FLAGS="base_compiledir=$(CURDIR)/$(LOWEST)/cache" \
+		$(LOWEST)/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 test-notebooks: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m notebook
@@ -58,3 +64,11 @@ $(BIN)/python:
 	@echo "Installing bayesmtd and its development tools into .venv"
 	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch .venv/.installed $@
+
+# pip cannot resolve to the lowest versions, and uv can.
+$(LOWEST)/.installed: pyproject.toml
+	@python="$$(scripts/find-python python3.12 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.12*/bin/python)" && \
+		echo "Installing the lowest versions into $(LOWEST) with $$python" && "$$python" -m venv --clear $(LOWEST)
+	@$(LOWEST)/bin/python -m pip install --quiet 'uv>=0.13,<1'
+	@$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[dev]'
+	@touch $@
