@@ -9,7 +9,8 @@ import ctypes
 import hashlib
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from itertools import batched
 from typing import Any
@@ -33,6 +34,7 @@ from pytensor.link.numba.cache import NUMBA_CACHE_PATH, compile_numba_function_s
 from pytensor.printing import debugprint
 
 from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.errors import DataError
 from bayesmtd.inference.problem import SPAN
 from bayesmtd.kernels.ops import FusedLoglik
 from bayesmtd.progress import progress
@@ -61,6 +63,11 @@ class NativeDensity:
     """The log-density of a model's flat unconstrained point, whose parts have the given shapes."""
 
     def __init__(self, model: pm.Model, shapes: Sequence[tuple[int, ...]], progressbar: bool = False) -> None:
+        if any(value.dtype != "float64" for value in model.value_vars):
+            raise DataError(
+                "The sampler needs a model in double precision, and PyTensor's floatX made this one otherwise. Set "
+                'pytensor.config.floatX = "float64" before the fit.'
+            )
         logp = model.logp()
         data = [variable for variable in graph_inputs([logp]) if isinstance(variable, SharedVariable)]
         self.function = _density_function(logp, model.value_vars, data, progressbar)
@@ -92,10 +99,10 @@ def copy_function() -> Any:
     """The callback that stores each draw as it is; draws are transformed afterwards, all at once."""
     with _lock:
         if _COPY_SOURCE not in _loaded:
-            function = compile_numba_function_src(
-                _COPY_SOURCE, "copy_point", _namespace(), cache_key=_digest(_COPY_SOURCE)
-            )
-            _loaded[_COPY_SOURCE] = numba.cfunc(_EXPAND_SIGNATURE, cache=True)(function)
+            key = _digest(_COPY_SOURCE)
+            function = compile_numba_function_src(_COPY_SOURCE, "copy_point", _namespace(), cache_key=key)
+            borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
+            _loaded[_COPY_SOURCE] = numba.cfunc(_EXPAND_SIGNATURE, cache=pytensor.config.numba__cache)(function)
         return _loaded[_COPY_SOURCE]
 
 
@@ -108,16 +115,29 @@ def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], pr
         if key not in _loaded:
             namespace = _namespace()
             wrapper = compile_numba_function_src(source, "log_density", namespace, cache_key=key)
-            borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
-            # A second process that needs the same function waits for it, and then loads it.
-            with (
-                progress("Compiling, once for all orders and data sets", None, progressbar),
-                FileLock(NUMBA_CACHE_PATH / f"{key}.lock"),
-            ):
-                if FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is None:
+            with progress("Compiling, once for all orders and data sets", None, progressbar), _turn_to_compile(key):
+                borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
+                if not _is_cached(wrapper):
                     namespace["value_and_gradients"] = _compile_graph(logp, values, data)
-                _loaded[key] = numba.cfunc(_DENSITY_SIGNATURE, cache=True)(wrapper)
+                _loaded[key] = numba.cfunc(_DENSITY_SIGNATURE, cache=pytensor.config.numba__cache)(wrapper)
         return _loaded[key]
+
+
+@contextmanager
+def _turn_to_compile(key: str) -> Iterator[None]:
+    """A second process that needs the same function waits for it, and then loads it."""
+    with ExitStack() as held:
+        # The lock only saves work. It may be another user's, or the file system may have no locks.
+        with suppress(OSError, NotImplementedError):
+            if pytensor.config.numba__cache:
+                held.enter_context(FileLock(NUMBA_CACHE_PATH / f"{key}.lock"))
+        yield
+
+
+def _is_cached(wrapper: Callable[..., int]) -> bool:
+    if not pytensor.config.numba__cache:
+        return False
+    return FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is not None
 
 
 def _namespace() -> dict[str, Any]:
