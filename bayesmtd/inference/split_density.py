@@ -18,6 +18,7 @@ from bayesmtd.inference.native import NativeDensity
 # A part must take long enough to hide the cost of calling it from Python.
 PATTERNS_A_PART = 250_000
 _MOST_PARTS = 8
+_STOP = -1
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 
@@ -30,21 +31,28 @@ class SplitDensity:
         self._spans = np.array([(0, 0), *pairwise(cuts)], dtype=np.int64)
         self._tables = np.tile(density.table, (n_parts + 1, 1))
         self._tables[:, density.span_entry] = [span.ctypes.data for span in self._spans]
-        self.ctypes = _CALLBACK(self._evaluate)
+        self.error: BaseException | None = None
+        self.ctypes = _CALLBACK(self._evaluate_or_stop)
         self.address = ctypes.cast(self.ctypes, ctypes.c_void_p).value
 
-    def _evaluate(self, size: int, point: int, gradient: int, value: int, table: int) -> int:
+    def _evaluate_or_stop(self, size: int, point: int, gradient: int, value: int, table: int) -> int:
+        """ctypes would drop an exception, and the sampler would go on with whatever its buffers held."""
+        if self.error is None:
+            try:
+                return self._evaluate(size, point, gradient, value)
+            except BaseException as error:
+                self.error = error
+        return _STOP
+
+    def _evaluate(self, size: int, point: int, gradient: int, value: int) -> int:
         results = np.empty((len(self._tables), 1 + size))
 
         def part(i: int) -> int:
             own = results[i].ctypes.data
             return self._whole(size, point, own + results.itemsize, own, self._tables[i].ctypes.data)
 
-        try:
-            if failure := max(self._each(part, range(len(results)))):
-                return failure
-        except RuntimeError:  # The pool has closed, after Ctrl-C.
-            return -1
+        if failure := max(self._each(part, range(len(results)))):
+            return failure
         total = results[0] + (results[1:] - results[0]).sum(axis=0)
         ctypes.memmove(value, total.ctypes.data, total.itemsize)
         ctypes.memmove(gradient, total.ctypes.data + total.itemsize, size * total.itemsize)
@@ -57,8 +65,12 @@ def callback(density: NativeDensity, cores: int, chains: int) -> Iterator[Any]:
     n_parts = min(density.n_patterns // PATTERNS_A_PART, _MOST_PARTS)
     if n_parts < 2:
         yield density.function
-    elif cores <= chains:
-        yield SplitDensity(density, n_parts, map)
-    else:
-        with ThreadPoolExecutor(cores) as pool:
-            yield SplitDensity(density, n_parts, pool.map)
+        return
+    with ThreadPoolExecutor(cores) as pool:
+        split = SplitDensity(density, n_parts, map if cores <= chains else pool.map)
+        try:
+            yield split
+        finally:
+            # nutpie answers a stop with a panic, which does not name the cause.
+            if split.error is not None:
+                raise split.error from None
