@@ -1,12 +1,11 @@
 """The flags that spread many fits over processes or a cluster."""
 
-import multiprocessing
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+from bayesmtd.cli.pool import OwnedPool
 from bayesmtd.errors import DataError, whole_number
 
 _SECONDS_TO_CONNECT = 10
@@ -26,8 +25,7 @@ def executor_of(arguments: Namespace) -> Iterator[Any]:
     elif arguments.jobs is None or whole_number(arguments.jobs, "--jobs", 1) == 1:
         yield None
     else:
-        # A fork would copy the locks of threads that it leaves behind.
-        with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
+        with OwnedPool(arguments.jobs) as pool:
             yield pool
 
 
