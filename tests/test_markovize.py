@@ -148,3 +148,41 @@ def test_the_command(strikes, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["counts"][0] == [131, 37, 5]
     assert main([*line, "--classes"]) == 0
     assert capsys.readouterr().out.startswith("country,year,unemployment\nAustralia,1951,")
+
+
+def ragged(coefficients, subjects=300, lengths=(5, 10)):
+    """Subjects who leave after different times, with autoregressive noise."""
+    rng, times = np.random.default_rng(4), lengths[1]
+    noise = signal.lfilter([1], [1, *np.negative(coefficients)], rng.normal(size=(subjects, times + 50)))[:, 50:]
+    table = pd.DataFrame({"who": np.arange(subjects).repeat(times), "t": np.tile(np.arange(times), subjects)})
+    table = table.assign(x=rng.normal(size=len(table)), noise=noise.ravel()).eval("y = x + noise")
+    return table[table["t"] < rng.integers(lengths[0], times + 1, subjects).repeat(times)]
+
+
+@pytest.mark.parametrize("lengths", [(3, 4), (5, 10), (15, 20)])
+@pytest.mark.parametrize("coefficients", [[], [0.9], [0.3], [-0.6], [0.4, 0.4], [0.0, 0.7]], ids=str)
+def test_short_sequences_show_their_order_together(coefficients, lengths):
+    found = bm.markovize(ragged(coefficients, lengths=lengths), "y ~ x", id="who", time="t")
+    assert found.order == len(coefficients)
+
+
+def test_short_sequences_of_states_show_an_order_too():
+    found = bm.markovize(ragged([0.9]).eval("y = y > 0"), "y ~ x", id="who", time="t")
+    assert found.order > found.order_table.idxmax() == 0
+    assert "only together" in repr(found)
+
+
+def test_noise_of_unequal_variances_gets_no_order():
+    rng, table = np.random.default_rng(3), ragged([], subjects=100)
+    panels = (table.assign(y=rng.normal(size=len(table)) * rng.lognormal(size=100)[table["who"]]) for _ in range(20))
+    assert sum(bm.markovize(own, "y ~ x", id="who", time="t").order > 0 for own in panels) <= 1
+
+
+def test_order_0_from_a_small_panel_comes_with_a_warning():
+    with pytest.warns(bm.DataWarning, match="too short for the rule"):
+        assert bm.markovize(ragged([0.3], 8, (6, 6)), "y ~ x", id="who", time="t").order == 0
+
+
+def test_a_long_run_of_autocorrelations_comes_with_a_warning():
+    with pytest.warns(bm.DataWarning, match="may be too high.* together give 1"):
+        assert bm.markovize(ragged([0.9], 40, (100, 100)), "noise ~ 1", id="who", time="t").order > 2

@@ -18,12 +18,15 @@ from bayesmtd.data.states import MISSING, encode, ordered_states
 from bayesmtd.errors import DataError, counted, listing, true_or_false, warn, whole_number
 from bayesmtd.kernels.latent_arma import normal_cells
 from bayesmtd.markovization.choices import ORDER_RULES, states_within, subject_orders
+from bayesmtd.markovization.pooled_order import pooled_order
 from bayesmtd.markovization.regressions import linear_residuals, probit_thresholds
 from bayesmtd.markovization.thresholds import moment_correlation, threshold_transition
 from bayesmtd.weights.base import checked_number
 
 REGRESSIONS = ("auto", "linear", "probit")
 DEFAULT_STATES = 3
+# With this many independent pairs, the pooled order finds a correlation of 0.3 about four times in five.
+_FEWEST_PAIRS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +40,12 @@ class Markovization:
         the responses themselves.
     cuts
         Where the residuals, or on the probit route a standard normal, are cut. A value on a cut is in the lower class.
-    order, orders, order_table
-        The commonest order, each subject's own, and how many subjects have each.
+    orders, order_table
+        Each subject's own order, and how many subjects have each.
+    pooled_order
+        The largest lag with a clear partial autocorrelation, over all subjects together.
+    order
+        The commonest of ``orders``, or ``pooled_order`` if that is higher, as it is for short sequences.
     transition, counts
         The first-order transition matrix, where a row is the state that was left, and the pairs of states in ``data``.
     residuals
@@ -54,6 +61,7 @@ class Markovization:
     counts: pd.DataFrame
     residuals: pd.Series
     correlation: float | None
+    pooled_order: int = 0
 
     @property
     def order_table(self) -> pd.Series:
@@ -62,15 +70,20 @@ class Markovization:
 
     @property
     def order(self) -> int:
+        return max(self._commonest_order, self.pooled_order)
+
+    @property
+    def _commonest_order(self) -> int:
         """The lowest, if several are equally common."""
         return int(self.order_table.idxmax())
 
     def __repr__(self) -> str:
         latent = "" if self.correlation is None else f"; latent correlation {self.correlation:.3f}"
         orders = ", ".join(f"{order}: {count}" for order, count in self.order_table.items())
+        together = ", which they show only together" if self.order > self._commonest_order else ""
         return (
-            f"Markovization of {counted(len(self.data.ids), 'subject')}: order {self.order} (subjects by order, "
-            f"{orders})\n"
+            f"Markovization of {counted(len(self.data.ids), 'subject')}: order {self.order}{together} (subjects by "
+            f"order, {orders})\n"
             f"Cuts at {', '.join(f'{cut:.4g}' for cut in self.cuts)}{latent}\n{self.transition.round(4)}"
         )
 
@@ -141,12 +154,32 @@ def markovize(
     orders = subject_orders(residuals, data, order_rule, max_lag)
     if orders.isna().all():
         raise DataError("No subject has three residuals that vary, so there is no order to find. Use a longer panel.")
+    free_share = _free_share(x, times)
+    pooled = pooled_order(residuals, data.positions, free_share, max_lag)
     counts = _pair_counts(data)
     transition = counts.div(counts.sum(axis=1), axis=0)
     if correlation is not None:
         transition[:] = threshold_transition(cuts, correlation)
     labelled = pd.Series(residuals, data.index_of(np.arange(len(data))), name="residual")
-    return Markovization(data, cuts, orders, transition, counts, labelled, correlation)
+    found = Markovization(data, cuts, orders, transition, counts, labelled, correlation, pooled)
+    _warn_of_doubtful_order(found, free_share, order_rule)
+    return found
+
+
+def _warn_of_doubtful_order(found: Markovization, free_share: float, order_rule: str) -> None:
+    present = found.residuals.notna().to_numpy()
+    n_pairs = int((present & np.roll(present, 1) & (found.data.positions > 0)).sum())
+    if found.order == 0 and n_pairs * free_share < _FEWEST_PAIRS:
+        warn(
+            f"The sequences are too short for the rule: with {counted(n_pairs, 'pair')} of successive residuals it "
+            "often misses a correlation of 0.3, so order 0 is no sign of independence. Use more subjects or times."
+        )
+    elif order_rule == "run" and found.order > found.pooled_order + 1:
+        warn(
+            f"Order {found.order} may be too high. The rule counts autocorrelations, which outlast the order of a "
+            f"persistent series; the partial ones of all subjects together give {found.pooled_order}. Compare models "
+            "of both orders on the classes."
+        )
 
 
 def _holds_states(response: pd.Series) -> bool:
@@ -178,6 +211,13 @@ def _cross_sections(data: Data, covariates: str) -> tuple[Floats, list[Ints]]:
             f"{counted(x.shape[1] + 1, 'coefficient')}. The subjects must share their times; or use fewer covariates."
         )
     return x, times
+
+
+def _free_share(x: Floats, times: list[Ints]) -> float:
+    """The residuals' degrees of freedom over their number. Those of one time are tied together by its regression."""
+    sizes = np.array([len(rows) for rows in times])
+    free = sizes - (x.shape[1] + 1)
+    return float(free[free > 0].sum() / sizes[free > 0].sum())
 
 
 def _relocated(data: Data, x: Floats, times: list[Ints], leverage: bool, rescale: bool) -> Floats:
