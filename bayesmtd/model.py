@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing, warn, whole_number
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import Method, Problem
-from bayesmtd.inference.sampling import check_size
+from bayesmtd.inference.sampling import check_size, sample_prior
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
@@ -72,9 +73,21 @@ class Model(Spec, ABC):
         """The PyMC model, to sample, inspect or extend.
 
         The observed variable ``y`` holds the numbers, or the state codes from 0. With ``fused``, samplers evaluate it
-        through a compiled kernel, which has no second derivatives.
+        through a compiled kernel, which has no second derivatives. The model starts near the posterior mode, and takes
+        ``fit.idata`` of a fit to the same data.
         """
-        return self._bind(data, condition_on).pymc_model("both" if fused else "pointwise")
+        import pytensor
+
+        from bayesmtd.inference.starts import start_at
+
+        if pytensor.config.floatX != "float64":
+            raise DataError("build needs double precision. Set pytensor.config.floatX = 'float64' first.")
+        problem = self._bind(data, condition_on)
+        model = problem.pymc_model("both" if fused else "pointwise")
+        # A model that is too large for our search still suits PyMC's samplers.
+        with suppress(DataError):
+            start_at(model, problem.start_for_optimisers())
+        return model
 
     def fit(
         self,
@@ -200,13 +213,12 @@ class Model(Spec, ABC):
 
         import xarray as xr
 
-        from bayesmtd.inference.transforms import prior_draws
         from bayesmtd.results.tree import data_groups, labelled, predictive_group
 
-        prior = prior_draws(problem.pymc_model("total"), problem.dims, draws, rng)
-        predictive = predictive_group(prior, problem, 1, rng, free_running)
+        prior, dims = sample_prior(problem, draws, rng)
+        predictive = predictive_group({name: prior[name] for name in problem.dims}, problem, 1, rng, free_running)
         return xr.DataTree.from_dict(
-            {"prior": labelled(prior, problem, 1), "prior_predictive": predictive, **data_groups(problem)}
+            {"prior": labelled(prior, problem, 1, dims), "prior_predictive": predictive, **data_groups(problem)}
         )
 
     def __str__(self) -> str:

@@ -22,6 +22,8 @@ QUICK = {"draws": 150, "tune": 300, "chains": 2, "random_seed": 1, "progressbar"
 
 # Evaluates a graph without numba, whose compiling would take most of the suite's time.
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+# For a graph that runs only a few times, even rewriting costs more than it saves.
+UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
 
 
 @contextmanager

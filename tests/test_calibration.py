@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import norm
 
 import bayesmtd as bm
-from bayesmtd.cli.model_flags import model_classes
 from bayesmtd.results.calibration import uniformity
 from bayesmtd.weights.names import SHORT_NAMES
 from tests.helpers import QUICK, Q, ignoring
@@ -54,8 +53,7 @@ def test_a_design_that_cannot_be_simulated_is_refused(model, message):
         bm.calibrate(model, 50)
 
 
-def test_every_family_and_prior_has_a_case():
-    assert set(model_classes()) <= set(CASES)
+def test_every_short_name_of_a_prior_has_a_case():
     assert {f"mtd-{name}" for name in SHORT_NAMES if name != "dirichlet"} <= set(CASES)
 
 

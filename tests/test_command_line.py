@@ -34,7 +34,7 @@ def test_demo(run):
     status, out, _ = run("demo")
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
     assert status == 0
-    assert rows["MTD(2)"][-4:] == ["-393.4", "11", "808.8", "859.3"]
+    assert rows["MTD(2)"][-6:] == ["-393.4", "13", "812.8", "872.5", "11", "859.3"]
     assert float(rows["MTD(2)"][0]) == pytest.approx(-406.3, abs=0.6)
     assert "lag 1  0.7569" in out
     assert "Berchtold & Raftery" in out

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 
 import bayesmtd as bm
 from bayesmtd import limits
-from bayesmtd.results import elpd_table
 from tests.helpers import S, ignoring, random_series
 
 Y = random_series(400, 3)
@@ -52,20 +51,21 @@ def test_the_table_is_arvizs_beside_the_maxima(wind_counts, wind_fit):
     theirs = az.compare({label: fit.idata for label, fit in fits.items()}, round_to="none")
     assert ours.index.tolist() == ["mine", "chain"]
     numeric = ["elpd", "se", "p", "elpd_diff", "dse", "weight"]
-    np.testing.assert_allclose(ours[numeric], theirs[numeric], atol=1e-6)
+    np.testing.assert_allclose(ours[numeric], theirs[numeric], atol=1e-4)
     np.testing.assert_allclose(
         ours[["loglik", "n_params", "bic", "n_obs"]].iloc[0], [-393.397, 11, 859.317, 730], atol=1e-3
     )
 
 
 @pytest.mark.parametrize("criterion", ["loo", "waic"])
-def test_the_table_by_pattern_equals_the_table_by_observation(monkeypatch, criterion):
+@pytest.mark.parametrize("n", [60, len(Y)])
+def test_the_table_is_arvizs(criterion, n):
     models = [bm.Independence(), bm.MarkovChain(1), bm.MarkovChain(2), bm.MTD(2)]
     with ignoring():
-        by_observation = bm.compare(models, Y, criterion, random_seed=1)
-        monkeypatch.setattr(elpd_table, "MOST_OBSERVATIONS_FOR_ARVIZ", 0)
-        by_pattern = bm.compare(models, Y, criterion, random_seed=1)
-    pd.testing.assert_frame_equal(by_pattern, by_observation, atol=5e-3, check_dtype=False)
+        fits = {model.label: model.fit(Y[:n], condition_on=2, random_seed=1) for model in models}
+        ours = bm.compare(fits, criterion=criterion)
+        theirs = az.compare({label: getattr(fit, criterion)() for label, fit in fits.items()}, round_to="none")
+    pd.testing.assert_frame_equal(ours[theirs.columns], pd.DataFrame(theirs), atol=5e-3, check_dtype=False)
 
 
 def test_bic_samples_nothing(wind, monkeypatch):

@@ -14,6 +14,7 @@ def by_series(estimate):
     return estimate.summary()["estimate"].iloc[-2:].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_the_two_step_gmmc_of_the_stock_indices(stocks):
     estimate = bm.GMMC("spread_1").mle(stocks, method="two-step")
     own = estimate.wald().loc[["weights[sp500, sp500]", "weights[djia, sp500]"]]
@@ -32,16 +33,18 @@ def test_the_two_step_gmmc_of_the_stock_indices(stocks):
         bm.GMMC("spread_1").mle(stocks)
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_a_wald_test_of_two_step_weights_warns_of_their_bias():
     model = bm.MultivariateMTD()
     copying = np.broadcast_to([[0.95, 0.05], [0.05, 0.95]], (2, 2, 2, 2))
     series = model.simulate(20_000, {"weights": [[0.7, 0.3], [0.3, 0.7]], "transition": copying}, 1)
     estimate = model.mle(bm.read(series, ["y1", "y2"]), method="two-step")
-    with pytest.warns(bm.DataWarning, match="stay biased"):
+    with pytest.warns(bm.DataWarning, match="a test against 0.7"):
         own = estimate.wald(0.7).loc["weights[y1, y1]"]
     assert own["p_value"] < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_the_stock_indices_without_the_covariate(stocks):
     two_step = bm.MultivariateMTD().mle(stocks, method="two-step")
     assert by_series(two_step) == pytest.approx([-2645.7828, -2644.7251], abs=1e-4)
@@ -71,6 +74,7 @@ def test_employment(order, covariates, loglik, employment):
     assert (estimate.loglik, estimate.n_obs) == (pytest.approx(loglik, abs=5e-4), 845 * (13 - order))
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_the_minimax_weights_are_the_best_of_a_grid():
     y = pd.DataFrame({"a": [4, 3, 1, 3, 4, 4, 3, 3, 1, 2, 3, 4], "b": [1, 2, 3, 4, 1, 4, 4, 3, 3, 1, 3, 1]})
     with pytest.warns(bm.DataWarning, match="do not measure influence"):
@@ -87,6 +91,7 @@ def test_the_minimax_weights_are_the_best_of_a_grid():
         assert worst[-1] <= worst.min() + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_one_persistent_series_beside_noise():
     rng = np.random.default_rng(0)
     y = pd.DataFrame({"slow": np.cumsum(rng.random(2000) < 0.02) % 2, "noise": rng.integers(2, size=2000)})

@@ -98,6 +98,7 @@ def test_the_size_and_power_study_runs():
     assert rates["transition covered"] > 0.7
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_the_command_line(tmp_path, capsys, monkeypatch):
     def run(line):
         with ignoring():

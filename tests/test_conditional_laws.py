@@ -61,6 +61,7 @@ def test_the_long_run_is_where_forecasts_end(model):
     np.testing.assert_allclose(estimate.transition_table().loc["0,1>2,0", "estimate"], after["estimate"])
 
 
+@pytest.mark.filterwarnings("ignore:.*stay biased")
 def test_influence_is_the_share_that_a_source_can_move():
     estimate = bm.MultivariateMTD(2).mle(data("multivariate", 400), method="two-step")
     weights, matrices = estimate.params["weights"].values, estimate.params["transition"].values

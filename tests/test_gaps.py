@@ -10,6 +10,8 @@ from bayesmtd import limits
 from models import propagated_mtd
 from tests.helpers import Q, R, assert_same_density, ignoring, random_series
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*biases the estimates")
+
 MODEL = bm.MTD(2, missing="propagate")
 
 

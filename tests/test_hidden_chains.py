@@ -77,7 +77,7 @@ def test_a_first_order_hmm_is_hmmlearns_over_a_million_steps():
 
 
 @pytest.mark.parametrize(
-    ("model", "least"), [(bm.HMM(2), -689.36), (bm.DCMM(2), -670.98), (bm.DCMM(2, order=2), -305.28)], ids=str
+    ("model", "least"), [(bm.HMM(2), -689.93), (bm.DCMM(2), -670.98), (bm.DCMM(2, order=2), -305.28)], ids=str
 )
 def test_the_pewees_song(pewee, model, least):
     with ignoring(bm.DataWarning):

@@ -55,6 +55,15 @@ def test_the_trades_of_ibm(trades, p, q, loglik, values):
     np.testing.assert_allclose(estimate.summary()["estimate"][: len(values)], values, atol=2e-4)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_search_finds_roots_that_nearly_cancel(trades, seed):
+    assert bm.LDARMA(2, 1, "ordered").mle(trades, random_seed=seed).loglik == pytest.approx(-9237.620, abs=0.002)
+
+
+def test_a_peak_that_the_prior_levels_is_found(wind):
+    assert bm.LDARMA(2, 1, "ordered").mle(wind).loglik == pytest.approx(-651.73, abs=0.01)
+
+
 @pytest.mark.parametrize("name", ["tobit", "regressors"])
 def test_parameters_are_recovered_within_their_standard_errors(name):
     (model, params), table = LATENT[name], series(name, 4000)

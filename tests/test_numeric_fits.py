@@ -115,6 +115,7 @@ def test_predictive_draws_follow_the_one_step_distribution(mar_fit, polio_fit):
     assert prior.prior["rho"].mean() == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*unit root")
 def test_the_long_run_leaves_out_draws_that_have_none():
     walk = np.random.default_rng(2).normal(size=80).cumsum()
     with ignoring():

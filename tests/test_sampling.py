@@ -131,7 +131,7 @@ def test_a_chain_of_high_order_has_rows_only_for_the_histories_seen():
 def test_mtdg_keeps_its_raw_draws_apart(wind_counts):
     tree = bm.MTDg(2).fit(wind_counts, random_seed=1).idata
     reduced, raw = tree.posterior, tree.raw_posterior
-    assert set(reduced.data_vars) == {"weights", "intercept", "transition"}
+    assert set(reduced.data_vars) - set(raw.data_vars) == {"weights", "intercept", "transition"}
 
     def after_1_then_3(weighted):
         return weighted.sel(lag=2, from_state=1) + weighted.sel(lag=1, from_state=3)

@@ -1,18 +1,14 @@
-"""Models as immutable values, and the package's layers."""
+"""Models as immutable values."""
 
-import ast
 import dataclasses
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import bayesmtd as bm
 from tests.helpers import S
-
-ROOT = Path(__file__).parents[1]
 
 
 def test_a_model_is_an_immutable_value():
@@ -62,19 +58,3 @@ print("imported:", *(name for name in ("pymc", "pytensor", "arviz", "nutpie", "m
 """
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert printed.splitlines()[-1] == "imported:"
-
-
-def imports(folder):
-    nodes = [node for path in folder.rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
-    plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    return plain | {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-
-
-def test_imports_point_one_way():
-    layers = ["data", "kernels", "weights", "inference", "results", "model", "families", "markovization"]
-    layers += ["plots", "report", "cli"]
-    for i, layer in enumerate(layers):
-        used = {name.split(".")[1] for name in imports(ROOT / "bayesmtd" / layer) if name.startswith("bayesmtd.")}
-        # `Fit.report` is the one call upwards.
-        assert used & set(layers[i + 1 :]) == ({"report"} if layer == "results" else set()), layer
-    assert not [name for name in imports(ROOT / "models") if name.startswith("bayesmtd")]

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -114,3 +115,16 @@ def test_other_files_and_places_are_explained(saved, tmp_path):
         bm.load(tmp_path / "absent.nc")
     with pytest.raises(bm.DataError, match="no folder"):
         bm.load(saved).save(tmp_path / "absent" / "fit.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("gaussian", "mean sd size change surprise grain floor"), ("latent", "centre slope_units offset unit")],
+)
+def test_the_stored_scales_are_those_of_the_format_whatever_the_code_calls_them(name, keys):
+    fit = bm.load(Path(__file__).parent / "released" / f"{name}.nc")
+    choices, terms = fit._problem.choices, fit._problem.terms
+    assert list(choices) == keys.split()
+    assert fit.model._problem(terms, choices | {"added_later": 1.0}).choices == choices
+    with pytest.raises(bm.DataError, match="lacks the scales"):
+        fit.model._problem(terms, dict(list(choices.items())[1:]))

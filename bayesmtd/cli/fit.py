@@ -50,7 +50,8 @@ def _check_save(arguments: Namespace) -> None:
 
 
 def _figures(estimate: Estimate) -> dict[str, Any]:
-    figures = {name: getattr(estimate, name) for name in ("loglik", "n_obs", "n_params", "aic", "bic", "converged")}
+    names = ("loglik", "n_obs", "n_params", "aic", "bic", "dimension", "aic_full", "bic_full", "converged")
+    figures = {name: getattr(estimate, name) for name in names}
     test = estimate.goodness_of_fit
     return figures if test is None else figures | {"goodness_of_fit": dataclasses.asdict(test)}
 
@@ -58,8 +59,13 @@ def _figures(estimate: Estimate) -> dict[str, Any]:
 def _figures_text(estimate: Estimate) -> str:
     text = (
         f"{estimate._kind.capitalize()}: log-likelihood {estimate.loglik:.3f}, "
-        f"{counted(estimate.n_params, 'parameter')}, AIC {estimate.aic:.1f}, BIC {estimate.bic:.1f}."
+        f"dimension {estimate.dimension:,}, full AIC {estimate.aic_full:.1f}, full BIC {estimate.bic_full:.1f}."
     )
+    if estimate.n_params != estimate.dimension:
+        text += (
+            f"\nWithout those estimated as zero: {counted(estimate.n_params, 'parameter')}, AIC {estimate.aic:.1f}, "
+            f"BIC {estimate.bic:.1f}."
+        )
     if (test := estimate.goodness_of_fit) and not test.dof:
         text += "\nThe model has as many parameters as the table of counts, so there is no test of fit."
     elif test:

@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> None:
         print_csv(panel.reset_index())
     elif arguments.json:
         tables = {name: getattr(found, name).to_numpy() for name in ("transition", "counts", "order_table")}
-        head = {name: getattr(found, name) for name in ("order", "cuts", "correlation")}
+        head = {name: getattr(found, name) for name in ("order", "pooled_order", "cuts", "correlation")}
         print_json(head | {"states": found.transition.index.tolist()} | tables)
     else:
         print(*repr(found).splitlines()[:2], "", as_text(found.transition), sep="\n")

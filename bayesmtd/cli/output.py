@@ -43,7 +43,7 @@ _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model indepen
 
 # The columns that a comparison shows, with their formats.
 _COMPARISON = {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
-_COMPARISON |= {"loglik": ".1f", "n_params": "d", "aic": ".1f", "bic": ".1f"}
+_COMPARISON |= {"loglik": ".1f", "dimension": "d", "aic_full": ".1f", "bic_full": ".1f", "n_params": "d", "bic": ".1f"}
 
 
 def in_flags(message: str) -> str:
@@ -127,7 +127,10 @@ def as_text(
 
 def comparison_text(table: pd.DataFrame, criterion: str) -> str:
     shown = table[[name for name in _COMPARISON if name in table]].rename_axis("model")
-    legend = "loglik, n_params, aic, bic: at the maximum of the likelihood; lower AIC and BIC are better."
+    legend = (
+        "loglik: at its maximum. aic_full, bic_full: with a charge for the dimension; lower is better.\n"
+        "n_params, bic: as published tables count them, without the parameters estimated as zero."
+    )
     if "elpd" in table:
         legend = (
             f"elpd: predictive accuracy by {criterion.upper()}, with its standard error; higher is better.\n"

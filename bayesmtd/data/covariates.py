@@ -11,6 +11,11 @@ from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show, warn
 
+FOR_NUMBERS = (
+    "A covariate that is a number goes in GMMC, beside the latest states; or, with no past and two or ordered states, "
+    "in LDARMA(0, 0, covariates=...)."
+)
+
 
 @dataclass(frozen=True)
 class Covariate:

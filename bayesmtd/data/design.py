@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
-from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.covariates import FOR_NUMBERS, Covariate
 from bayesmtd.data.formula_columns import Memory, formula_columns, learnt_calls
 from bayesmtd.data.formulas import Formula
 from bayesmtd.data.states import MISSING, label_index, labels_in, plain, sorted_labels
@@ -121,7 +121,7 @@ def _levels(values: pd.Series) -> pd.Index:
     if len(labels) > limits.MAX_STATES:
         raise DataError(
             f"The covariate {show(values.name)} has {len(labels):,} levels, such as {show(labels[0])}, and the limit "
-            f"is {limits.MAX_STATES}. Merge some. A measurement needs a column of numbers, and GMMC."
+            f"is {limits.MAX_STATES}. Merge some. {FOR_NUMBERS}"
         )
     return label_index(labels)
 
@@ -213,7 +213,7 @@ def _discrete(values: pd.Series) -> pd.Series:
     if len(labels) > limits.MAX_FRACTIONAL_STATES and any(isinstance(label, float) for label in labels):
         raise DataError(
             f"The covariate {show(values.name)} looks continuous: it has {len(labels):,} different values, and here "
-            "each gets a row of its own. Use GMMC, or cut it into classes (pandas.cut or qcut)."
+            f"each gets a row of its own. Cut it into classes (pandas.cut or qcut). {FOR_NUMBERS}"
         )
     return values.dropna()
 

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from bayesmtd import limits
-from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.covariates import FOR_NUMBERS, Covariate
 from bayesmtd.data.formula_scanner import excerpt
 from bayesmtd.data.formula_terms import Term, terms_of
 from bayesmtd.data.formula_tree import Call, Column, Constant, Node, lone_column, nodes_in
@@ -61,7 +61,7 @@ def _column_of_levels(factor: Node) -> Covariate:
             return covariate
     raise DataError(
         f"Here each covariate is a column of levels, and {excerpt(str(factor))} is computed. Add it to the data as a "
-        "column, or use GMMC, which takes numbers."
+        f"column. {FOR_NUMBERS}"
     )
 
 

@@ -1,5 +1,6 @@
 """Checking the parameter values that a user gives."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -14,6 +15,10 @@ from bayesmtd.errors import DataError, listing
 _ROUNDING = 2e-3
 # Variables whose last axis is the next state.
 _BY_STATE = ("transition", "marginal", "intercept", "emission", "baseline")
+# A draw from a fit's posterior serves as parameters. Beside the reported variables it has these, which say the same.
+_FREE_VARIABLES = re.compile(
+    r"(raw|free|standard|weights)_(?!sd$)\w+|\w+_(excess|partial|shares?)|coefficients|first_weight|spreads"
+)
 
 
 def check_names(params: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
@@ -21,10 +26,14 @@ def check_names(params: Any, required: Collection[str], optional: Collection[str
         raise DataError(f"params must map {listing(required)} to their values, as a dict or estimate.params does.")
     if missing := [name for name in required if name not in params]:
         raise DataError(f"params lacks {listing(missing)}. This model needs {listing(required)}.")
-    if unknown := [name for name in params if name not in required and name not in optional]:
+    if unknown := [name for name in params if name not in {*required, *optional} and not _is_free(name)]:
         raise DataError(
             f"params has {listing(unknown)}, which this model lacks. It takes {listing([*required, *optional])}."
         )
+
+
+def _is_free(name: Any) -> bool:
+    return isinstance(name, str) and bool(_FREE_VARIABLES.fullmatch(name))
 
 
 def as_floats(values: Any, name: str) -> Floats:

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 # Candidates are compared on this many patterns, and the best few then on all.
 _SKETCH_PATTERNS = 10_000
 _START_DISPERSION = 1.5
+_SNAPPING_LOSS = 0.01
+# In the coordinates, a value this far out is near its edge, yet has a gradient.
+_NEAR_EDGE = 4.0
 
 
 class SmoothProblem(PlainDefaults, ABC):
@@ -44,6 +47,10 @@ class SmoothProblem(PlainDefaults, ABC):
     @cached_property
     def space(self) -> Space:
         return self._space()
+
+    @cached_property
+    def dimension(self) -> int:
+        return self._n_params(self.space.values(np.zeros(self.space.size)))
 
     @abstractmethod
     def _space(self) -> Space: ...
@@ -72,6 +79,10 @@ class SmoothProblem(PlainDefaults, ABC):
             f"{self.label} has {counted(self.space.size, 'parameter')} for {counted(self.terms.n_obs, 'observation')}. "
             "A fit will mostly show the prior, and an estimate the noise. Use a smaller model."
         ]
+
+    def _edge_starts(self, seed: Seed) -> list[list[Floats]]:
+        """For maxima near the edge of the space. In a short series, the global search's prior can level those."""
+        return []
 
     def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
         return self._kernel(slice(None))
@@ -145,13 +156,22 @@ class SmoothProblem(PlainDefaults, ABC):
             self._found = search.peaks(starts, rng, self.label, progressbar)
         return self._found
 
+    def _settled(self, point: Floats) -> list[Floats]:
+        """The values, with those near an edge put on it, unless the likelihood rests on a ratio of such."""
+        exact, snapped, loglik = self.space.values(point), self.space.snapped(point), self._loglik()
+        with np.errstate(all="ignore"):
+            return snapped if loglik(snapped)[0] >= loglik(exact)[0] - _SNAPPING_LOSS else exact
+
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
         if method not in self._optima:
             target: Target = "map" if method == "map" else "mle"
-            summits = distinct([self._search.climb(peak.point, target) for peak in self._peaks(progressbar, seed)])
-            found = [self._arranged(self.space.snapped(summit.point)) for summit in summits]
+            starts = [peak.point for peak in self._peaks(progressbar, seed)]
+            if len(self.pattern_counts) <= _SKETCH_PATTERNS:
+                starts += self._search.best_ends([self.space.point(own) for own in self._edge_starts(seed)], target)
+            summits = distinct([self._search.climb(start, target) for start in starts])
+            found = [self._arranged(self._settled(summit.point)) for summit in summits]
             best = next((i for i, params in enumerate(found) if self._is_sound(params)), 0)
-            values = self.space.snapped(summits[best].point)
+            values = self._settled(summits[best].point)
             caveats = self._optimum_caveats(found[best], found[0] if best else None, method)
             figures = float(self._loglik()(values)[0]), self._n_params(values), summits[best].converged
             self._optima[method] = (
@@ -196,6 +216,14 @@ class SmoothProblem(PlainDefaults, ABC):
         return self.space.free_values(
             point + root @ (rng.normal(size=len(point)) * np.minimum(_START_DISPERSION, 0.5 / widths))
         )
+
+    def start_for_optimisers(self) -> Params:
+        try:
+            self.maximize("map", False)
+        except DataError:
+            return self.space.free_values(self.modes(False)[0].point[0])
+        reach = np.where(np.isfinite(self.space.bounds[:, 0]), _NEAR_EDGE, np.inf)
+        return self.space.free_values(np.clip(self._optima["map"][0].point, -reach, reach))
 
     def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
         import pymc as pm

@@ -21,6 +21,7 @@ type Loglik = Callable[[list[Floats]], tuple[float, Sequence[Floats]]]
 _GENERATIONS = 25
 _EVOLVED_STARTS = 4
 _MOST_PEAKS = 8
+_BEST_ENDS = 3
 # Peaks this close in height are one peak, or its relabelling.
 _SAME_HEIGHT = 2e-3
 _SADDLE = -0.01
@@ -48,6 +49,11 @@ class GlobalSearch:
                 rough.append(self._ascend(start, "coordinates", self._sketch, 1e-6))
                 advance(len(rough))
             return distinct([self.climb(peak.point, "coordinates") for peak in distinct(rough)[:_MOST_PEAKS]])
+
+    def best_ends(self, starts: Sequence[Floats], target: Target) -> list[Floats]:
+        """Where the few highest of some rough climbs end."""
+        ends = distinct([self._ascend(start, target, self._loglik, 1e-6) for start in starts])
+        return [end.point for end in ends[:_BEST_ENDS]]
 
     def climb(self, start: Floats, target: Target, within: float = np.inf) -> Summit:
         """No coordinate goes further from zero than ``within``."""

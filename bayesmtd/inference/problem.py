@@ -20,6 +20,8 @@ OBS_DIM = "obs"
 SERIES_DIM = "series"
 # The shared variable that holds the first and last pattern of a likelihood that can be summed in parts.
 SPAN = "span"
+# The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
+ALL_ROWS = "table"
 
 # How the likelihood enters a PyMC model: its fused total alone, an observed variable with one term for
 # each observation, or that variable with the fused total standing in for its sum.
@@ -107,6 +109,10 @@ class Problem(Protocol):
     def measure(self) -> Measure: ...
 
     @property
+    def dimension(self) -> int:
+        """The number of parameters that these data identify, whether or not they are estimated as zero."""
+
+    @property
     def methods(self) -> tuple[Method, ...]:
         """The point estimates on offer. The first stands for the model in a comparison."""
 
@@ -147,13 +153,16 @@ class Problem(Protocol):
         """Data and prior shapes are shared variables, so that one compiled function serves all sizes."""
 
     def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
-        """Independent posterior draws, if the model is conjugate."""
+        """Independent posterior draws of the reported and the free variables, if the model is conjugate."""
 
     def modes(self, progressbar: bool) -> list[Mode]:
         """The distinct modes found. The chains start at the first."""
 
     def relabelled(self, draws: Params, mode: Mode) -> Params:
-        """The draws, with components that the model cannot tell apart in the order that they have at ``mode``."""
+        """The draws, with components that the model cannot tell apart in the order that they have at ``mode``.
+
+        Any free variables among them move along.
+        """
 
     def identified(self, params: Params) -> Params:
         """A user's parameters in the form that draws are reported in."""
@@ -163,6 +172,9 @@ class Problem(Protocol):
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         """A random start for a chain: a value for each free variable of the PyMC model."""
+
+    def start_for_optimisers(self) -> Params:
+        """Values of free variables, inside their ranges, from which a local search reaches the posterior mode."""
 
     def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
         """New responses by draw and observation."""
@@ -197,6 +209,9 @@ class PlainDefaults:
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         return draws
 
+    def start_for_optimisers(self) -> Params:
+        return {}
+
     def identified(self, params: Params) -> Params:
         return params
 
@@ -209,3 +224,14 @@ class Sourced(Protocol):
     """The further method of a problem whose sources are other series, covariates or neighbours."""
 
     def influence(self, batch: Params, by_lag: bool) -> Derived: ...
+
+
+@runtime_checkable
+class Filtered(Protocol):
+    """The further members of a problem with a hidden chain, which is filtered through the values conditioned on."""
+
+    @property
+    def skips_history(self) -> bool:
+        """Whether the chain starts only after those values, as it did in the fits of file format 1."""
+
+    def skipping_history(self) -> Problem: ...

@@ -68,6 +68,9 @@ class Quantitative(Protocol):
     def stationarity(self) -> Floats:
         """The shares of the draws that are first-order and second-order stationary."""
 
+    def near_unit_root(self, n_obs: int) -> float:
+        """The share of the draws that so many observations could not tell from a process with a unit root."""
+
 
 @runtime_checkable
 class Conditional(Protocol):

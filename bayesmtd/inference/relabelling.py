@@ -52,7 +52,7 @@ def nearest_labels(features: Floats, pivot: Floats, groups: Sequence[Ints]) -> I
 
 
 def reordered(batch: Params, dims: Mapping[str, tuple[str, ...]], order: Ints) -> Params:
-    """``order`` has a row for each draw."""
+    """``order`` has a row for each draw. A variable that ``dims`` lacks stays as it is."""
 
     def moved(values: Floats, own: tuple[str, ...]) -> Floats:
         for axis in (axis for axis, dim in enumerate(own, 1) if dim in _LABELLED_DIMS):
@@ -60,4 +60,14 @@ def reordered(batch: Params, dims: Mapping[str, tuple[str, ...]], order: Ints) -
             values = np.take_along_axis(values, np.expand_dims(order, others), axis)
         return values
 
-    return {name: moved(values, dims[name]) for name, values in batch.items()}
+    return {name: moved(values, dims.get(name, ())) for name, values in batch.items()}
+
+
+def reordered_by_owner(batch: Params, owners: Mapping[str, Ints], order: Ints) -> Params:
+    """The same, for variables whose first axis lists each component's entries in turn. ``owners`` say whose each is."""
+    moved = dict(batch)
+    for name in owners.keys() & batch.keys():
+        own, values = owners[name], batch[name]
+        places = np.searchsorted(own, order[:, own]) + np.arange(len(own)) - np.searchsorted(own, own)
+        moved[name] = values[np.arange(len(values))[:, None], places]
+    return moved

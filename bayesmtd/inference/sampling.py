@@ -19,14 +19,15 @@ _FEW_PATTERNS = 250
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws, chain after chain. ``raw`` holds the model's variables that are not reported.
+    """Draws, chain after chain. ``free`` holds the PyMC model's further variables, which are not reported.
 
+    ``free_dims`` has the dimensions of those whose entries have labels.
     ``mode`` is where the chains started, and what their components were matched to.
     """
 
     draws: Params
-    raw: Params
-    raw_dims: dict[str, tuple[str, ...]]
+    free: Params
+    free_dims: dict[str, tuple[str, ...]]
     statistics: dict[str, Any]
     diagnostics: Diagnostics
     mode: Mode | None = None
@@ -48,18 +49,32 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     exact = problem.exact_draws(settings.size, rng)
     if exact is not None:
         statistics = {"diverging": np.zeros((settings.chains, settings.draws), dtype=bool)}
-        return Sample(exact, {}, {}, statistics, Diagnostics("exact"))
+        draws = {name: exact.pop(name) for name in problem.dims}
+        dims = {name: problem.dims[name.removeprefix("raw_")] for name in exact}
+        return Sample(draws, exact, dims, statistics, Diagnostics("exact"))
 
     with collector_paused():
+        from bayesmtd.inference.graph_lock import GRAPH_LOCK
         from bayesmtd.inference.nuts import run_nuts
-        from bayesmtd.inference.transforms import GRAPH_LOCK
+        from bayesmtd.inference.transforms import dims_in, without_spares
 
     modes = problem.modes(settings.progressbar)
     with GRAPH_LOCK:
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
-    raw, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
-    draws = problem.relabelled({name: raw.pop(name) for name in problem.dims}, modes[0])
-    # A variable without dims is only the sampler's way to write the others.
-    raw_dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items() if name in raw}
-    raw = {name: raw[name] for name in raw_dims}
-    return Sample(draws, raw, raw_dims, statistics, diagnose(problem, draws, statistics, modes, settings), modes[0])
+    every, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
+    free = problem.relabelled(without_spares(model, every, problem), modes[0])
+    draws = {name: free.pop(name) for name in problem.dims}
+    checks = diagnose(problem, draws, statistics, modes, settings)
+    return Sample(draws, free, dims_in(model, free), statistics, checks, modes[0])
+
+
+def sample_prior(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Params, dict[str, tuple[str, ...]]]:
+    """Draws of the variables that a posterior has, and the dimensions of those with labels."""
+    from bayesmtd.inference.graph_lock import GRAPH_LOCK
+    from bayesmtd.inference.transforms import dims_in, prior_draws, without_spares
+
+    with GRAPH_LOCK:
+        model = problem.pymc_model("total")
+    names = dict.fromkeys([*problem.dims, *(variable.name for variable in model.unobserved_RVs)])
+    draws = without_spares(model, prior_draws(model, names, size, rng), problem)
+    return draws, dims_in(model, draws)

@@ -82,6 +82,11 @@ class SimplexSearch(ABC):
         return best
 
 
+def inside(point: Floats, sizes: Ints) -> Floats:
+    """Probability vectors moved a little towards their centres, so that they have logarithms."""
+    return 0.98 * point + 0.02 / np.repeat(sizes, sizes)
+
+
 def noise(height: float) -> float:
     return 1e-14 * abs(height)
 

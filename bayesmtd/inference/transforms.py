@@ -3,7 +3,6 @@
 These graphs run once a fit, on whole batches, so NumPy evaluates them and nothing is compiled.
 """
 
-import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,10 +14,10 @@ from pytensor.compile import Mode
 from pytensor.graph import graph_replace, vectorize_graph
 
 from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.inference.graph_lock import GRAPH_LOCK
+from bayesmtd.inference.problem import ALL_ROWS, Problem
 
 INTERPRETED = Mode(linker="py", optimizer=None)
-# PyTensor's settings are global, so fits on several threads take turns at everything but sampling.
-GRAPH_LOCK = threading.RLock()
 
 
 def _function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Any:
@@ -58,7 +57,11 @@ def constrain(model: pm.Model, points: Floats, shapes: Sequence[tuple[int, ...]]
     arrays = _function(list(batches.values()), outputs)(
         *(part.reshape(len(points), *shape) for part, shape in zip(parts, shapes, strict=True))
     )
-    return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}
+    # A variable that depends on no free one comes back once, and not for each point.
+    return {
+        variable.name: array if array.ndim > variable.ndim else np.repeat(array[None], len(points), axis=0)
+        for variable, array in zip(variables, arrays, strict=True)
+    }
 
 
 def prior_draws(model: pm.Model, names: Iterable[str], size: int, rng: np.random.Generator) -> Params:
@@ -68,3 +71,20 @@ def prior_draws(model: pm.Model, names: Iterable[str], size: int, rng: np.random
             [model[name] for name in names], draws=size, random_seed=rng, mode=Mode("py", "minimum_compile")
         )
     return {name: array if size > 1 else array[None] for name, array in zip(names, draws, strict=True)}
+
+
+def free_variables(problem: Problem) -> list[str]:
+    """The names of the free variables in the model that users get."""
+    with GRAPH_LOCK:
+        return [variable.name for variable in problem.pymc_model("pointwise").free_RVs]
+
+
+def without_spares(model: pm.Model, draws: Params, problem: Problem) -> Params:
+    """Less the variables that the sampler's model has only so that models of all sizes share compiled code."""
+    simplices = [variable.name for variable in model.free_RVs if isinstance(variable.owner.op, pm.Dirichlet)]
+    spare = {ALL_ROWS, *(name for name in simplices if draws[name].shape[-1] == 1)}
+    return {name: own for name, own in draws.items() if name in problem.dims or (own.size and name not in spare)}
+
+
+def dims_in(model: pm.Model, names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    return {name: tuple(model.named_vars_to_dims[name]) for name in names if name in model.named_vars_to_dims}

@@ -10,7 +10,7 @@ import numpy as np
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.problem import Filtered, Problem
 from bayesmtd.results.protocol import ModelSpec
 
 
@@ -29,7 +29,21 @@ def aligned_problems(
     for problem in problems.values():
         for caveat in problem.caveats():
             warn(caveat)
+    for label, problem in fitted.items():
+        for note in skipped_history(problem):
+            warn(f"{label}: {note}")
     return fitted | problems
+
+
+def skipped_history(problem: Problem) -> list[str]:
+    """What to say of a saved fit whose hidden chain starts after the values that it conditions on."""
+    if not (isinstance(problem, Filtered) and problem.skips_history):
+        return []
+    return [
+        f"This fit was sampled under the rule of file format 1: its hidden chain starts afresh after the first "
+        f"{counted(problem.terms.condition_on, 'value')} of each sequence, and learns nothing from them. That "
+        "counts against it in a comparison. Fit it again, with fit.model.fit(fit.data, condition_on=fit.condition_on)."
+    ]
 
 
 def _check_measures(problems: dict[Any, Problem]) -> None:

@@ -23,7 +23,7 @@ type Entry = ModelSpec | Fit | Estimate
 
 SAMPLED_CRITERIA = ("loo", "waic", "lfo")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
-_FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs")
+_FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs", "dimension", "aic_full", "bic_full")
 
 
 def compare(
@@ -67,9 +67,11 @@ def compare(
     Returns
     -------
     pandas.DataFrame
-        A row for each model. ``loglik``, ``n_params``, ``aic`` and ``bic`` are at the maximum of the
-        likelihood, and stand beside ArviZ's columns when the criterion is LOO, WAIC or LFO. A model that
-        fails comes last, with a warning and its cause in a column ``error``.
+        A row for each model. ``loglik`` is at the maximum of the likelihood. ``aic_full`` and ``bic_full`` charge
+        for ``dimension``, every parameter that the data identify; they give the rank and its ``aic_diff`` or
+        ``bic_diff``. ``aic`` and ``bic`` charge for ``n_params``, which leaves out zeros, as the published tables
+        do. With LOO, WAIC or LFO, ArviZ's columns come first. A model that fails comes last, with a warning and its
+        cause in a column ``error``.
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
@@ -104,9 +106,11 @@ def compare(
                 f"{listing(short)} has no maximum of the likelihood, so its {criterion.upper()} is that of the "
                 "two-step estimate, and counts against it. Prefer LOO."
             )
-        table = table.sort_values(criterion, kind="stable")
+        full = f"{criterion}_full"
+        # Models that are one and the same differ by rounding, and then the first listed comes first.
+        table = table.sort_values(full, kind="stable", key=lambda values: values.round(6))
         table.insert(0, "rank", np.arange(len(table)))
-        table.insert(1, f"{criterion}_diff", table[criterion] - table[criterion].iloc[0])
+        table.insert(1, f"{criterion}_diff", (table[full] - table[full].iloc[0]).clip(lower=0))
     if not errors:
         return table
     table = table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64"))

@@ -1,6 +1,5 @@
 """Expected log predictive density, by PSIS-LOO and by WAIC, computed once for each pattern."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -9,13 +8,12 @@ import arviz as az
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
-from scipy.special import logsumexp
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import OBSERVED, Problem
-from bayesmtd.progress import progress
+from bayesmtd.results.pointwise import log_mean_exp, over_patterns
 from bayesmtd.results.psis import leave_one_out
 from bayesmtd.results.tree import by_observation, has_pointwise
 
@@ -100,26 +98,9 @@ def standard_error_of_sum(terms: Floats, counts: Floats, ddof: int) -> float:
     return float(np.sqrt(n * squares / (n - ddof))) if n > 1 else 0.0
 
 
-def log_mean_exp(loglik: Floats) -> Floats:
-    return logsumexp(loglik, axis=0, b=1 / len(loglik))
-
-
-def over_patterns(
-    function: Callable[[Floats], Any], problem: Problem, draws: Params, task: str, progressbar: bool
-) -> Floats:
-    """Apply ``function`` to the log-likelihood by draw and pattern, in blocks, and join the last axes."""
-    results, done = [], 0
-    with progress(task, len(problem.pattern_counts), progressbar) as advance:
-        for block in problem.pattern_logliks(draws):
-            results.append(np.asarray(function(block)))
-            done += block.shape[1]
-            advance(done)
-    return np.concatenate(results, axis=-1)
-
-
-def loo(problem: Problem, draws: Params, chains: int, progressbar: bool) -> PatternElpd:
+def loo(problem: Problem, draws: Params, posterior: xr.Dataset, progressbar: bool) -> PatternElpd:
     size = _checked_size(draws, "LOO")
-    efficiency = _relative_efficiency(draws, chains)
+    efficiency = _relative_efficiency(posterior)
     elpd, pareto_k, penalty = over_patterns(
         lambda block: leave_one_out(block, efficiency), problem, draws, "Computing LOO", progressbar
     )
@@ -154,11 +135,11 @@ def _checked_size(draws: Params, criterion: str) -> int:
     return size
 
 
-def _relative_efficiency(draws: Params, chains: int) -> float:
+def _relative_efficiency(posterior: xr.Dataset) -> float:
     """As ``az.loo`` defines it, so that both give the same numbers."""
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains == 1:
         return 1.0
-    size = batch_size(draws)
-    tables = [values.reshape(chains, size // chains, -1) for values in draws.values()]
+    tables = [values.to_numpy().reshape(chains, draws, -1) for values in posterior.data_vars.values()]
     ess = np.concatenate([array_stats.ess(table, chain_axis=0, draw_axis=1, method="mean") for table in tables])
-    return float(ess.mean() / size) if np.isfinite(ess).all() else 1.0
+    return float(ess.mean() / (chains * draws)) if np.isfinite(ess).all() else 1.0

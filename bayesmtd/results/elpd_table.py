@@ -1,9 +1,11 @@
-"""ArviZ's comparison table, from criteria that were computed by pattern."""
+"""ArviZ's comparison table, from criteria that were computed by pattern.
+
+``az.compare`` needs a value for each observation, and one outlier underflows its stacking weights into equal ones.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -13,8 +15,8 @@ from bayesmtd.data.patterns import rank_rows
 from bayesmtd.inference.em import SimplexEM
 from bayesmtd.results.elpd import PatternElpd, good_k, standard_error_of_sum
 
-# az.compare works on a value for each observation, where a long series has far fewer distinct patterns.
-MOST_OBSERVATIONS_FOR_ARVIZ = 10_000
+# Below this many observations, or this difference, the normal law of the difference is a poor guide.
+_FEW_OBSERVATIONS, _SMALL_DIFFERENCE = 100, 4
 
 
 def elpd_table(criteria: Sequence[PatternElpd], labels: Sequence[str]) -> pd.DataFrame:
@@ -22,13 +24,11 @@ def elpd_table(criteria: Sequence[PatternElpd], labels: Sequence[str]) -> pd.Dat
     results = [criterion.to_arviz(label) for criterion, label in zip(criteria, labels, strict=True)]
     if criteria[0].kind == "lfo":
         return _from_patterns(criteria, results).drop(columns="p").assign(n_predicted=criteria[0].terms.n_obs)
-    if criteria[0].terms.n_obs > MOST_OBSERVATIONS_FOR_ARVIZ:
-        return _from_patterns(criteria, results)
-    return pd.DataFrame(az.compare(dict(enumerate(results)), round_to="none"))
+    return _from_patterns(criteria, results)
 
 
 def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> pd.DataFrame:
-    """The same columns, over the combinations of patterns that occur, each weighted by its count."""
+    """Over the combinations of patterns that occur, each weighted by its count."""
     terms = criteria[0].terms
     patterns = [criterion.of_row for criterion in criteria]
     joint, example = rank_rows(patterns, len(terms.rows), max(len(criterion.elpd) for criterion in criteria))
@@ -43,7 +43,7 @@ def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> p
             "elpd_diff": difference,
             "dse": error,
             "p_worse": np.where(difference < 0, ndtr(-difference / (error + 1e-12)), np.nan),
-            "diag_diff": pd.array(["|elpd_diff| < 4" if -4 < gap < 0 else "" for gap in difference], dtype="string"),
+            "diag_diff": pd.array([_difference_note(gap, terms.n_obs) for gap in difference], dtype="string"),
             "diag_elpd": pd.array([_pareto_note(criterion) for criterion in criteria], dtype="string"),
             "p": [result.p for result in results],
             "elpd": totals,
@@ -53,6 +53,14 @@ def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> p
     ).sort_values("elpd", ascending=False)
     table.insert(0, "rank", np.arange(len(table)))
     return table
+
+
+def _difference_note(difference: float, n_obs: int) -> str:
+    if not difference:
+        return ""
+    if n_obs < _FEW_OBSERVATIONS:
+        return f"N < {_FEW_OBSERVATIONS}"
+    return f"|elpd_diff| < {_SMALL_DIFFERENCE}" if -difference < _SMALL_DIFFERENCE else ""
 
 
 def _pareto_note(criterion: PatternElpd) -> str:

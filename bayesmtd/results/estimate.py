@@ -44,7 +44,8 @@ class Estimate(ImpliedOnData):
     loglik
         The log-likelihood at the estimate, over ``n_obs`` observations.
     n_params
-        The free parameters, leaving out those estimated as zero.
+        The free parameters, leaving out those estimated as zero, as Berchtold & Raftery count them. `aic` and `bic`
+        use it, and reproduce their tables. To choose a model, use `aic_full` or `bic_full`.
     converged
         Whether the search ended at a maximum rather than at its limit of steps.
     goodness_of_fit
@@ -70,11 +71,28 @@ class Estimate(ImpliedOnData):
         return batch_of_one(self._values)
 
     @property
+    def dimension(self) -> int:
+        """Every parameter that the data identify, zero or not."""
+        return self._problem.dimension
+
+    @property
+    def aic_full(self) -> float:
+        """Akaike's criterion, with a charge for each of `dimension`."""
+        return -2 * self.loglik + 2 * self.dimension
+
+    @property
+    def bic_full(self) -> float:
+        """Schwarz's criterion, with a charge for each of `dimension`."""
+        return -2 * self.loglik + self.dimension * math.log(self.n_obs)
+
+    @property
     def aic(self) -> float:
+        """With a charge for each of ``n_params``, which favours large models whose estimates have many zeros."""
         return -2 * self.loglik + 2 * self.n_params
 
     @property
     def bic(self) -> float:
+        """With a charge for each of ``n_params``, which favours large models whose estimates have many zeros."""
         return -2 * self.loglik + self.n_params * math.log(self.n_obs)
 
     @cached_property
@@ -138,8 +156,8 @@ class Estimate(ImpliedOnData):
         kind = self._kind
         return (
             f"<Estimate of {self.model.label}, {kind}{'' if self.converged else ' (not converged)'}: "
-            f"log-likelihood {self.loglik:.3f}, {counted(self.n_params, 'parameter')}, "
-            f"BIC {self.bic:.1f}, {counted(self.n_obs, 'observation')}>"
+            f"log-likelihood {self.loglik:.3f}, dimension {self.dimension:,}, "
+            f"full BIC {self.bic_full:.1f}, {counted(self.n_obs, 'observation')}>"
         )
 
 
@@ -185,6 +203,11 @@ def estimate(
     optimum = problem.maximize(method, progressbar, seed)
     for caveat in filter(None, [optimum.doubt, *(() if for_table else optimum.caveats)]):
         warn(f"{model.label}: {caveat}")
+    if method in ("two-step", "minimax") and not for_table and is_estimated(problem, ["weights"]).any():
+        warn(
+            f"{model.label}: the weights of the {METHOD_NAMES[method]} stay biased however long the series, and their "
+            "standard errors do not show it. They serve to reproduce published results. For the true weights, use fit."
+        )
     test = optimum.goodness_of_fit
     if test and test.dof and test.sparse_share > _MOST_SPARSE_SHARE:
         warn(

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
 from bayesmtd.results.implied import ImpliedOnData
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 # Exact draws need no R-hat, and past this many parameters it is not worth the wait.
 _MOST_PARAMETERS_TO_CHECK = 2000
+_HAS_FREE_VARIABLES = "has_free_variables"
 TRAINING_SHARE = 0.25
 PRACTICAL_WEIGHT = 0.05
 
@@ -96,9 +98,28 @@ class Fit(ImpliedOnData):
     def idata(self) -> "xr.DataTree":
         """The DataTree that ArviZ's functions take.
 
+        Its posterior has the reported variables, and the free ones of `Model.build`, so PyMC's functions take it too.
         It holds the pointwise log-likelihood when draws times observations is at most 50 million.
         `loo` and `waic` do not need it.
         """
+        if lacking := self._lacking_variables():
+            warn(
+                f"{self.model.label}: this fit was saved in file format 1, without {listing(lacking)}, which are free "
+                "variables of its PyMC model. ArviZ needs none of them, but pm.sample_posterior_predictive would draw "
+                "them from the prior. Use fit.posterior_predictive, or fit again."
+            )
+        return self._whole_tree
+
+    def _lacking_variables(self) -> list[str]:
+        posterior = self._tree["posterior"]
+        if _HAS_FREE_VARIABLES in posterior.attrs:
+            return []
+        from bayesmtd.inference.transforms import free_variables
+
+        return [name for name in free_variables(self._problem) if name not in posterior]
+
+    @cached_property
+    def _whole_tree(self) -> "xr.DataTree":
         from bayesmtd.results.tree import log_likelihood_group
 
         if "log_likelihood" not in self._tree.children:
@@ -201,40 +222,12 @@ class Fit(ImpliedOnData):
 
         if name not in self._criteria:
             if name == "loo":
-                self._criteria[name] = elpd.loo(self._problem, self._draws, self._chains, self._progressbar)
+                self._criteria[name] = elpd.loo(
+                    self._problem, self._draws, self._tree.children["posterior"].dataset, self._progressbar
+                )
             else:
                 self._criteria[name] = elpd.waic(self._problem, self._draws, self._progressbar)
         return self._criteria[name]
-
-    @overload
-    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[False] = False) -> float: ...
-    @overload
-    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[True]) -> pd.Series: ...
-    def score(self, data: Any, *, condition_on: int | None = None, pointwise: bool = False) -> float | pd.Series:
-        """The log predictive density of data that the fit has not seen; higher is better.
-
-        Each value is predicted one step ahead from the values before it, averaging over the posterior.
-
-        Parameters
-        ----------
-        data
-            New data. A file or DataFrame is read with the columns named for the fitted data.
-        condition_on
-            How many values at the start of each sequence only serve as history; by default the largest
-            lag. Give all models the same number if you compare their scores.
-        pointwise
-            Return the terms, by sequence and time, rather than their sum.
-        """
-        from bayesmtd.results.elpd import log_mean_exp, over_patterns
-        from bayesmtd.results.tree import pattern_of_observation
-
-        terms = self._new_terms(data, condition_on)
-        problem = self._problem.held_out(terms)
-        scores = over_patterns(log_mean_exp, problem, self._draws, "Scoring", self._progressbar)
-        if not pointwise:
-            return float(problem.pattern_counts @ scores)
-        index = terms.data.index_of(terms.rows[terms.observations])
-        return pd.Series(scores[pattern_of_observation(problem)], index=index, name="score")
 
     def posterior_predictive(
         self, draws: int | None = None, *, free_running: bool = False, random_seed: Seed = None
@@ -257,7 +250,7 @@ class Fit(ImpliedOnData):
         rows = np.add.outer(np.arange(self._chains) * available, chosen).ravel()
         batch = {name: values[rows] for name, values in self._draws.items()}
         group = predictive_group(batch, self._problem, self._chains, as_generator(random_seed), free_running)
-        tree = self.idata.copy() if kept == available else self.idata.isel(draw=chosen)
+        tree = self._whole_tree.copy() if kept == available else self._whole_tree.isel(draw=chosen)
         tree["posterior_predictive"] = group.assign_coords(draw=chosen)
         return tree
 
@@ -265,7 +258,7 @@ class Fit(ImpliedOnData):
         """Write the whole fit to one netCDF file, which `load` opens. A failure leaves an old file intact."""
         from bayesmtd.results.storage import write_fit
 
-        write_fit(path, self.model, self._problem, self.idata, self.diagnostics)
+        write_fit(path, self.model, self._problem, self._whole_tree, self.diagnostics)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one self-contained HTML page: data, model, checks, estimates, pictures and the call that repeats it."""
@@ -288,7 +281,7 @@ class Fit(ImpliedOnData):
             f"Fit of {self.model.label} to {counted(self.n_obs, 'observation')}: "
             f"{counted(self._chains, 'chain')} of {counted(self._size // self._chains, 'draw')}.\n"
             f"{describe_settings(self._problem)}{self.diagnostics}"
-        )
+        ) + "".join(f"\n{note}" for note in skipped_history(self._problem))
 
 
 def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
@@ -301,7 +294,7 @@ def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_s
     for complaint in result.diagnostics.problems:
         warn(f"{label}: {complaint}", ConvergenceWarning)
     tree = posterior_tree(result, problem)
-    record: dict[str, Any] = {"method": result.diagnostics.method}
+    record: dict[str, Any] = {"method": result.diagnostics.method, _HAS_FREE_VARIABLES: 1}
     if result.diagnostics.method == "nuts":
         record |= {"tuning_steps": settings.tune, "target_accept": float(settings.target_accept)}
     if isinstance(random_seed, int | np.integer):
@@ -314,4 +307,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote. The file holds no pickle, so opening it runs no stored code."""
     from bayesmtd.results.storage import read_fit
 
-    return Fit(*read_fit(path))
+    model, problem, tree, diagnostics = read_fit(path)
+    for note in skipped_history(problem):
+        warn(f"{model.label}: {note}")
+    return Fit(model, problem, tree, diagnostics)

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ from bayesmtd.arrays import Params
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError, whole_number, without_repeats
+from bayesmtd.errors import DataError, counted, warn, whole_number, without_repeats
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import SERIES_DIM, Problem, Sourced
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.results.derived import check_ci_prob, labelled_draws, predictive_columns, summary_table
+from bayesmtd.results.pointwise import log_mean_exp, over_patterns
 from bayesmtd.results.portmanteau import portmanteau_test
 from bayesmtd.results.protocol import ModelSpec, data_for
 from bayesmtd.results.segments import segment_table
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEFAULT_PATHS = 1000
+# The share of the draws that may lie near a unit root without a warning.
+_OFTEN = 0.4
 
 
 class Implied(ABC):
@@ -183,10 +187,18 @@ class Implied(ABC):
     def stationarity(self) -> pd.Series:
         """The probability that a series of numbers has a long-run mean, and that it has a long-run variance too.
 
-        At one set of parameters each is 0 or 1.
+        At one set of parameters each is 0 or 1. It is no test of a unit root: the priors give an exact one no
+        probability, so a random walk comes out as stationary. Parameters that lie near one draw a warning.
         """
         orders = pd.Index(["first_order", "second_order"], name="stationarity")
-        return pd.Series(self._quantitative("stationarity").stationarity(), orders, name="probability")
+        shares = self._quantitative("stationarity").stationarity()
+        if shares[0]:
+            self._doubt_the_long_run()
+        return pd.Series(shares, orders, name="probability")
+
+    def _doubt_the_long_run(self) -> None:
+        """Given parameters are exact, so there is no doubt."""
+        return
 
     def forecast_paths(
         self,
@@ -237,7 +249,9 @@ class Implied(ABC):
 
     def stationary(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """In the long run, the share of time spent in each state, or the mean and the deviation of the number."""
-        return self._present("stationary", self._process().stationary, ci_prob, per_draw)
+        found = self._present("stationary", self._process().stationary, ci_prob, per_draw)
+        self._doubt_the_long_run()
+        return found
 
     def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: bool = False) -> Any:
         """``P(y[t - lag] = from_state, y[t] = to_state)`` in the long run, for each lag up to ``max_lag``."""
@@ -263,15 +277,17 @@ class Implied(ABC):
                 raise DataError("scores give numbers to states, and the latent process is numeric. Leave them out.")
             own = self._latent("latent=True")
             return self._present("autocorrelation", lambda: own.latent_autocorrelation(max_lag), ci_prob, per_draw)
-        return self._present(
-            "autocorrelation", lambda: self._process().autocorrelation(max_lag, scores), ci_prob, per_draw
-        )
+        compute = partial(self._process().autocorrelation, max_lag, scores)
+        found = self._present("autocorrelation", compute, ci_prob, per_draw)
+        self._doubt_the_long_run()
+        return found
 
 
 class ImpliedOnData(Implied):
     """The further methods of parameters that were estimated from data."""
 
     _problem: Problem
+    _progressbar = False
 
     @property
     @abstractmethod
@@ -284,6 +300,15 @@ class ImpliedOnData(Implied):
 
     def _process(self) -> process.Process:
         return self._problem.process(self._batch, is_sample=bool(self._sample_shape))
+
+    def _doubt_the_long_run(self) -> None:
+        own, n_obs = self._process(), self._problem.terms.n_obs
+        if isinstance(own, process.Quantitative) and own.near_unit_root(n_obs) > _OFTEN:
+            warn(
+                f"{self.model.label}: with {counted(n_obs, 'observation')}, this process cannot be told from one with "
+                "a unit root, such as a random walk, which has no long run. stationarity() is no test of that. Use a "
+                "unit-root test, or model the changes from one value to the next."
+            )
 
     def _past(self, history: Any) -> Data:
         fitted = self._problem.terms.data
@@ -299,6 +324,33 @@ class ImpliedOnData(Implied):
             return fitted
         own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
         return self.model._terms(own, condition_on)
+
+    @overload
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[False] = False) -> float: ...
+    @overload
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: Literal[True]) -> pd.Series: ...
+    def score(self, data: Any, *, condition_on: int | None = None, pointwise: bool = False) -> float | pd.Series:
+        """The log predictive density of data that the parameters were not fitted to; higher is better.
+
+        Each value is predicted one step ahead from the values before it, averaging over any posterior.
+
+        Parameters
+        ----------
+        data
+            New data. A file or DataFrame is read with the columns named for the fitted data.
+        condition_on
+            How many values at the start of each sequence only serve as history; by default the largest
+            lag. Give all models the same number if you compare their scores.
+        pointwise
+            Return the terms, by sequence and time, rather than their sum.
+        """
+        terms = self._new_terms(data, condition_on)
+        problem = self._problem.held_out(terms)
+        scores = over_patterns(log_mean_exp, problem, self._batch, "Scoring", self._progressbar)
+        if not pointwise:
+            return float(problem.pattern_counts @ scores)
+        index = terms.data.index_of(terms.rows[terms.observations])
+        return pd.Series(scores[problem.pattern_of_row[terms.observations]], index=index, name="score")
 
     def segments(self) -> pd.DataFrame:
         """The runs of successive observations that share their most probable component.

@@ -17,16 +17,17 @@ from bayesmtd.data.states import encode
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
-from bayesmtd.inference.problem import OBS_DIM, Problem
-from bayesmtd.results.columns import decode_column, encode_column
+from bayesmtd.inference.problem import OBS_DIM, Filtered, Problem
+from bayesmtd.results.columns import decode_column, encode_column, storable_text
 from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.results.protocol import ModelSpec
+from bayesmtd.results.records import check_data_record, refusing_nonsense
 from bayesmtd.results.tree import has_pointwise, observation_coords
 from bayesmtd.spec import spec_from_json, spec_to_json
 from bayesmtd.version import __version__
 
 FORMAT_NAME = "bayesmtd fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DATA_GROUP = "bayesmtd_data"
 _JSON_ATTRIBUTES = ("model", "data", "diagnostics")
 _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_ATTRIBUTES)
@@ -50,11 +51,20 @@ def write_fit(
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
     stored = _open(Path(path).expanduser())
+    with refusing_nonsense(path):
+        return _restored(stored)
+
+
+def _restored(stored: xr.DataTree) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
     model_record, description, checks = (json.loads(stored.attrs[name]) for name in _JSON_ATTRIBUTES)
+    check_data_record(description)
     model = spec_from_json(model_record)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         problem = model._problem(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"])
+    # Format 1 has no such entry, and in all its fits the chain started after the values conditioned on.
+    if isinstance(problem, Filtered) and description.get("skips_history", True):
+        problem = problem.skipping_history()
 
     labels: dict[str, Any] = {dim: (dim, index.to_numpy()) for dim, index in problem.coords.items()}
     if problem.states is not None:
@@ -135,7 +145,7 @@ def _checksum(stored: xr.DataTree) -> str:
 def _with_plain_labels(group: xr.Dataset) -> xr.Dataset:
     """netCDF holds only numbers, dates and text. `read_fit` restores the true labels from the data."""
     texts = {
-        name: (coord.dims, np.array([str(label) for label in coord.to_numpy().flat], dtype=object).reshape(coord.shape))
+        name: (coord.dims, np.array([*map(storable_text, coord.values.flat)], dtype=object).reshape(coord.shape))
         for name, coord in group.coords.items()
         if coord.dtype.kind not in "iufU"
     }
@@ -174,6 +184,7 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
         "latest": data.latest,
         "condition_on": terms.condition_on,
         "choices": problem.choices,
+        "skips_history": isinstance(problem, Filtered) and problem.skips_history,
     }
     return xr.Dataset(arrays), description
 

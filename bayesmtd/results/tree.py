@@ -23,9 +23,14 @@ def labelled(
     chains: int | None = None,
     dims: Mapping[str, tuple[str, ...]] | None = None,
 ) -> xr.Dataset:
-    """Parameters with their labels. With ``chains``, the first axis holds the draws, chain after chain."""
-    dims = problem.dims if dims is None else dims
-    coords: dict[str, Any] = {dim: (dim, problem.coords[dim].to_numpy()) for name in values for dim in dims[name]}
+    """Parameters with their labels. With ``chains``, the first axis holds the draws, chain after chain.
+
+    ``dims`` are those of variables that are not reported. Any other axis gets the name that PyMC gives it.
+    """
+    unnamed = {name: tuple(f"{name}_dim_{i}" for i in range(own.ndim - 1)) for name, own in values.items()}
+    dims = {**unnamed, **(dims or {}), **problem.dims}
+    used = [dim for name in values for dim in dims[name] if dim in problem.coords]
+    coords: dict[str, Any] = {dim: (dim, problem.coords[dim].to_numpy()) for dim in used}
     if chains is None:
         return xr.Dataset({name: (dims[name], array) for name, array in values.items()}, coords)
     variables = {
@@ -78,12 +83,12 @@ def posterior_tree(sample: Sample, problem: Problem) -> xr.DataTree:
     chains = len(sample.statistics["diverging"])
     statistics = {name: (SAMPLE_DIMS, values) for name, values in sample.statistics.items()}
     groups = {
-        "posterior": labelled(sample.draws, problem, chains),
+        "posterior": labelled(sample.draws | sample.free, problem, chains, sample.free_dims),
         "sample_stats": _numbered(xr.Dataset(statistics)),
         **data_groups(problem),
     }
-    if sample.raw:
-        groups["raw_posterior"] = labelled(sample.raw, problem, chains, sample.raw_dims)
+    if sample.free_dims:
+        groups["raw_posterior"] = groups["posterior"][list(sample.free_dims)]
     return xr.DataTree.from_dict(groups)
 
 

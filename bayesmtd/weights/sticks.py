@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.weights.base import Site
 
 
@@ -64,3 +64,10 @@ class StickMixture:
 def log_gamma_draws(shapes: Floats, size: tuple[int, ...], rng: np.random.Generator) -> Floats:
     """Gamma(a) is Gamma(a + 1) U^(1/a). In logs, a small shape cannot underflow to zero."""
     return np.log(rng.standard_gamma(shapes + 1, size)) - rng.standard_exponential(size) / shapes
+
+
+def reordered_logits(logits: Floats, order: Ints) -> Floats:
+    """The logits of the same weights in another order, by draw. In logs, a tiny weight does not underflow."""
+    log_left = np.cumsum(-np.logaddexp(0, logits), axis=1)
+    logs = np.take_along_axis(np.column_stack([log_left + logits, log_left[:, -1]]), order, axis=1)
+    return logs[:, :-1] - np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, -2::-1]

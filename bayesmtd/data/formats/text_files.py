@@ -14,7 +14,7 @@ from bayesmtd.errors import DataError, warn
 _LINES_TO_SNIFF = 200
 _NUMBER_WITH_COMMAS = re.compile(r"\W{0,2}\d[\d.,\s]*([eE][+-]?\d+)?\W{0,2}")
 # How exports keep a spreadsheet from taking text as a formula, or a code as a number.
-_GUARD = re.compile(r"""^'(?=[=+\-@].)|^="(.*)"$""")
+_GUARD = re.compile(r"""^'[\s\x00-\x1f]*(?=[=+\-@\uff1d\uff0b\uff0d\uff20][\s\S])|^="(.*)"$""")
 _REMEDY = "Name its encoding, such as encoding='cp1252' or 'utf-16-le', or save it as UTF-8."
 
 

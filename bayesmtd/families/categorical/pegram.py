@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Ints, Params, Tensor, first_of
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, first_of
 from bayesmtd.errors import DataError
 from bayesmtd.families import given
 from bayesmtd.families.categorical.mixture.layout import Mixture
@@ -111,5 +111,8 @@ class CopyOrDraw(TableForm):
         table = persistence * hold(np.eye(self.n_rows)) + (1 - persistence) * marginal
         return pm.Deterministic("transition", table, dims=self.dims["transition"])
 
-    def free_values(self, point: Floats) -> Params:
+    def free_values(self, prefix: str, point: Floats) -> Params:
         return {"persistence": np.asarray(point[0]), "marginal": point[2:]}
+
+    def dimension(self, read: Bools) -> int:
+        return len(self.states) if read.sum() > 1 else len(self.states) - 1

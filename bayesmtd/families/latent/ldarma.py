@@ -22,7 +22,7 @@ from bayesmtd.data.terms import Terms, checked_condition, select_terms
 from bayesmtd.errors import DataError, counted, listing, true_or_false, whole_number
 from bayesmtd.families import given
 from bayesmtd.families.latent.layout import KINDS, LatentLayout
-from bayesmtd.families.latent.problem import SIGMA_LOG_SD, LatentProblem, Scales
+from bayesmtd.families.latent.problem import SIGMA_LOG_SD, STORED, LatentProblem, Scales
 from bayesmtd.families.latent.process import latent_process
 from bayesmtd.model import Circumstances, Model
 from bayesmtd.results.protocol import data_for
@@ -126,7 +126,7 @@ class LDARMA(Model):
     def _problem(self, terms: Terms, choices: Any = None) -> LatentProblem:
         designs = {kind: Design.of(formula, terms.data) for kind, formula in self._formulas.items()}
         layout = self._layout(None if self.rule == "tobit" else ordered_states(terms.data), designs)
-        scales = Scales.of(layout, terms, self.scale) if choices is None else Scales(**choices)
+        scales = Scales.of(layout, terms, self.scale) if choices is None else Scales(**STORED.arguments(choices))
         return LatentProblem(layout, scales, terms, self.label)
 
     def _layout_at(self, params: Any, states: pd.Index | None) -> tuple[LatentLayout, Params]:

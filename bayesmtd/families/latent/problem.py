@@ -5,7 +5,7 @@ odds place the thresholds, and a Tobit's scale.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, Self
 
@@ -19,16 +19,19 @@ from bayesmtd.families.latent.layout import LatentLayout, censored_numbers
 from bayesmtd.families.latent.process import latent_process
 from bayesmtd.families.numeric.core.long_run import Autoregression
 from bayesmtd.families.smooth import SmoothProblem
+from bayesmtd.families.stored import StoredFields
 from bayesmtd.inference.coordinates import Hold, LogNormal, Simplices, Space, StandardNormal, Uniform
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
+from bayesmtd.inference.settings import Seed
 from bayesmtd.kernels.latent_arma import latent_arma_loglik
 
 SIGMA_LOG_SD = 1.0
 _NEAR_UNIT_ROOT = 0.999
 # A slope of this many deviations of the noise, for one of the covariate, is on its way to infinity.
 _STEEP = 8.0
+STORED = StoredFields(centre="centre", slope_units="slope_units", offset="offset", unit="unit")
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class LatentProblem(SmoothProblem):
         self.layout, self._scales, self.states, self.measure = layout, scales, layout.states, layout.measure
         self.dims, self.coords, self.fixed = layout.dims, layout.coords, layout.fixed
         self.pattern_of_row, self.pattern_counts = np.arange(len(terms.rows)), terms.frequencies.astype(np.float64)
-        self.choices = asdict(scales) if layout.designs or layout.states is None else None
+        self.choices = STORED.record(scales) if layout.designs or layout.states is None else None
         self._inputs, self._steps = layout.inputs(terms.data, np.array(scales.centre)), Steps.of(terms, 0)
         self._n_classes = 2 if layout.states is None else len(layout.states)
         # By threshold and share, whether the share lies below it.
@@ -161,17 +164,24 @@ class LatentProblem(SmoothProblem):
         observe_latent(self.layout, arguments, self._inputs, self.terms, self.observed(), total)
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
-        from scipy.special import expit, ndtri
-
-        (p, q), blocks = (self.layout.p, self.layout.q), self.space.blocks
-        counts = np.bincount(self._inputs.codes[self.terms.rows], self.pattern_counts, self._n_classes) + 0.5
-        cumulative = expit(ndtri(counts.cumsum()[:-1] / counts.sum()) * (self.states is not None))
-        shares = np.diff(cumulative, prepend=0, append=1)[None] if self.layout.level else np.ones((1, 1))
+        p, q = self.layout.p, self.layout.q
         partials = [np.zeros(p + q)]
         if p + q == 1:
             partials = [np.array([0.5]), np.array([-0.5])]
         elif p + q:
             partials += [rng.uniform(-0.9, 0.9, p + q) for _ in range(min(2 * (p + q), 6))]
+        return self._starts_at(partials + _common_factors(p, q))
+
+    def _edge_starts(self, seed: Seed) -> list[list[Floats]]:
+        return self._starts_at(_common_factors(self.layout.p, self.layout.q))
+
+    def _starts_at(self, partials: list[Floats]) -> list[list[Floats]]:
+        from scipy.special import expit, ndtri
+
+        p, blocks = self.layout.p, self.space.blocks
+        counts = np.bincount(self._inputs.codes[self.terms.rows], self.pattern_counts, self._n_classes) + 0.5
+        cumulative = expit(ndtri(counts.cumsum()[:-1] / counts.sum()) * (self.states is not None))
+        shares = np.diff(cumulative, prepend=0, append=1)[None] if self.layout.level else np.ones((1, 1))
         others = [np.zeros(blocks[2].size), shares, blocks[4].value(np.zeros(blocks[4].size))]
         return [[own[:p], own[p:], *others] for own in partials]
 
@@ -203,6 +213,20 @@ class LatentProblem(SmoothProblem):
         if self.states is not None and method == "mle" and (np.abs(slopes) > _STEEP).any():
             caveats.append("A covariate nearly separates the states, so its coefficient means little. Use fit or map.")
         return caveats
+
+
+def _common_factors(p: int, q: int) -> list[Floats]:
+    """Partial autocorrelations at which a factor of the AR part cancels one of the MA part.
+
+    Where the two nearly cancel near the unit circle, the likelihood has narrow peaks that random starts miss.
+    """
+    factors = [[root] for root in (0.98, 0.9, -0.9, -0.98)]
+    factors += [[cosine, -0.9] for cosine in np.cos(np.linspace(0, np.pi, 10)[1:-1])]
+    return [
+        np.concatenate([np.pad(own, (0, p - len(own))), -np.pad(own, (0, q - len(own)))])
+        for own in factors
+        if len(own) <= min(p, q)
+    ]
 
 
 def autoregression(partial: Any, order: int, xp: ModuleType) -> Any:

@@ -15,6 +15,7 @@ from bayesmtd.families.latent.layout import LatentLayout, censored_numbers, clas
 from bayesmtd.families.latent.long_run import LongRun
 from bayesmtd.families.latent.recursion import End
 from bayesmtd.families.numeric.core.forecasts import FORECAST_PATHS, forecast_index
+from bayesmtd.families.numeric.core.long_run import near_unit_root
 from bayesmtd.families.numeric.core.predictive import Predictive
 from bayesmtd.families.numeric.core.process import OfNumbers, refuse_scores
 from bayesmtd.inference.process import Derived
@@ -137,6 +138,10 @@ class TobitProcess(LongRun, OfNumbers):
 
     def stationarity(self) -> Floats:
         return np.full(2, self.is_stationary().mean())
+
+    def near_unit_root(self, n_obs: int) -> float:
+        slopes = self.batch.get("ar", np.empty((self.size, 0)))
+        return float(near_unit_root(slopes, np.arange(1, self.layout.p + 1), n_obs).mean())
 
     def stationary(self) -> Derived:
         def moments(own: LongRun) -> Derived:

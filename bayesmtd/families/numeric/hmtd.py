@@ -93,7 +93,7 @@ class HMTD(AutoregressionMixture):
     def _process_of(self, params: Mapping[Any, Any]) -> Any:
         if not self.hidden_order:
             return super()._process_of(params)
-        return SwitchingProcess(self._switching, batch_of_one(self._switching.checked(params)), self._memory)
+        return SwitchingProcess(self._switching, batch_of_one(self._switching.checked(params)))
 
     def _layout(self) -> LinearLayout:
         orders = zip(self.mean_orders, self.variance_orders, strict=True)

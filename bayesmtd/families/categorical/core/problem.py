@@ -80,6 +80,10 @@ class CategoricalProblem[L: Layout](PlainDefaults, ABC):
     def lag_weights(self, batch: Params) -> Derived:
         raise DataError(f"{self._label} has no weight for each lag. Use MTD or MTDg, or compare orders.")
 
+    @property
+    @abstractmethod
+    def dimension(self) -> int: ...
+
     @abstractmethod
     def _caveats(self) -> list[str]: ...
 

@@ -40,6 +40,10 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
     def _pearson(self) -> ChiSquared:
         return ChiSquared(self._patterns)
 
+    @cached_property
+    def dimension(self) -> int:
+        return self._rank(np.zeros(self.layout.size))
+
     def _by_history(self, counts: Floats) -> Floats:
         table = np.zeros((len(self._rows), len(self.states)))
         table[self._cells] = counts
@@ -101,7 +105,7 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         n_params = self._rank(result.x)
         test = self._pearson.test(-result.fun, np.where(vanished, 0, fitted), n_params) if method == "chi2" else None
         caveat = None
-        if vanished.any() and n_params < self._rank(np.zeros(self.layout.size)):
+        if vanished.any() and n_params < self.dimension:
             caveat = (
                 "Some transitions never occur, so the maximum lies at infinite effects. The log-likelihood and the "
                 "probabilities are right, but the large effects are arbitrary. Use map or fit for finite ones."

@@ -38,6 +38,12 @@ class InfiniteLikelihood:
     def has_gaps(self) -> bool:
         return bool((self._codes == MISSING).any())
 
+    @property
+    def n_filled(self) -> int:
+        """The terms in which lag 1 or 2 is missing. No earlier lag weighs more."""
+        after_one = np.roll(self._codes == MISSING, 1) & ~self._is_first
+        return int(self._count_by_row @ (after_one | (np.roll(after_one, 1) & ~self._is_first)))
+
     def _exponentials(self, first: Floats) -> Floats:
         return np.array(self._curve._exponentials(first, *self._nodes, np))
 

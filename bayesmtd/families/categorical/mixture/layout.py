@@ -140,10 +140,11 @@ class Mixture:
         return self.weights.variable(self.raw, hold, table, n_obs), table
 
     def free_values(self, point: Floats) -> Params:
-        """The values of the sampler's free variables."""
+        """The values of the PyMC model's free variables."""
         weight_point, table_point = self.split(point)
         table = self.table.tables(table_point)
-        return self.weights.free_values(self.raw, weight_point, table) | self.table.free_values(table_point)
+        weights = self.weights.free_values(self.raw, weight_point, table)
+        return weights | self.table.free_values(self.raw, table_point)
 
     def process(self, batch: Params, is_sample: bool) -> CategoricalProcess:
         weights, tables = self.unpack(batch)

@@ -1,6 +1,7 @@
 """A categorical mixture bound to its data."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,17 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one, first_of
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, counted
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
 from bayesmtd.families.categorical.mixture.infinite import InfiniteLikelihood
 from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.likelihood import Likelihood
 from bayesmtd.families.categorical.mixture.propagated import PropagatedLikelihood, lacks_lags
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
 from bayesmtd.families.categorical.mixture.search import MixtureSearch
 from bayesmtd.families.categorical.mixture.weight_forms import InfiniteWeights
 from bayesmtd.families.categorical.process.mixture import dirichlet_rows
+from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
@@ -29,7 +30,7 @@ class MixtureProblem(CategoricalProblem[Mixture]):
 
     def __init__(self, layout: Mixture, coded: Coded, terms: Terms, label: str) -> None:
         super().__init__(layout, coded, terms, label)
-        self.likelihood: Likelihood
+        self.likelihood: InfiniteLikelihood | PropagatedLikelihood | PatternLikelihood
         if isinstance(layout.weights, InfiniteWeights):
             self.likelihood = InfiniteLikelihood(layout.weights.prior, layout.states, coded, terms)
         elif layout.propagates and lacks_lags(layout, coded, terms):
@@ -38,6 +39,21 @@ class MixtureProblem(CategoricalProblem[Mixture]):
             self.likelihood = PatternLikelihood(layout, coded, terms)
         self.pattern_of_row, self.pattern_counts = self.likelihood.of_row, self.likelihood.counts
         self._search = MixtureSearch(layout, self.likelihood, label)
+
+    @cached_property
+    def dimension(self) -> int:
+        layout, likelihood, free = self.layout, self.likelihood, len(self.states) - 1
+        read = likelihood.rows_read()
+        if isinstance(layout, ReducedMixture):
+            if isinstance(likelihood, PatternLikelihood):
+                return free * additive_rank(likelihood.rows)
+            return free * max(1 + int(read.sum()) - len(layout.sources), 1)
+        # Weights show only where they mix rows that can differ.
+        n_weights = int(layout.sizes[0] - 1) if read[: len(self.states)].sum() > 1 else 0
+        dimension = layout.table.dimension(read) + n_weights
+        if isinstance(likelihood, PatternLikelihood):
+            return min(dimension, free * likelihood.patterns.n_histories)
+        return dimension
 
     def _caveats(self) -> list[str]:
         read = self.likelihood.rows_read()
@@ -52,7 +68,26 @@ class MixtureProblem(CategoricalProblem[Mixture]):
                 "At infinite order every later term needs a missing value, so none is dropped: the value is replaced "
                 "by its predictive distribution. Pass missing='propagate' to confirm this."
             )
-        return caveats
+        return caveats + self._propagation_bias()
+
+    def _propagation_bias(self) -> list[str]:
+        """A gap's predictive distribution ignores the values after it, which the other lags of a term do see.
+
+        The bias grows with the share of such terms. Below 1 / sqrt(n), it is a small part of a standard error.
+        """
+        likelihood, n_obs = self.likelihood, self.terms.n_obs
+        if isinstance(likelihood, PatternLikelihood) or self.layout.sizes[0] == 1:
+            return []
+        if (filled := likelihood.n_filled) ** 2 < n_obs:
+            return []
+        remedy = (
+            "a finite order with missing='drop'" if isinstance(likelihood, InfiniteLikelihood) else "missing='drop'"
+        )
+        return [
+            f"{self._label}: in {filled:,} of {counted(n_obs, 'term')} a missing lag is replaced by its predictive "
+            "distribution. With more than one lag that biases the estimates, however long the series, and their "
+            f"intervals do not show it. For unbiased ones use {remedy}."
+        ]
 
     def _graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
         weights, table = self.layout.variables(for_sampler, self.terms.n_obs)
@@ -79,6 +114,9 @@ class MixtureProblem(CategoricalProblem[Mixture]):
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self._search.start_near(mode, rng)
 
+    def start_for_optimisers(self) -> Params:
+        return self._search.start_for_optimisers()
+
     def identified(self, params: Params) -> Params:
         return first_of(self.layout.report(*self.layout.points(batch_of_one(params))))
 
@@ -87,7 +125,9 @@ class MixtureProblem(CategoricalProblem[Mixture]):
             return None
         counts = self.likelihood.cell_counts(0)
         tables = dirichlet_rows(self.layout.table.shapes.reshape(counts.shape) + counts, size, rng)
-        return self.layout.report(np.ones((size, 1)), tables.reshape(size, -1))
+        layout, ones, points = self.layout, np.ones((size, 1)), tables.reshape(size, -1)
+        free = layout.weights.report(ones) | layout.table.report(points)
+        return {layout.raw + name: values for name, values in free.items()} | layout.report(ones, points)
 
     def lag_weights(self, batch: Params) -> Derived:
         if "weights" not in batch:

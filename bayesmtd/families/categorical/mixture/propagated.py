@@ -50,6 +50,11 @@ class PropagatedLikelihood:
         self._sources = np.ascontiguousarray(at(terms.rows[example, None], lags))
 
     @property
+    def n_filled(self) -> int:
+        """The terms in which a lag is missing."""
+        return int(self.counts @ (self._sources >= self._shape[1]).any(axis=1))
+
+    @property
     def _data(self) -> tuple[Any, ...]:
         return self._offsets, self._fills, self._sources, self.targets, self.counts
 

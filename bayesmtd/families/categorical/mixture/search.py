@@ -18,7 +18,7 @@ from bayesmtd.inference.information import delta_method, simplex_directions, sim
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.quasi_newton import SimplexQuasiNewton
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
-from bayesmtd.inference.simplices import Objective, Peak
+from bayesmtd.inference.simplices import Objective, Peak, inside
 
 _RANDOM_STARTS = 4
 # A chain starts as if it had seen this share of the data, so about three posterior deviations out.
@@ -65,6 +65,13 @@ class MixtureSearch:
         start = rng.gamma(1 + _START_TEMPERING * (np.abs(mode.point) * seen + self._shapes(for_mode=False)))
         start /= np.repeat(np.add.reduceat(start, self._starts), self._sizes)
         return self._mixture.free_values(np.copysign(start, mode.point))
+
+    def start_for_optimisers(self) -> Params:
+        try:
+            point = np.append(*self._mixture.points(batch_of_one(self.maximize("map", False, SEARCH_SEED).params)))
+        except DataError:
+            point = self.modes(False)[0].point
+        return self._mixture.free_values(inside(point, self._sizes))
 
     def standard_errors(self, params: Params, method: Method) -> Params:
         mixture = self._mixture

@@ -16,8 +16,7 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.errors import listing
 from bayesmtd.families import given
-
-_TABLE = "table"
+from bayesmtd.inference.problem import ALL_ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +78,12 @@ class TableForm(ABC):
         """
 
     @abstractmethod
-    def free_values(self, point: Floats) -> Params:
-        """Of the flat model."""
+    def free_values(self, prefix: str, point: Floats) -> Params:
+        """Of the model that `variable` makes, flat or not."""
+
+    @abstractmethod
+    def dimension(self, read: Bools) -> int:
+        """The number of free parameters behind the rows that the data read."""
 
     def caveats(self, read: Bools) -> list[str]:
         """What to tell the user, given which rows the data read."""
@@ -165,7 +168,7 @@ class FreeRows(TableForm):
         import pytensor.tensor as pt
 
         if flat:
-            table = pm.Dirichlet(_TABLE, hold(self.concentration))
+            table = pm.Dirichlet(ALL_ROWS, hold(self.concentration))
             for name, (rows, shape) in self.places.items():
                 pm.Deterministic(prefix + name, table[rows].reshape(shape), dims=self.dims[name])
             return table
@@ -175,8 +178,12 @@ class FreeRows(TableForm):
         ]
         return pt.concatenate([variable.reshape((-1, len(self.states))) for variable in variables])
 
-    def free_values(self, point: Floats) -> Params:
-        return {_TABLE: self.tables(point)}
+    def free_values(self, prefix: str, point: Floats) -> Params:
+        named = {prefix + name: values[0] for name, values in self.report(point[None]).items()}
+        return named | {ALL_ROWS: self.tables(point)}
+
+    def dimension(self, read: Bools) -> int:
+        return int(read.sum()) * (len(self.states) - 1)
 
     def caveats(self, read: Bools) -> list[str]:
         caveats = []

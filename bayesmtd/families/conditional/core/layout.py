@@ -114,7 +114,8 @@ class ConditionalLayout(ABC):
         given.check_names(params, [name for name in self.dims if name not in optional], optional)
         values = {name: np.full(self.shape(name), value) for name, value in defaults.items() if name in self.dims}
         values |= {"has_state": self.scheme.has.astype(np.float64)} if self.scheme.is_ragged else {}
-        return values | {name: given.aligned(params[name], name, self.dims[name], self.coords) for name in params}
+        named = {name: dims for name, dims in self.dims.items() if name in params}
+        return values | {name: given.aligned(params[name], name, dims, self.coords) for name, dims in named.items()}
 
     def _rows_of_probabilities(self, values: Params, name: str) -> Floats:
         """Rows that no series has are ignored."""

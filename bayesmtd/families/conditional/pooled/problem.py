@@ -55,6 +55,17 @@ class PooledProblem(ConditionalProblem[PooledLayout]):
         entries = self._n_groups * n_lags + (group * m + windows.sources[:, :-1]) * m + windows.targets
         return Products.of(group * n_lags + np.arange(n_lags), entries, windows.counts)
 
+    @cached_property
+    def dimension(self) -> int:
+        """That of the maximum, at which each group stands alone."""
+        n_lags, free, sources = self.layout.n_sources, self.layout.n_states - 1, self.windows.sources[:, :-1]
+
+        def n_distinct(groups: Any, values: Any) -> Any:
+            return np.bincount(np.unique(np.column_stack([groups, values]), axis=0)[:, 0])
+
+        rows, histories = n_distinct(self._group.repeat(n_lags), sources.ravel()), n_distinct(self._group, sources)
+        return int(np.minimum(free * rows + n_lags - 1, free * histories).sum())
+
     def caveats(self) -> list[str]:
         if self._n_groups < 2:
             raise DataError(

@@ -16,6 +16,7 @@ from bayesmtd.families.conditional.core.plug_in import plug_in_errors, plug_in_w
 from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.scores.layout import Effect, ScoreLayout, state_contrasts
 from bayesmtd.families.conditional.scores.problem import ScoreProblem
+from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.global_search import GlobalSearch, Summit
 from bayesmtd.inference.problem import Method, Optimum
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
@@ -86,6 +87,13 @@ class LogitProblem(ScoreProblem[LogitLayout]):
         starts, size = super()._starts(rng), self.layout.n_sources
         leaning = [0.8 * self._alone(g) + 0.2 / size for g in range(min(size, _LEANING_STARTS) * (size > 1))]
         return starts + [[weights, starts[0][1]] for weights in leaning] if size > 1 else starts[:1]
+
+    @cached_property
+    def dimension(self) -> int:
+        if len(self.scheme.covariates):
+            return super().dimension
+        # Without covariates each component is a table, and tables can trade what their rows have in common.
+        return int((self.scheme.has.sum(axis=1) - 1).sum()) * additive_rank(self.windows.sources[:, :-1])
 
     def _alone(self, g: int) -> Floats:
         return np.tile(np.eye(self.layout.n_sources)[g], (self.layout.n_series, 1))

@@ -88,6 +88,11 @@ class ProbitLayout(ScoreLayout):
 class ProbitProblem(ScoreProblem[ProbitLayout]):
     methods = ("mle", "map", "two-step")
 
+    @cached_property
+    def dimension(self) -> int:
+        unread = (self.scheme.has_level & ~self.levels_read).sum()
+        return int(self.layout.linear_map.size - unread * (self.scheme.has.sum(axis=1) - 1).sum())
+
     def identified(self, params: Params) -> Params:
         weighted = params["weights"][..., None, None] * params["transition"]
         common = (weighted + 1e300 * ~self.scheme.has_level[:, :, None]).min(axis=-2)

@@ -13,11 +13,12 @@ from bayesmtd.families.conditional.tables import counted
 from bayesmtd.families.conditional.tables.layout import TableLayout
 from bayesmtd.families.conditional.tables.products import Products
 from bayesmtd.inference.coordinates import bounded_at_zero
+from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.em import SimplexEM
 from bayesmtd.inference.information import delta_method, simplex_directions, simplex_steps
 from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
-from bayesmtd.inference.simplices import Peak
+from bayesmtd.inference.simplices import Peak, inside
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -49,6 +50,12 @@ class TableProblem(ConditionalProblem[TableLayout]):
         weights = np.broadcast_to(series * layout.n_sources + sources, entries.shape)
         by_term = (-1, layout.n_sources)
         return Products.of(weights.reshape(by_term), entries.reshape(by_term), windows.counts.repeat(layout.n_series))
+
+    @cached_property
+    def dimension(self) -> int:
+        n_tables, free = len(self._rows_read), self.scheme.has.sum(axis=1) - 1
+        by_count = free * (1 + self._rows_read.sum() - n_tables) + self.layout.n_sources - n_tables
+        return int(np.minimum(by_count, free * additive_rank(self.windows.sources[:, :-1])).sum())
 
     @cached_property
     def _shapes(self) -> Floats:
@@ -171,6 +178,12 @@ class TableProblem(ConditionalProblem[TableLayout]):
         seen = self._totals(mode.point * self.likelihood(mode.point)[1])
         start = rng.gamma(1 + _START_TEMPERING * (mode.point * seen + self._shapes))
         return self.layout.parts(start / self._totals(start))
+
+    def start_for_optimisers(self) -> Params:
+        if self._shapes.min() < 1:
+            return self.layout.parts(self._modes[0].point)
+        self.maximize("map", False)
+        return self.layout.parts(inside(self._maxima["mle" if self.has_flat_prior() else "map"][0], self.layout.sizes))
 
     def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
         import pymc as pm

@@ -15,6 +15,8 @@ from bayesmtd.inference.coordinates import Simplices
 from bayesmtd.kernels.hidden import expand_chain
 
 MOVE_DIMS = ("from_hidden", "to_hidden")
+# The axes of the chain's free variables, as far as they follow the labels of its states.
+FREE_DIMS: dict[str, tuple[str, ...]] = {"raw_initial": ("", "hidden"), "raw_hidden_transition": MOVE_DIMS}
 
 
 def check_state_space(size: int, depth: int, what: str, remedy: str) -> None:

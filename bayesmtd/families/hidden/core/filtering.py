@@ -1,6 +1,7 @@
 """A hidden chain at given parameters, and what the observations say about it."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,12 +49,13 @@ class End:
 class Filtering(ABC):
     """The `Hidden` protocol. A column of the table of log-likelihoods is as in `bayesmtd.kernels.hidden`.
 
-    The chain starts at position ``first`` of each sequence, which is at least ``memory``.
+    The chain starts at position ``memory`` of each sequence, the first that has all its lags. Values that are
+    conditioned on inform it like any others. Only in the data of the terms ``skipping`` does it start after them.
     """
 
     batch: Params
     size: int
-    first: int
+    skipping: Terms | None
     memory: int
     n_columns: int
     hidden_labels: pd.Index
@@ -75,6 +77,10 @@ class Filtering(ABC):
     def chain(self) -> tuple[Floats, Floats]:
         """``start`` and ``moves``, by draw."""
         return self._expanded()
+
+    def first_in(self, data: Data) -> int:
+        """The position at which the chain starts."""
+        return self.skipping.condition_on if self.skipping and data is self.skipping.data else self.memory
 
     def of_draws(self, draws: Any) -> Self:
         return self.with_batch({name: values[draws] for name, values in self.batch.items()})
@@ -98,7 +104,7 @@ class Filtering(ABC):
 
     def over_terms(self, terms: Terms, seen: Observed, predicts: bool = False) -> Iterator[tuple[Ints, Floats]]:
         """In blocks of terms: their rows, and their one-step log-likelihoods or else the laws of their columns."""
-        steps = Steps.of(terms, terms.condition_on)
+        steps = Steps.of(terms, min(self.first_in(terms.data), terms.condition_on))
         for part, logliks, laws in self.forward(seen, steps.rows, steps.is_first, self.chain[0].copy(), predicts):
             if (scored := steps.is_scored[part]).any():
                 yield steps.rows[part][scored], (laws if predicts else logliks)[:, scored]
@@ -117,7 +123,7 @@ class Filtering(ABC):
             warn(f"No forecast for the sequences {listing(data.ids[~usable], 5)}, which do not end in {need}.")
 
         def end(i: int) -> End:
-            rows, laws = np.arange(data.bounds[i] + self.first, stops[i]), self.chain[0].copy()
+            rows, laws = np.arange(data.bounds[i] + self.first_in(data), stops[i]), self.chain[0].copy()
             for part, logliks, _ in self.forward(seen, rows, np.zeros(len(rows), dtype=bool), laws):
                 if (impossible := np.isinf(logliks).all(axis=0)).any():
                     raise _impossible(f"The value at {data.place(rows[part][impossible.argmax()])}")
@@ -132,9 +138,7 @@ class Filtering(ABC):
         """By draw and observation: a new hidden path, or else each column given the observations before it."""
         data = terms.data
         if free_running:
-            positions, _, rows = listed_in_full(terms, data.positions)
-            is_first = positions == terms.condition_on
-            return draw_chain(*self.chain, np.arange(self.size), is_first, rng)[:, rows] % self.n_columns
+            return self._new_paths(terms, rng) % self.n_columns
         columns = np.empty((self.size, terms.n_obs), dtype=np.int64)
         order, rows = np.argsort(terms.observations, kind="stable"), terms.rows[np.sort(terms.observations)]
         for own, laws in self.over_terms(terms, self.observe(data), predicts=True):
@@ -143,7 +147,22 @@ class Filtering(ABC):
             columns[:, order[copies]] = (rng.random((*below.shape[:2], 1)) >= below).sum(axis=-1)
         return columns
 
-    def _whole(self, data: Data, first: int) -> tuple[Observed, Steps]:
+    def _new_paths(self, terms: Terms, rng: np.random.Generator) -> Ints:
+        """By draw and observation. Each sequence's path starts from the law that its history leaves."""
+        data, draws, first = terms.data, np.arange(self.size), self.first_in(terms.data)
+        positions, bounds, rows = listed_in_full(terms, data.positions)
+        if first >= terms.condition_on:
+            return draw_chain(*self.chain, draws, positions == terms.condition_on, rng)[:, rows]
+        seen, paths = self.observe(data), np.zeros((self.size, len(positions)), dtype=np.int64)
+        for start, copy, end in zip(data.bounds[:-1].repeat(data.frequencies), bounds[:-1], bounds[1:], strict=True):
+            if (length := end - copy - terms.condition_on) > 0:
+                history, laws = start + np.arange(first, terms.condition_on), self.chain[0].copy()
+                deque(self.forward(seen, history, np.zeros(len(history), dtype=bool), laws), maxlen=0)
+                paths[:, end - length : end] = draw_chain(laws, self.chain[1], draws, np.arange(length) == 0, rng)
+        return paths[:, rows]
+
+    def _whole(self, data: Data) -> tuple[Observed, Steps]:
+        first = self.first_in(data)
         steps = Steps.to_the_end(data, first)
         if not len(steps.rows):
             raise DataError(f"The first {counted(first, 'value')} only serve as history, and there are no more.")
@@ -151,7 +170,7 @@ class Filtering(ABC):
         return self.observe(data), steps
 
     def hidden_states(self, data: Data, rows: Ints | None = None) -> Derived:
-        seen, steps = self._whole(data, self.first)
+        seen, steps = self._whole(data)
         wanted = steps.rows if rows is None else rows
         per_draw, draws = len(wanted) * len(self.hidden_labels), np.arange(self.size)
         if self.size * per_draw > limits.MAX_STORED_VALUES:
@@ -181,7 +200,7 @@ class Filtering(ABC):
 
     def hidden_path(self, data: Data) -> pd.Series:
         centre = self.with_batch(batch_of_one({name: values.mean(axis=0) for name, values in self.batch.items()}))
-        (seen, steps), ((start,), (moves,)) = centre._whole(data, self.first), centre.chain
+        (seen, steps), ((start,), (moves,)) = centre._whole(data), centre.chain
         (logs,), patterns = centre._table(seen, steps.rows)
         paths, heights = zip(*(best_path(start, moves, logs, patterns[run]) for run in steps.runs()), strict=True)
         if min(heights) == -np.inf:

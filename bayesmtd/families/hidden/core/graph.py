@@ -10,14 +10,19 @@ from bayesmtd.data.terms import Terms
 
 
 def predicted_columns(
-    chain: tuple[Tensor, Tensor, Tensor], sizes: tuple[int, int, int], logs: Tensor, patterns: Ints, terms: Terms
+    chain: tuple[Tensor, Tensor, Tensor],
+    sizes: tuple[int, int, int],
+    logs: Tensor,
+    patterns: Ints,
+    steps: Steps,
+    terms: Terms,
 ) -> Tensor:
     """By observation, the law of the column given the steps before it.
 
     ``chain`` is as `expand_chain` takes it. ``sizes`` are its number of values, its order and the number of columns.
     """
     (initial, weights, transition), (size, order, n_columns) = chain, sizes
-    states, steps = np.arange(size**order), Steps.of(terms, terms.condition_on)
+    states = np.arange(size**order)
     digits = states[:, None] // size ** np.arange(order) % size
     start, moves = pt.exp(pt.log(initial)[digits].sum(axis=1)), (weights[:, None] * transition[digits]).sum(axis=1)
     scaled = pt.exp(logs - logs.max(axis=1, keepdims=True))

@@ -9,7 +9,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.hidden.core.chain import free_entries
+from bayesmtd.families.hidden.core.chain import FREE_DIMS, free_entries
 from bayesmtd.families.hidden.core.filtering import Observed, check_length, pattern_steps
 from bayesmtd.families.hidden.numbers.process import SwitchingLayout, SwitchingProcess
 from bayesmtd.families.numeric.gaussian.linear_problem import LinearProblem
@@ -25,18 +25,30 @@ _N_CHAIN_BLOCKS = 3
 class SwitchingProblem(LinearProblem):
     """The hidden chain's blocks stand in place of the weights'. The mixture's own methods get equal weights."""
 
-    def __init__(self, layout: SwitchingLayout, prior: GaussianPrior, terms: Terms, label: str, choices: Any) -> None:
+    def __init__(
+        self,
+        layout: SwitchingLayout,
+        prior: GaussianPrior,
+        terms: Terms,
+        label: str,
+        choices: Any,
+        skips_history: bool = False,
+    ) -> None:
         super().__init__(layout.mixture, prior, terms, label, choices)
         self.switching, self._hidden, self.dims, self.coords = layout, layout.hidden, layout.dims, layout.coords
         self._seen = Observed.of(terms.data, self.series, layout.mixture.memory)
-        self._steps = Steps.of(terms, terms.condition_on)
+        self.skips_history = skips_history and terms.condition_on > layout.mixture.memory
+        self._steps = Steps.of(terms, terms.condition_on if skips_history else layout.mixture.memory)
         check_length(self._steps, layout.hidden.size**layout.hidden.order)
 
     def held_out(self, terms: Terms) -> Self:
         return type(self)(self.switching, self.prior, terms, self.label, self.choices)
 
+    def skipping_history(self) -> Self:
+        return type(self)(self.switching, self.prior, self.terms, self.label, self.choices, skips_history=True)
+
     def process(self, batch: Params, is_sample: bool = True) -> Any:
-        return SwitchingProcess(self.switching, batch, self.terms.condition_on)
+        return SwitchingProcess(self.switching, batch, self.terms if self.skips_history else None)
 
     def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
         return self.process(batch).predict(self.terms, free_running, rng)
@@ -81,7 +93,7 @@ class SwitchingProblem(LinearProblem):
         parts = components(self.layout, arguments, self.series[rows[:, None] - self.layout.lags])
         logs, size = log_densities(self.layout.step, self.series[rows], *parts), self._hidden.size
         chain = arguments[0][0], arguments[1][0], arguments[2]
-        return predicted_columns(chain, (size, self._hidden.order, size), logs, patterns, self.terms)
+        return predicted_columns(chain, (size, self._hidden.order, size), logs, patterns, self._steps, self.terms)
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
         return [[*self._hidden.start(i, rng), *start[1:]] for i, start in enumerate(super()._starts(rng))]
@@ -102,6 +114,10 @@ class SwitchingProblem(LinearProblem):
 
     def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
         return super()._optimum_caveats(self.switching.as_mixture(params), passed_over, method)
+
+    @property
+    def _labelled_dims(self) -> dict[str, tuple[str, ...]]:
+        return super()._labelled_dims | FREE_DIMS
 
     def _features(self, batch: Params) -> Floats:
         return super()._features(batch | {"weights": self._hidden.occupancy(batch)})

@@ -41,8 +41,8 @@ class SwitchingLayout:
 class SwitchingProcess(Filtering, OfNumbers):
     """The `Process`, `Quantitative` and `Hidden` protocols."""
 
-    def __init__(self, layout: SwitchingLayout, batch: Params, first: int) -> None:
-        self.layout, self.batch, self.size, self.first = layout, batch, batch_size(batch), first
+    def __init__(self, layout: SwitchingLayout, batch: Params, skipping: Terms | None = None) -> None:
+        self.layout, self.batch, self.size, self.skipping = layout, batch, batch_size(batch), skipping
         self.memory, self.n_columns, self.hidden_labels = (
             layout.mixture.memory,
             layout.hidden.size,
@@ -51,7 +51,7 @@ class SwitchingProcess(Filtering, OfNumbers):
         self.mixture = layout.mixture.process(layout.as_mixture(batch))
 
     def with_batch(self, batch: Params) -> Self:
-        return type(self)(self.layout, batch, self.first)
+        return type(self)(self.layout, batch, self.skipping)
 
     def observe(self, data: Data) -> Observed:
         return Observed.of(data, self.layout.mixture.series(data), self.memory)
@@ -133,4 +133,4 @@ class SwitchingProcess(Filtering, OfNumbers):
     def _no_long_run(self, *arguments: Any) -> Any:
         raise DataError("The long run is not computed for components that switch. Use forecast or simulate.")
 
-    stationarity = stationary = autocorrelation = _no_long_run
+    stationarity = near_unit_root = stationary = autocorrelation = _no_long_run

@@ -48,7 +48,7 @@ class StatesModel(Model):
 
     def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None) -> StatesProcess:
         layout = self._layout(given.states_of(params) if states is None else declared_states(states))
-        return StatesProcess(layout, batch_of_one(layout.checked(params)), self._memory)
+        return StatesProcess(layout, batch_of_one(layout.checked(params)))
 
     def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances) -> pd.Series:
         process = self._process_at(params, under.states)

@@ -12,6 +12,7 @@ from bayesmtd.data.states import encode
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing
+from bayesmtd.families.hidden.core.chain import FREE_DIMS
 from bayesmtd.families.hidden.core.filtering import Observed, check_length, pattern_steps
 from bayesmtd.families.hidden.states.layout import StatesLayout
 from bayesmtd.families.hidden.states.process import StatesProcess
@@ -20,21 +21,26 @@ from bayesmtd.inference import relabelling
 from bayesmtd.inference.coordinates import Hold, Space
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.inference.process import Derived
+from bayesmtd.inference.settings import Seed, as_generator
 
 
 class StatesProblem(SmoothProblem):
     choices = None
 
-    def __init__(self, layout: StatesLayout, terms: Terms, label: str) -> None:
+    def __init__(self, layout: StatesLayout, terms: Terms, label: str, skips_history: bool = False) -> None:
         super().__init__(terms, label)
         self.layout, self.states, self.dims, self.coords = layout, layout.states, layout.dims, layout.coords
         self.pattern_of_row, self.pattern_counts = np.arange(len(terms.rows)), terms.frequencies.astype(np.float64)
         self._seen = Observed.of(terms.data, encode(terms.data, self.states).codes, layout.order)
-        self._steps = Steps.of(terms, terms.condition_on)
+        self.skips_history = skips_history and terms.condition_on > layout.order
+        self._steps = Steps.of(terms, terms.condition_on if skips_history else layout.order)
         check_length(self._steps, layout.sizes[0] ** layout.sizes[1])
 
     def held_out(self, terms: Terms) -> Self:
         return type(self)(self.layout, terms, self.label)
+
+    def skipping_history(self) -> Self:
+        return type(self)(self.layout, self.terms, self.label, skips_history=True)
 
     def observed(self) -> Ints:
         return self._seen.values[self.terms.rows[self.terms.observations]].astype(np.int64)
@@ -47,7 +53,7 @@ class StatesProblem(SmoothProblem):
         return self._few_observations()
 
     def process(self, batch: Params, is_sample: bool = True) -> StatesProcess:
-        return StatesProcess(self.layout, batch, self.terms.condition_on)
+        return StatesProcess(self.layout, batch, self.terms if self.skips_history else None)
 
     def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
         return self.process(batch).predict(self.terms, free_running, rng)
@@ -97,7 +103,8 @@ class StatesProblem(SmoothProblem):
         laws = layout.parts(batch, pt)[0][:, np.arange(sources.shape[1]), sources].sum(axis=2).swapaxes(0, 1)
         logs = pt.log(laws[np.arange(len(targets)), :, targets])
         initial, weights, transition = (part[0] for part in layout.chain(batch, pt))
-        columns = predicted_columns((initial, weights, transition), layout.sizes, logs, patterns, self.terms)
+        chain = initial, weights, transition
+        columns = predicted_columns(chain, layout.sizes, logs, patterns, self._steps, self.terms)
         own = laws[patterns[self._steps.is_scored][self.terms.observations]]
         observe_states((columns[:, :, None] * own).sum(axis=1), self.observed(), total)
 
@@ -112,6 +119,9 @@ class StatesProblem(SmoothProblem):
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
         return self.layout.starts(self._counts, rng)
+
+    def _edge_starts(self, seed: Seed) -> list[list[Floats]]:
+        return self._starts(as_generator(seed))
 
     def _n_params(self, values: Sequence[Floats]) -> int:
         return self.layout.n_params(values, self._counts)
@@ -141,4 +151,6 @@ class StatesProblem(SmoothProblem):
         if features is None or pivot is None:
             return draws
         order = relabelling.nearest_labels(features, pivot[0], [np.arange(features.shape[1])])
-        return relabelling.reordered(draws, self.dims, order)
+        moved = relabelling.reordered(draws, {**self.dims, **FREE_DIMS, "raw_weights": ("hidden",)}, order)
+        owners = np.arange(order.shape[1]).repeat(self._counts.shape[1])
+        return relabelling.reordered_by_owner(moved, {"raw_tables": owners}, order)

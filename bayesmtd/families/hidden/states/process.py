@@ -25,13 +25,13 @@ _BURN_IN = 1000
 
 
 class StatesProcess(Filtering, CategoricalProcess):
-    def __init__(self, layout: StatesLayout, batch: Params, first: int) -> None:
+    def __init__(self, layout: StatesLayout, batch: Params, skipping: Terms | None = None) -> None:
         CategoricalProcess.__init__(self, layout.states, batch_size(batch))
-        self.layout, self.batch, self.first, self.memory = layout, batch, first, layout.order
+        self.layout, self.batch, self.skipping, self.memory = layout, batch, skipping, layout.order
         self.n_columns, self.hidden_labels = layout.sizes[2], layout.hidden_labels
 
     def with_batch(self, batch: Params) -> Self:
-        return type(self)(self.layout, batch, self.first)
+        return type(self)(self.layout, batch, self.skipping)
 
     def observe(self, data: Data) -> Observed:
         return Observed.of(data, encode(data, self.states).codes, self.memory)

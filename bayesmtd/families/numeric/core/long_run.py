@@ -13,6 +13,9 @@ from bayesmtd.errors import DataError
 
 # A unit root that rounding has moved inside the circle is still a unit root.
 _MARGIN = 1e-9
+# Under a unit root, n times the fitted root's distance from the circle passes these about once in a hundred series:
+# for a root at 1 in a model with a level (Dickey & Fuller), and for any other.
+_REAL_REACH, _COMPLEX_REACH = 21.0, 14.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,15 @@ class Autoregression:
                 longer = np.concatenate([longer - last * longer[:, ::-1], last], axis=1)
             correlations[:, k] = (longer[:, ::-1] * correlations[:, k - longer.shape[1] : k]).sum(axis=1)
         return cls(stable, correlations, 1 / np.prod(1 - partial**2, axis=1))
+
+
+def near_unit_root(slopes: Floats, lags: Ints, n_obs: int) -> Bools:
+    """By draw, whether a root lies as near the unit circle as an estimate of one that is on it would."""
+
+    def stretched(reach: float) -> Floats:
+        return slopes * np.exp(np.minimum(reach * lags / n_obs, 100.0))
+
+    return (stretched(_REAL_REACH).sum(axis=1) >= 1) | ~Autoregression.of(stretched(_COMPLEX_REACH), lags).stable
 
 
 @dataclass(frozen=True, eq=False)

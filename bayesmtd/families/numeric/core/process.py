@@ -22,7 +22,7 @@ from bayesmtd.families.numeric.core.forecasts import (
     path_summary,
 )
 from bayesmtd.families.numeric.core.layout import NumericLayout
-from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun
+from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun, near_unit_root
 from bayesmtd.families.numeric.core.predictive import Predictive
 from bayesmtd.inference.process import Derived
 
@@ -176,6 +176,9 @@ class NumericProcess(OfNumbers):
     def stationarity(self) -> Floats:
         long_run = self.long_run()
         return np.isfinite([long_run.mean, long_run.variance]).mean(axis=1)
+
+    def near_unit_root(self, n_obs: int) -> float:
+        return float(near_unit_root(self.recursion()[1], self.layout.lags, n_obs).mean())
 
     def stationary(self) -> Derived:
         long_run = self.long_run()

@@ -15,6 +15,7 @@ from bayesmtd.families.numeric.gaussian.starts import Regressions, allocations
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.coordinates import Exponential, Hold, LogNormal, Space, StandardNormal, Weights
 from bayesmtd.inference.problem import Mode
+from bayesmtd.weights.sticks import reordered_logits
 
 WIDE_FACTOR = 5.0
 NU_MEDIAN, NU_LOG_SD = 10.0, 1.0
@@ -189,13 +190,21 @@ class LinearProblem(GaussianProblem[LinearLayout]):
         order = relabelling.by_size(params["sigma"], self._groups)[None]
         return lambda params: first_of(relabelling.reordered(batch_of_one(params), self.dims, order))
 
+    @property
+    def _labelled_dims(self) -> dict[str, tuple[str, ...]]:
+        return {**self.dims, "sigma_excess": ("component",), "nu_excess": ("component",)}
+
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         if not self._groups:
             return draws
         order = relabelling.nearest_labels(
             self._features(draws), self._features(batch_of_one(mode.params))[0], self._groups
         )
-        return relabelling.reordered(draws, self.dims, order)
+        moved = relabelling.reordered(draws, self._labelled_dims, order)
+        if "weights_logits" in draws:
+            moved["weights_logits"] = reordered_logits(draws["weights_logits"], order)
+        owners = {"coefficients": self._coefficients.owners, "free_arch": self._arch_owners}
+        return relabelling.reordered_by_owner(moved, owners, order)
 
     def _features(self, batch: Params) -> Floats:
         """By draw and component: what tells components apart, on scales where its posterior is roughly normal."""

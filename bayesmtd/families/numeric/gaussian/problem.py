@@ -13,7 +13,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import counted
 from bayesmtd.families.numeric.core.problem import NumericProblem
 from bayesmtd.families.numeric.gaussian.process import GaussianLayout
-from bayesmtd.families.numeric.gaussian.scales import Scales
+from bayesmtd.families.numeric.gaussian.scales import STORED, Scales
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.kernels.gaussian import gaussian_loglik
 from bayesmtd.weights.base import FreePrior
@@ -42,19 +42,17 @@ class GaussianPrior:
 class GaussianProblem[L: GaussianLayout](NumericProblem[L]):
     def __init__(self, layout: L, prior: GaussianPrior, terms: Terms, label: str, choices: Any) -> None:
         super().__init__(layout, terms, label)
-        self.prior, self._choices = prior, choices
+        self.prior, self._given_scales = prior, None if choices is None else Scales(**STORED.arguments(choices))
         self.examples, self.pattern_of_row = terms.rows.astype(np.int64), np.arange(len(terms.rows))
         self.pattern_counts = terms.frequencies.astype(np.float64)
 
     @cached_property
     def scales(self) -> Scales:
-        if self._choices is not None:
-            return Scales(**self._choices)
-        return Scales.of(self.series, self.terms, self.layout.lags, self.layout.step)
+        return self._given_scales or Scales.of(self.series, self.terms, self.layout.lags, self.layout.step)
 
     @property
     def choices(self) -> Any:
-        return dataclasses.asdict(self.scales)
+        return STORED.record(self.scales)
 
     @property
     def floor(self) -> float:

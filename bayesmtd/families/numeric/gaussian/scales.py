@@ -9,6 +9,7 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.numeric.core.problem import values_so_far
+from bayesmtd.families.stored import StoredFields
 
 _MEDIAN_TO_SD = 1.4826
 _FLOOR_SHARE = 1e-3
@@ -16,6 +17,9 @@ _FLOOR_SHARE = 1e-3
 _FLOOR_IN_GRAINS = 1 / np.sqrt(2 * np.pi)
 _FLOOR_IN_CELLS = 0.1
 _MOST_REGRESSION_VALUES = 5_000_000
+STORED = StoredFields(
+    mean="mean", sd="sd", size="size", change="change", surprise="surprise", grain="grain", floor="floor"
+)
 
 
 @dataclass(frozen=True)
