@@ -25,14 +25,15 @@ def build(
         levels = pm.Normal("level", *level, dims="component")
         excess = pm.LogNormal("sigma_excess", np.log(sigma_scale), 1, dims="component")
         sigma = pm.Deterministic("sigma", sigma_floor + excess, dims="component")
-        parts = []
+        means, squares = [], []
         for k, (p, q) in enumerate(zip(mean_orders, variance_orders, strict=True)):
-            mean, square = levels[k] + 0.0 * times, sigma[k] ** 2
+            mean, square = levels[k] + 0.0 * times, sigma[k] ** 2 + 0.0 * times
             if p:
                 mean += (past[:, :p] - level[0]) @ pm.Normal(f"ar{k + 1}", shape=p)
             if q:
                 lagged = past[:, :q] - (past[:, :q].mean(axis=1, keepdims=True) if variance == "deviations" else 0)
                 square += lagged**2 @ pm.Exponential(f"arch{k + 1}", scale=arch_scale / q, shape=q)
-            parts.append(pm.Normal.dist(mean, pt.sqrt(square)))
-        pm.Mixture("y", weights, parts, observed=y[times])
+            means.append(mean)
+            squares.append(square)
+        pm.NormalMixture("y", weights, pt.stack(means, axis=1), pt.sqrt(pt.stack(squares, axis=1)), observed=y[times])
     return model

@@ -1,4 +1,8 @@
-"""What is calibrated. Short series leave the prior a large share, so that a fault in either part shows."""
+"""Every public model and weight prior, at its smallest order and at an ordinary one.
+
+Calibration and the tests' contract both go through this list. Short series leave the prior a large share, so that a
+fault in either part shows.
+"""
 
 import math
 from dataclasses import dataclass
@@ -49,6 +53,33 @@ _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geom
 # Under the default prior on the coefficients, most simulated series would explode.
 _STABLE: dict[str, Any] = {"ar_scale": 0.3}
 
+_UNEVEN = bm.weights.Dirichlet([3, 1.5])
+# Where a vector of weights has one entry, or a part of the model none.
+_LEAST = {
+    "markovchain": Case(bm.MarkovChain(1)),
+    "vlmc": Case(bm.VLMC(contexts=[(0,)])),
+    "mtd": Case(bm.MTD(1)),
+    "mtdg": Case(bm.MTDg(1)),
+    "subsetmtd": Case(bm.SubsetMTD([[1]])),
+    "mtdvlmc": Case(bm.MTDVLMC(1, contexts=[(0, 0)])),
+    "pegram": Case(bm.Pegram(1), states=3),
+    "loglinearmtd": Case(bm.LogLinearMTD(1)),
+    "mtd-groups": Case(bm.MTD(1, groups="g"), _ONE),
+    "mtdregression": Case(bm.MTDRegression("g"), _ONE),
+    "gmmc": Case(bm.GMMC("x"), _ONE),
+    "mtdprobit": Case(bm.MTDProbit(), _ONE),
+    "spatialmtd": Case(bm.SpatialMTD([-1])),
+    "potts": Case(bm.Potts([-1])),
+    "gmtd": Case(bm.GMTD(1, ar=False, **_STABLE)),
+    "mar": Case(bm.MAR([0])),
+    "hmtd": Case(bm.HMTD([0], [1], arch_scale=0.3)),
+    "stationarygaussianmtd": Case(bm.StationaryGaussianMTD(1)),
+    "poissonmtd": Case(bm.PoissonMTD(1)),
+    "negativebinomialmtd": Case(bm.NegativeBinomialMTD(1)),
+    "movingaveragemtd": Case(bm.MovingAverageMTD(0, 1)),
+    "ldarma": Case(bm.LDARMA(0, 0)),
+}
+
 CASES = {
     "mtd": Case(bm.MTD(3), states=3, replicates=200),
     "mtdg": Case(bm.MTDg(2), states=3, replicates=200),
@@ -81,4 +112,10 @@ CASES = {
     "dcmm": Case(bm.DCMM(2)),
     "movingaveragemtd": Case(bm.MovingAverageMTD(1, 1)),
     "ldarma": Case(bm.LDARMA(1, 1)),
+    "ldarma-tobit": Case(bm.LDARMA(1, 0, "tobit")),
+    "hmtd-switching": Case(bm.HMTD([1, 1], [1, 1], hidden_order=1, stickiness=3, arch_scale=0.3, **_STABLE)),
+    "dcmm-mtd": Case(bm.DCMM(2, 2, mtd=True, weights=_UNEVEN, stickiness=2, concentration=[2, 1.5])),
+    "mtd-uneven": Case(bm.MTD(2, weights=_UNEVEN, concentration=[[3.0, 1.0], [1.5, 2.0]])),
+    "mtdg-covariates": Case(bm.MTDg(1, covariates=["g"], weights=_UNEVEN, concentration=[2, 1.5]), _ONE),
+    **{f"{name}-least": case for name, case in _LEAST.items()},
 }

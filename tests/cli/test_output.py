@@ -30,3 +30,9 @@ def test_redirected_output_is_utf8_under_any_code_page(tmp_path, monkeypatch):
         patch.setattr(sys, "stdout", out)
         assert main(["simulate", str(tmp_path / "fit.nc"), "-n", "20", "--seed", "1"]) == 0
     assert "śnieg" in (tmp_path / "out.csv").read_text(encoding="utf-8")
+
+
+def test_reading_takes_the_guard_off(tmp_path, capsys):
+    print_csv(pd.DataFrame({"t": [1, 2], "y": ["\t=2+2", "\N{FULLWIDTH EQUALS SIGN}2"]}))
+    (tmp_path / "out.csv").write_text(capsys.readouterr().out, encoding="utf-8")
+    assert list(bm.read(tmp_path / "out.csv", "y").response) == ["=2+2", "\N{FULLWIDTH EQUALS SIGN}2"]

@@ -1,0 +1,262 @@
+"""For each public model, its plain version in models/, and that one's variables at a draw of ours."""
+
+import math
+from functools import singledispatch
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+import bayesmtd as bm
+from models import (
+    covariate_mtd,
+    dcmm,
+    gmmc,
+    gmtd,
+    hmm,
+    hmtd,
+    independence,
+    infinite_mtd,
+    ldarma,
+    log_linear_mtd,
+    mar,
+    markov_chain,
+    moving_average_mtd,
+    mtd,
+    mtd_probit,
+    mtdg,
+    multivariate_mtd,
+    negative_binomial_mtd,
+    pegram,
+    poisson_mtd,
+    pooled_mtd,
+    potts,
+    spatial_mtd,
+    stationary_gaussian_mtd,
+    subset_mtd,
+    switching_hmtd,
+    tobit_arma,
+    vlmc,
+)
+from tests.helpers import UNOPTIMISED
+
+# The settings of priors, which no likelihood reads. With a level of 0, a component's level is its intercept.
+ANY_SCALES = {"sigma_scale": 1.0, "sigma_floor": 0.1}
+ANY_PRIORS = {"level": (0.0, 1.0), **ANY_SCALES}
+
+
+def plain_loglik(model, frame, draw):
+    """``frame`` holds the responses, as codes or numbers, and then any covariates."""
+    y = frame.filter(regex=r"^y").to_numpy()
+    built, values = plain(model, y if y.shape[1] > 1 else y[:, 0], frame, draw)
+    known = {name: value for name, value in (draw | values).items() if name in built.named_vars}
+    shaped = {name: np.reshape(value, _shape(built[name])).astype(float) for name, value in known.items()}
+    return pytensor.function([], pm.do(built, shaped).datalogp, mode=UNOPTIMISED)()
+
+
+def _shape(variable):
+    return pytensor.function([], variable.shape, mode=UNOPTIMISED, accept_inplace=True)()
+
+
+def lags(model):
+    return range(1, model.order + 1)
+
+
+def n_states(draw):
+    return next(draw[name] for name in ("transition", "emission", "baseline", "intercept") if name in draw).shape[-1]
+
+
+def levels(frame, names):
+    return np.column_stack([np.unique(frame[name], return_inverse=True)[1] for name in names])
+
+
+def by_series(y):
+    return y.reshape(len(y), -1)
+
+
+def neighbours(model, y):
+    offsets = np.ravel(model.neighbors)
+    times = np.arange(-offsets.min(), len(y))
+    return y[times], y[times[:, None] + offsets]
+
+
+def spread(weights, intercept, tables):
+    """A reduced form as a plain mixture: every table takes the intercept, and the weights sum to one again."""
+    total = weights.sum(axis=-1, keepdims=True)
+    return weights / total, [total[..., None] * table + intercept[..., None, :] for table in tables]
+
+
+@singledispatch
+def plain(model, y, frame, p):
+    raise NotImplementedError(f"{model.label} has no plain model in the contract.")
+
+
+@plain.register
+def _(model: bm.Independence, y, frame, p):
+    return independence.build(y, n_states(p)), {}
+
+
+@plain.register
+def _(model: bm.MarkovChain, y, frame, p):
+    m = n_states(p)
+    histories = np.lib.stride_tricks.sliding_window_view(y[:-1], model.order) @ m ** np.arange(model.order)[::-1]
+    table = np.full((m**model.order, m), 1 / m)
+    table[np.unique(histories)] = p["transition"]
+    return markov_chain.build(y, m, model.order), {"transition": table}
+
+
+@plain.register
+def _(model: bm.VLMC, y, frame, p):
+    contexts = [history for (history,) in model.contexts]
+    return vlmc.build(y, n_states(p), contexts + [()] * (len(p["transition"]) - len(contexts))), {}
+
+
+@plain.register
+def _(model: bm.MTDVLMC, y, frame, p):
+    return vlmc.build_with_mtd(y, n_states(p), model.order, [history for (history,) in model.contexts]), {}
+
+
+@plain.register
+def _(model: bm.MTD, y, frame, p):
+    if model.order == math.inf:
+        return infinite_mtd.build(y, n_states(p), type(model.weights).__name__.lower()), {}
+    if model.groups:
+        weights, windows = p.get("group_weights", np.ones((2, 1))), np.lib.stride_tricks.sliding_window_view
+        group = levels(frame, [model.groups])[model.order :, 0]
+        return pooled_mtd.build(windows(y, model.order + 1), group, n_states(p), model.order), {
+            "group_weights": weights
+        }
+    if model.covariates:
+        return with_covariates(model, y, frame, p)
+    return mtd.build(y, n_states(p), lags(model)), {}
+
+
+def with_covariates(model, y, frame, p):
+    weights, (matrix, table) = spread(p["weights"], p["intercept"], [p["transition"], p["covariate_transition"]])
+    built = covariate_mtd.build(y, levels(frame, model.covariates), n_states(p), lags(model))
+    return built, {"raw_weights": weights, "raw_transition": matrix, "raw_table0": table}
+
+
+@plain.register
+def _(model: bm.MTDg, y, frame, p):
+    if model.covariates:
+        return with_covariates(model, y, frame, p)
+    weights, tables = spread(p["weights"], p["intercept"], p["transition"])
+    return mtdg.build(y, n_states(p), lags(model)), {"raw_weights": weights, "raw_transition": tables}
+
+
+@plain.register
+def _(model: bm.SubsetMTD, y, frame, p):
+    weights, tables = spread(p["weights"], p["intercept"], [p["transition"]])
+    return subset_mtd.build(y, n_states(p), model.subsets), {"raw_weights": weights, "raw_transition": tables}
+
+
+@plain.register
+def _(model: bm.Pegram, y, frame, p):
+    return pegram.build(y, n_states(p), lags(model)), {}
+
+
+@plain.register
+def _(model: bm.LogLinearMTD, y, frame, p):
+    return log_linear_mtd.build(y, n_states(p), lags(model)), {}
+
+
+@plain.register
+def _(model: bm.MTDRegression, y, frame, p):
+    x = levels(frame, model.predictors.split(" + "))
+    weights, tables = spread(p["weights"], p.get("intercept", np.zeros(1)), np.split(p["transition"], x.shape[1]))
+    values = {f"raw_table{h}": table for h, table in enumerate(tables)}
+    return covariate_mtd.build(y, x, n_states(p)), {"raw_weights": weights, **values}
+
+
+@plain.register
+def _(model: bm.MultivariateMTD, y, frame, p):
+    weights, tables = spread(p["weights"], p["intercept"], p["transition"].swapaxes(0, 1))
+    values = {"raw_weights": weights, "raw_transition": np.stack(tables, axis=1)}
+    return multivariate_mtd.build(y, n_states(p), model.order), values
+
+
+@plain.register
+def _(model: bm.GMMC, y, frame, p):
+    built = gmmc.build(by_series(y), frame[[model.covariates]].to_numpy(), n_states(p), order=model.order)
+    return built, {"raw_intercept": p["intercept"], "raw_slopes": p["coefficient"]}
+
+
+@plain.register
+def _(model: bm.MTDProbit, y, frame, p):
+    values = {"level": np.zeros(by_series(y).shape[1]), "raw_slopes": p["intercept"]}
+    values["effects"] = p["weights"][..., None, None] * p["transition"]
+    return mtd_probit.build(by_series(y), np.empty((len(y), 0)), n_states(p)), values
+
+
+@plain.register
+def _(model: bm.SpatialMTD, y, frame, p):
+    return spatial_mtd.build(*neighbours(model, y), n_states(p)), {}
+
+
+@plain.register
+def _(model: bm.Potts, y, frame, p):
+    return potts.build(*neighbours(model, y), 2), {}
+
+
+@plain.register
+def _(model: bm.GMTD, y, frame, p):
+    return gmtd.build(y, model.order, p["center"], ar=model.ar, **ANY_SCALES), {}
+
+
+def by_component(p, name, orders):
+    return {f"{name}{k + 1}": p[name][k, :order] for k, order in enumerate(orders) if order}
+
+
+@plain.register
+def _(model: bm.MAR, y, frame, p):
+    return mar.build(y, model.orders, **ANY_PRIORS), {"level": p["intercept"], **by_component(p, "ar", model.orders)}
+
+
+@plain.register
+def _(model: bm.HMTD, y, frame, p):
+    if model.hidden_order:
+        built = switching_hmtd.build(y, len(model.mean_orders), model.mean_orders[0], arch_scale=1.0, **ANY_PRIORS)
+        return built, {"level": p["intercept"]}
+    values = by_component(p, "ar", model.mean_orders) | by_component(p, "arch", model.variance_orders)
+    built = hmtd.build(y, model.mean_orders, model.variance_orders, arch_scale=1.0, **ANY_PRIORS)
+    return built, {"level": p["intercept"], **values}
+
+
+@plain.register
+def _(model: bm.StationaryGaussianMTD, y, frame, p):
+    return stationary_gaussian_mtd.build(y, model.order, **ANY_PRIORS), {}
+
+
+@plain.register
+def _(model: bm.PoissonMTD, y, frame, p):
+    return poisson_mtd.build(y, model.order, 1.0), {}
+
+
+@plain.register
+def _(model: bm.NegativeBinomialMTD, y, frame, p):
+    return negative_binomial_mtd.build(y, model.order, 1.0), {}
+
+
+@plain.register
+def _(model: bm.HMM, y, frame, p):
+    return hmm.build(y, n_states(p), model.n_hidden), {}
+
+
+@plain.register
+def _(model: bm.DCMM, y, frame, p):
+    return dcmm.build(y, n_states(p), model.n_hidden, model.order, mtd=model.mtd), {}
+
+
+@plain.register
+def _(model: bm.MovingAverageMTD, y, frame, p):
+    weights = np.append(p.get("weights", []), p["ma_weights"])
+    return moving_average_mtd.build(y, n_states(p), model.order, model.ma), {"all_weights": weights}
+
+
+@plain.register
+def _(model: bm.LDARMA, y, frame, p):
+    values = {name: p.get(name, 0.0) for name in ("ar", "ma")}
+    if model.rule == "tobit":
+        return tobit_arma.build(y, 1.0), values
+    return ldarma.build(y, n_states(p)), values | {"cutpoints": -p["intercept"]}

@@ -1,0 +1,228 @@
+"""What every public model promises, under every weight prior. The list of cases is the one that is calibrated."""
+
+import inspect
+from contextlib import suppress
+from dataclasses import dataclass
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import bayesmtd as bm
+from bayesmtd.families.smooth import SmoothProblem
+from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.transforms import Unconstrainer, flatten
+from tests.contract.plain import plain_loglik
+from tests.helpers import INTERPRETED, UNOPTIMISED, assert_the_summary_follows_the_axes, ignoring
+from validation.batches import study_of
+from validation.cases import CASES
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning", "ignore::bayesmtd.ConvergenceWarning")
+
+NAMES = [name for name, case in CASES.items() if not case.is_wrong]
+SAMPLING = {"draws": 30, "tune": 120, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+IN_PYMC = {"progressbar": False, "compile_kwargs": {"mode": UNOPTIMISED}}
+NO_MODE = (bm.weights.SDM, bm.weights.SBM, bm.weights.DecayingDirichlet)
+# These fit again or draw pictures, which for all cases takes minutes.
+SLOW_METHODS = {"lfo", "report"}
+
+
+@dataclass
+class Trial:
+    """A series that the model made from a draw of its prior, and the fit to it."""
+
+    model: bm.Model
+    truth: dict
+    frame: pd.DataFrame
+    data: bm.Data
+    fit: bm.Fit
+
+    def draw(self, number=-1):
+        return self.fit.idata.posterior.to_dataset().isel(chain=0, draw=number)
+
+    @property
+    def covariates(self):
+        return self.frame.iloc[:3, len(self.data.columns) :] if self.model._other_columns else None
+
+    @property
+    def states(self):
+        return self.fit._problem.states
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def trial(request):
+    study = study_of(request.param)
+    model, design = study.model, study.terms.data
+    with ignoring():
+        others = design.frame[list(model._other_columns)] if model._other_columns else None
+        states, prior = model._problem(study.terms).states, model.prior_predictive(design, 5, random_seed=3).prior
+        for number in prior["draw"]:
+            truth = prior.to_dataset().isel(chain=0, draw=number)
+            frame = pd.DataFrame(model.simulate(len(design), truth, 3, states=states, covariates=others))
+            # Some draws of a prior make a series that never moves.
+            if frame.iloc[10:].nunique().min() > 1:
+                break
+        frame.columns = [*design.columns, *model._other_columns]
+        data = bm.read(frame, list(design.columns))
+        return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
+
+
+def public(module, base):
+    return {own for own in map(module.__dict__.get, module.__all__) if inspect.isclass(own) and issubclass(own, base)}
+
+
+def test_every_public_model_and_prior_is_in_the_list():
+    models = [CASES[name].model for name in NAMES]
+    assert public(bm, bm.Model) - set(map(type, models)) == {bm.Model}
+    priors = {type(getattr(model, "weights", None)) for model in models}
+    assert public(bm.weights, bm.weights.WeightPrior) - priors == {bm.weights.WeightPrior}
+
+
+def test_the_likelihood_is_the_plain_models(trial):
+    draw = trial.draw()
+    numbers = trial.frame.astype(dict.fromkeys(trial.data.columns, int if "sigma" not in draw else float))
+    names = {*trial.fit._problem.dims, "first_weight"} & set(draw)
+    expected = plain_loglik(trial.model, numbers, {name: draw[name].to_numpy() for name in names})
+    assert trial.model.loglik(trial.data, draw) == pytest.approx(expected, rel=1e-7)
+    assert trial.fit.idata.log_likelihood["y"][0, -1].sum() == pytest.approx(expected, rel=1e-7)
+
+
+def sampler_of(problem):
+    """The compiled log-density, and the function from values of the free variables to its point."""
+    model = problem.pymc_model("total")
+    unconstrain, start = Unconstrainer(model), problem.start_near(problem.modes(False)[0], np.random.default_rng(0))
+    return (
+        NativeDensity(model, [part.shape for part in unconstrain(start)]),
+        lambda free: flatten(unconstrain(free)),
+        start,
+    )
+
+
+def test_the_compiled_gradient_and_the_numpy_prior(trial):
+    problem = trial.fit._problem
+    if trial.fit.diagnostics.method == "exact":
+        pytest.skip("a conjugate posterior compiles nothing")
+    density, to_point, start = sampler_of(problem)
+    point = to_point(start)
+    differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(point))]
+    np.testing.assert_allclose(density(point)[1], differences, rtol=1e-5, atol=1e-5)
+    if isinstance(problem, SmoothProblem):
+        space, loglik = problem.space, problem._loglik()
+        points = np.random.default_rng(0).normal(0, 0.5, (3, space.size))
+        gaps = [
+            space.height(at, loglik, "coordinates")[0] - density(to_point(space.free_values(at)))[0] for at in points
+        ]
+        np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
+
+
+def test_a_fit_is_near_the_truth(trial):
+    logliks = trial.fit.idata.log_likelihood["y"].sum("obs")
+    # Twice the loss of a true parameter, and that of a draw, are each about chi-squared on the dimension.
+    size = trial.fit._problem.dimension
+    assert abs(logliks.mean() - trial.model.loglik(trial.data, trial.truth)) < 3 + 2.5 * np.sqrt(size)
+    assert_the_summary_follows_the_axes(trial.fit)
+
+
+def test_the_maximum_beats_the_truth_and_every_draw(trial):
+    row = bm.compare([trial.fit], criterion="bic", progressbar=False).iloc[0]
+    assert 0 < row["n_params"] <= row["dimension"]
+    # Neither a two-step estimate nor one that avoids collapsed components need be the highest point.
+    if trial.fit._problem.methods[0] == "mle":
+        assert row["loglik"] >= trial.model.loglik(trial.data, trial.truth) - 1e-6
+        assert row["loglik"] >= trial.fit.idata.log_likelihood["y"].sum("obs").quantile(0.9)
+
+
+def test_a_saved_fit_opens_whole(trial, tmp_path):
+    trial.fit.save(tmp_path / "fit.nc")
+    back = bm.load(tmp_path / "fit.nc")
+    assert (back.model, back.diagnostics, back.settings) == (trial.model, trial.fit.diagnostics, trial.fit.settings)
+    xr.testing.assert_identical(back.idata, trial.fit.idata)
+    assert back.score(trial.data) == pytest.approx(trial.fit.score(trial.data), rel=1e-12)
+
+
+def test_pymc_computes_the_same_draws_and_log_likelihood(trial):
+    tree, model = trial.fit.idata.isel(draw=slice(0, None, 10)).copy(), trial.model.build(trial.data)
+    ours = tree.log_likelihood["y"].to_numpy()
+    theirs = pm.compute_log_likelihood(tree, model=model, extend_inferencedata=False, **IN_PYMC)["y"].to_numpy()
+    np.testing.assert_allclose(theirs.reshape(*ours.shape, -1).sum(axis=-1), ours, rtol=1e-6, atol=1e-9)
+    prior = pm.stats.compute_log_prior(tree, model=model, extend_inferencedata=False, **IN_PYMC)
+    assert all(np.isfinite(values).all() for values in prior.values())
+    # Of variables that are in the posterior, PyMC draws none afresh, and so it comes back to the reported ones.
+    names = [variable.name for variable in model.deterministics if variable.name in tree.posterior]
+    again = pm.sample_posterior_predictive(tree, model, var_names=["y", *names], random_seed=1, **IN_PYMC)
+    for name in names:
+        np.testing.assert_allclose(again.posterior_predictive[name], tree.posterior[name], rtol=1e-6, atol=1e-9)
+    assert again.posterior_predictive["y"].shape[2:] == tree.observed_data["y"].shape
+
+
+def test_pymc_finds_the_same_mode(trial):
+    """That also holds the prior that `map` has in NumPy against the PyMC model's."""
+    model = trial.model.build(trial.data)
+    if isinstance(getattr(trial.model, "weights", None), NO_MODE) or getattr(trial.model, "groups", None):
+        with pytest.raises(bm.DataError, match="mode"):
+            _ = trial.fit.map
+        return
+    found = pm.find_MAP(
+        model=model,
+        jitter=False,
+        return_inferencedata=True,
+        progressbar=False,
+        tol=1e-11,
+        compile_kwargs={"mode": INTERPRETED},
+    )
+    point = found.posterior.to_dataset().isel(chain=0, draw=0)
+    assert trial.model.loglik(trial.data, point) == pytest.approx(trial.fit.map.loglik, abs=0.02)
+
+
+def arguments_of(method, trial, folder):
+    """The required ones, and those without which a call would be slow or refused."""
+    known = {"steps": 2, "max_lag": 3, "path": folder / "out", "n_paths": 4, "covariates": trial.covariates}
+    known |= {"history": trial.data, "data": trial.data, "n": 3, "params": trial.truth, "states": trial.states}
+    known |= {"draws": 2, "progressbar": False, "train": 0.9}
+    return {name: known[name] for name in inspect.signature(method).parameters if name in known}
+
+
+def call_all(thing, names, trial, folder):
+    """The names that worked. Any error but a `DataError` passes through."""
+    worked = set()
+    for name in names:
+        try:
+            member = getattr(thing, name)
+            if inspect.ismethod(member):
+                member(**arguments_of(member, trial, folder))
+            worked.add(name)
+        except bm.DataError:
+            pass
+    return worked
+
+
+def members(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_every_public_method_works_or_says_why_not(trial, tmp_path):
+    model, fit = trial.model, trial.fit
+    assert {"loo", "score", "summary", "posterior_predictive"} <= call_all(
+        fit, members(fit) - SLOW_METHODS - {"save"}, trial, tmp_path
+    )
+    estimate = model.mle(trial.data, method="two-step") if fit._problem.methods[0] != "mle" else fit.mle
+    assert {"summary", "score", "bic_full"} <= call_all(estimate, members(estimate), trial, tmp_path)
+    process = model.at(trial.truth, states=trial.states)
+    assert "model" in call_all(process, members(process), trial, tmp_path)
+    for thing in (model, fit, estimate):
+        assert type(model).__name__ in repr(thing)
+        assert type(model).__name__ in thing._repr_html_()
+
+
+@pytest.mark.long
+def test_so_do_the_slow_methods_and_the_pictures(trial, tmp_path):
+    assert "report" in call_all(trial.fit, SLOW_METHODS, trial, tmp_path)
+    for name in bm.plots.__all__:
+        picture = getattr(bm.plots, name)
+        if next(iter(inspect.signature(picture).parameters)) in ("fit", "result"):
+            with suppress(bm.DataError):
+                picture(trial.fit, **arguments_of(picture, trial, tmp_path))
+        plt.close("all")

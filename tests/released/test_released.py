@@ -1,0 +1,58 @@
+"""The promises to users of earlier releases: their programs run, and their saved fits open whole.
+
+The files here are of format version 1. Commit 5842574 wrote them, through record.py.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesmtd as bm
+from tests.helpers import ignoring
+from tests.released.record import CALLS, results
+
+HERE = Path(__file__).parent
+EXPECTED = json.loads((HERE / "expected.json").read_text())
+
+
+def test_the_record_of_the_releases_shows_no_break(real):
+    run = subprocess.run([sys.executable, real.parent / "released" / "check.py"], capture_output=True, text=True)
+    assert (run.returncode, run.stdout[:8]) == (0, "0 breaks"), run.stdout + run.stderr
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_fit_of_format_1_gives_what_it_gave_even_after_saving_it_again(name, tmp_path):
+    with ignoring():
+        bm.load(HERE / f"{name}.nc").save(tmp_path / "again.nc")
+        fit = bm.load(tmp_path / "again.nc")
+        found = results(fit)
+    assert found.pop("mle") >= EXPECTED[name]["mle"] - 1e-6
+    for call in CALLS.keys() & EXPECTED[name].keys() - {"mle"}:
+        np.testing.assert_allclose(found[call], EXPECTED[name][call], rtol=1e-5, atol=1e-7, err_msg=call)
+
+
+@pytest.mark.parametrize("name", ["hidden-conditioned", "switching-conditioned"])
+def test_a_chain_that_skipped_its_history_says_so(name):
+    with pytest.warns(bm.DataWarning, match="starts afresh after the first 3 values"):
+        fit = bm.load(HERE / f"{name}.nc")
+    assert "Fit it again" in repr(fit)
+    with pytest.warns(bm.DataWarning, match="counts against it"):
+        bm.compare([fit], criterion="bic")
+    # Other data are filtered from their start.
+    history = fit.data.response[:3].tolist()
+    assert len(fit.hidden_states(history)) == 2 * 3
+
+
+def test_a_chain_that_had_no_history_to_skip_says_nothing():
+    assert "format 1" not in repr(bm.load(HERE / "hidden.nc"))
+
+
+def test_a_fit_without_its_free_variables_warns_pymc_users():
+    fit = bm.load(HERE / "gaussian.nc")
+    with pytest.warns(bm.DataWarning, match="'coefficients'.*would draw them from the prior"):
+        assert "sigma" in fit.idata.posterior
+    assert "effect" in bm.load(HERE / "log-linear.nc").idata.posterior
