@@ -22,6 +22,7 @@ from bayesmtd.results.pointwise import log_mean_exp, over_patterns
 from bayesmtd.results.portmanteau import portmanteau_test
 from bayesmtd.results.protocol import ModelSpec, data_for
 from bayesmtd.results.segments import segment_table
+from bayesmtd.results.unit_root import may_drift
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -303,11 +304,13 @@ class ImpliedOnData(Implied):
 
     def _doubt_the_long_run(self) -> None:
         own, n_obs = self._process(), self._problem.terms.n_obs
-        if isinstance(own, process.Quantitative) and own.near_unit_root(n_obs) > _OFTEN:
+        if not isinstance(own, process.Quantitative):
+            return
+        if own.near_unit_root(n_obs) > _OFTEN or may_drift(self._problem.terms.data):
             warn(
-                f"{self.model.label}: with {counted(n_obs, 'observation')}, this process cannot be told from one with "
-                "a unit root, such as a random walk, which has no long run. stationarity() is no test of that. Use a "
-                "unit-root test, or model the changes from one value to the next."
+                f"{self.model.label}: with {counted(n_obs, 'observation')}, this series cannot be told from one with "
+                "a trend or a unit root, such as a random walk, which has no long run. stationarity() is no test of "
+                "that. Remove any trend, or model the changes from one value to the next."
             )
 
     def _past(self, history: Any) -> Data:
@@ -347,6 +350,12 @@ class ImpliedOnData(Implied):
         terms = self._new_terms(data, condition_on)
         problem = self._problem.held_out(terms)
         scores = over_patterns(log_mean_exp, problem, self._batch, "Scoring", self._progressbar)
+        if (impossible := np.isneginf(scores[problem.pattern_of_row])).any():
+            warn(
+                f"{self.model.label} gives probability zero to {counted(int(impossible.sum()), 'value')}, first at "
+                f"{terms.data.place(terms.rows[impossible][0])}, so the score is minus infinity. An estimate rules out "
+                "what it has not seen. Use the score of a fit, which does not."
+            )
         if not pointwise:
             return float(problem.pattern_counts @ scores)
         index = terms.data.index_of(terms.rows[terms.observations])

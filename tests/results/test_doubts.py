@@ -96,3 +96,15 @@ def test_the_advice_for_a_numeric_predictor_can_be_followed():
 def test_an_estimate_scores_new_data():
     estimate = bm.MarkovChain(1).mle(list("aaabaabb"))
     assert estimate.score(list("abb")) == pytest.approx(np.log(2 / 5 * 1 / 2))
+
+
+def test_an_estimate_names_what_it_rules_out():
+    with pytest.warns(bm.DataWarning, match="probability zero to 1 value, first at position 2"):
+        assert bm.MarkovChain(1).mle(list("aaabaab")).score(list("abb")) == -np.inf
+
+
+@pytest.mark.parametrize("level", [0.01 * np.arange(1000), walk(1, 1000) / 2], ids=["trend", "walk"])
+def test_noise_does_not_hide_a_drift(level):
+    estimate = bm.MAR([1]).mle(level + np.random.default_rng(1).normal(0, 1.5, 1000))
+    with pytest.warns(bm.DataWarning, match="a trend or a unit root"):
+        estimate.stationarity()

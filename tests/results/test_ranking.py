@@ -89,3 +89,8 @@ def test_one_outlier_does_not_even_out_the_stacking_weights():
     best = minimize_scalar(lambda w: -np.logaddexp(np.log1p(-w) + first, np.log(w) + second).sum(), bounds=(0, 1))
     assert table.loc["MAR([2])", "weight"] == pytest.approx(best.x, abs=1e-3)
     assert best.x > 0.9
+
+
+def test_two_waves_identify_no_more_of_a_hidden_chain_than_of_a_visible_one():
+    panel = np.random.default_rng(0).integers(3, size=(200, 2)).tolist()
+    assert bm.compare([bm.MarkovChain(1), bm.HMM(3), bm.DCMM(2)], panel, "bic")["dimension"].tolist() == [6, 6, 6]

@@ -36,6 +36,15 @@ class StatesProblem(SmoothProblem):
         self._steps = Steps.of(terms, terms.condition_on if skips_history else layout.order)
         check_length(self._steps, layout.sizes[0] ** layout.sizes[1])
 
+    @cached_property
+    def dimension(self) -> int:
+        """In short sequences, no more than that of a full chain on each term's whole past."""
+        data, rows, free = self.terms.data, self.terms.rows, len(self.states) - 1
+        if data.lengths.max() > (in_full := super().dimension):
+            return in_full
+        pasts = {self._seen.values[row - data.positions[row] : row].tobytes() for row in rows}
+        return min(in_full, free * len(pasts))
+
     def held_out(self, terms: Terms) -> Self:
         return type(self)(self.layout, terms, self.label)
 
