@@ -1,6 +1,7 @@
 """Bayesian mixture transition distribution models: high-order Markov chains with few parameters."""
 
-from bayesmtd import datasets, plots, weights
+from bayesmtd import components, datasets, plots, weights
+from bayesmtd.components import Component
 from bayesmtd.data.container import Data
 from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.reading import read
@@ -27,6 +28,7 @@ from bayesmtd.families.latent.ldarma import LDARMA
 from bayesmtd.families.numeric.gmtd import GMTD
 from bayesmtd.families.numeric.hmtd import HMTD
 from bayesmtd.families.numeric.mar import MAR
+from bayesmtd.families.numeric.mixture import Mixture
 from bayesmtd.families.numeric.negative_binomial_mtd import NegativeBinomialMTD
 from bayesmtd.families.numeric.poisson_mtd import PoissonMTD
 from bayesmtd.families.numeric.stationary_gaussian_mtd import StationaryGaussianMTD
@@ -52,6 +54,7 @@ __all__ = [
     "MTDVLMC",
     "VLMC",
     "Calibration",
+    "Component",
     "ConvergenceWarning",
     "Data",
     "DataError",
@@ -65,6 +68,7 @@ __all__ = [
     "MTDg",
     "MarkovChain",
     "Markovization",
+    "Mixture",
     "Model",
     "MovingAverageMTD",
     "MultivariateMTD",
@@ -79,6 +83,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "compare",
+    "components",
     "count_patterns",
     "datasets",
     "load",

@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def _place(name: str, positional: list[str]) -> int:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Circumstances:
+class SimulationInputs:
     """The arguments of `Model.simulate` that describe the series."""
 
     states: Iterable[Any] | None
@@ -53,12 +53,16 @@ class Model(Spec, ABC):
     the first ``k`` values of each sequence serve only as history. The default is the largest lag.
     """
 
+    # Arguments that a label shows without their names, after the order.
+    _UNNAMED: ClassVar[tuple[str, ...]] = ()
+
     @property
     def label(self) -> str:
         """The model's name in tables, such as ``MTD(2)``: its arguments, less the defaults."""
         fields = {field.name: field for field in dataclasses.fields(self)}
         positional = [name for name, field in fields.items() if not field.kw_only]
         bare = positional[:1] + [name for name in positional if fields[name].default is dataclasses.MISSING]
+        bare += self._UNNAMED if "order" in self._arguments() else ()
         parts = [
             ("" if name in bare else f"{name}=") + self._argument_text(name, value)
             for name, value in sorted(self._arguments().items(), key=lambda item: _place(item[0], positional))
@@ -192,7 +196,7 @@ class Model(Spec, ABC):
             )
         if covariates is not None and not self._other_columns:
             raise DataError(f"{self.label} has no covariates. Leave them out.")
-        return self._simulate(int(n), params, as_generator(random_seed), Circumstances(states, history, covariates))
+        return self._simulate(int(n), params, as_generator(random_seed), SimulationInputs(states, history, covariates))
 
     def prior_predictive(
         self,
@@ -285,5 +289,5 @@ class Model(Spec, ABC):
 
     @abstractmethod
     def _simulate(
-        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs
     ) -> pd.Series | pd.DataFrame: ...

@@ -32,14 +32,14 @@ def test_the_gradients_pass_a_numerical_check(name, n, each):
     table.iloc[[11, 50], 0] = None
     data = bm.read(table.assign(who=who, n=1 + who), table.columns[0], id="who", count="n")
     problem = model._problem(model._terms(data, 4))
-    space, loglik = problem.space, problem._loglik()
+    space, loglik = problem.space, problem.loglik_of()
     point = np.random.default_rng(0).normal(0, 0.5, space.size)
     heights = [
         [space.height(point + step, loglik, "mle")[0] for step in sign * np.eye(space.size)] for sign in (1e-5, -1e-5)
     ]
     value, gradient = space.height(point, loglik, "mle")
     np.testing.assert_allclose(gradient, np.subtract(*heights) / 2e-5, rtol=1e-5, atol=1e-5)
-    assert model.loglik(data, problem._params(space.values(point)), condition_on=4) == pytest.approx(value, abs=1e-8)
+    assert model.loglik(data, problem.params_at(space.values(point)), condition_on=4) == pytest.approx(value, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", ["dcmm-mtd", "ma", "switching", "ordered", "tobit", "regressors"])

@@ -108,7 +108,7 @@ def test_a_million_steps_stay_finite():
     model, params = bm.LDARMA(1, 0), {"ar": [0.99], "intercept": 0.0}
     y = model.simulate(1_000_000, params, 1)
     problem = model._problem(model._terms(bm.read(y), None))
-    value, gradient = problem.space.height(np.array([np.log(199), 0.0]), problem._loglik(), "mle")
+    value, gradient = problem.space.height(np.array([np.log(199), 0.0]), problem.loglik_of(), "mle")
     assert value == pytest.approx(model.loglik(y, params), rel=1e-9)
     assert np.abs(gradient).max() < 2000
 

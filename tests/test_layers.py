@@ -8,7 +8,21 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bayesmtd"
 BASICS = ["version", "limits", "errors", "arrays", "spec", "cache_files", "startup", "progress", "markup", "executors"]
-LAYERS = [*BASICS, "data", "kernels", "weights", "inference", "results", "model", "families", "markovization"]
+LAYERS = [
+    *BASICS,
+    "data",
+    "kernels",
+    "weights",
+    "params",
+    "sources",
+    "components",
+    "inference",
+    "mixing",
+    "results",
+    "model",
+    "families",
+    "markovization",
+]
 LAYERS += ["plots", "report", "datasets", "__init__", "cli", "__main__"]
 # `Fit.report` is the one call upwards.
 EXCEPTIONS = {"results": {"report"}}

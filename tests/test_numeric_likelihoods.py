@@ -78,7 +78,7 @@ def test_the_pointwise_graph_equals_the_kernel(name):
 def test_the_optimisers_objectives_are_the_pymc_models(name):
     model, y = CASES[name][0], series(name, 100)
     problem = model._problem(model._terms(bm.read(y), None))
-    built, space, loglik = model.build(y), problem.space, problem._loglik()
+    built, space, loglik = model.build(y), problem.space, problem.loglik_of()
     free = {variable: built.rvs_to_transforms[variable] for variable in built.free_RVs}
     logp, gaps = built.compile_logp(jacobian=False, mode=INTERPRETED), []
     for point in np.random.default_rng(0).normal(0, 0.3, (2, space.size)):

@@ -14,8 +14,9 @@ import pandas as pd
 import bayesmtd as bm
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.problem import MixtureProblem
+from case_studies.lomax import Lomax
 
 LENGTH = 80
 
@@ -35,7 +36,7 @@ class Case:
 class TwiceCountedMTD(bm.MTD):
     """A deliberately wrong likelihood, which counts each observation twice."""
 
-    def _bound(self, layout: Mixture, coded: Coded, terms: Terms) -> MixtureProblem:
+    def _bound(self, layout: TableMixture, coded: Coded, terms: Terms) -> MixtureProblem:
         problem = super()._bound(layout, coded, terms)
         problem.likelihood.counts[:] *= 2
         return problem
@@ -49,6 +50,7 @@ def _table(*responses: str) -> bm.Data:
 
 
 _ONE, _TWO = _table("y"), _table("y1", "y2")
+_COUNTS = bm.read(_ONE.frame.assign(y=np.random.default_rng(0).poisson(5, LENGTH)), "y")
 _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
 # Under the default prior on the coefficients, most simulated series would explode.
 _STABLE: dict[str, Any] = {"ar_scale": 0.3}
@@ -117,5 +119,11 @@ CASES = {
     "dcmm-mtd": Case(bm.DCMM(2, 2, mtd=True, weights=_UNEVEN, stickiness=2, concentration=[2, 1.5])),
     "mtd-uneven": Case(bm.MTD(2, weights=_UNEVEN, concentration=[[3.0, 1.0], [1.5, 2.0]])),
     "mtdg-covariates": Case(bm.MTDg(1, covariates=["g"], weights=_UNEVEN, concentration=[2, 1.5]), _ONE),
+    "mtd-sparse-covariates": Case(bm.MTD(12, weights="sparse", covariates=["g"]), _ONE),
+    "multivariatemtd-sparse": Case(bm.MultivariateMTD(3, weights="sparse")),
+    "poissonmtd-geometric": Case(bm.PoissonMTD(6, weights="geometric")),
+    "negativebinomialmtd-groups": Case(bm.NegativeBinomialMTD(2, groups="g"), _COUNTS),
+    "mtdg-groups-covariates": Case(bm.MTDg(1, covariates=["h"], groups="g"), _ONE),
+    "mixture": Case(bm.Mixture(2, Lomax())),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }

@@ -94,7 +94,13 @@ _FLAGS: dict[str, Flag] = {
     "covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "columns, or a formula such as 'x + lag(z)'"}),
     "predictors": (_covariates, {"nargs": "+", "metavar": "X", "help": "for mtdregression, the same"}),
     "intercept_scale": _number("for gmmc, the prior deviation of a log odds (default: 2)"),
-    "groups": (str, {"metavar": "NAME", "help": "for mtd, the column whose groups are partly pooled"}),
+    "groups": (
+        str,
+        {
+            "metavar": "NAME",
+            "help": "for mtd, mtdg and the models of numbers, the column whose groups are partly pooled",
+        },
+    ),
     "group_scale": _number("the prior median of the deviation between groups (default: 0.5)"),
     "neighbors": (_neighbors, {"metavar": "OFFSETS", "help": "rook, queen, or a list: --neighbors=-1,1 or =0:-1,0:1"}),
     "coords": (items, {"nargs": "+", "metavar": "NAME", "help": "the columns of a lattice (default: row,col)"}),
@@ -114,9 +120,15 @@ _FLAGS: dict[str, Flag] = {
 }
 
 
+# A component is code, and its built-in mixtures have names of their own.
+_PYTHON_ONLY = (Model, bayesmtd.Mixture)
+
+
 def model_classes() -> dict[str, type[Model]]:
     public = (getattr(bayesmtd, name) for name in bayesmtd.__all__)
-    families = [item for item in public if isinstance(item, type) and issubclass(item, Model) and item is not Model]
+    families = [
+        item for item in public if isinstance(item, type) and issubclass(item, Model) and item not in _PYTHON_ONLY
+    ]
     return {family.__name__.lower(): family for family in families}
 
 

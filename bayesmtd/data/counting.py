@@ -83,6 +83,7 @@ def counted_if_long(source: Any, depth: int) -> Data:
     if (
         is_plain
         and _is_worth_counting(len(data), 1, depth)
+        and data.response.nunique() <= limits.MAX_STATES
         and _is_worth_counting(len(data), len(own_states(data)), depth)
     ):
         return replace(_tally_source(data, depth, {}).as_data(), read_options=data.read_options, source=data.source)

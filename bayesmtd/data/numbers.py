@@ -42,6 +42,12 @@ def as_counts(values: pd.Series, place: Place) -> Floats:
     return result
 
 
+def check_range(values: Floats, least: float, most: float, place: Place) -> Floats:
+    what = f"is outside the component's support, from {least:g} to {most:g}"
+    _refuse((values < least) | (values > most), values, place, what, "Correct it, or make it NaN if it is missing.")
+    return values
+
+
 def off_grid(values: Floats, step: float) -> Bools:
     return np.abs(values / step - np.rint(values / step)) > _OFF_GRID
 

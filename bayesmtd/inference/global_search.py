@@ -5,15 +5,15 @@ Its peaks are then the starts for the likelihood or the posterior mode.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params
-from bayesmtd.inference.coordinates import Space, Target
 from bayesmtd.inference.information import delta_method
 from bayesmtd.inference.minimizing import descend
 from bayesmtd.inference.sandwich import Sandwich
+from bayesmtd.inference.simplices import Peak
+from bayesmtd.params.blocks import Space, Target
 from bayesmtd.progress import progress
 
 type Loglik = Callable[[list[Floats]], tuple[float, Sequence[Floats]]]
@@ -28,20 +28,13 @@ _SADDLE = -0.01
 _STEP = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class Summit:
-    point: Floats
-    height: float
-    converged: bool
-
-
 class GlobalSearch:
     """``sketch`` stands in for ``loglik`` while there are still many candidates: the same, on fewer terms."""
 
     def __init__(self, space: Space, loglik: Loglik, n_obs: int, sketch: Loglik | None = None) -> None:
         self._space, self._loglik, self._sketch, self._n_obs = space, loglik, sketch or loglik, n_obs
 
-    def peaks(self, starts: Sequence[Floats], rng: np.random.Generator, label: str, progressbar: bool) -> list[Summit]:
+    def peaks(self, starts: Sequence[Floats], rng: np.random.Generator, label: str, progressbar: bool) -> list[Peak]:
         """The distinct peaks that the starts and their evolved descendants lead to, highest first."""
         rough = []
         with progress(f"Searching the modes of {label}", len(starts) + _EVOLVED_STARTS, progressbar) as advance:
@@ -55,7 +48,7 @@ class GlobalSearch:
         ends = distinct([self._ascend(start, target, self._loglik, 1e-6) for start in starts])
         return [end.point for end in ends[:_BEST_ENDS]]
 
-    def climb(self, start: Floats, target: Target, within: float = np.inf) -> Summit:
+    def climb(self, start: Floats, target: Target, within: float = np.inf) -> Peak:
         """No coordinate goes further from zero than ``within``."""
         return self._ascend(start, target, self._loglik, 1e-11, within)
 
@@ -91,9 +84,7 @@ class GlobalSearch:
                 return 1e30, np.zeros(len(point))
         return -height / self._n_obs, -gradient / self._n_obs
 
-    def _ascend(
-        self, start: Floats, target: Target, loglik: Loglik, tolerance: float, within: float = np.inf
-    ) -> Summit:
+    def _ascend(self, start: Floats, target: Target, loglik: Loglik, tolerance: float, within: float = np.inf) -> Peak:
         options = {
             "gtol": tolerance,
             "ftol": 0.0,
@@ -103,7 +94,7 @@ class GlobalSearch:
         }
         bounds = np.clip(self._space.bounds, -within, within)
         point, loss, converged = descend(lambda at: self._loss(at, target, loglik), start, options, bounds)
-        return Summit(point, -loss * self._n_obs, converged)
+        return Peak(point, -loss * self._n_obs, converged)
 
     def _evolved(self, starts: Sequence[Floats], rng: np.random.Generator) -> list[Floats]:
         """The fittest after differential evolution, with the starts as its first generation."""
@@ -126,10 +117,10 @@ class GlobalSearch:
         return list(result.population[np.argsort(result.population_energies)[:_EVOLVED_STARTS]])
 
 
-def distinct(summits: Sequence[Summit]) -> list[Summit]:
+def distinct(peaks: Sequence[Peak]) -> list[Peak]:
     """Highest first, one of each height."""
-    kept: list[Summit] = []
-    for summit in sorted(summits, key=lambda summit: -summit.height):
-        if not kept or kept[-1].height - summit.height > _SAME_HEIGHT:
-            kept.append(summit)
+    kept: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.height):
+        if not kept or kept[-1].height - peak.height > _SAME_HEIGHT:
+            kept.append(peak)
     return kept

@@ -13,11 +13,11 @@ import pymc as pm
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesmtd.arrays import Floats, Params
-from bayesmtd.inference.graph_lock import GRAPH_LOCK
 from bayesmtd.inference.native import NativeDensity, copy_function
 from bayesmtd.inference.settings import Settings
 from bayesmtd.inference.split_density import callback
 from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
+from bayesmtd.params.graph_lock import GRAPH_LOCK
 from bayesmtd.progress import progress
 
 _POINT = "point"

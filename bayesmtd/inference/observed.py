@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Constant
 
-from bayesmtd.arrays import Tensor
+from bayesmtd.arrays import Ints, Tensor
 from bayesmtd.inference.problem import OBS_DIM, OBSERVED, SERIES_DIM
 from bayesmtd.kernels.ops import KnownSum
 
@@ -53,3 +53,12 @@ def pick(probabilities: np.ndarray, rng: np.random.Generator, size: Any) -> np.n
     """Random positions along the last axis."""
     uniforms = rng.random(probabilities.shape[:-1] if size is None else size)
     return (uniforms[..., None] >= probabilities.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
+
+
+def observe_states(probabilities: Tensor, codes: Ints, total: Tensor | None) -> None:
+    """Observe ``codes``, one for each row of ``probabilities``. ``total`` is their log-likelihood."""
+    if total is None:
+        pm.modelcontext(None).add_coord(OBS_DIM, range(len(codes)))
+        pm.Categorical(OBSERVED, probabilities, observed=codes, dims=(OBS_DIM, SERIES_DIM)[: codes.ndim])
+    else:
+        observe(codes, [probabilities], "(k)", lambda value, p: pm.logp(pm.Categorical.dist(p), value), pick, total)

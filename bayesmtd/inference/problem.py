@@ -1,15 +1,17 @@
 """All that inference and results know of a family: a model bound to its data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Floats, Ints, Params
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.data.terms import Terms
-from bayesmtd.inference.process import Derived, Process
+from bayesmtd.errors import DataError
+from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 if TYPE_CHECKING:
@@ -20,8 +22,6 @@ OBS_DIM = "obs"
 SERIES_DIM = "series"
 # The shared variable that holds the first and last pattern of a likelihood that can be summed in parts.
 SPAN = "span"
-# The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
-ALL_ROWS = "table"
 
 # How the likelihood enters a PyMC model: its fused total alone, an observed variable with one term for
 # each observation, or that variable with the fused total standing in for its sum.
@@ -84,139 +84,160 @@ class Measure:
     width: float | None = None
 
 
-class Problem(Protocol):
-    """A model and the terms of its likelihood. Terms that are bound to be equal form one *pattern*."""
+class Graph(NamedTuple):
+    """A model in PyTensor: its reported variables, and the log-likelihood as one cheap ``total``.
+
+    ``observe`` adds the observed variable, with a term for each observation. It takes that total, or None.
+    """
+
+    reported: Mapping[str, Tensor]
+    total: Tensor
+    observe: Callable[[Tensor | None], None]
+
+
+class Problem(ABC):
+    """A model and the terms of its likelihood. Terms that are bound to be equal form one *pattern*.
+
+    Attributes
+    ----------
+    states
+        The labels of a categorical response.
+    dims, coords
+        The reported variables, which are identified, and their dimensions.
+    fixed
+        The entries of the variables that are not estimated, and so have no row in a summary.
+    methods
+        The point estimates on offer. The first stands for the model in a comparison.
+    choices
+        What the data decided about the parameters' layout or priors, as JSON values; or None.
+    pattern_of_row, pattern_counts
+        The pattern of each of ``terms.rows``, and the observations of each pattern.
+    """
+
+    terms: Terms
+    label: str
+    states: pd.Index | None = None
+    dims: Mapping[str, tuple[str, ...]]
+    coords: Mapping[str, pd.Index]
+    fixed: Mapping[str, Bools] = {}
+    measure = Measure("mass")
+    methods: tuple[Method, ...] = ("mle", "map")
+    choices: Any = None
+    pattern_of_row: Ints
+    pattern_counts: Floats
 
     @property
-    def terms(self) -> Terms: ...
-
-    @property
-    def states(self) -> pd.Index | None:
-        """The labels of a categorical response."""
-
-    @property
-    def dims(self) -> Mapping[str, tuple[str, ...]]:
-        """The reported variables, which are identified, and their dimensions."""
-
-    @property
-    def coords(self) -> Mapping[str, pd.Index]: ...
-
-    @property
-    def fixed(self) -> Mapping[str, Bools]:
-        """The entries of the variables that are not estimated, and so have no row in a summary."""
-
-    @property
-    def measure(self) -> Measure: ...
-
-    @property
+    @abstractmethod
     def dimension(self) -> int:
         """The number of parameters that these data identify, whether or not they are estimated as zero."""
 
-    @property
-    def methods(self) -> tuple[Method, ...]:
-        """The point estimates on offer. The first stands for the model in a comparison."""
+    @abstractmethod
+    def held_out(self, terms: Terms) -> Self:
+        """The same parameters, with other data."""
 
-    @property
-    def choices(self) -> Any:
-        """What the data decided about the parameters' layout or priors, as JSON values; or None."""
-
-    def settings(self) -> Mapping[str, Any]:
-        """The values of the model's arguments that by default are scaled to the data."""
-
-    @property
-    def pattern_of_row(self) -> Ints:
-        """The pattern of each of ``terms.rows``."""
-
-    @property
-    def pattern_counts(self) -> Floats: ...
-
+    @abstractmethod
     def observed(self) -> Any:
         """The response at each observation, as numbers; with a second axis if there are several series."""
 
+    @abstractmethod
     def caveats(self) -> list[str]:
         """What the user should be told before estimates are made from these data."""
 
+    @abstractmethod
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
 
-    def loglik_by_series(self, params: Params) -> pd.Series | None:
-        """If there are several."""
+    @abstractmethod
+    def process(self, batch: Params, is_sample: bool = True) -> Any:
+        """The `Process` at these parameters, which are posterior draws or else one point."""
 
+    @abstractmethod
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum: ...
 
+    @abstractmethod
     def standard_errors(self, params: Params, method: Method) -> Params:
         """At a maximum of the likelihood; NaN where there is no valid one."""
 
-    def has_flat_prior(self) -> bool: ...
+    @abstractmethod
+    def modes(self, progressbar: bool) -> list[Mode]:
+        """The distinct modes found. The chains start at the first."""
+
+    @abstractmethod
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        """A random start for a chain: a value for each free variable of the PyMC model."""
+
+    @abstractmethod
+    def _graph(self, for_sampler: bool) -> Graph:
+        """Add the parameters to the PyMC model in context."""
 
     def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
-        """Data and prior shapes are shared variables, so that one compiled function serves all sizes."""
+        """The sampler's holds data and settings as shared variables, so one compiled function serves all sizes."""
+        import pymc as pm
+
+        with pm.Model(coords=dict(self.coords)) as model:
+            graph = self._graph(for_sampler=likelihood == "total")
+            for name, value in graph.reported.items():
+                if name in self.dims and name not in model.named_vars:
+                    pm.Deterministic(name, value, dims=self.dims[name])
+            if likelihood == "total":
+                pm.Potential(OBSERVED, graph.total)
+            else:
+                graph.observe(graph.total if likelihood == "both" else None)
+        return model
+
+    def _one_pattern_each(self) -> None:
+        self.pattern_of_row = np.arange(len(self.terms.rows))
+        self.pattern_counts = self.terms.frequencies.astype(np.float64)
+
+    def settings(self) -> Mapping[str, Any]:
+        """The values of the model's arguments that by default are scaled to the data."""
+        return {}
+
+    def has_flat_prior(self) -> bool:
+        return False
+
+    def loglik_by_series(self, params: Params) -> pd.Series | None:
+        """If there are several."""
+        return None
 
     def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
         """Independent posterior draws of the reported and the free variables, if the model is conjugate."""
+        return None
 
-    def modes(self, progressbar: bool) -> list[Mode]:
-        """The distinct modes found. The chains start at the first."""
+    def start_for_optimisers(self) -> Params:
+        """Values of free variables, inside their ranges, from which a local search reaches the posterior mode."""
+        return {}
 
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         """The draws, with components that the model cannot tell apart in the order that they have at ``mode``.
 
         Any free variables among them move along.
         """
+        return draws
 
     def identified(self, params: Params) -> Params:
         """A user's parameters in the form that draws are reported in."""
-
-    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
-        """What the family finds wrong with draws, even if they converged."""
-
-    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
-        """A random start for a chain: a value for each free variable of the PyMC model."""
-
-    def start_for_optimisers(self) -> Params:
-        """Values of free variables, inside their ranges, from which a local search reaches the posterior mode."""
-
-    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
-        """New responses by draw and observation."""
-
-    def process(self, batch: Params, is_sample: bool) -> Process:
-        """The model at these parameters, which are posterior draws or else one point."""
-
-    def responsibilities(self, batch: Params) -> Derived: ...
-
-    @property
-    def has_lag_weights(self) -> bool: ...
-
-    def lag_weights(self, batch: Params) -> Derived: ...
-
-    def held_out(self, terms: Terms) -> "Problem":
-        """The same parameters, with other data."""
-
-
-class PlainDefaults:
-    """The parts of `Problem` that most families have no use for."""
-
-    fixed: Mapping[str, Bools] = {}
-    measure = Measure("mass")
-    methods: tuple[Method, ...] = ("mle", "map", "chi2")
-
-    def loglik_by_series(self, params: Params) -> pd.Series | None:
-        return None
-
-    def settings(self) -> Mapping[str, Any]:
-        return {}
-
-    def relabelled(self, draws: Params, mode: Mode) -> Params:
-        return draws
-
-    def start_for_optimisers(self) -> Params:
-        return {}
-
-    def identified(self, params: Params) -> Params:
         return params
 
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        """What the family finds wrong with draws, even if they converged."""
         return []
+
+    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
+        """New responses by draw and observation."""
+        return self.process(batch).predict(self.terms, free_running, rng)
+
+    def responsibilities(self, batch: Params) -> Derived:
+        raise DataError(f"{self.label} is no mixture of lags, so no one lag produces an observation. Use MTD or MTDg.")
+
+    @property
+    def has_lag_weights(self) -> bool:
+        return self.dims.get("weights") == ("lag",)
+
+    def lag_weights(self, batch: Params) -> Derived:
+        if "lag" not in self.dims.get("weights", ()):
+            raise DataError(f"{self.label} has no weight for each lag. See its summary(), or compare orders.")
+        return Derived([batch["weights"][:, None]], {dim: self.coords[dim] for dim in self.dims["weights"]})
 
 
 @runtime_checkable

@@ -54,9 +54,9 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
         return Sample(draws, exact, dims, statistics, Diagnostics("exact"))
 
     with collector_paused():
-        from bayesmtd.inference.graph_lock import GRAPH_LOCK
         from bayesmtd.inference.nuts import run_nuts
         from bayesmtd.inference.transforms import dims_in, without_spares
+        from bayesmtd.params.graph_lock import GRAPH_LOCK
 
     modes = problem.modes(settings.progressbar)
     with GRAPH_LOCK:
@@ -70,8 +70,8 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
 
 def sample_prior(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Params, dict[str, tuple[str, ...]]]:
     """Draws of the variables that a posterior has, and the dimensions of those with labels."""
-    from bayesmtd.inference.graph_lock import GRAPH_LOCK
     from bayesmtd.inference.transforms import dims_in, prior_draws, without_spares
+    from bayesmtd.params.graph_lock import GRAPH_LOCK
 
     with GRAPH_LOCK:
         model = problem.pymc_model("total")

@@ -14,8 +14,9 @@ from pytensor.compile import Mode
 from pytensor.graph import graph_replace, vectorize_graph
 
 from bayesmtd.arrays import Floats, Params, Tensor
-from bayesmtd.inference.graph_lock import GRAPH_LOCK
-from bayesmtd.inference.problem import ALL_ROWS, Problem
+from bayesmtd.inference.problem import Problem
+from bayesmtd.params.graph_lock import GRAPH_LOCK
+from bayesmtd.params.tables import ALL_ROWS
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 

@@ -12,7 +12,7 @@ from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
 from bayesmtd.results.fit import Fit
-from bayesmtd.spec import Spec
+from bayesmtd.spec import Spec, arguments_of
 
 
 def reproducing_call(fit: Fit) -> str:
@@ -66,8 +66,9 @@ def _keywords(options: dict[str, Any]) -> list[str]:
 
 def _code(value: Any) -> str:
     if isinstance(value, Spec):
-        module = "bm.weights" if type(value).__module__.startswith("bayesmtd.weights") else "bm"
-        return f"{module}.{type(value).__name__}({', '.join(_keywords(value._arguments()))})"
+        package, _, inner = type(value).__module__.partition(".")
+        module = next((f"bm.{name}." for name in ("weights", "components") if inner.startswith(name)), "bm.")
+        return f"{module * (package == 'bayesmtd')}{type(value).__name__}({', '.join(_keywords(arguments_of(value)))})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_code, value))}]"
     if isinstance(value, dict):

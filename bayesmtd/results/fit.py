@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesmtd import markup
 from bayesmtd.arrays import Params
+from bayesmtd.components.base import Component
 from bayesmtd.data.container import Data
 from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
 from bayesmtd.inference.diagnostics import Diagnostics
@@ -303,11 +304,11 @@ def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_s
     return Fit(model, problem, tree, result.diagnostics, settings.progressbar)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str], *, component: type[Component] | None = None) -> Fit:
     """Open a fit that `Fit.save` wrote. The file holds no pickle, so opening it runs no stored code."""
     from bayesmtd.results.storage import read_fit
 
-    model, problem, tree, diagnostics = read_fit(path)
+    model, problem, tree, diagnostics = read_fit(path, component)
     for note in skipped_history(problem):
         warn(f"{model.label}: {note}")
     return Fit(model, problem, tree, diagnostics)

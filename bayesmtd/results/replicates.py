@@ -96,8 +96,8 @@ class Study:
     def _truth(self, design: Problem, rng: np.random.Generator) -> Params:
         if self.params is not None:
             return batch_of_one(design.identified(self.model._problem_at(self.terms, self.params)[1]))
-        from bayesmtd.inference.graph_lock import GRAPH_LOCK
         from bayesmtd.inference.transforms import prior_draws
+        from bayesmtd.params.graph_lock import GRAPH_LOCK
 
         with GRAPH_LOCK:
             return prior_draws(design.pymc_model("total"), design.dims, 1, rng)

@@ -23,7 +23,7 @@ from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.results.protocol import ModelSpec
 from bayesmtd.results.records import check_data_record, refusing_nonsense
 from bayesmtd.results.tree import has_pointwise, observation_coords
-from bayesmtd.spec import spec_from_json, spec_to_json
+from bayesmtd.spec import Spec, spec_from_json, spec_to_json
 from bayesmtd.version import __version__
 
 FORMAT_NAME = "bayesmtd fit"
@@ -49,16 +49,18 @@ def write_fit(
     _write_atomically(stored, target)
 
 
-def read_fit(path: str | os.PathLike[str]) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
+def read_fit(
+    path: str | os.PathLike[str], own: type[Spec] | None
+) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
     stored = _open(Path(path).expanduser())
     with refusing_nonsense(path):
-        return _restored(stored)
+        return _restored(stored, own)
 
 
-def _restored(stored: xr.DataTree) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
+def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
     model_record, description, checks = (json.loads(stored.attrs[name]) for name in _JSON_ATTRIBUTES)
     check_data_record(description)
-    model = spec_from_json(model_record)
+    model = spec_from_json(model_record, own)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         problem = model._problem(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"])
@@ -74,12 +76,12 @@ def _restored(stored: xr.DataTree) -> tuple[ModelSpec, Problem, xr.DataTree, Dia
     groups = {}
     for node in stored.drop_nodes(_DATA_GROUP).subtree:
         group = node.to_dataset(inherit=False).drop_encoding()
-        own = {
+        fitting = {
             name: coord
             for name, coord in labels.items()
             if name in group.coords and group[name].shape == coord[1].shape
         }
-        groups[node.path] = group.assign_coords(own)
+        groups[node.path] = group.assign_coords(fitting)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {name: value for name, value in stored.attrs.items() if name not in _OWN_ATTRIBUTES}
     return model, problem, tree, Diagnostics(**checks | {"problems": tuple(checks["problems"])})

@@ -10,25 +10,30 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.spec import Spec
+from bayesmtd.spec import Spec, frozen
 
 type Concentration = float | tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class Placement:
     """Where a prior's variables go in a PyMC model.
 
-    ``hold`` turns an array into a tensor: a constant, or a shared variable that compiled code can swap.
-    ``table`` holds the transition rows that the weights mix.
+    ``to_tensor`` turns an array into a tensor: a constant, or a shared variable that compiled code can swap.
+    ``table`` holds the transition rows that the weights mix. With ``n_rows``, there are that many vectors of weights.
     """
 
     name: str
-    dim: str
+    dims: tuple[str, ...] | None
     size: int
     n_obs: int
-    hold: Callable[[Any], Tensor]
-    table: Tensor
+    to_tensor: Callable[[Any], Tensor]
+    table: Tensor = None
+    n_rows: int | None = None
+
+    def each(self, values: Any) -> Tensor:
+        """The settings of one vector, for all of them."""
+        return self.to_tensor(np.tile(values, (self.n_rows, 1)) if self.n_rows else np.asarray(values))
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +58,7 @@ class FreePrior(WeightPrior):
         return self._shapes(size)
 
     @abstractmethod
-    def _variable(self, site: Site) -> Tensor:
+    def _variable(self, place: Placement) -> Tensor:
         """Add the weights to the PyMC model in context."""
 
     @abstractmethod
@@ -76,11 +81,7 @@ def checked_concentration(value: Any, name: str, most_axes: int) -> Concentratio
     if shapes.ndim > most_axes or not shapes.size or not (np.isfinite(shapes) & (shapes > 0)).all():
         forms = ("a positive number", "or a list of them", "or a matrix of them")[: most_axes + 1]
         raise DataError(f"{name} must be {', '.join(forms)}; got {value!r}.")
-    return _frozen(shapes.tolist())
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+    return frozen(shapes.tolist())
 
 
 def describe_dirichlet(concentration: Any) -> str:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.weights.base import FreePrior, Site, checked_concentration, checked_number, describe_dirichlet
+from bayesmtd.weights.base import FreePrior, Placement, checked_concentration, checked_number, describe_dirichlet
 from bayesmtd.weights.sticks import StickMixture, stick_values
 
 # With a shape below this, NUTS crawls on PyMC's simplex, and the weights themselves can underflow.
@@ -17,16 +17,16 @@ _SMALLEST_SHAPE = 1e-3
 
 @dataclass(frozen=True, repr=False)
 class _AnyDirichlet(FreePrior):
-    def _variable(self, site: Site) -> Tensor:
+    def _variable(self, place: Placement) -> Tensor:
         import pymc as pm
 
-        shapes = self._shapes(site.size)
+        shapes = self._shapes(place.size)
         if shapes.min() < _SMALL_SHAPE:
-            return StickMixture.of_dirichlet(shapes).variable(site)
-        return pm.Dirichlet(site.name, site.hold(shapes), dims=site.dim)
+            return StickMixture.of_dirichlet(shapes).variable(place)
+        return pm.Dirichlet(place.name, place.each(shapes), dims=place.dims)
 
     def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
-        return stick_values(name, weights) if self._shapes(len(weights)).min() < _SMALL_SHAPE else {name: weights}
+        return stick_values(name, weights) if self._shapes(weights.shape[-1]).min() < _SMALL_SHAPE else {name: weights}
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayesmtd.errors import DataError, listing
-from bayesmtd.weights.base import FreePrior, WeightPrior
+from bayesmtd.weights.base import WeightPrior
 from bayesmtd.weights.decay import Fractional, Geometric, Power
 from bayesmtd.weights.dirichlet import DecayingDirichlet, Dirichlet
 from bayesmtd.weights.signed import Signed
@@ -43,13 +43,3 @@ def as_weight_prior(weights: Any) -> WeightPrior:
         f"weights= is the prior on the weights: an object from bm.weights, or one of {listing(SHORT_NAMES)}; "
         f"got {weights!r}. Values of the weights go in the params of loglik and simulate."
     )
-
-
-def dirichlet_prior(weights: Any, family: str) -> FreePrior:
-    prior = as_weight_prior(weights)
-    if not isinstance(prior, Dirichlet | DecayingDirichlet):
-        raise DataError(
-            f"{family} takes a Dirichlet prior on its weights, not {type(prior).__name__}. To favour few components, "
-            "use weights=bm.weights.Dirichlet(0.5)."
-        )
-    return prior

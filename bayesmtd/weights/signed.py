@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params, Tensor
-from bayesmtd.weights.base import FreePrior, Site
+from bayesmtd.weights.base import FreePrior, Placement
 
 
 def negative_room(table: Any) -> Any:
@@ -32,12 +32,12 @@ class Signed(FreePrior):
     def _shapes(self, size: int) -> Floats:
         return np.ones(size)
 
-    def _variable(self, site: Site) -> Tensor:
+    def _variable(self, place: Placement) -> Tensor:
         import pymc as pm
 
-        parts = pm.Dirichlet(f"{site.name}_parts", site.hold(np.ones((2, site.size))))
-        negative = pm.Beta(f"{site.name}_room_used", 1.0, 1.0) * negative_room(site.table)
-        return pm.Deterministic(site.name, (1 + negative) * parts[0] - negative * parts[1], dims=site.dim)
+        parts = pm.Dirichlet(f"{place.name}_parts", place.to_tensor(np.ones((2, place.size))))
+        negative = pm.Beta(f"{place.name}_room_used", 1.0, 1.0) * negative_room(place.table)
+        return pm.Deterministic(place.name, (1 + negative) * parts[0] - negative * parts[1], dims=place.dims)
 
     def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
         parts = np.maximum([weights, -weights], 0) + 0.02 / len(weights)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.weights.base import FreePrior, Site, checked_number
+from bayesmtd.weights.base import FreePrior, Placement, checked_number
 from bayesmtd.weights.sticks import StickMixture, later_sums, stick_values
 
 
@@ -62,8 +62,8 @@ class SDM(_SparsePrior):
         beta = "sqrt(observations)" if self.beta is None else f"{self.beta:g}"
         return f"sparse Dirichlet mixture: {self._describe_base()} * sum(weights ** {beta})"
 
-    def _variable(self, site: Site) -> Tensor:
-        return StickMixture.of_dirichlet(self._shapes(site.size), self.beta or math.sqrt(site.n_obs)).variable(site)
+    def _variable(self, place: Placement) -> Tensor:
+        return StickMixture.of_dirichlet(self._shapes(place.size), self.beta or math.sqrt(place.n_obs)).variable(place)
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,12 +98,12 @@ class SBM(_SparsePrior):
             f"Beta({self.eta:g}, 1) with {self.stop:g}, or else as in {self._describe_base()}"
         )
 
-    def _variable(self, site: Site) -> Tensor:
-        shapes, size, ones = self._shapes(site.size), site.size, np.ones(site.size - 1)
+    def _variable(self, place: Placement) -> Tensor:
+        shapes, size, ones = self._shapes(place.size), place.size, np.ones(place.size - 1)
         reached = (1 - (1 - self.stop) ** size) / self.stop if self.stop else size
         active_share = ((1 - self.skip) * reached + self.skip) / size
         first = np.array([shapes[:-1], ones, self.eta * ones])
         second = np.array([active_share * later_sums(shapes), self.eta * ones, ones])
         chances = np.outer([1 - self.skip - self.stop, self.skip, self.stop], ones)
         possible = chances[:, 0] > 0
-        return StickMixture(first[possible], second[possible], chances[possible]).variable(site)
+        return StickMixture(first[possible], second[possible], chances[possible]).variable(place)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params, Tensor
-from bayesmtd.weights.base import FreePrior, Site, checked_number
+from bayesmtd.weights.base import FreePrior, Placement, checked_number
 from bayesmtd.weights.sticks import later_sums
 
 
@@ -31,15 +31,17 @@ class StickBreaking(FreePrior):
         # The density of the shares is the last weight to the power alpha - 1.
         return np.append(np.ones(size - 1), self.alpha)
 
-    def _variable(self, site: Site) -> Tensor:
+    def _variable(self, place: Placement) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
-        shares = pm.Beta(f"{site.name}_shares", 1.0, site.hold(np.full(site.size - 1, self.alpha)))
-        left = pt.exp(pt.cumsum(pt.log1p(-shares)))
+        shares = pm.Beta(f"{place.name}_shares", 1.0, place.each(np.full(place.size - 1, self.alpha)))
+        left = pt.exp(pt.cumsum(pt.log1p(-shares), axis=-1))
         return pm.Deterministic(
-            site.name, pt.concatenate([shares[:1], shares[1:] * left[:-1], left[-1:]]), dims=site.dim
+            place.name,
+            pt.concatenate([shares[..., :1], shares[..., 1:] * left[..., :-1], left[..., -1:]], axis=-1),
+            dims=place.dims,
         )
 
     def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
-        return {f"{name}_shares": weights[:-1] / (weights[:-1] + later_sums(weights))}
+        return {f"{name}_shares": weights[..., :-1] / (weights[..., :-1] + later_sums(weights))}

@@ -9,7 +9,7 @@ from pymc.logprob.transforms import Transform
 from scipy.special import betaln, logsumexp
 
 from bayesmtd.arrays import Floats, Tensor
-from bayesmtd.weights.base import Site
+from bayesmtd.weights.base import Placement
 from bayesmtd.weights.sticks import StickMixture
 
 
@@ -31,26 +31,28 @@ class ShortTails(Transform):
 
 
 def log_weights(logits: Tensor) -> Tensor:
-    log_left = pt.cumsum(-pt.softplus(logits))
-    return pt.concatenate([log_left + logits, log_left[-1:]])
+    log_left = pt.cumsum(-pt.softplus(logits), axis=-1)
+    return pt.concatenate([log_left + logits, log_left[..., -1:]], axis=-1)
 
 
-def stick_logits(mixture: StickMixture, site: Site) -> Tensor:
+def stick_logits(mixture: StickMixture, place: Placement) -> Tensor:
     def draw(*parameters: Any, rng: np.random.Generator, size: Any) -> Floats:
         return mixture.draw(() if size is None else tuple(size), rng)
 
     constants = np.log(mixture.chances) - betaln(mixture.first, mixture.second)
     parameters = (mixture.first, mixture.second, constants, mixture.tilt, logsumexp(mixture.log_moments()))
     return pm.CustomDist(
-        f"{site.name}_logits",
-        *(site.hold(np.asarray(values, dtype=np.float64)) for values in parameters),
+        f"{place.name}_logits",
+        *(place.to_tensor(np.asarray(values, dtype=np.float64)) for values in parameters),
         logp=_logp,
         random=draw,
         signature="(b,k),(b,k),(b,k),(),()->(k)",
         default_transform=ShortTails(),
+        size=place.n_rows and (place.to_tensor(np.array(place.n_rows)),),
     )
 
 
 def _logp(logits: Tensor, first: Tensor, second: Tensor, constants: Tensor, tilt: Tensor, norm: Tensor) -> Tensor:
-    by_beta = constants - first * pt.softplus(-logits) - second * pt.softplus(logits)
-    return pt.logsumexp(by_beta, axis=0).sum() + pt.logsumexp(tilt * log_weights(logits)) - norm
+    by_beta = constants - first * pt.softplus(-logits)[..., None, :] - second * pt.softplus(logits)[..., None, :]
+    tilted = pt.logsumexp(tilt[..., None] * log_weights(logits), axis=-1)
+    return pt.logsumexp(by_beta, axis=-2).sum(axis=-1) + tilted - norm

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
-from bayesmtd.weights.base import Site
+from bayesmtd.weights.base import Placement
 
 
 def later_sums(values: Floats) -> Floats:
     """For each entry but the last, the sum of those after it."""
-    return np.cumsum(values[::-1])[::-1][1:]
+    return np.cumsum(values[..., ::-1], axis=-1)[..., -2::-1]
 
 
 def stick_values(name: str, weights: Floats) -> Params:
-    return {f"{name}_logits": np.log(weights[:-1] / later_sums(weights))}
+    return {f"{name}_logits": np.log(weights[..., :-1] / later_sums(weights))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,12 @@ class StickMixture:
     def of_dirichlet(cls, shapes: Floats, tilt: float = 0.0) -> "StickMixture":
         return cls(shapes[None, :-1], later_sums(shapes)[None], np.ones((1, len(shapes) - 1)), tilt)
 
-    def variable(self, site: Site) -> Tensor:
+    def variable(self, place: Placement) -> Tensor:
         import pymc as pm
 
         from bayesmtd.weights.stick_logits import log_weights, stick_logits
 
-        return pm.Deterministic(site.name, pm.math.exp(log_weights(stick_logits(self, site))), dims=site.dim)
+        return pm.Deterministic(place.name, pm.math.exp(log_weights(stick_logits(self, place))), dims=place.dims)
 
     def log_moments(self) -> Floats:
         """``log E[weight ** tilt]`` for each weight, before the tilt."""

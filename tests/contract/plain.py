@@ -1,6 +1,7 @@
 """For each public model, its plain version in models/, and that one's variables at a draw of ours."""
 
 import math
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -19,6 +20,7 @@ from models import (
     infinite_mtd,
     ldarma,
     log_linear_mtd,
+    lomax_mtd,
     mar,
     markov_chain,
     moving_average_mtd,
@@ -47,11 +49,26 @@ ANY_PRIORS = {"level": (0.0, 1.0), **ANY_SCALES}
 
 def plain_loglik(model, frame, draw):
     """``frame`` holds the responses, as codes or numbers, and then any covariates."""
+    if not getattr(model, "groups", None) or (type(model) is bm.MTD and model.covariates is None):
+        return _evaluated(_at(model, frame, draw).datalogp)
+    # Each term is that of the model without groups, at its own group's parameters.
+    total, groups = 0.0, levels(frame, [model.groups])[model.order :, 0]
+    for group in np.unique(groups):
+        own = {name.removeprefix("group_"): draw[name][group] for name in draw if name.startswith("group_")}
+        built = _at(replace(model, groups=None), frame, draw | own)
+        total += _evaluated(built.logp([built["y"]], sum=False)[0])[groups == group].sum()
+    return total
+
+
+def _at(model, frame, draw):
     y = frame.filter(regex=r"^y").to_numpy()
     built, values = plain(model, y if y.shape[1] > 1 else y[:, 0], frame, draw)
     known = {name: value for name, value in (draw | values).items() if name in built.named_vars}
-    shaped = {name: np.reshape(value, _shape(built[name])).astype(float) for name, value in known.items()}
-    return pytensor.function([], pm.do(built, shaped).datalogp, mode=UNOPTIMISED)()
+    return pm.do(built, {name: np.reshape(own, _shape(built[name])).astype(float) for name, own in known.items()})
+
+
+def _evaluated(graph):
+    return pytensor.function([], graph, mode=UNOPTIMISED)()
 
 
 def _shape(variable):
@@ -236,6 +253,11 @@ def _(model: bm.PoissonMTD, y, frame, p):
 @plain.register
 def _(model: bm.NegativeBinomialMTD, y, frame, p):
     return negative_binomial_mtd.build(y, model.order, 1.0), {}
+
+
+@plain.register
+def _(model: bm.Mixture, y, frame, p):
+    return lomax_mtd.build(y, model.order), {}
 
 
 @plain.register

@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 import bayesmtd as bm
-from bayesmtd.families.smooth import SmoothProblem
+from bayesmtd.families.gradient_problem import GradientProblem
 from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import Unconstrainer, flatten
+from case_studies.lomax import Lomax
 from tests.contract.plain import plain_loglik
 from tests.helpers import INTERPRETED, UNOPTIMISED, assert_the_summary_follows_the_axes, ignoring
 from validation.batches import study_of
@@ -83,7 +84,9 @@ def test_every_public_model_and_prior_is_in_the_list():
 
 def test_the_likelihood_is_the_plain_models(trial):
     draw = trial.draw()
-    numbers = trial.frame.astype(dict.fromkeys(trial.data.columns, int if "sigma" not in draw else float))
+    numbers = trial.frame.astype(
+        dict.fromkeys(trial.data.columns, float if trial.model._response_kind == "measurements" else int)
+    )
     names = {*trial.fit._problem.dims, "first_weight"} & set(draw)
     expected = plain_loglik(trial.model, numbers, {name: draw[name].to_numpy() for name in names})
     assert trial.model.loglik(trial.data, draw) == pytest.approx(expected, rel=1e-7)
@@ -109,8 +112,8 @@ def test_the_compiled_gradient_and_the_numpy_prior(trial):
     point = to_point(start)
     differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(point))]
     np.testing.assert_allclose(density(point)[1], differences, rtol=1e-5, atol=1e-5)
-    if isinstance(problem, SmoothProblem):
-        space, loglik = problem.space, problem._loglik()
+    if isinstance(problem, GradientProblem):
+        space, loglik = problem.space, problem.loglik_of()
         points = np.random.default_rng(0).normal(0, 0.5, (3, space.size))
         gaps = [
             space.height(at, loglik, "coordinates")[0] - density(to_point(space.free_values(at)))[0] for at in points
@@ -137,7 +140,7 @@ def test_the_maximum_beats_the_truth_and_every_draw(trial):
 
 def test_a_saved_fit_opens_whole(trial, tmp_path):
     trial.fit.save(tmp_path / "fit.nc")
-    back = bm.load(tmp_path / "fit.nc")
+    back = bm.load(tmp_path / "fit.nc", component=Lomax)
     assert (back.model, back.diagnostics, back.settings) == (trial.model, trial.fit.diagnostics, trial.fit.settings)
     xr.testing.assert_identical(back.idata, trial.fit.idata)
     assert back.score(trial.data) == pytest.approx(trial.fit.score(trial.data), rel=1e-12)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayesmtd.families.categorical.core.sources import ContextTree, Source
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.model import MixtureModel
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.sources.context_trees import ContextTree, Source
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +31,6 @@ class Independence(MixtureModel):
     def _describe(self) -> list[str]:
         return ["P(y[t] = c) = transition[c]", self._describe_rows("transition")]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         row = FreeRows(states, {"transition": {}}, self._row_prior(states)[:1])
-        return Mixture([Source((), ContextTree.complete(0, len(states)))], row)
+        return TableMixture([Source((), ContextTree.complete(0, len(states)))], row)

@@ -1,7 +1,7 @@
 """The full Markov chain."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,16 @@ from bayesmtd.data.patterns import distinct_histories
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.categorical.core.histories import history_labels, parse_histories
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
-from bayesmtd.families.categorical.core.sources import ContextTree, Source, all_contexts
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.model import MixtureModel
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.lags import checked_order
 from bayesmtd.kernels.contexts import NONE
+from bayesmtd.params import given
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.sources.context_trees import ContextTree, Source, all_contexts
+from bayesmtd.sources.histories import history_labels, parse_histories
+from bayesmtd.sources.lags import describe_history, first_order_or_lags, lags_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,40 +40,45 @@ class MarkovChain(MixtureModel):
         recent state and the next.
     """
 
-    order: int = 1
+    order: int | None = 1
+    lags: Sequence[int] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set(order=checked_order(self.order))
+        self._set(**first_order_or_lags(self.order, self.lags, "MarkovChain"))
         super().__post_init__()
 
     @property
     def _lags(self) -> tuple[int, ...]:
-        return tuple(range(1, self.order + 1))
+        return lags_of(self)
+
+    @property
+    def _depth(self) -> int:
+        return len(self._lags)
 
     def _describe(self) -> list[str]:
-        history = "y[t-1]" if self.order == 1 else f"y[t-{self.order}] to y[t-1]"
+        history = describe_history(self._lags)
         return [f"P(y[t] = c | past) = transition[{history}, c]", self._describe_rows("each row of transition")]
 
-    def _layout(self, states: pd.Index) -> Mixture:
-        return self._over(all_contexts(self.order, len(states)), states)
+    def _layout(self, states: pd.Index) -> TableMixture:
+        return self._over(all_contexts(self._depth, len(states)), states)
 
-    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> Mixture:
-        if self.order == 1:
+    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> TableMixture:
+        if self._depth == 1:
             return self._layout(coded.states)
         return self._over(distinct_histories(coded, terms, self._lags), coded.states)
 
-    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[Mixture, Params]:
-        if self.order == 1:
+    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[TableMixture, Params]:
+        if self._depth == 1:
             return super()._layout_for_params(states, params)
         given.check_names(params, ["transition"])
         labels = given.labels_of(params["transition"], "from_state")
         if labels is not None:
-            mixture = self._over(parse_histories(labels, states, self.order), states)
+            mixture = self._over(parse_histories(labels, states, self._depth), states)
             return mixture, mixture.checked(params)
         table, size = given.as_floats(params["transition"], "transition"), len(states)
-        if table.shape not in ((size**self.order, size), (size,) * (self.order + 1)):
+        if table.shape not in ((size**self._depth, size), (size,) * (self._depth + 1)):
             raise DataError(
-                f"params['transition'] has shape {table.shape}. Give a row for each of the {size**self.order:,} "
+                f"params['transition'] has shape {table.shape}. Give a row for each of the {size**self._depth:,} "
                 "histories, sorted by the oldest state first, or labelled rows as in estimate.params."
             )
         return super()._layout_for_params(states, {"transition": table.reshape(-1, size)})
@@ -89,14 +94,14 @@ class MarkovChain(MixtureModel):
             )
         return problem, values
 
-    def _over(self, contexts: Ints, states: pd.Index) -> Mixture:
+    def _over(self, contexts: Ints, states: pd.Index) -> TableMixture:
         prior = self._row_prior(states)
-        if self.order == 1:
+        if self._depth == 1:
             rows = FreeRows(states, {"transition": {"from_state": states}}, prior)
-            return Mixture([Source((1,), ContextTree.of(contexts, len(states)))], rows)
+            return TableMixture([Source(self._lags, ContextTree.of(contexts, len(states)))], rows)
         # Any other history stops at its most recent state, which selects one of the spare rows.
-        fallbacks = np.full((len(states), self.order), NONE)
+        fallbacks = np.full((len(states), self._depth), NONE)
         fallbacks[:, 0] = np.arange(len(states))
         source = Source(self._lags, ContextTree.of(np.concatenate([contexts, fallbacks]), len(states)))
         parts = {"transition": {"from_state": history_labels(contexts, states)}}
-        return Mixture([source], FreeRows(states, parts, prior[contexts[:, 0]], spare_prior=prior))
+        return TableMixture([source], FreeRows(states, parts, prior[contexts[:, 0]], spare_prior=prior))

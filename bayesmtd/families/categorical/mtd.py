@@ -1,19 +1,13 @@
 """The mixture transition distribution model (Raftery 1985)."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import pandas as pd
 
-from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.mixture.extensible import ExtensibleLagModel
-from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import describe_weights
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.conditional.lag_extensions import LagExtension, WithGroups
-from bayesmtd.weights.base import checked_number
-
-_GROUP_SCALE = 0.5
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.params.weights import describe_weights
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,24 +45,7 @@ class MTD(ExtensibleLagModel):
       each row of transition ~ Dirichlet(1)
     """
 
-    groups: str | None = field(default=None, kw_only=True)
-    group_scale: float | None = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.groups is not None and (not isinstance(self.groups, str) or self.covariates is not None):
-            raise DataError(f"groups names one column, and does not go with covariates; got {self.groups!r}.")
-        if self.group_scale is not None:
-            if self.groups is None:
-                raise DataError("group_scale is the prior on how groups differ. Name their column with groups=.")
-            self._set(group_scale=checked_number(self.group_scale, "group_scale"))
-        super().__post_init__()
-
-    @property
-    def _extension(self) -> LagExtension | None:
-        if self.groups is None:
-            return self._with_covariates(shared=True)
-        priors: dict[str, Any] = {"weights": self.weights, "concentration": self.concentration}
-        return WithGroups(self.label, self._lags, self.groups, self.group_scale or _GROUP_SCALE, **priors)
+    _SHARES_MATRIX = True
 
     def _describe(self) -> list[str]:
         return [
@@ -77,6 +54,6 @@ class MTD(ExtensibleLagModel):
             self._describe_rows("each row of transition"),
         ]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         rows = FreeRows(states, {"transition": {"from_state": states}}, self._row_prior(states))
-        return Mixture(self._sources(states, shared=True), rows, self._weight_form, propagates=self._propagates)
+        return TableMixture(self._sources(states, shared=True), rows, self._weight_form, propagates=self._propagates)

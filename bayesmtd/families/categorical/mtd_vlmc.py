@@ -10,19 +10,16 @@ import pandas as pd
 from bayesmtd.arrays import Params
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.core import contexts as ctx
-from bayesmtd.families.categorical.core.sources import ContextTree, Source
-from bayesmtd.families.categorical.core.tree_search import best_contexts
-from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import (
-    MixtureModel,
-    checked_prior,
-    describe_weights,
-    refuse_signed,
-    weight_form,
-)
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.lags import checked_order
+from bayesmtd.errors import DataError
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.families.categorical.mixture.model import MixtureModel
+from bayesmtd.params.refusals import Refused, checked_prior
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.params.weights import describe_weights, weight_form
+from bayesmtd.sources import contexts as ctx
+from bayesmtd.sources.context_trees import ContextTree, Source
+from bayesmtd.sources.lags import describe_lags, lags_of, order_or_lags
+from bayesmtd.sources.tree_search import best_contexts
 from bayesmtd.weights import Dirichlet, WeightPrior
 
 
@@ -41,15 +38,17 @@ class MTDVLMC(MixtureModel):
         As in `MTD`.
     """
 
-    order: int
+    order: int | None = None
     contexts: Sequence[Any] | None = None
     _: KW_ONLY
+    lags: Sequence[int] | None = None
     weights: WeightPrior | str = Dirichlet()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
-        self._set(order=checked_order(self.order))
-        self._set(weights=checked_prior(self.weights, self.order))
-        refuse_signed(self.weights, "MTDVLMC")
+        self._set(**order_or_lags(self.order, self.lags, "MTDVLMC"))
+        self._set(weights=checked_prior(self.weights, len(lags_of(self)), "MTDVLMC", Refused.SIGNED_MATRICES))
+        if self.lags and self.contexts is None:
+            raise DataError("The search for contexts goes up to an order. With lags=, name them in contexts=.")
         if self.contexts is not None:
             self._set(contexts=ctx.frozen_contexts(self.contexts))
         super().__post_init__()
@@ -59,35 +58,39 @@ class MTDVLMC(MixtureModel):
 
     @property
     def _lags(self) -> tuple[int, ...]:
-        return tuple(range(1, 1 + max(self.order, ctx.longest_history(self.contexts) if self.contexts else 0)))
+        return tuple(
+            sorted({*lags_of(self), *range(1, 1 + (ctx.longest_history(self.contexts) if self.contexts else 0))})
+        )
 
     def _describe(self) -> list[str]:
         return [
             "P(y[t] = c | past) = context_transition[the longest context that matches, c] or, if none does,",
-            f"  sum over g = 1 to {self.order} of weights[g] * transition[y[t-g], c]",
+            f"  sum over {describe_lags(lags_of(self))} of weights[g] * transition[y[t-g], c]",
             describe_weights("weights", self.weights),
             self._describe_rows("each row of transition and of context_transition"),
         ]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         return self._over(ctx.coded_contexts(self.contexts, states), states)
 
-    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> Mixture:
+    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> TableMixture:
         if self.contexts is not None:
             return self._layout(coded.states)
-        leaves = best_contexts(coded, terms, self.order) if choices is None else ctx.restored(choices)
-        return self._over([leaf for leaf in leaves if len(leaf[0]) < self.order], coded.states)
+        leaves = best_contexts(coded, terms, self._memory) if choices is None else ctx.restored(choices)
+        return self._over([leaf for leaf in leaves if len(leaf[0]) < self._memory], coded.states)
 
-    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[Mixture, Params]:
+    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[TableMixture, Params]:
         if self.contexts is not None:
             return super()._layout_for_params(states, params)
         has_contexts = isinstance(params, Mapping) and "context_transition" in params
-        contexts = ctx.contexts_in(params, "context_transition", "context", states, self.order) if has_contexts else []
+        contexts = (
+            ctx.contexts_in(params, "context_transition", "context", states, self._memory) if has_contexts else []
+        )
         layout = self._over(contexts, states)
         return layout, layout.checked(params)
 
-    def _over(self, contexts: list[ctx.Context], states: pd.Index) -> Mixture:
-        m, prior, lags = len(states), self._row_prior(states), self._lags[: self.order]
+    def _over(self, contexts: list[ctx.Context], states: pd.Index) -> TableMixture:
+        m, prior, lags = len(states), self._row_prior(states), lags_of(self)
         parts, exceptions = {"transition": {"from_state": states}}, None
         if contexts:
             parts["context_transition"] = {"context": ctx.context_labels(contexts, states)}
@@ -95,4 +98,4 @@ class MTDVLMC(MixtureModel):
         rows = FreeRows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
         tree, weights = ContextTree.complete(1, m), weight_form(self.weights, pd.Index(lags, name="lag"))
         choices = contexts if self.contexts is None else None
-        return Mixture([Source((lag,), tree) for lag in lags], rows, weights, exceptions, choices=choices)
+        return TableMixture([Source((lag,), tree) for lag in lags], rows, weights, exceptions, choices=choices)

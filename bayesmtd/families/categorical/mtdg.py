@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.families.categorical.mixture.extensible import ExtensibleLagModel
-from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import describe_weights, prior_for_own_tables
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.families.categorical.mixture.model import prior_for_own_tables
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.conditional.lag_extensions import LagExtension
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.params.weights import describe_weights
 from bayesmtd.weights import WeightPrior
 
 
@@ -24,12 +24,10 @@ class MTDg(ExtensibleLagModel):
     ``P(y[t] = c | past) = intercept[c] + sum over g of weights[g] * transition[g, y[t-g], c]``
 
     There a weight is zero exactly when its lag has no effect, and the weights and the intercept together
-    sum to one. The arguments are those of `MTD`, but for ``groups``.
+    sum to one. The arguments are those of `MTD`.
     """
 
-    @property
-    def _extension(self) -> LagExtension | None:
-        return self._with_covariates(shared=False)
+    _SHARES_MATRIX = False
 
     def _describe(self) -> list[str]:
         return [
@@ -42,7 +40,7 @@ class MTDg(ExtensibleLagModel):
     def _checked_prior(self, size: int) -> WeightPrior:
         return prior_for_own_tables(self.weights, size, "MTDg")
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         self._check_rows(len(self._lags) * len(states), states)
         weights, prior = self._weight_form, np.tile(self._row_prior(states), (len(self._lags), 1))
         rows = FreeRows(states, {"transition": {"lag": weights.labels, "from_state": states}}, prior)

@@ -9,10 +9,13 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, first_of
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import LagModel, describe_weights, refuse_signed
-from bayesmtd.families.categorical.mixture.table_forms import TableForm
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.families.categorical.mixture.model import LagModel
+from bayesmtd.params import given
+from bayesmtd.params.refusals import Refused, checked_prior
+from bayesmtd.params.tables import TableForm
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.weights import WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,9 +27,8 @@ class Pegram(LagModel):
     of `MTD`, and ``concentration`` is the Dirichlet prior on ``marginal``.
     """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        refuse_signed(self.weights, "Pegram")
+    def _checked_prior(self, size: int) -> WeightPrior:
+        return checked_prior(self.weights, size, "Pegram", Refused.SIGNED_MATRICES)
 
     @property
     def _concentration_axes(self) -> int:
@@ -41,9 +43,9 @@ class Pegram(LagModel):
             self._describe_rows("marginal"),
         ]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         table = CopyOrDraw(states, self._row_prior(states)[0])
-        return Mixture(self._sources(states, shared=True), table, self._weight_form, propagates=self._propagates)
+        return TableMixture(self._sources(states, shared=True), table, self._weight_form, propagates=self._propagates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +105,12 @@ class CopyOrDraw(TableForm):
     def start(self, counts: Floats) -> Floats:
         return np.append([1.0, 1.0], counts.sum(axis=0))
 
-    def variable(self, prefix: str, hold: Callable[[Any], Tensor], flat: bool) -> Tensor:
+    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
         import pymc as pm
 
         persistence = pm.Beta("persistence", 1.0, 1.0)
-        marginal = pm.Dirichlet("marginal", hold(self.concentration), dims="to_state")
-        table = persistence * hold(np.eye(self.n_rows)) + (1 - persistence) * marginal
+        marginal = pm.Dirichlet("marginal", to_tensor(self.concentration), dims="to_state")
+        table = persistence * to_tensor(np.eye(self.n_rows)) + (1 - persistence) * marginal
         return pm.Deterministic("transition", table, dims=self.dims["transition"])
 
     def free_values(self, prefix: str, point: Floats) -> Params:

@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core.sources import ContextTree, Source, all_contexts
-from bayesmtd.families.categorical.mixture.layout import Mixture
-from bayesmtd.families.categorical.mixture.model import (
-    MixtureModel,
-    describe_weights,
-    prior_for_own_tables,
-    weight_form,
-)
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.families.categorical.mixture.model import MixtureModel, prior_for_own_tables
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.lags import checked_lags
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.params.weights import describe_weights, weight_form
+from bayesmtd.sources.context_trees import ContextTree, Source, all_contexts
+from bayesmtd.sources.lags import checked_lags
 from bayesmtd.weights import Dirichlet, WeightPrior
 
 
@@ -64,7 +60,7 @@ class SubsetMTD(MixtureModel):
             "reported in the reduced form: intercept[c] + sum of weights[s] * transition[the states at s, c]",
         ]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         m = len(states)
         self._check_rows(sum(m ** len(subset) for subset in self.subsets), states)
         sources, last_states = [], []

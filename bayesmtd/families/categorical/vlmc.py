@@ -10,13 +10,13 @@ from bayesmtd.arrays import Params
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core import contexts as ctx
-from bayesmtd.families.categorical.core.sources import Source
-from bayesmtd.families.categorical.core.tree_search import best_contexts
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.model import MixtureModel
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
-from bayesmtd.families.lags import checked_order
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.sources import contexts as ctx
+from bayesmtd.sources.context_trees import Source
+from bayesmtd.sources.lags import checked_order
+from bayesmtd.sources.tree_search import best_contexts
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,26 +64,26 @@ class VLMC(MixtureModel):
         formula = "P(y[t] = c | past) = transition[the longest context that matches, c]"
         return [formula, *found, self._describe_rows("each row of transition")]
 
-    def _layout(self, states: pd.Index) -> Mixture:
+    def _layout(self, states: pd.Index) -> TableMixture:
         return self._over(ctx.coded_contexts(self.contexts, states), states)
 
-    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> Mixture:
+    def _layout_for_data(self, coded: Coded, terms: Terms, choices: Any) -> TableMixture:
         if self.max_order is None:
             return self._layout(coded.states)
         found = best_contexts(coded, terms, self.max_order) if choices is None else ctx.restored(choices)
         return self._over(found, coded.states)
 
-    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[Mixture, Params]:
+    def _layout_for_params(self, states: pd.Index, params: Mapping[Any, Any]) -> tuple[TableMixture, Params]:
         if self.max_order is None:
             return super()._layout_for_params(states, params)
         layout = self._over(ctx.contexts_in(params, "transition", "from_state", states, self.max_order), states)
         return layout, layout.checked(params)
 
-    def _over(self, contexts: list[ctx.Context], states: pd.Index) -> Mixture:
+    def _over(self, contexts: list[ctx.Context], states: pd.Index) -> TableMixture:
         if not ctx.cover_everything(contexts, len(states)):
             contexts = [*contexts, ((),)]
         is_found = self.contexts is None
         parts = {"transition": {"from_state": ctx.context_labels(contexts, states)}}
         rows = FreeRows(states, parts, ctx.context_priors(contexts, self._row_prior(states)), expects_unread=is_found)
         source = Source(self._lags[: max(ctx.longest_history(contexts), 1)], ctx.context_tree(contexts, len(states)))
-        return Mixture([source], rows, choices=contexts if is_found else None)
+        return TableMixture([source], rows, choices=contexts if is_found else None)

@@ -6,13 +6,14 @@ from dataclasses import KW_ONLY, dataclass
 from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.conditional.core.model import ConditionalModel
-from bayesmtd.families.conditional.core.reading import Reading
-from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.scores.logits import LogitLayout, LogitProblem
-from bayesmtd.families.lags import checked_order
+from bayesmtd.params.refusals import OWN_TABLES, checked_prior
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.lags import first_order_or_lags, lags_of
+from bayesmtd.sources.listing import Sources
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import checked_number
-from bayesmtd.weights.names import dirichlet_prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,23 +40,24 @@ class GMMC(ConditionalModel):
     """
 
     covariates: str | Sequence[str]
-    order: int = 1
+    order: int | None = 1
     _: KW_ONLY
+    lags: Sequence[int] | None = None
     scale: float = 1.0
     intercept_scale: float = 2.0
     weights: WeightPrior | str = Dirichlet()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
-        self._set(covariates=checked_covariates(self.covariates), order=checked_order(self.order))
-        self._set(weights=dirichlet_prior(self.weights, "GMMC"))
+        self._set(covariates=checked_covariates(self.covariates), **first_order_or_lags(self.order, self.lags, "GMMC"))
+        self._set(weights=checked_prior(self.weights, None, "GMMC", *OWN_TABLES))
         self._set(**{name: checked_number(getattr(self, name), name) for name in ("scale", "intercept_scale")})
 
     @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, tuple(range(1, self.order + 1)), "any", formula=formula_of(self.covariates))
+    def _reading(self) -> Sources:
+        return Sources(self.label, lags_of(self), "any", formula=formula_of(self.covariates))
 
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> LogitLayout:
-        return LogitLayout(scheme, terms, dirichlet_prior(self.weights, "GMMC"), (self.intercept_scale, self.scale))
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> LogitLayout:
+        return LogitLayout(scheme, terms, self.weights, (self.intercept_scale, self.scale))
 
     def _bound(self, layout: LogitLayout, terms: Terms) -> LogitProblem:
         return LogitProblem(layout, terms)
@@ -64,7 +66,7 @@ class GMMC(ConditionalModel):
         return [
             "P(y[j, t] = c | past, x) = sum over components g of weights[j, g] * softmax(scores[j, g, state of g])[c]",
             "scores = intercept + x[t] @ coefficient",
-            f"weights ~ {dirichlet_prior(self.weights, 'GMMC')._describe()}",
+            describe_weights("weights", self.weights),
             f"each log odds at the covariates' means ~ Normal(0, {self.intercept_scale:g})",
             f"its slope on each standardised covariate ~ Normal(0, {self.scale:g})",
         ]

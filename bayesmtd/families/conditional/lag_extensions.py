@@ -1,23 +1,32 @@
 """What `MTD` and `MTDg` become with ``covariates=`` or ``groups=``."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from bayesmtd.data.formulas import formula_of
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.conditional.core.reading import Reading
-from bayesmtd.families.conditional.core.scheme import Scheme
-from bayesmtd.families.conditional.pooled.layout import SD_LOG_SD, PooledLayout
+from bayesmtd.families.conditional.pooled.layout import PooledLayout
 from bayesmtd.families.conditional.pooled.problem import PooledProblem
+from bayesmtd.families.conditional.tables.layout import TableLayout
 from bayesmtd.families.conditional.tables.model import REDUCED_FORM, TableModel
-from bayesmtd.families.lags import describe_lags
+from bayesmtd.families.conditional.tables.problem import TableProblem
+from bayesmtd.params.pooling import DEFAULT_SCALE, describe_pooling
+from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.lags import describe_lags
+from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
 class LagExtension(TableModel):
-    """``name`` is the label of the user's model."""
+    """Each covariate is one more component (Bolano 2020). ``name`` is the label of the user's model."""
 
     name: str
     lags: tuple[int, ...]
+    shared: bool
+    covariates: str | tuple[str, ...] | None
+    groups: str | None
+    group_scale: float | None
 
     @property
     def label(self) -> str:
@@ -25,58 +34,37 @@ class LagExtension(TableModel):
 
     @property
     def _family(self) -> str:
-        return "With covariates or groups, the model"
-
-
-@dataclass(frozen=True, repr=False)
-class WithCovariates(LagExtension):
-    """Each covariate is one more component (Bolano 2020)."""
-
-    covariates: str | tuple[str, ...]
-    shared: bool
+        return "MTD" if self.shared else "MTDg"
 
     @property
     def _shares_matrix(self) -> bool:
         return self.shared
 
     @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, self.lags, factors=formula_of(self.covariates).crossings())
-
-    def _describe(self) -> list[str]:
-        matrix = f"transition[{'' if self.shared else 'g, '}y[t-g], c]"
-        return [
-            f"P(y[t] = c | past, x) = sum over {describe_lags(self.lags)} of weights[g] * {matrix}",
-            "  + sum over covariates h of weights[h] * covariate_transition[the level of h at t, c]",
-            *self._describe_priors(),
-            REDUCED_FORM,
-        ]
-
-
-@dataclass(frozen=True, repr=False)
-class WithGroups(LagExtension):
-    groups: str
-    group_scale: float
+    def _refusals(self) -> tuple[Refused, ...]:
+        return GROUPED if self.covariates is None else OWN_TABLES
 
     @property
-    def _shares_matrix(self) -> bool:
-        return True
+    def _reading(self) -> Sources:
+        factors = () if self.covariates is None else formula_of(self.covariates).crossings()
+        return Sources(self.label, self.lags, factors=factors, groups=self.groups)
 
-    @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, self.lags, groups=self.groups)
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> TableLayout | PooledLayout:
+        if self.groups is None:
+            return TableLayout(scheme, self._prior)
+        return PooledLayout(scheme, self._prior, self.group_scale or DEFAULT_SCALE)
 
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> PooledLayout:
-        return PooledLayout(scheme, self._prior, self.group_scale)
-
-    def _bound(self, layout: PooledLayout, terms: Terms) -> PooledProblem:
-        return PooledProblem(layout, terms)
+    def _bound(self, layout: Any, terms: Terms) -> TableProblem | PooledProblem:
+        return TableProblem(layout, terms) if self.groups is None else PooledProblem(layout, terms)
 
     def _describe(self) -> list[str]:
+        matrix, has_covariates = f"transition[{'' if self.shared else 'g, '}y[t-g], c]", self.covariates is not None
+        over = describe_lags(self.lags)
         return [
-            f"P(y[t] = c | past, group u) = sum over {describe_lags(self.lags)} of "
-            "group_weights[u, g] * group_transition[u, y[t-g], c]",
-            "a group's log odds ~ Normal(those of weights and transition, weights_sd and transition_sd)",
+            f"P(y[t] = c | past{', x' * has_covariates}) = sum over {over} of weights[g] * {matrix}",
+            *["  + sum over covariates h of weights[h] * covariate_transition[the level of h at t, c]"]
+            * has_covariates,
             *self._describe_priors(),
-            f"weights_sd, transition_sd ~ LogNormal(log {self.group_scale:g}, {SD_LOG_SD})",
+            *([] if self.groups is None else describe_pooling(self.groups, self.group_scale)),
+            *[REDUCED_FORM] * (has_covariates or not self.shared),
         ]

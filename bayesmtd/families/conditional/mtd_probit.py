@@ -7,10 +7,10 @@ from typing import Any
 from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.conditional.core.model import ConditionalModel
-from bayesmtd.families.conditional.core.reading import Reading
-from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.scores.probit import ProbitLayout, ProbitProblem
-from bayesmtd.families.lags import checked_order
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.lags import first_order_or_lags, lags_of
+from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
 
 
@@ -30,20 +30,22 @@ class MTDProbit(ConditionalModel):
     """
 
     covariates: str | Sequence[str] | None = None
-    order: int = 1
+    order: int | None = 1
     _: KW_ONLY
+    lags: Sequence[int] | None = None
     scale: float = 1.0
 
     def __post_init__(self) -> None:
         covariates: Any = None if self.covariates is None else checked_covariates(self.covariates)
-        self._set(covariates=covariates, order=checked_order(self.order), scale=checked_number(self.scale, "scale"))
+        self._set(covariates=covariates, scale=checked_number(self.scale, "scale"))
+        self._set(**first_order_or_lags(self.order, self.lags, "MTDProbit"))
 
     @property
-    def _reading(self) -> Reading:
+    def _reading(self) -> Sources:
         formula = None if self.covariates is None else formula_of(self.covariates)
-        return Reading(self.label, tuple(range(1, self.order + 1)), "any", formula=formula)
+        return Sources(self.label, lags_of(self), "any", formula=formula)
 
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> ProbitLayout:
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> ProbitLayout:
         return ProbitLayout(scheme, terms, self.scale)
 
     def _bound(self, layout: ProbitLayout, terms: Terms) -> ProbitProblem:

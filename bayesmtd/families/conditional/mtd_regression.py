@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.errors import DataError
-from bayesmtd.families.conditional.core.reading import Reading
 from bayesmtd.families.conditional.tables.model import REDUCED_FORM, TableModel
+from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,8 +32,8 @@ class MTDRegression(TableModel):
         super().__post_init__()
 
     @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, factors=formula_of(self.predictors).crossings())
+    def _reading(self) -> Sources:
+        return Sources(self.label, factors=formula_of(self.predictors).crossings())
 
     def _describe(self) -> list[str]:
         formula = "P(y = c | x) = sum over predictors h of weights[h] * transition[the level of h, c]"

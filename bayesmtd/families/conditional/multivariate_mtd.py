@@ -1,10 +1,11 @@
 """The multivariate MTD (Ching, Fung & Ng 2002)."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from bayesmtd.families.conditional.core.reading import Reading
 from bayesmtd.families.conditional.tables.model import REDUCED_FORM, TableModel
-from bayesmtd.families.lags import checked_order
+from bayesmtd.sources.lags import describe_lags, first_order_or_lags, lags_of
+from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,16 +27,18 @@ class MultivariateMTD(TableModel):
         The Dirichlet prior on each row of a matrix: one number, or one for each next state.
     """
 
-    order: int = 1
+    order: int | None = 1
+    lags: Sequence[int] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set(order=checked_order(self.order))
+        self._set(**first_order_or_lags(self.order, self.lags, "MultivariateMTD"))
         super().__post_init__()
 
     @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, tuple(range(1, self.order + 1)), series="several")
+    def _reading(self) -> Sources:
+        return Sources(self.label, lags_of(self), series="several")
 
     def _describe(self) -> list[str]:
-        formula = f"sum over series k and g = 1 to {self.order} of weights[j, k, g] * transition[j, k, g, y[k, t-g], c]"
+        over = describe_lags(lags_of(self))
+        formula = f"sum over series k and {over} of weights[j, k, g] * transition[j, k, g, y[k, t-g], c]"
         return [f"P(y[j, t] = c | past) = {formula}", *self._describe_priors(), REDUCED_FORM]

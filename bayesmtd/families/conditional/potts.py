@@ -12,19 +12,19 @@ from bayesmtd.arrays import Ints, Params
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, true_or_false
-from bayesmtd.families.conditional.core.layout import ConditionalLayout, Rule
-from bayesmtd.families.conditional.core.scheme import Scheme
+from bayesmtd.families.conditional.core.layout import ConditionalLayout, TransitionLaw
 from bayesmtd.families.conditional.core.spatial import SpatialModel
 from bayesmtd.families.conditional.scores.layout import Effect, ScoreLayout, state_contrasts
 from bayesmtd.families.conditional.scores.problem import ScoreProblem
 from bayesmtd.kernels.conditional import SOFTMAX
+from bayesmtd.sources.coding import CodedSources
 from bayesmtd.weights.base import checked_number
 
 
 class PottsLayout(ScoreLayout):
     link = SOFTMAX
 
-    def __init__(self, scheme: Scheme, field: bool, scale: float) -> None:
+    def __init__(self, scheme: CodedSources, field: bool, scale: float) -> None:
         self._standardise(scheme, None)
         self._scale = scale
         dims: dict[str, tuple[str, ...]] = {"beta": ()} | ({"intercept": ("to_state",)} if field else {})
@@ -40,7 +40,7 @@ class PottsLayout(ScoreLayout):
             {"beta": tables[0, 0, 0, 0, 0], "intercept": tables[0, -1, 0, 0] - tables[0, -1, 0, 0, 0]}, xp
         )
 
-    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
+    def fill(self, rule: TransitionLaw, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
         rule.weights[:] = 1.0
         rule.tables[:, 0, 0, :-1, :, 0] = batch["beta"][:, None, None, None] * np.eye(self.n_states)
         rule.tables[:, 0, 0, -1, 0, 0] = batch.get("intercept", 0.0)
@@ -72,7 +72,7 @@ class Potts(SpatialModel):
         self._check_space()
         self._set(field=true_or_false(self.field, "field"), scale=checked_number(self.scale, "scale"))
 
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> PottsLayout:
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> PottsLayout:
         return PottsLayout(scheme, self.field, self.scale)
 
     def _layout_at(self, params: Any, states: Any, data: Data | None) -> tuple[ConditionalLayout, Params]:

@@ -1,17 +1,18 @@
 """The double chain Markov model (Berchtold 1999; Berchtold & Raftery 2002, section 6.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayesmtd.arrays import Floats
 from bayesmtd.errors import DataError, true_or_false
 from bayesmtd.families.hidden.hmm import RegimeModel
 from bayesmtd.families.hidden.states.double_chain import DoubleChainLayout
-from bayesmtd.families.lags import few_lags
+from bayesmtd.params.refusals import Refused, checked_prior, is_default
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.sources.lags import describe_history, describe_lags, few_lags, first_order_or_lags, lags_of
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import describe_dirichlet
-from bayesmtd.weights.names import dirichlet_prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,35 +31,38 @@ class DCMM(RegimeModel):
         As in `HMM`.
     """
 
-    order: int = 1
+    order: int | None = 1
     hidden_order: int = 1
     mtd: bool = False
+    lags: Sequence[int] | None = field(default=None, kw_only=True)
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
 
     def __post_init__(self) -> None:
         if self.order == 0:
             raise DataError("order must be 1 or more. For order 0, use HMM.")
-        self._set(order=few_lags(self.order, None, "DCMM")["order"], mtd=true_or_false(self.mtd, "mtd"))
-        self._set(weights=dirichlet_prior(self.weights, "DCMM"))
-        if self._weight_shapes is None and self.weights != Dirichlet():
+        self._set(**few_lags(**first_order_or_lags(self.order, self.lags, "DCMM"), family="DCMM"))
+        self._set(mtd=true_or_false(self.mtd, "mtd"))
+        if not (self._is_mtd or is_default(self.weights)):
             raise DataError("weights is the prior of a visible MTD. Pass mtd=True and an order of 2 or more.")
+        self._set(weights=checked_prior(self.weights, len(lags_of(self)), "DCMM", Refused.SIGNED_MATRICES))
         super().__post_init__()
 
     @property
-    def _weight_shapes(self) -> Floats | None:
-        return dirichlet_prior(self.weights, "DCMM")._shapes(self.order) if self.mtd and self.order > 1 else None
+    def _is_mtd(self) -> bool:
+        return self.mtd and len(lags_of(self)) > 1
 
     @property
     def _memory(self) -> int:
-        return self.order
+        return lags_of(self)[-1]
 
     def _layout(self, states: pd.Index) -> DoubleChainLayout:
-        return DoubleChainLayout(states, self._hidden, self.order, self._weight_shapes, self.concentration)
+        prior = self.weights if self._is_mtd else None
+        return DoubleChainLayout(states, self._hidden, lags_of(self), prior, self.concentration)
 
     def _describe(self) -> list[str]:
-        law, priors = f"transition[h[t], {f'y[t-{self.order}] to ' * (self.order > 1)}y[t-1], c]", []
-        if self._weight_shapes is not None:
-            law = f"sum over g = 1 to {self.order} of weights[h[t], g] * transition[h[t], y[t-g], c]"
-            priors = [f"each row of weights ~ {dirichlet_prior(self.weights, 'DCMM')._describe()}"]
+        law, priors = f"transition[h[t], {describe_history(lags_of(self))}, c]", []
+        if self._is_mtd:
+            law = f"sum over {describe_lags(lags_of(self))} of weights[h[t], g] * transition[h[t], y[t-g], c]"
+            priors = [f"each row of {describe_weights('weights', self.weights)}"]
         priors.append(f"each row of transition ~ {describe_dirichlet(self.concentration)}")
         return [f"P(y[t] = c | past, h[t]) = {law}", *self._hidden.describe(), *priors]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayesmtd.errors import DataError, whole_number
-from bayesmtd.families.hidden.core.chain import HiddenChain, checked_stickiness
 from bayesmtd.families.hidden.states.double_chain import DoubleChainLayout
 from bayesmtd.families.hidden.states.model import StatesModel
+from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
 from bayesmtd.weights.base import describe_dirichlet
 
 
@@ -53,7 +53,7 @@ class HMM(RegimeModel):
         return 0
 
     def _layout(self, states: pd.Index) -> DoubleChainLayout:
-        return DoubleChainLayout(states, self._hidden, 0, None, self.concentration)
+        return DoubleChainLayout(states, self._hidden, (), None, self.concentration)
 
     def _describe(self) -> list[str]:
         return [

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params
-from bayesmtd.errors import DataError, whole_number
-from bayesmtd.families import given
+from bayesmtd.errors import whole_number
 from bayesmtd.families.categorical.process.equilibrium import smooth_stationary
-from bayesmtd.families.hidden.core.chain import check_state_space, free_entries
 from bayesmtd.families.hidden.states.layout import StatesLayout
 from bayesmtd.families.hidden.states.model import StatesModel
-from bayesmtd.inference.coordinates import Simplices, Space
 from bayesmtd.kernels.hidden_models import moving_average_loglik
+from bayesmtd.mixing.hidden_chain import check_state_space, free_entries
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Simplices, Space
+from bayesmtd.params.refusals import Refused, checked_prior
+from bayesmtd.params.weight_block import Weights
+from bayesmtd.params.weights import describe_weights, weight_form
+from bayesmtd.sources.lags import describe_lags, few_lags, lags_of
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import describe_dirichlet
-from bayesmtd.weights.names import dirichlet_prior
 
 _RANDOM_STARTS = 6
 
@@ -29,15 +31,18 @@ class MovingAverageLayout(StatesLayout):
 
     kernel = staticmethod(moving_average_loglik)
 
-    def __init__(self, states: pd.Index, order: int, ma: int, weight_shapes: Floats, concentration: Any) -> None:
+    def __init__(
+        self, states: pd.Index, lags: tuple[int, ...], ma: int, prior: WeightPrior | str, concentration: Any
+    ) -> None:
         m = len(states)
         check_state_space(m, ma + 1, f"The innovations of {m} states", "Use a lower ma, or fewer states.")
-        super().__init__(states, order, True, (m, ma + 1, m ** (ma + 1)))
-        self._weight_shapes, self._shapes = weight_shapes[None], self._row_shapes(concentration, m)
+        super().__init__(states, lags, True, (m, ma + 1, m ** (ma + 1)))
+        self.order, self._shapes = len(lags), self._row_shapes(concentration, m)
+        self._weights = weight_form(prior, pd.RangeIndex(self.order + ma + 1, name="part"), pd.RangeIndex(1))
         self.hidden_labels = states.rename("innovation")
-        self.dims = {"weights": ("lag",)} if order else {}
+        self.dims = {"weights": ("lag",)} if lags else {}
         self.dims |= {"ma_weights": ("ma_lag",), "transition": ("from_state", "to_state")}
-        self.coords = {"lag": pd.RangeIndex(1, order + 1)} if order else {}
+        self.coords = {"lag": pd.Index(lags)} if lags else {}
         self.coords |= {"ma_lag": pd.RangeIndex(ma + 1), "from_state": states, "to_state": states}
 
     def _valid(self, values: Params) -> Params:
@@ -46,7 +51,7 @@ class MovingAverageLayout(StatesLayout):
         return self.report([weights[None], given.probabilities(values["transition"], "Each row of transition")])
 
     def space(self) -> Space:
-        return Space(Simplices("raw_weights", self._weight_shapes), Simplices("raw_transition", self._shapes))
+        return Space(Weights("raw_weights", self._weights), Simplices("raw_transition", self._shapes))
 
     def report(self, values: Sequence[Any]) -> dict[str, Any]:
         weights = values[0][0]
@@ -72,7 +77,7 @@ class MovingAverageLayout(StatesLayout):
         return np.ascontiguousarray(sources[:, : self.order])
 
     def starts(self, counts: Floats, rng: np.random.Generator) -> list[list[Floats]]:
-        size, m = self._weight_shapes.size, len(self.states)
+        size, m = len(self._weights.labels), len(self.states)
         counted = (counts[0] + 1) / (counts[0] + 1).sum(axis=1, keepdims=True) * np.ones((m, 1))
         matrices = (0.5 * counted + 0.5 * np.eye(m), 0.9 * counted + 0.1 / m)
         leaning = 0.3 / size + 0.35 * np.eye(size) + 0.35 * np.eye(size)[0]
@@ -100,36 +105,43 @@ class MovingAverageMTD(StatesModel):
         The Dirichlet prior on each row of the matrix: one number, or one for each next state.
     """
 
-    order: int
-    ma: int
+    order: int | None = None
+    ma: int | None = None
+    lags: Sequence[int] | None = field(default=None, kw_only=True)
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
 
+    _UNNAMED = ("ma",)
+
     def __post_init__(self) -> None:
-        self._set(order=whole_number(self.order, "order", 0), ma=whole_number(self.ma, "ma", 1))
-        if self.order > limits.MAX_NUMERIC_LAGS:
-            raise DataError(f"MovingAverageMTD takes up to {limits.MAX_NUMERIC_LAGS} lags; got {self.order:,}.")
-        check_state_space(2, self.ma + 1, "Even for two states, the innovations", "Use a lower ma.")
-        self._set(weights=dirichlet_prior(self.weights, "MovingAverageMTD"))
-        _ = self._weight_shapes
+        if self.lags is None:
+            self._set(order=whole_number(self.order, "order", 0))
+        if self.lags is not None or self.order:
+            self._set(**few_lags(self.order, self.lags, "MovingAverageMTD"))
+        self._set(ma=whole_number(self.ma, "ma", 1))
+        check_state_space(2, self._ma + 1, "Even for two states, the innovations", "Use a lower ma.")
+        refusals, size = (Refused.SIGNED_MATRICES, Refused.CURVE_WITHOUT_LAGS), len(lags_of(self)) + self._ma + 1
+        self._set(weights=checked_prior(self.weights, size, "MovingAverageMTD", *refusals))
         super().__post_init__()
 
     @property
-    def _weight_shapes(self) -> Floats:
-        return dirichlet_prior(self.weights, "MovingAverageMTD")._shapes(self.order + self.ma + 1)
+    def _ma(self) -> int:
+        return self.ma or 0
 
     @property
     def _memory(self) -> int:
-        return self.order
+        return max(lags_of(self), default=0)
 
     def _layout(self, states: pd.Index) -> MovingAverageLayout:
-        return MovingAverageLayout(states, self.order, self.ma, self._weight_shapes, self.concentration)
+        return MovingAverageLayout(states, lags_of(self), self._ma, self.weights, self.concentration)
 
     def _describe(self) -> list[str]:
-        lags = f"sum over g = 1 to {self.order} of weights[g] * transition[y[t-g], c] + " * bool(self.order)
+        lags = (
+            f"sum over {describe_lags(lags_of(self))} of weights[g] * transition[y[t-g], c] + " if self._memory else ""
+        )
         return [
             f"P(y[t] = c | past, e) = {lags}ma_weights[0] * (e[t] = c)",
             f"  + sum over h = 1 to {self.ma} of ma_weights[h] * transition[e[t-h], c]",
             "e[t] ~ the stationary law of transition, independently",
-            f"all weights together ~ {dirichlet_prior(self.weights, 'MovingAverageMTD')._describe()}",
+            describe_weights("all weights together", self.weights),
             f"each row of transition ~ {describe_dirichlet(self.concentration)}",
         ]

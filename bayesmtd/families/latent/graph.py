@@ -11,10 +11,9 @@ import pytensor.tensor as pt
 from bayesmtd.arrays import Floats, Tensor
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.core.observed import observe_states
 from bayesmtd.families.latent.layout import Inputs, LatentLayout
 from bayesmtd.families.latent.problem import autoregression
-from bayesmtd.inference.observed import observe
+from bayesmtd.inference.observed import observe, observe_states
 
 # In deviations of the noise, this stands for an infinite threshold, whose gradient would be NaN.
 _FAR = 1e3

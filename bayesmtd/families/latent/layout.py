@@ -15,8 +15,8 @@ from bayesmtd.data.design import Design
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
 from bayesmtd.inference.problem import Measure
+from bayesmtd.params import given
 
 # The regressors' prefixes, in the order of the kernels' columns.
 KINDS = ("dynamic_", "")

@@ -20,11 +20,11 @@ from bayesmtd.data.states import declared_states, encode, ordered_states
 from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.data.terms import Terms, checked_condition, select_terms
 from bayesmtd.errors import DataError, counted, listing, true_or_false, whole_number
-from bayesmtd.families import given
 from bayesmtd.families.latent.layout import KINDS, LatentLayout
 from bayesmtd.families.latent.problem import SIGMA_LOG_SD, STORED, LatentProblem, Scales
 from bayesmtd.families.latent.process import latent_process
-from bayesmtd.model import Circumstances, Model
+from bayesmtd.model import Model, SimulationInputs
+from bayesmtd.params import given
 from bayesmtd.results.protocol import data_for
 from bayesmtd.weights.base import checked_number
 
@@ -158,7 +158,7 @@ class LDARMA(Model):
         layout, values = self._layout_at(params, None if states is None else declared_states(states))
         return latent_process(layout, batch_of_one(values))
 
-    def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances) -> Any:
+    def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs) -> Any:
         process, table = (
             self._process_at(params, under.states),
             covariate_table(under.covariates, self._other_columns, n),

@@ -15,17 +15,17 @@ from bayesmtd.arrays import Floats, Params, Tensor, batch_of_one
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing
+from bayesmtd.families.gradient_problem import GradientProblem
 from bayesmtd.families.latent.layout import LatentLayout, censored_numbers
 from bayesmtd.families.latent.process import latent_process
 from bayesmtd.families.numeric.core.long_run import Autoregression
-from bayesmtd.families.smooth import SmoothProblem
-from bayesmtd.families.stored import StoredFields
-from bayesmtd.inference.coordinates import Hold, LogNormal, Simplices, Space, StandardNormal, Uniform
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import Seed
 from bayesmtd.kernels.latent_arma import latent_arma_loglik
+from bayesmtd.params.blocks import LogNormal, Simplices, Space, StandardNormal, ToTensor, Uniform
+from bayesmtd.params.stored import StoredFields
 
 SIGMA_LOG_SD = 1.0
 _NEAR_UNIT_ROOT = 0.999
@@ -56,12 +56,12 @@ class Scales:
         return cls((centre * bool(layout.level)).tolist(), (scale * unit / spread).tolist(), float(offset), float(unit))
 
 
-class LatentProblem(SmoothProblem):
+class LatentProblem(GradientProblem):
     def __init__(self, layout: LatentLayout, scales: Scales, terms: Terms, label: str) -> None:
         super().__init__(terms, label)
         self.layout, self._scales, self.states, self.measure = layout, scales, layout.states, layout.measure
         self.dims, self.coords, self.fixed = layout.dims, layout.coords, layout.fixed
-        self.pattern_of_row, self.pattern_counts = np.arange(len(terms.rows)), terms.frequencies.astype(np.float64)
+        self._one_pattern_each()
         self.choices = STORED.record(scales) if layout.designs or layout.states is None else None
         self._inputs, self._steps = layout.inputs(terms.data, np.array(scales.centre)), Steps.of(terms, 0)
         self._n_classes = 2 if layout.states is None else len(layout.states)
@@ -91,19 +91,11 @@ class LatentProblem(SmoothProblem):
     def process(self, batch: Params, is_sample: bool = True) -> Any:
         return latent_process(self.layout, batch)
 
-    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
-        return self.process(batch).predict(self.terms, free_running, rng)
-
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         return (found[2] for _, found in self.process(batch).over_terms(self.terms))
 
     def responsibilities(self, batch: Params) -> Derived:
         raise DataError(f"{self.label} is no mixture, so no one component produces an observation. See residuals().")
-
-    has_lag_weights = False
-
-    def lag_weights(self, batch: Params) -> Derived:
-        raise DataError(f"{self.label} has no weight for each lag. See ar and ma in summary(), or compare orders.")
 
     def _space(self) -> Space:
         return Space(
@@ -114,32 +106,32 @@ class LatentProblem(SmoothProblem):
             LogNormal("raw_sigma", np.full(int(self.states is None), self._scales.unit), SIGMA_LOG_SD),
         )
 
-    def _sides(self, shares: Any, hold: Hold) -> tuple[Any, Any]:
+    def _sides(self, shares: Any, to_tensor: ToTensor) -> tuple[Any, Any]:
         """By threshold, the share below it and the share above."""
-        below = hold(self._below)
+        below = to_tensor(self._below)
         return (below * shares[0]).sum(axis=1) + 1e-300, ((1 - below) * shares[0]).sum(axis=1) + 1e-300
 
-    def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
-        (below, above), scales = self._sides(values[3], hold), self._scales
-        free = hold(np.array(scales.offset)) + hold(np.array(scales.unit)) * (xp.log(below) - xp.log(above))
-        cuts = xp.concatenate([hold(np.full(int(not self.layout.level), self.layout.limit)), free])
-        return [values[0], values[1], values[2] * hold(np.array(scales.slope_units)), cuts, values[4]]
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+        (below, above), scales = self._sides(values[3], to_tensor), self._scales
+        free = to_tensor(np.array(scales.offset)) + to_tensor(np.array(scales.unit)) * (xp.log(below) - xp.log(above))
+        cuts = xp.concatenate([to_tensor(np.full(int(not self.layout.level), self.layout.limit)), free])
+        return [values[0], values[1], values[2] * to_tensor(np.array(scales.slope_units)), cuts, values[4]]
 
     def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         (below, above), d_free = self._sides(values[3], np.asarray), gradients[3][: len(self._below)]
         d_shares = self._scales.unit * ((d_free / below) @ self._below - (d_free / above) @ (1 - self._below))
         return [gradients[0], gradients[1], gradients[2] * self._scales.slope_units, d_shares[None], gradients[4]]
 
-    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         steps = self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns))
         own, n_dynamic = self._inputs.take(steps.rows), np.array([self.layout.n_dynamic])
         return latent_arma_loglik, [own.x, n_dynamic, own.codes, own.excess, steps.counts, steps.bounds]
 
-    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         from scipy import special
 
         layout, centre, k = self.layout, np.array(self._scales.centre), self.layout.n_dynamic
-        ar_partial, ma_partial, slopes, cuts, sigma = self._arguments(values, hold, xp)
+        ar_partial, ma_partial, slopes, cuts, sigma = self.arguments(values, to_tensor, xp)
         cuts = cuts + (slopes[k:] * centre[k:]).sum() if len(centre) > k else cuts
         below = 0.5 * (special if xp is np else xp).erfc(-cuts / np.sqrt(2))
         found = {
@@ -158,7 +150,7 @@ class LatentProblem(SmoothProblem):
             found["baseline"] = found["baseline"] + 0 * (ar_partial.sum() + ma_partial.sum() + slopes.sum())
         return {name: found[name] for name in self.dims}
 
-    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+    def observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
         from bayesmtd.families.latent.graph import observe_latent
 
         observe_latent(self.layout, arguments, self._inputs, self.terms, self.observed(), total)
@@ -192,7 +184,7 @@ class LatentProblem(SmoothProblem):
         from scipy.sparse import diags_array
 
         def logliks(point: Floats) -> Floats:
-            batch = batch_of_one(self._params(self.space.values(point)))
+            batch = batch_of_one(self.params_at(self.space.values(point)))
             return np.concatenate([block[0] for block in self.pattern_logliks(batch)])
 
         return Sandwich(logliks, diags_array(self.pattern_counts))

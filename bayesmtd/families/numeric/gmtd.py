@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError, true_or_false
-from bayesmtd.families.lags import describe_lags, few_lags, lags_of
-from bayesmtd.families.numeric.gaussian.linear_layout import Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_layout import Autoregressor, LinearLayout
 from bayesmtd.families.numeric.gaussian.linear_problem import WIDE_FACTOR
 from bayesmtd.families.numeric.gaussian.model import LinearModel
+from bayesmtd.params.refusals import Refused
+from bayesmtd.sources.lags import describe_lags, few_lags, lags_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +64,10 @@ class GMTD(LinearModel):
         super().__post_init__()
 
     @property
+    def _refusals(self) -> tuple[Refused, ...]:
+        return (*super()._refusals, *[Refused.CURVE_WITHOUT_LAGS] * (self.ar or self.outlier))
+
+    @property
     def _center(self) -> bool | float:
         return not self.random_walk if self.center is None else self.center
 
@@ -76,14 +81,17 @@ class GMTD(LinearModel):
     def _layout(self) -> LinearLayout:
         lags = lags_of(self)
         places = tuple(range(len(lags)))
-        parts = [Component(places, self.random_walk)] * self.ar + [Component((g,), self.random_walk) for g in places]
+        parts = [Autoregressor(places, self.random_walk)] * self.ar + [
+            Autoregressor((g,), self.random_walk) for g in places
+        ]
         names = ["ar"] * self.ar + [f"lag{lag}" for lag in lags] + ["outlier"] * self.outlier
         slopes_of = {"ar": np.array(0)} if self.ar else {}
         return LinearLayout(
             lags,
             pd.Index(names, name="component") if self.ar or self.outlier else pd.Index(lags, name="lag"),
-            parts + [Component((), is_wide=True)] * self.outlier,
+            parts + [Autoregressor((), is_wide=True)] * self.outlier,
             slopes_of | ({} if self.random_walk else {"phi": np.array(places) + self.ar}),
+            prior=self.weights,
             step=self.resolution or 0.0,
             student_t=self.student_t,
             is_centred=self._center is not False,

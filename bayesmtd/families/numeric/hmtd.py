@@ -8,14 +8,14 @@ from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing, whole_number
-from bayesmtd.families.hidden.core.chain import HiddenChain, checked_stickiness
 from bayesmtd.families.hidden.numbers.problem import SwitchingProblem
 from bayesmtd.families.hidden.numbers.process import SwitchingLayout, SwitchingProcess
 from bayesmtd.families.numeric.core.model import setting
-from bayesmtd.families.numeric.gaussian.linear_layout import Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_layout import Autoregressor, LinearLayout
 from bayesmtd.families.numeric.gaussian.linear_problem import LinearProblem
 from bayesmtd.families.numeric.gaussian.model import AutoregressionMixture, checked_orders
-from bayesmtd.weights import Dirichlet
+from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
+from bayesmtd.params.refusals import Refused, is_default
 
 VARIANCE_FORMS = ("squares", "deviations")
 
@@ -66,8 +66,10 @@ class HMTD(AutoregressionMixture):
         self._set(stickiness=checked_stickiness(self.stickiness))
         if self.stickiness and not self.hidden_order:
             raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
-        if self.hidden_order and (self._switching.hidden.size < 2 or self.weights != Dirichlet()):
-            raise DataError("A hidden chain needs two components or more, and takes stickiness in place of weights.")
+        if self.hidden_order and self._switching.hidden.size < 2:
+            raise DataError("A hidden chain needs two components or more.")
+        if self.hidden_order and (self.groups or not is_default(self.weights)):
+            raise (Refused.GROUPS_HIDDEN_CHAIN if self.groups else Refused.PRIOR_HIDDEN_CHAIN).error("HMTD")
 
     @property
     def _switching(self) -> SwitchingLayout:
@@ -98,7 +100,7 @@ class HMTD(AutoregressionMixture):
     def _layout(self) -> LinearLayout:
         orders = zip(self.mean_orders, self.variance_orders, strict=True)
         return self._numbered(
-            [Component(tuple(range(p)), intercept=True, n_squares=q) for p, q in orders], self.variance
+            [Autoregressor(tuple(range(p)), intercept=True, n_squares=q) for p, q in orders], self.variance
         )
 
     def _describe(self) -> list[str]:

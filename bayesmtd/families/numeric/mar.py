@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayesmtd.errors import DataError, true_or_false
-from bayesmtd.families.numeric.gaussian.linear_layout import Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_layout import Autoregressor, LinearLayout
 from bayesmtd.families.numeric.gaussian.model import AutoregressionMixture, checked_orders
 
 
@@ -40,7 +40,9 @@ class MAR(AutoregressionMixture):
         super().__post_init__()
 
     def _layout(self) -> LinearLayout:
-        return self._numbered([Component(tuple(range(order)), self.unit_root, self.intercept) for order in self.orders])
+        return self._numbered(
+            [Autoregressor(tuple(range(order)), self.unit_root, self.intercept) for order in self.orders]
+        )
 
     def _describe(self) -> list[str]:
         mean = "intercept[k] + " * self.intercept + "sum over g of ar[k, g] * y[t-g]"

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bayesmtd.families.numeric.counts.model import CountModel
-from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL
+from bayesmtd.components.counts import NegativeBinomial
+from bayesmtd.families.numeric.general.model import CountModel
 
 
 @dataclass(frozen=True, repr=False)
@@ -13,6 +13,6 @@ class NegativeBinomialMTD(CountModel):
     The margin has the mean ``mu`` and the variance ``mu / (1 - rho)``. The arguments are those of `PoissonMTD`.
     """
 
-    _KIND = NEGATIVE_BINOMIAL
+    _COMPONENT = NegativeBinomial
     _TRANSITION = "NegativeBinomial(size nu + y[t-g], mean rho * (nu + y[t-g]))"
     _MARGIN = "NegativeBinomial(size nu, mean mu), where nu = mu * (1 - rho) / rho"

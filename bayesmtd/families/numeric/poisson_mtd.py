@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bayesmtd.families.numeric.counts.model import CountModel
-from bayesmtd.kernels.counts import POISSON
+from bayesmtd.components.counts import Poisson
+from bayesmtd.families.numeric.general.model import CountModel
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +20,6 @@ class PoissonMTD(CountModel):
         The prior on the weights, and the prior median of ``mu``, by default the series' mean.
     """
 
-    _KIND = POISSON
+    _COMPONENT = Poisson
     _TRANSITION = "(Binomial(y[t-g], rho) + Poisson(mu * (1 - rho)))"
     _MARGIN = "Poisson(mu)"

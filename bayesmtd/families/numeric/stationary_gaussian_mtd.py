@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.lags import describe_lags, few_lags, lags_of
 from bayesmtd.families.numeric.gaussian.model import GaussianModel, checked_level, describe_level
 from bayesmtd.families.numeric.gaussian.problem import GaussianPrior
 from bayesmtd.families.numeric.gaussian.stationary import StationaryLayout, StationaryProblem
+from bayesmtd.sources.lags import describe_lags, few_lags, lags_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,10 +33,10 @@ class StationaryGaussianMTD(GaussianModel[StationaryLayout]):
         super().__post_init__()
 
     def _layout(self) -> StationaryLayout:
-        return StationaryLayout(lags_of(self), self.resolution or 0.0)
+        return StationaryLayout(lags_of(self), self.resolution or 0.0, self.weights)
 
     def _bound(self, layout: StationaryLayout, terms: Terms, choices: Any) -> StationaryProblem:
-        prior = GaussianPrior(self._prior, self.sigma_scale, self.sigma_floor, self.level)
+        prior = GaussianPrior(self.sigma_scale, self.sigma_floor, self.level)
         return StationaryProblem(layout, prior, terms, self.label, choices)
 
     def _describe(self) -> list[str]:

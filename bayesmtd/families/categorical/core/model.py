@@ -15,11 +15,11 @@ from bayesmtd.data.states import MISSING, Coded, codes_in, declared_states, enco
 from bayesmtd.data.table import DEFAULT_NAME, as_series
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError, counted
-from bayesmtd.families import given
 from bayesmtd.families.categorical.core.layout import Layout
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.process.base import CategoricalProcess
-from bayesmtd.model import Circumstances, Model
+from bayesmtd.model import Model, SimulationInputs
+from bayesmtd.params import given
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,7 +79,7 @@ class CategoricalModel[L: Layout](Model):
         return layout.process(batch_of_one(values), is_sample=False)
 
     def _simulate(
-        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs
     ) -> pd.Series | pd.DataFrame:
         process, history = self._process_at(params, under.states), under.history
         codes = process.simulate(n, None if history is None else coded_history(history, process.states, self), rng)

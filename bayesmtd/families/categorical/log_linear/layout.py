@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params
-from bayesmtd.families import given
 from bayesmtd.families.categorical.process.finite import FiniteProcess
 from bayesmtd.kernels.log_linear import draw_log_linear, log_linear_logs
+from bayesmtd.params import given
 
 
 def effect_rows(lags: tuple[int, ...], n_states: int, codes: Ints, times: Ints) -> Ints:

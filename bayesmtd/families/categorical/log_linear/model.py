@@ -11,7 +11,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.core.model import CategoricalModel
 from bayesmtd.families.categorical.log_linear.layout import LogLinear
 from bayesmtd.families.categorical.log_linear.problem import LogLinearProblem
-from bayesmtd.families.lags import describe_lags, order_or_lags
+from bayesmtd.sources.lags import describe_lags, lags_of, order_or_lags
 from bayesmtd.weights.base import checked_number
 
 
@@ -43,7 +43,7 @@ class LogLinearMTD(CategoricalModel[LogLinear]):
 
     @property
     def _lags(self) -> tuple[int, ...]:
-        return tuple(self.lags or range(1, (self.order or 0) + 1))
+        return lags_of(self)
 
     def _describe(self) -> list[str]:
         return [

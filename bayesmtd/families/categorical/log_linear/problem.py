@@ -55,7 +55,7 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         cause = f"No observation follows {listing(unread)} at some of the lags, so those effects keep their prior."
         return [cause] if len(unread) else []
 
-    def _graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
+    def _likelihood_graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
         import pymc as pm
         import pytensor
         import pytensor.tensor as pt
@@ -134,9 +134,6 @@ class LogLinearProblem(CategoricalProblem[LogLinear]):
         point = self.layout.point(params["intercept"], params["effect"])
         errors = delta_method(lambda x: self._objective(x, method)[1], self.layout.report, point, _STEP * np.eye(size))
         return {name: np.where(values < _VANISHED**-0.5 / 5, values, np.nan) for name, values in errors.items()}
-
-    def has_flat_prior(self) -> bool:
-        return False
 
     def modes(self, progressbar: bool) -> list[Mode]:
         params = self.layout.report(self._ascend("map").x)

@@ -10,7 +10,7 @@ from bayesmtd.data.patterns import count_patterns
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.categorical.mixture.cell_blocks import CellBlocks
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.kernels.contexts import table_rows
 from bayesmtd.kernels.mixture import mixture_probabilities
 
@@ -18,7 +18,7 @@ from bayesmtd.kernels.mixture import mixture_probabilities
 class PatternLikelihood:
     """``cells`` holds, by pattern and component, the entry of the flattened table that is read."""
 
-    def __init__(self, mixture: Mixture, coded: Coded, terms: Terms) -> None:
+    def __init__(self, mixture: TableMixture, coded: Coded, terms: Terms) -> None:
         self._spare_prior, self._shape = mixture.spare_prior, (mixture.table.n_rows, len(mixture.states))
         self.patterns = count_patterns(coded, terms, mixture.lags)
         self.of_row, self.counts = self.patterns.of_row, self.patterns.counts

@@ -8,10 +8,10 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Floats, Ints, Tensor, concatenated_ranges
 from bayesmtd.data.states import MISSING, Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.mixture.weight_forms import REPORTED_INFINITE_LAGS, slope_in_first
 from bayesmtd.families.categorical.process.equilibrium import pull_stationary, smooth_stationary
 from bayesmtd.families.categorical.process.infinite import InfiniteProcess, first_marks
 from bayesmtd.kernels.long_memory import long_memory_loglik
+from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, slope_in_first
 from bayesmtd.weights.decay import DecayPrior, quadrature
 
 

@@ -10,22 +10,23 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.categorical.core.sources import Source, plant
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows, TableForm
-from bayesmtd.families.categorical.mixture.weight_forms import NO_WEIGHTS, FreeWeights, InfiniteWeights, WeightForm
 from bayesmtd.families.categorical.process.base import CategoricalProcess
 from bayesmtd.families.categorical.process.infinite import InfiniteProcess
 from bayesmtd.families.categorical.process.linear import LinearProcess
 from bayesmtd.families.categorical.process.mixture import MixtureProcess
 from bayesmtd.kernels.contexts import Forest
+from bayesmtd.params import given
+from bayesmtd.params.blocks import tensor_maker
+from bayesmtd.params.tables import FreeRows, TableForm
+from bayesmtd.params.weights import NO_WEIGHTS, FreeWeights, InfiniteWeights, WeightForm
+from bayesmtd.sources.context_trees import Source, plant
 
 # Published estimates on the edge of the valid range can be rounded just past it.
 _ROUNDING = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class TableMixture:
     """``P(state | past) = sum over g of weights[g] * table[row of source g, state]``.
 
     The kernels see the weights and one table of rows. The optimisers see a *point*: that of the weights' form
@@ -132,12 +133,9 @@ class Mixture:
 
     def variables(self, for_sampler: bool, n_obs: int) -> tuple[Tensor, Tensor]:
         """Add the parameters to the PyMC model in context; return the weights and the table."""
-        import pytensor
-        import pytensor.tensor as pt
-
-        hold = pytensor.shared if for_sampler else pt.as_tensor_variable
-        table = self.table.variable(self.raw, hold, flat=for_sampler)
-        return self.weights.variable(self.raw, hold, table, n_obs), table
+        to_tensor = tensor_maker(for_sampler)
+        table = self.table.variable(self.raw, to_tensor, flat=for_sampler)
+        return self.weights.variable(self.raw, to_tensor, n_obs, table), table
 
     def free_values(self, point: Floats) -> Params:
         """The values of the PyMC model's free variables."""

@@ -15,19 +15,14 @@ from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError, counted, listing, warn
 from bayesmtd.families.categorical.core.model import CategoricalModel
-from bayesmtd.families.categorical.core.sources import ContextTree, Source
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.problem import MixtureProblem
-from bayesmtd.families.categorical.mixture.weight_forms import (
-    REPORTED_INFINITE_LAGS,
-    CurveWeights,
-    FreeWeights,
-    InfiniteWeights,
-    WeightForm,
-)
-from bayesmtd.families.lags import describe_lags, order_or_lags
+from bayesmtd.params.refusals import OWN_TABLES, checked_prior
+from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, weight_form
+from bayesmtd.sources.context_trees import ContextTree, Source
+from bayesmtd.sources.lags import describe_lags, order_or_lags
 from bayesmtd.weights import Dirichlet, Signed, WeightPrior
-from bayesmtd.weights.base import FreePrior, checked_concentration, describe_dirichlet
+from bayesmtd.weights.base import checked_concentration, describe_dirichlet
 from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.names import as_weight_prior
 
@@ -35,7 +30,7 @@ MISSING_RULES = ("drop", "propagate")
 
 
 @dataclass(frozen=True, repr=False)
-class MixtureModel(CategoricalModel[Mixture]):
+class MixtureModel(CategoricalModel[TableMixture]):
     """A mixture of rows of transition probabilities, each with a Dirichlet prior."""
 
     concentration: ArrayLike = field(default=1.0, kw_only=True)
@@ -47,7 +42,7 @@ class MixtureModel(CategoricalModel[Mixture]):
     def _concentration_axes(self) -> int:
         return 2
 
-    def _bound(self, layout: Mixture, coded: Coded, terms: Terms) -> MixtureProblem:
+    def _bound(self, layout: TableMixture, coded: Coded, terms: Terms) -> MixtureProblem:
         return MixtureProblem(layout, coded, terms, self.label)
 
     def _describe_rows(self, name: str) -> str:
@@ -64,43 +59,11 @@ class MixtureModel(CategoricalModel[Mixture]):
         return np.full((size, size), shapes)
 
 
-def checked_prior(weights: Any, size: int) -> WeightPrior:
-    prior = as_weight_prior(weights)
-    if isinstance(prior, FreePrior):
-        prior._shapes(size)
-    elif size == 1:
-        raise DataError(f"{type(prior).__name__} weights need two lags or more, or order=math.inf.")
-    return prior
-
-
 def prior_for_own_tables(weights: Any, size: int, family: str) -> WeightPrior:
-    """For a family in which each component has a table, which can absorb its weight's sign and size."""
     if isinstance(as_weight_prior(weights), Signed):
         warn(f"In {family}, signed weights give no model that the others do not, so the default prior is used.")
         return Dirichlet()
-    if isinstance(as_weight_prior(weights), DecayPrior):
-        raise DataError(
-            f"In {family} the data cannot identify the raw weights, and so not a curve through them. Use MTD, or let "
-            "the prior favour recent lags with weights='decaying' or 'stick-breaking'."
-        )
-    return checked_prior(weights, size)
-
-
-def refuse_signed(weights: Any, family: str) -> None:
-    if isinstance(weights, Signed):
-        raise DataError(f"{family} takes no signed weights. Use MTD, or another prior.")
-
-
-def weight_form(prior: WeightPrior | str, labels: pd.Index) -> WeightForm:
-    if isinstance(prior, DecayPrior):
-        return CurveWeights(labels, prior)
-    if isinstance(prior, FreePrior):
-        return FreeWeights(labels, prior)
-    raise DataError(f"Cannot use {prior!r} as the prior on the weights. Take one from bm.weights.")
-
-
-def describe_weights(name: str, prior: Any) -> str:
-    return f"{name}[g] follow {prior._describe()}" if isinstance(prior, DecayPrior) else f"{name} ~ {prior._describe()}"
+    return checked_prior(weights, size, family, *OWN_TABLES)
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,7 +94,7 @@ class LagModel(MixtureModel):
         return len(self._lags)
 
     def _checked_prior(self, size: int) -> WeightPrior:
-        return checked_prior(self.weights, size)
+        return checked_prior(self.weights, size, type(self).__name__)
 
     @property
     def _is_infinite(self) -> bool:

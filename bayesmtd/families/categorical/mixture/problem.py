@@ -13,22 +13,22 @@ from bayesmtd.errors import DataError, counted
 from bayesmtd.families.categorical.core.problem import CategoricalProblem
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
 from bayesmtd.families.categorical.mixture.infinite import InfiniteLikelihood
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.propagated import PropagatedLikelihood, lacks_lags
 from bayesmtd.families.categorical.mixture.reduced import ReducedMixture
 from bayesmtd.families.categorical.mixture.search import MixtureSearch
-from bayesmtd.families.categorical.mixture.weight_forms import InfiniteWeights
 from bayesmtd.families.categorical.process.mixture import dirichlet_rows
 from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.params.weights import InfiniteWeights
 
 
-class MixtureProblem(CategoricalProblem[Mixture]):
-    """The `Problem` protocol, for any `Mixture`."""
+class MixtureProblem(CategoricalProblem[TableMixture]):
+    """The `Problem` protocol, for any `TableMixture`."""
 
-    def __init__(self, layout: Mixture, coded: Coded, terms: Terms, label: str) -> None:
+    def __init__(self, layout: TableMixture, coded: Coded, terms: Terms, label: str) -> None:
         super().__init__(layout, coded, terms, label)
         self.likelihood: InfiniteLikelihood | PropagatedLikelihood | PatternLikelihood
         if isinstance(layout.weights, InfiniteWeights):
@@ -59,7 +59,7 @@ class MixtureProblem(CategoricalProblem[Mixture]):
         read = self.likelihood.rows_read()
         if self.layout.exceptions and not read[: len(self.states)].any():
             return [
-                f"{self._label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
+                f"{self.label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
                 "transition only keep their priors. Name fewer contexts with contexts=, or use MTD or VLMC."
             ]
         caveats = self.layout.table.caveats(read)
@@ -84,12 +84,12 @@ class MixtureProblem(CategoricalProblem[Mixture]):
             "a finite order with missing='drop'" if isinstance(likelihood, InfiniteLikelihood) else "missing='drop'"
         )
         return [
-            f"{self._label}: in {filled:,} of {counted(n_obs, 'term')} a missing lag is replaced by its predictive "
+            f"{self.label}: in {filled:,} of {counted(n_obs, 'term')} a missing lag is replaced by its predictive "
             "distribution. With more than one lag that biases the estimates, however long the series, and their "
             f"intervals do not show it. For unbiased ones use {remedy}."
         ]
 
-    def _graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
+    def _likelihood_graph(self, for_sampler: bool) -> tuple[Tensor, Callable[[], Tensor]]:
         weights, table = self.layout.variables(for_sampler, self.terms.n_obs)
         return self.likelihood.total(weights, table), lambda: self.likelihood.next_state(weights, table)
 
@@ -129,11 +129,13 @@ class MixtureProblem(CategoricalProblem[Mixture]):
         free = layout.weights.report(ones) | layout.table.report(points)
         return {layout.raw + name: values for name, values in free.items()} | layout.report(ones, points)
 
+    @property
+    def has_lag_weights(self) -> bool:
+        return "weights" in self.dims
+
     def lag_weights(self, batch: Params) -> Derived:
-        if "weights" not in batch:
+        if "weights" not in batch or "lag" in self.coords:
             return super().lag_weights(batch)
-        if "lag" in self.coords:
-            return Derived([batch["weights"][:, None]], {"lag": self.coords["lag"]})
         uses = np.array([[lag in source.lags for lag in self.layout.lags] for source in self.layout.sources])
         return Derived([(batch["weights"] @ uses)[:, None]], {"lag": pd.Index(self.layout.lags)})
 

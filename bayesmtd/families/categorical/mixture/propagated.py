@@ -12,13 +12,13 @@ from bayesmtd.arrays import Bools, Floats, Ints, Tensor, blocks
 from bayesmtd.data.patterns import rank_rows
 from bayesmtd.data.states import MISSING, Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.process.equilibrium import pull_stationary, smooth_stationary
 from bayesmtd.families.categorical.process.linear import mean_matrices, weighted_matrices
 from bayesmtd.kernels.gaps import propagated_loglik, propagated_parts
 
 
-def lacks_lags(mixture: Mixture, coded: Coded, terms: Terms) -> bool:
+def lacks_lags(mixture: TableMixture, coded: Coded, terms: Terms) -> bool:
     """Whether any term has a lag that is missing, or before the start of its sequence."""
     if terms.data.positions[terms.rows].min() < mixture.lags[-1]:
         return True
@@ -28,7 +28,7 @@ def lacks_lags(mixture: Mixture, coded: Coded, terms: Terms) -> bool:
 class PropagatedLikelihood:
     """Missing values with the same past share a code, so terms still reduce to patterns (see the kernel)."""
 
-    def __init__(self, mixture: Mixture, coded: Coded, terms: Terms) -> None:
+    def __init__(self, mixture: TableMixture, coded: Coded, terms: Terms) -> None:
         m, positions = len(mixture.states), terms.data.positions
         lags = mixture.forest.lags[:, 0]
         self._offsets, self._shape = mixture.offsets, (mixture.table.n_rows, m)

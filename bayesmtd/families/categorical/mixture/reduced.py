@@ -1,9 +1,4 @@
-"""Mixtures in which each component has a table of its own, reported in their identified form.
-
-A vector can move from every row of one weighted table to every row of another without changing any
-probability. Moving all that can move into an intercept leaves a unique form (Tank, Li, Fox & Shojaie 2021),
-in which a component's weight is zero exactly when it has no effect.
-"""
+"""Mixtures in which each component has a table of its own, reported in their reduced form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,15 +9,13 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.categorical.mixture.layout import Mixture
-
-# At a maximum, entries of a column that agree to this share are taken as equal.
-_TIE = 1e-7
+from bayesmtd.families.categorical.mixture.layout import TableMixture
+from bayesmtd.params import given
+from bayesmtd.params.reduced import reduced, tidied
 
 
 @dataclass(frozen=True, eq=False)
-class ReducedMixture(Mixture):
+class ReducedMixture(TableMixture):
     """``P(c | past) = intercept[c] + sum over g of weights[g] * transition[row of source g, c]``.
 
     ``dimension`` is that of the model, where components that share a lag make it less than their rows suggest.
@@ -57,14 +50,19 @@ class ReducedMixture(Mixture):
         """What all rows of each weighted table have in common."""
         return weights[..., None] * table.take(self._members, axis=-2).min(axis=-2)
 
+    @cached_property
+    def _places(self) -> Ints:
+        """Where each row is among the members."""
+        return self._owner * self._members.shape[1] + np.arange(self.table.n_rows) - self.offsets[self._owner]
+
+    def _stacked(self, by_member: Any) -> Any:
+        return by_member.reshape((*by_member.shape[:-3], -1, len(self.states))).take(self._places, axis=-2)
+
     def _reduced(self, weights: Any, table: Any, xp: Any) -> tuple[Any, Any, Any]:
-        """Weights, intercept and table, in NumPy or PyTensor. A component with no effect gets uniform rows."""
-        common = self.common(weights, table)
-        effect = weights.take(self._owner, axis=-1)[..., None] * table - common.take(self._owner, axis=-2)
-        strength = effect.sum(axis=-1)
-        filled = xp.where(strength[..., None] > 0, effect, 1.0)
-        reduced = strength.take(self._members, axis=-1).max(axis=-1)
-        return reduced, common.sum(axis=-2), filled / filled.sum(axis=-1, keepdims=True)
+        """Weights, intercept and table, in NumPy or PyTensor."""
+        weighted = weights[..., None, None] * table.take(self._members, axis=-2)
+        strength, rows, common = reduced(weighted, np.ones((1, len(self.states)), dtype=bool), xp)
+        return strength, common.sum(axis=-2), self._stacked(rows)
 
     def report(self, weight_points: Floats, table_points: Floats) -> Params:
         weights, intercept, tables = self._reduced(weight_points, self.table.tables(table_points), np)
@@ -94,14 +92,10 @@ class ReducedMixture(Mixture):
 
     def at_estimate(self, point: Floats, informed: Bools) -> tuple[Params, int]:
         weights, table_point = self.split(point)
-        table, informed = self.table.tables(table_point).copy(), informed[1:]
-        for own, known in zip(np.split(table, self.offsets[1:]), np.split(informed, self.offsets[1:]), strict=True):
-            # A row that the data say nothing about must not make its component look stronger.
-            own[~known] = own[known].mean(axis=0) if known.any() else 1 / len(self.states)
-            lowest = own.min(axis=0)
-            own[:] = np.where(own - lowest <= _TIE * own, lowest, own)
-            if (own == lowest).all(axis=1).any():
-                own[:] = lowest
+        informed, is_member = informed[1:], np.arange(self._members.shape[1]) < self._lengths[:, None]
+        table = self._stacked(
+            tidied(self.table.tables(table_point)[self._members], informed[self._members] & is_member)
+        )
         batch = self.report(weights[None], table.reshape(1, -1))
 
         active = batch["weights"][0] > 0
@@ -117,9 +111,9 @@ class ReducedMixture(Mixture):
         import pytensor.tensor as pt
 
         weights, table = super().variables(for_sampler, n_obs)
-        reduced, intercept, rows = self._reduced(weights, table, pt)
+        own, intercept, rows = self._reduced(weights, table, pt)
         for name, value in {
-            "weights": reduced,
+            "weights": own,
             "intercept": intercept,
             "transition": rows.reshape(self._shape),
         }.items():

@@ -10,15 +10,15 @@ from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.core.chi_squared import ChiSquared
 from bayesmtd.families.categorical.mixture import signed
 from bayesmtd.families.categorical.mixture.counts import PatternLikelihood
-from bayesmtd.families.categorical.mixture.layout import Mixture
+from bayesmtd.families.categorical.mixture.layout import TableMixture
 from bayesmtd.families.categorical.mixture.likelihood import Likelihood
-from bayesmtd.families.categorical.mixture.table_forms import FreeRows
 from bayesmtd.inference.em import SimplexEM
 from bayesmtd.inference.information import delta_method, simplex_directions, simplex_steps
 from bayesmtd.inference.problem import Method, Mode, Optimum
 from bayesmtd.inference.quasi_newton import SimplexQuasiNewton
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Objective, Peak, inside
+from bayesmtd.params.tables import FreeRows
 
 _RANDOM_STARTS = 4
 # A chain starts as if it had seen this share of the data, so about three posterior deviations out.
@@ -26,7 +26,7 @@ _START_TEMPERING = 0.1
 
 
 class MixtureSearch:
-    def __init__(self, mixture: Mixture, likelihood: Likelihood, label: str) -> None:
+    def __init__(self, mixture: TableMixture, likelihood: Likelihood, label: str) -> None:
         self._mixture, self._likelihood, self._label = mixture, likelihood, label
         self._sizes = mixture.sizes
         self._starts = np.cumsum(self._sizes) - self._sizes

@@ -17,12 +17,12 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, listing, warn
-from bayesmtd.families.categorical.core.histories import history_labels
-from bayesmtd.families.categorical.core.sources import all_contexts
 from bayesmtd.families.categorical.process.base import CategoricalProcess, distinct_arrays
 from bayesmtd.families.categorical.process.equilibrium import stationary_law
 from bayesmtd.inference.process import Derived
 from bayesmtd.progress import progress
+from bayesmtd.sources.context_trees import all_contexts
+from bayesmtd.sources.histories import history_labels
 
 _BURN_IN, _BURN_IN_PER_LAG = 1000, 100
 _SIMULATED_PATHS = 20_000

@@ -12,12 +12,12 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.families.categorical.core.sources import ContextTree, Source, plant
 from bayesmtd.families.categorical.process.equilibrium import smooth_stationary, stationary_law
 from bayesmtd.families.categorical.process.mixture import MixtureProcess
 from bayesmtd.families.categorical.process.smoothing import Smoother, stretches
 from bayesmtd.inference.process import Derived
 from bayesmtd.progress import progress
+from bayesmtd.sources.context_trees import ContextTree, Source, plant
 
 
 def weighted_matrices(weights: Floats, tables: Floats, offsets: Ints) -> Floats:

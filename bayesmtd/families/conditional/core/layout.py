@@ -11,13 +11,16 @@ import numpy as np
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.conditional.core.scheme import Inputs, Scheme
 from bayesmtd.kernels.conditional import LOGITS, draw_states, next_states
+from bayesmtd.params import given
+from bayesmtd.params.weight_block import Weights
+from bayesmtd.params.weights import weight_form
+from bayesmtd.sources.coding import CodedSources, Inputs
+from bayesmtd.weights import WeightPrior
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class TransitionLaw:
     """The arguments of `bayesmtd.kernels.conditional`, for a batch of parameters."""
 
     weights: Floats
@@ -33,7 +36,7 @@ class Rule:
     def is_mixture(self) -> bool:
         return self.link <= LOGITS
 
-    def take(self, draws: slice) -> "Rule":
+    def take(self, draws: slice) -> "TransitionLaw":
         return replace(self, weights=self.weights[draws], tables=self.tables[draws])
 
     def probabilities(self, sources: Ints, x: Floats, units: Ints) -> Floats:
@@ -61,7 +64,7 @@ class ConditionalLayout(ABC):
 
     link: int
 
-    def __init__(self, scheme: Scheme, dims: Mapping[str, tuple[str, ...]], fixed: Mapping[str, Any]) -> None:
+    def __init__(self, scheme: CodedSources, dims: Mapping[str, tuple[str, ...]], fixed: Mapping[str, Any]) -> None:
         self.scheme = scheme
         self.n_series, self.n_states = scheme.has.shape
         self.n_sources, self.n_levels = scheme.has_level.shape
@@ -73,6 +76,10 @@ class ConditionalLayout(ABC):
         self.fixed = {
             name: np.broadcast_to(fixed[name], full[name]).reshape(self.shape(name)) for name in fixed if name in dims
         }
+
+    def weights_by_series(self, prior: WeightPrior | str) -> Weights:
+        labels, rows = self.scheme.components.rename("component"), self.scheme.series.rename("series")
+        return Weights("raw_weights", weight_form(prior, labels, rows))
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims[name])
@@ -87,7 +94,7 @@ class ConditionalLayout(ABC):
         """With an axis for the series after that of the draw, even if there is one."""
         return batch[name] if "series" in self.dims[name] else batch[name][:, None]
 
-    def rule(self, batch: Params, groups: Ints, rng: np.random.Generator | None) -> Rule:
+    def rule(self, batch: Params, groups: Ints, rng: np.random.Generator | None) -> TransitionLaw:
         """For the given groups, if the model has any. A new one is drawn with ``rng``, or else is the average one."""
         lead = (batch_size(batch), len(groups), self.n_series, self.n_sources + 1)
         shape = (*lead, self.n_levels, len(self.scheme.covariates) + 1, self.n_states)
@@ -95,12 +102,12 @@ class ConditionalLayout(ABC):
             raise DataError(
                 f"That would take {total:,} values, and the limit is {limits.MAX_STORED_VALUES:,}. Use fewer draws."
             )
-        rule = Rule(np.zeros(lead), np.zeros(shape), np.array(self.scheme.has), self.link)
-        self._fill(rule, batch, groups, rng)
+        rule = TransitionLaw(np.zeros(lead), np.zeros(shape), np.array(self.scheme.has), self.link)
+        self.fill(rule, batch, groups, rng)
         return rule
 
     @abstractmethod
-    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None: ...
+    def fill(self, rule: TransitionLaw, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None: ...
 
     @abstractmethod
     def checked(self, params: Mapping[Any, Any]) -> Params:

@@ -17,20 +17,20 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.conditional.core.layout import ConditionalLayout
 from bayesmtd.families.conditional.core.process import ConditionalProcess
-from bayesmtd.families.conditional.core.reading import Reading
-from bayesmtd.families.conditional.core.scheme import Scheme
-from bayesmtd.model import Circumstances, Model
+from bayesmtd.model import Model, SimulationInputs
 from bayesmtd.results.protocol import data_for
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
 class ConditionalModel(Model):
     @property
     @abstractmethod
-    def _reading(self) -> Reading: ...
+    def _reading(self) -> Sources: ...
 
     @abstractmethod
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> ConditionalLayout:
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> ConditionalLayout:
         """``terms`` are those to be fitted, if the parameters are not given."""
 
     @abstractmethod
@@ -53,12 +53,14 @@ class ConditionalModel(Model):
 
     def _problem(self, terms: Terms, choices: Any = None) -> Any:
         self._reading.check_series(terms.data)
-        scheme = Scheme.of_data(self._reading, terms.data)
+        scheme = CodedSources.of_data(self._reading, terms.data)
         refuse_redundant(scheme.factors, terms.data, terms.rows)
         return self._bound(self._layout(scheme, terms), terms)
 
     def _layout_at(self, params: Any, states: Any, data: Data | None) -> tuple[ConditionalLayout, Params]:
-        scheme = Scheme.of_params(self._reading, params, None if states is None else declared_states(states), data)
+        scheme = CodedSources.of_params(
+            self._reading, params, None if states is None else declared_states(states), data
+        )
         layout = self._layout(scheme, None)
         return layout, layout.checked(params)
 
@@ -70,7 +72,7 @@ class ConditionalModel(Model):
         layout, values = self._layout_at(params, states, None)
         return ConditionalProcess(layout, batch_of_one(values))
 
-    def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances) -> Any:
+    def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs) -> Any:
         table = covariate_table(under.covariates, self._reading.columns, n, optional=self._reading.groups)
         layout, values = self._layout_at(params, under.states, table if n else None)
         scheme = layout.scheme

@@ -1,6 +1,5 @@
 """Such a model bound to its data: the part of the `Problem` protocol that follows from its rule."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,29 +11,29 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.families.conditional.core.layout import ConditionalLayout, Rule
+from bayesmtd.families.conditional.core.layout import ConditionalLayout, TransitionLaw
 from bayesmtd.families.conditional.core.process import ConditionalProcess
-from bayesmtd.families.conditional.core.windows import Windows
-from bayesmtd.inference.problem import OBSERVED, Measure, PlainDefaults
+from bayesmtd.inference.problem import OBSERVED, Measure, Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.kernels.conditional import LOGITS, MIXTURE
+from bayesmtd.sources.windows import Windows
 
 _PATTERNS_FOR_INFLUENCE = 200
 _FREE_RUNNING_SWEEPS = 200
 STEP = 1e-4
 
 
-class ConditionalProblem[L: ConditionalLayout](PlainDefaults, ABC):
+class ConditionalProblem[L: ConditionalLayout](Problem):
     """``power`` is the user's exponent for a pseudo-likelihood."""
 
-    choices = None
+    states: pd.Index
 
     def __init__(self, layout: L, terms: Terms, power: float | None = None) -> None:
         self.layout, self.scheme, self.terms, self._given_power = layout, layout.scheme, terms, power
         self.label, self.states = self.scheme.reading.label, self.scheme.states
-        self.dims: Mapping[str, tuple[str, ...]] = layout.dims
-        self.coords: Mapping[str, pd.Index] = layout.coords
+        self.dims = layout.dims
+        self.coords = layout.coords
         self.fixed = layout.fixed
         self.inputs = self.scheme.inputs(terms.data)
         self.windows = Windows.of(self.scheme, self.inputs, terms)
@@ -77,7 +76,7 @@ class ConditionalProblem[L: ConditionalLayout](PlainDefaults, ABC):
     def process(self, batch: Params, is_sample: bool = True) -> ConditionalProcess:
         return ConditionalProcess(self.layout, batch)
 
-    def rule(self, batch: Params) -> Rule:
+    def rule(self, batch: Params) -> TransitionLaw:
         return self.process(batch).rule(self.inputs)
 
     def _series_logliks(self, batch: Params) -> Iterator[Floats]:
@@ -102,9 +101,6 @@ class ConditionalProblem[L: ConditionalLayout](PlainDefaults, ABC):
     def loglik_by_series(self, params: Params) -> pd.Series | None:
         several = self.layout.n_series > 1
         return pd.Series(self.pattern_counts @ self.logliks_at(params), self.scheme.series) if several else None
-
-    def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
-        return None
 
     def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Ints:
         terms, rule = self.terms, self.rule(batch)
@@ -182,9 +178,9 @@ class ConditionalProblem[L: ConditionalLayout](PlainDefaults, ABC):
         assert sandwich is not None
         return 1 / sandwich.largest_inflation(point, STEP * np.eye(len(point)), STEP, self._precision(point))
 
-    @abstractmethod
     def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:
         """The posterior's mode, in coordinates whose prior has a deviation near 1, and the parameters at a point."""
+        raise NotImplementedError(f"{type(self).__name__} has no pseudo-likelihood.")
 
     def _precision(self, centre: Floats) -> Floats | None:
         """The posterior's curvature there, unless the model is a mixture of tables."""
@@ -208,7 +204,7 @@ class ConditionalProblem[L: ConditionalLayout](PlainDefaults, ABC):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesmtd.families.categorical.core.observed import observe_states
+        from bayesmtd.inference.observed import observe_states
 
         each = probabilities[self.pattern_of_row[self.terms.observations]]
         plain = None if total is None else total / self.power

@@ -13,11 +13,11 @@ from bayesmtd.data.continuation import Continuation, given_columns
 from bayesmtd.data.states import MISSING
 from bayesmtd.errors import DataError, counted, listing, warn
 from bayesmtd.families.conditional.core import recursions
-from bayesmtd.families.conditional.core.cases import cases
-from bayesmtd.families.conditional.core.layout import ConditionalLayout, Rule
-from bayesmtd.families.conditional.core.scheme import Inputs
+from bayesmtd.families.conditional.core.layout import ConditionalLayout, TransitionLaw
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
+from bayesmtd.sources.coding import Inputs
+from bayesmtd.sources.covariate_settings import cases
 
 _BURN_IN, _BURN_IN_PER_LAG = 1000, 100
 
@@ -32,7 +32,7 @@ class ConditionalProcess:
     def given(self, covariates: Any) -> "ConditionalProcess":
         return ConditionalProcess(self.layout, self.batch, covariates)
 
-    def rule(self, inputs: Inputs) -> Rule:
+    def rule(self, inputs: Inputs) -> TransitionLaw:
         """Over a posterior, each draw has new groups of its own, the same in every call."""
         return self.layout.rule(
             self.batch, inputs.groups, as_generator(SEARCH_SEED) if batch_size(self.batch) > 1 else None
@@ -121,7 +121,7 @@ class ConditionalProcess:
             map(matrices, blocks(len(found.sources), rule.size * n_from * rule.has.size)), coords, found.index
         )
 
-    def _autonomous_rule(self, name: str) -> Rule:
+    def _autonomous_rule(self, name: str) -> TransitionLaw:
         if self.reading.columns or self.reading.neighbourhood is not None:
             cause = "its neighbours" if self.reading.neighbourhood else listing(self.reading.columns)
             raise DataError(

@@ -12,16 +12,16 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, blocks
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core.histories import separator
-from bayesmtd.families.categorical.core.sources import all_contexts
 from bayesmtd.families.categorical.process.equilibrium import stationary_law
-from bayesmtd.families.conditional.core.layout import Rule
-from bayesmtd.families.conditional.core.scheme import Inputs, Scheme
+from bayesmtd.families.conditional.core.layout import TransitionLaw
+from bayesmtd.sources.coding import CodedSources, Inputs
+from bayesmtd.sources.context_trees import all_contexts
+from bayesmtd.sources.histories import separator
 
 _SINGULAR = 1e12
 
 
-def _effects(rule: Rule, x: Floats, units: Ints) -> Floats:
+def _effects(rule: TransitionLaw, x: Floats, units: Ints) -> Floats:
     """Each source's part at each of its levels: by draw, row of ``x``, level, series, source and state."""
     n_sources, n_levels = rule.tables.shape[3:5]
     levels = np.tile(np.arange(n_levels)[:, None], (len(x), n_sources))
@@ -29,7 +29,7 @@ def _effects(rule: Rule, x: Floats, units: Ints) -> Floats:
     return parts.reshape(rule.size, len(x), n_levels, *parts.shape[2:])
 
 
-def by_margins(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Floats:
+def by_margins(rule: TransitionLaw, scheme: CodedSources, inputs: Inputs, ahead: Ints) -> Floats:
     """Probabilities by draw, sequence, step, series and state, at the rows ``ahead``."""
     memory, (n_series, m) = scheme.reading.memory, rule.has.shape
     codes = inputs.codes[ahead[:, :1] + np.arange(-memory, ahead.shape[1])]
@@ -42,7 +42,7 @@ def by_margins(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Float
     return laws[:, :, memory:, :n_series, :m]
 
 
-def _histories(scheme: Scheme, limit: int, remedy: str) -> Ints:
+def _histories(scheme: CodedSources, limit: int, remedy: str) -> Ints:
     """The sources' levels after every history. A history's number has the states as its digits, the oldest first."""
     (n_series, m), memory = scheme.has.shape, scheme.reading.memory
     if m ** (n_series * memory) > limit:
@@ -52,7 +52,7 @@ def _histories(scheme: Scheme, limit: int, remedy: str) -> Ints:
     return np.column_stack([digits[:, memory - lags, columns], np.zeros(len(digits), dtype=np.int64)])
 
 
-def _after(rule: Rule, sources: Ints, x: Floats, unit: int = 0) -> Floats:
+def _after(rule: TransitionLaw, sources: Ints, x: Floats, unit: int = 0) -> Floats:
     return rule.probabilities(sources, np.tile(x, (len(sources), 1)), np.full(len(sources), unit))
 
 
@@ -64,7 +64,7 @@ def _together(each: Floats) -> Floats:
     return joint
 
 
-def by_histories(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Floats:
+def by_histories(rule: TransitionLaw, scheme: CodedSources, inputs: Inputs, ahead: Ints) -> Floats:
     """As `by_margins`, for any link."""
     if ahead.shape[1] == 1:
         sources = inputs.codes[ahead - scheme.source_lags, scheme.source_columns]
@@ -86,7 +86,7 @@ def by_histories(rule: Rule, scheme: Scheme, inputs: Inputs, ahead: Ints) -> Flo
     return forecasts
 
 
-def after_histories(rule: Rule, scheme: Scheme) -> tuple[pd.Index, Iterator[Floats]]:
+def after_histories(rule: TransitionLaw, scheme: CodedSources) -> tuple[pd.Index, Iterator[Floats]]:
     """Labels like ``a,x>b,y``, oldest first, and probabilities by draw, history, series and state."""
     sources = _histories(scheme, limits.MAX_PARAMETERS // rule.has.size, "Use forecast(1, history=...).")
     sources = sources[scheme.has_level[np.arange(sources.shape[1] - 1), sources[:, :-1]].all(axis=1)]
@@ -97,12 +97,12 @@ def after_histories(rule: Rule, scheme: Scheme) -> tuple[pd.Index, Iterator[Floa
     return labels, (_after(rule, sources[part], np.ones(1)) for part in blocks(len(sources), rule.size * rule.has.size))
 
 
-def long_run(rule: Rule, scheme: Scheme) -> Floats:
+def long_run(rule: TransitionLaw, scheme: CodedSources) -> Floats:
     """The stationary laws, by draw, series and state."""
     return _linear_long_run(rule, scheme) if rule.is_mixture else _enumerated_long_run(rule, scheme)
 
 
-def _linear_long_run(rule: Rule, scheme: Scheme) -> Floats:
+def _linear_long_run(rule: TransitionLaw, scheme: CodedSources) -> Floats:
     (n_series, m), effects = rule.has.shape, _effects(rule, np.ones((1, 1)), np.zeros(1, dtype=np.int64))[:, 0]
     reads = scheme.source_columns[:-1, None] == np.arange(n_series)
     moves = np.einsum("dljgc,gk->djckl", effects[:, :, :, :-1], reads).reshape(rule.size, n_series * m, -1)
@@ -119,7 +119,7 @@ def _linear_long_run(rule: Rule, scheme: Scheme) -> Floats:
     return np.maximum(laws.reshape(rule.size, n_series, m), 0.0)
 
 
-def _enumerated_long_run(rule: Rule, scheme: Scheme) -> Floats:
+def _enumerated_long_run(rule: TransitionLaw, scheme: CodedSources) -> Floats:
     sources = _histories(scheme, limits.MAX_STATIONARY_HISTORIES, "Simulate a long series.")
     size, laws = len(sources), np.empty((rule.size, *rule.has.shape))
     for d in range(rule.size):

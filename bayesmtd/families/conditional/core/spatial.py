@@ -14,9 +14,9 @@ from bayesmtd.data.neighbours import DEFAULT_COORDS, Neighbourhood, checked_neig
 from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.families.conditional.core.model import ConditionalModel
-from bayesmtd.families.conditional.core.reading import Reading
-from bayesmtd.families.conditional.core.scheme import Inputs
 from bayesmtd.inference.settings import Seed, as_generator
+from bayesmtd.sources.coding import Inputs
+from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
 
 _SWEEPS = 500
@@ -45,8 +45,8 @@ class SpatialModel(ConditionalModel):
         return Neighbourhood.of(self.neighbors, self.coords)
 
     @property
-    def _reading(self) -> Reading:
-        return Reading(self.label, neighbourhood=self._neighbourhood)
+    def _reading(self) -> Sources:
+        return Sources(self.label, neighbourhood=self._neighbourhood)
 
     @property
     def _other_columns(self) -> tuple[str, ...]:

@@ -14,8 +14,8 @@ from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.conditional.core.layout import ConditionalLayout
-from bayesmtd.families.conditional.core.scheme import Scheme
-from bayesmtd.inference.coordinates import contrasts
+from bayesmtd.params.blocks import Block, Simplices, contrasts
+from bayesmtd.sources.coding import CodedSources
 
 # A coefficient's effect: a place in the tables, as an index, and what it adds there.
 type Effect = tuple[Any, Any]
@@ -68,7 +68,7 @@ def state_contrasts(has: Bools) -> Floats:
 class ScoreLayout(ConditionalLayout):
     """The coefficients act on standardised covariates, ``(x - centre) / unit``. Users see their own units."""
 
-    def _standardise(self, scheme: Scheme, terms: Terms | None) -> None:
+    def _standardise(self, scheme: CodedSources, terms: Terms | None) -> None:
         size = len(scheme.covariates)
         centre, unit = np.zeros(size), np.ones(size)
         if terms is not None and scheme.design is not None and size:
@@ -76,9 +76,9 @@ class ScoreLayout(ConditionalLayout):
         self.centre, self.unit = np.append(0.0, centre), np.append(1.0, unit)
 
     @property
-    def weight_shapes(self) -> Floats:
-        """The Dirichlet priors of the mixture weights, by series. Without a mixture there is one weight."""
-        return np.ones((1, 1))
+    def weights(self) -> Block:
+        """The mixture weights, by series. Without a mixture there is one weight."""
+        return Simplices("raw_weights", np.ones((1, 1)))
 
     @property
     def table_shape(self) -> tuple[int, ...]:

@@ -10,18 +10,20 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints, Params, batch_of_one
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.conditional.core.layout import Rule
+from bayesmtd.families.conditional.core.layout import TransitionLaw
 from bayesmtd.families.conditional.core.plug_in import plug_in_errors, plug_in_weights
-from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.scores.layout import Effect, ScoreLayout, state_contrasts
 from bayesmtd.families.conditional.scores.problem import ScoreProblem
 from bayesmtd.inference.dimension import additive_rank
-from bayesmtd.inference.global_search import GlobalSearch, Summit
+from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.problem import Method, Optimum
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.inference.simplices import Peak
 from bayesmtd.kernels.conditional import LOGITS
-from bayesmtd.weights.base import FreePrior
+from bayesmtd.params import given
+from bayesmtd.params.weight_block import Weights
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.weights.base import WeightPrior
 
 _LEANING_STARTS = 3
 
@@ -31,7 +33,9 @@ class LogitLayout(ScoreLayout):
 
     link = LOGITS
 
-    def __init__(self, scheme: Scheme, terms: Terms | None, prior: FreePrior, scales: tuple[float, float]) -> None:
+    def __init__(
+        self, scheme: CodedSources, terms: Terms | None, prior: WeightPrior | str, scales: tuple[float, float]
+    ) -> None:
         self._standardise(scheme, terms)
         self._prior, self._scales = prior, scales
         self._reference = (scheme.has.cumsum(axis=1) == 1) & scheme.has
@@ -47,8 +51,8 @@ class LogitLayout(ScoreLayout):
         super().__init__(scheme, dims, fixed)
 
     @property
-    def weight_shapes(self) -> Floats:
-        return np.tile(self._prior._shapes(self.n_sources), (self.n_series, 1))
+    def weights(self) -> Weights:
+        return self.weights_by_series(self._prior)
 
     @property
     def table_shape(self) -> tuple[int, ...]:
@@ -67,7 +71,7 @@ class LogitLayout(ScoreLayout):
         intercept, slopes = self.in_own_units((tables - first) * self._free[:, :, :, None])
         return self.named({"intercept": intercept, "weights": weights, "coefficient": slopes}, xp)
 
-    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
+    def fill(self, rule: TransitionLaw, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
         rule.weights[:, 0, :, :-1] = self.by_series(batch, "weights")
         rule.tables[:, 0, :, :-1, :, 0] = self.by_series(batch, "intercept")
         if "coefficient" in self.dims:
@@ -99,7 +103,7 @@ class LogitProblem(ScoreProblem[LogitLayout]):
         return np.tile(np.eye(self.layout.n_sources)[g], (self.layout.n_series, 1))
 
     @cached_property
-    def _first_step(self) -> tuple[GlobalSearch, Summit]:
+    def _first_step(self) -> tuple[GlobalSearch, Peak]:
         """Each component by itself."""
         linear_map = self.layout.linear_map
         search = self._search_over(linear_map, [self._alone(g) for g in range(self.layout.n_sources)])
@@ -107,7 +111,7 @@ class LogitProblem(ScoreProblem[LogitLayout]):
 
     def _separate(self, coefficients: Floats) -> Params:
         """With weights of 1."""
-        return self._params([np.ones((self.layout.n_series, self.layout.n_sources)), coefficients])
+        return self.params_at([np.ones((self.layout.n_series, self.layout.n_sources)), coefficients])
 
     @cached_property
     def _seen_parts(self) -> Floats:
@@ -124,14 +128,14 @@ class LogitProblem(ScoreProblem[LogitLayout]):
                 "step function of the covariates, and each search ends elsewhere, with huge coefficients. Use "
                 "method='two-step', map or fit."
             )
-        summit, weights = self._first_step[1], plug_in_weights(self._seen_parts, self.pattern_counts)
-        params, n_params = self._params([weights, summit.point]), self._n_params([weights, summit.point])
+        peak, weights = self._first_step[1], plug_in_weights(self._seen_parts, self.pattern_counts)
+        params, n_params = self.params_at([weights, peak.point]), self._n_params([weights, peak.point])
         caveats = [
             text
             for g in range(self.layout.n_sources)
-            for text in self._optimum_caveats(self._params([self._alone(g), summit.point]), None, method)
+            for text in self._optimum_caveats(self.params_at([self._alone(g), peak.point]), None, method)
         ]
-        return Optimum(params, self.loglik_at(params), n_params, summit.converged, caveats=tuple(caveats[:1]))
+        return Optimum(params, self.loglik_at(params), n_params, peak.converged, caveats=tuple(caveats[:1]))
 
     def _n_params(self, values: Sequence[Floats]) -> int:
         """A component of weight zero has none."""
@@ -140,7 +144,7 @@ class LogitProblem(ScoreProblem[LogitLayout]):
         return int(used.sum() - len(used) + (each * used).sum())
 
     def standard_errors(self, params: Params, method: Method) -> Params:
-        search, summit = self._first_step
+        search, peak = self._first_step
         weights = params["weights"].reshape(self.layout.n_series, -1)
         own = plug_in_errors(self._seen_parts, self.pattern_counts, weights)
-        return search.standard_errors(summit.point, self._separate) | {"weights": own.reshape(params["weights"].shape)}
+        return search.standard_errors(peak.point, self._separate) | {"weights": own.reshape(params["weights"].shape)}

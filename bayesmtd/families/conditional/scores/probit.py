@@ -14,15 +14,17 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.conditional.core.layout import Rule
-from bayesmtd.families.conditional.core.scheme import Scheme
+from bayesmtd.families.conditional.core.layout import TransitionLaw
 from bayesmtd.families.conditional.scores.layout import Effect, LinearMap, ScoreLayout, state_contrasts
 from bayesmtd.families.conditional.scores.problem import ScoreProblem
 from bayesmtd.families.conditional.tables.counted import count_matrices
-from bayesmtd.inference.global_search import GlobalSearch, Summit
+from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.problem import Method, Optimum
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.inference.simplices import Peak
 from bayesmtd.kernels.conditional import PROBIT
+from bayesmtd.params.reduced import reduced
+from bayesmtd.sources.coding import CodedSources
 
 _LEVEL_SCALE = 1.0
 _FAR_LEVEL = 6.0
@@ -31,7 +33,7 @@ _FAR_LEVEL = 6.0
 class ProbitLayout(ScoreLayout):
     link = PROBIT
 
-    def __init__(self, scheme: Scheme, terms: Terms | None, scale: float) -> None:
+    def __init__(self, scheme: CodedSources, terms: Terms | None, scale: float) -> None:
         self._standardise(scheme, terms)
         self._scale, self._exists = scale, scheme.has_level[None, :, :, None] & scheme.has[:, None, None]
         dims = {
@@ -60,12 +62,7 @@ class ProbitLayout(ScoreLayout):
         return (((j, -1, 0, k), row) for k in range(first, len(self.unit)) for row in rows)
 
     def report(self, weights: Any, tables: Any, xp: ModuleType = np) -> dict[str, Any]:
-        own, read = tables[:, :-1, :, 0], self.scheme.has_level[None, :, :, None]
-        common = (own + 1e300 * ~read).min(axis=2)
-        effect = (own - common[:, :, None]) * self._exists
-        strength = effect.sum(axis=-1).max(axis=-1)
-        filled = xp.where(strength[:, :, None, None] > 0, effect, 1.0 * self._exists)
-        matrices = filled / xp.maximum(filled.sum(axis=-1, keepdims=True), 1e-300)
+        strength, matrices, common = reduced(tables[:, :-1, :, 0], self._exists, xp)
         return self.variables(strength, matrices, tables, common.sum(axis=1), xp)
 
     def variables(self, weights: Any, matrices: Any, tables: Any, moved: Any, xp: ModuleType = np) -> dict[str, Any]:
@@ -73,7 +70,7 @@ class ProbitLayout(ScoreLayout):
         values = {"weights": weights, "transition": matrices, "intercept": intercept + moved, "coefficient": slopes}
         return self.named(values, xp)
 
-    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
+    def fill(self, rule: TransitionLaw, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
         rule.weights[:, 0, :, :-1], rule.weights[..., -1] = self.by_series(batch, "weights"), 1.0
         rule.tables[:, 0, :, :-1, :, 0] = self.by_series(batch, "transition")
         rule.tables[:, 0, :, -1, 0, 0] = self.by_series(batch, "intercept")
@@ -95,22 +92,19 @@ class ProbitProblem(ScoreProblem[ProbitLayout]):
 
     def identified(self, params: Params) -> Params:
         weighted = params["weights"][..., None, None] * params["transition"]
-        common = (weighted + 1e300 * ~self.scheme.has_level[:, :, None]).min(axis=-2)
-        effect = (weighted - common[..., None, :]) * ~self.fixed["transition"]
-        strength = effect.sum(axis=-1).max(axis=-1)
-        matrices = effect / np.maximum(effect.sum(axis=-1, keepdims=True), 1e-300)
+        strength, matrices, common = reduced(weighted, ~self.fixed["transition"])
         moved = {"weights": strength, "transition": matrices, "intercept": params["intercept"] + common.sum(axis=-2)}
         return params | moved
 
     @cached_property
-    def _second_step(self) -> tuple[LinearMap, GlobalSearch, Summit]:
+    def _second_step(self) -> tuple[LinearMap, GlobalSearch, Peak]:
         """The coefficients are each series' weights, and then the levels and the covariates' effects."""
         layout, matrices = self.layout, count_matrices(self)[0]
         effects: list[Effect] = [((j, g, slice(None), 0), matrices[j, g]) for j, g in np.ndindex(matrices.shape[:2])]
         for j, has in enumerate(self.scheme.has):
             effects += [((j, -1, 0, 0), 1.0 * has), *layout.state_effects(j, first=1)]
         linear_map = LinearMap.of(effects, layout.table_shape, self.label)
-        search = self._search_over(linear_map, [layout.weight_shapes])
+        search = self._search_over(linear_map, [np.ones((1, 1))])
         # A free search can leap onto the ridge, which is too flat to lead back to a maximum near by.
         near = search.climb(np.zeros(linear_map.size), "mle", within=_FAR_LEVEL)
         return linear_map, search, search.climb(near.point, "mle")
@@ -123,16 +117,16 @@ class ProbitProblem(ScoreProblem[ProbitLayout]):
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
         if method != "two-step":
             return super().maximize(method, progressbar, seed)
-        summit = self._second_step[2]
-        params = self._two_step_params(summit.point)
+        peak = self._second_step[2]
+        params = self._two_step_params(peak.point)
         caveats = tuple(self._optimum_caveats(params, None, method))
-        return Optimum(params, self.loglik_at(params), self.layout.linear_map.size, summit.converged, caveats=caveats)
+        return Optimum(params, self.loglik_at(params), self.layout.linear_map.size, peak.converged, caveats=caveats)
 
     def standard_errors(self, params: Params, method: Method) -> Params:
         if method != "two-step":
             return super().standard_errors(params, method)
-        _, search, summit = self._second_step
-        errors = search.standard_errors(summit.point, self._two_step_params)
+        _, search, peak = self._second_step
+        errors = search.standard_errors(peak.point, self._two_step_params)
         return errors | {"transition": count_matrices(self)[1].reshape(params["transition"].shape)}
 
     def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:

@@ -10,25 +10,25 @@ from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.conditional.core.problem import ConditionalProblem
 from bayesmtd.families.conditional.scores.layout import LinearMap, ScoreLayout
-from bayesmtd.families.smooth import SmoothProblem
-from bayesmtd.inference.coordinates import Hold, Simplices, Space, StandardNormal
+from bayesmtd.families.gradient_problem import GradientProblem
 from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED
 from bayesmtd.kernels.conditional import LOGITS, PROBIT, score_loglik
+from bayesmtd.params.blocks import Space, StandardNormal, ToTensor
 
 # A probability this small, at an observed pattern's conditions, is on its way to zero.
 VANISHING = 1e-7
 
 
-class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
+class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], GradientProblem):
     def __init__(self, layout: L, terms: Terms, power: float | None = None) -> None:
         ConditionalProblem.__init__(self, layout, terms, power)
-        SmoothProblem.__init__(self, terms, self.label)
+        GradientProblem.__init__(self, terms, self.label)
 
     def _space(self) -> Space:
-        return Space(Simplices("raw_weights", self.layout.weight_shapes), _normal(self.layout.linear_map))
+        return Space(self.layout.weights, _normal(self.layout.linear_map))
 
     @property
     def _standard_x(self) -> Floats:
@@ -46,7 +46,7 @@ class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
         ]
         return [*structure, *(np.ascontiguousarray(values[patterns]) for values in by_pattern)]
 
-    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         return score_loglik, self._data(self.layout.linear_map, patterns)
 
     def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
@@ -62,10 +62,10 @@ class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
 
         return GlobalSearch(Space(_normal(linear_map)), loglik, self.terms.n_obs)
 
-    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         return self.layout.report(values[0], self.layout.linear_map.tables(values[1], xp), xp)
 
-    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+    def observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -83,8 +83,7 @@ class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
         self._observe_states(probabilities.swapaxes(0, 1), total)
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
-        shapes, size = self.layout.weight_shapes, self.layout.linear_map.size
-        even = np.full(shapes.shape, 1 / shapes.shape[1])
+        even, size = self.space.values(np.zeros(self.space.size))[0], self.layout.linear_map.size
         return [[even, np.zeros(size)], *([even, rng.normal(0, 0.5, size)] for _ in range(2))]
 
     def _n_params(self, values: Sequence[Floats]) -> int:
@@ -106,7 +105,7 @@ class ScoreProblem[L: ScoreLayout](ConditionalProblem[L], SmoothProblem):
         ]
 
     def _at(self, point: Floats) -> Params:
-        return self._params(self.space.values(point))
+        return self.params_at(self.space.values(point))
 
     def _sandwich(self) -> Sandwich | None:
         return self.sandwich(self._at)

@@ -1,7 +1,6 @@
 """Weights and tables for each series, reported in their identified form.
 
-A vector can move from every row of one weighted table to every row of another, as in `MTDg`. So where there are several
-tables, all that can move is reported as an intercept.
+Where there are several tables, they are reported in the reduced form.
 
 The optimisers see a *point*: each series' weights, and then its rows, for the series with the fewest states first.
 """
@@ -16,18 +15,20 @@ import numpy as np
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.families.conditional.core.layout import ConditionalLayout, Rule
-from bayesmtd.families.conditional.core.scheme import Scheme
+from bayesmtd.families.conditional.core.layout import ConditionalLayout, TransitionLaw
 from bayesmtd.kernels.conditional import MIXTURE
-from bayesmtd.weights.base import FreePrior
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Simplices, Space
+from bayesmtd.params.reduced import reduced
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.weights import WeightPrior
 
 
 @dataclass(frozen=True)
 class TablePrior:
     """With ``shared``, all lags or neighbours read one matrix."""
 
-    weights: FreePrior
+    weights: WeightPrior | str
     concentration: Any
     shared: bool
 
@@ -45,7 +46,7 @@ class TableLayout(ConditionalLayout):
 
     link = MIXTURE
 
-    def __init__(self, scheme: Scheme, prior: TablePrior) -> None:
+    def __init__(self, scheme: CodedSources, prior: TablePrior) -> None:
         n_own, n_factors, m = scheme.n_state_sources, len(scheme.factors), len(scheme.states)
         self._n_matrices = min(n_own, 1) if prior.shared else n_own
         self.table_of = np.append(np.arange(n_own) * (not prior.shared), self._n_matrices + np.arange(n_factors))
@@ -71,31 +72,41 @@ class TableLayout(ConditionalLayout):
         self._lay_out(prior)
 
     def _lay_out(self, prior: TablePrior) -> None:
-        """``shapes`` are the Dirichlet priors of the point's parts: matrices whose rows are probability vectors."""
+        """The point is the values of the space's blocks, end to end."""
         has, lengths = self.scheme.has, self.scheme.has.sum(axis=1)
-        self.shapes = {"raw_weights": np.tile(prior.weights._shapes(self.n_sources), (self.n_series, 1))}
+        self.weights = self.weights_by_series(prior.weights)
+        self._rows: list[Simplices] = []
         self.entry, filled = np.full(self.exists.shape, -1), self.n_series * self.n_sources
         rows, row_prior = int(self.has_level.sum()), prior.row_shapes(self.n_states)
         for length in np.unique(lengths):
             members = np.flatnonzero(lengths == length)
             name = "raw_rows" if len(members) == self.n_series else f"raw_rows_of_{length}"
-            self.shapes[name] = np.concatenate([np.tile(row_prior[has[j]], (rows, 1)) for j in members])
+            self._rows.append(Simplices(name, np.concatenate([np.tile(row_prior[has[j]], (rows, 1)) for j in members])))
             for j in members:
                 self.entry[j][self.exists[j]] = np.arange(filled, filled := filled + rows * length)
         self.entry[~self.exists] = filled
-        self.sizes = np.concatenate([np.full(len(part), part.shape[1]) for part in self.shapes.values()])
+        self.space = Space(self.weights, *self._rows)
+        self._parts = [block.shapes for block in (self.weights.points, *self._rows)]
+        self.sizes = np.concatenate([np.full(len(part), part.shape[1]) for part in self._parts])
 
-    def parts(self, point: Floats) -> Params:
-        ends = np.cumsum([part.size for part in self.shapes.values()])
-        return {
-            name: point[end - part.size : end].reshape(part.shape)
-            for (name, part), end in zip(self.shapes.items(), ends, strict=True)
-        }
+    def shapes(self, for_mode: bool) -> Floats:
+        """The point's Dirichlet prior: for the posterior mode, or near enough to start the chains."""
+        weights = self.weights.points_for_mode if for_mode else self.weights.points
+        shapes = np.concatenate([block.shapes.ravel() for block in (weights, *self._rows)])
+        return np.where(np.repeat(self.sizes > 1, self.sizes), shapes, 1.0)
+
+    def values(self, point: Floats) -> list[Floats]:
+        parts = np.split(point, np.cumsum([part.size for part in self._parts])[:-1])
+        return [own.reshape(part.shape) for own, part in zip(parts, self._parts, strict=True)]
 
     def dense(self, point: Any, xp: ModuleType = np) -> tuple[Any, Any]:
-        """The weights by series and source, and the tables with the axes of ``entry``."""
-        weights = point[: self.n_series * self.n_sources].reshape((self.n_series, self.n_sources))
-        return weights, xp.concatenate([point, xp.zeros(1)]).take(self.entry)
+        """The weights by series and source, and the tables with the axes of ``entry``.
+
+        The points of the groups of one series can be the rows of a matrix, and the groups then stand for series.
+        """
+        weights = point[..., : self.n_series * self.n_sources].reshape((-1, self.n_sources))
+        padded = xp.concatenate([point, 0 * point[..., :1]], axis=-1)
+        return weights, padded.take(self.entry, axis=-1).reshape((-1, *self.entry.shape[1:]))
 
     def point(self, weights: Floats, tables: Floats) -> Floats:
         point = np.append(weights, np.empty(self.exists.sum()))
@@ -106,30 +117,26 @@ class TableLayout(ConditionalLayout):
         """Weights, tables and intercept. A table with no effect gets uniform rows."""
         if not self.is_reduced:
             return weights, tables, 0 * tables[:, 0, 0]
-        absent = ~self.has_level[None, :, :, None]
-        common = (tables + absent).min(axis=2)
-        effect = (tables - common[:, :, None]) * ~absent
-        strength = effect.sum(axis=-1).max(axis=-1)
-        filled = xp.where(strength[:, :, None, None] > 0, effect, 1.0 * self.exists)
+        strength, rows, common = reduced(tables, self.exists, xp)
         intercept = (weights[:, :, None] * common.take(self.table_of, axis=1)).sum(axis=1)
-        rows = filled / xp.maximum(filled.sum(axis=-1, keepdims=True), 1e-300)
         return weights * strength.take(self.table_of, axis=1), rows, intercept
 
-    def variables(self, weights: Any, tables: Any, intercept: Any, xp: ModuleType = np) -> dict[str, Any]:
-        values = {
-            "weights": weights,
-            "intercept": intercept,
-            "transition": tables[:, : self._n_matrices, : self.n_states],
-        }
+    def by_name(self, weights: Any, tables: Any, intercept: Any) -> dict[str, Any]:
+        """Each with a first axis for the series."""
+        values = {"weights": weights, "intercept": intercept}
+        values["transition"] = tables[:, : self._n_matrices, : self.n_states]
         if self.scheme.factors:
-            rows = np.flatnonzero(self.has_level[self._n_matrices :])
-            values[self._by_level] = tables[0, self._n_matrices :].reshape((-1, self.n_states)).take(rows, axis=0)
-        return self.named(values, xp)
+            stacked = tables[:, self._n_matrices :].reshape((tables.shape[0], -1, self.n_states))
+            values[self._by_level] = stacked.take(np.flatnonzero(self.has_level[self._n_matrices :]), axis=1)
+        return values
+
+    def variables(self, weights: Any, tables: Any, intercept: Any, xp: ModuleType = np) -> dict[str, Any]:
+        return self.named(self.by_name(weights, tables, intercept), xp)
 
     def report(self, point: Any, xp: ModuleType = np) -> dict[str, Any]:
         return self.variables(*self.reduced(*self.dense(point, xp), xp), xp)
 
-    def _fill(self, rule: Rule, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
+    def fill(self, rule: TransitionLaw, batch: Params, groups: Ints, rng: np.random.Generator | None) -> None:
         tables, n_own, m = rule.tables[:, 0, :, :, :, 0], self.scheme.n_state_sources, self.n_states
         rule.weights[:, 0, :, :-1], rule.weights[..., -1] = self.by_series(batch, "weights"), 1.0
         if n_own:

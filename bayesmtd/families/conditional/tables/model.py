@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from bayesmtd.data.terms import Terms
 from bayesmtd.families.conditional.core.model import ConditionalModel
-from bayesmtd.families.conditional.core.scheme import Scheme
 from bayesmtd.families.conditional.tables.layout import TableLayout, TablePrior
 from bayesmtd.families.conditional.tables.problem import TableProblem
+from bayesmtd.params.refusals import OWN_TABLES, Refused, checked_prior
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.sources.coding import CodedSources
 from bayesmtd.weights import Dirichlet, WeightPrior
 from bayesmtd.weights.base import checked_concentration, describe_dirichlet
-from bayesmtd.weights.names import dirichlet_prior
 
 REDUCED_FORM = "reported in the reduced form, with all that the tables have in common as an intercept"
 
@@ -24,7 +25,7 @@ class TableModel(ConditionalModel):
 
     def __post_init__(self) -> None:
         self._set(
-            weights=dirichlet_prior(self.weights, self._family),
+            weights=checked_prior(self.weights, None, self._family, *self._refusals),
             concentration=checked_concentration(self.concentration, "concentration", 1),
         )
 
@@ -37,16 +38,20 @@ class TableModel(ConditionalModel):
         return False
 
     @property
+    def _refusals(self) -> tuple[Refused, ...]:
+        return (Refused.SIGNED_MATRICES, Refused.CURVE_WITHOUT_LAGS) if self._shares_matrix else OWN_TABLES
+
+    @property
     def _prior(self) -> TablePrior:
-        return TablePrior(dirichlet_prior(self.weights, self._family), self.concentration, self._shares_matrix)
+        return TablePrior(self.weights, self.concentration, self._shares_matrix)
 
     def _describe_priors(self) -> list[str]:
         return [
-            f"weights ~ {self._prior.weights._describe()}",
+            describe_weights("weights", self.weights),
             f"each row of a table ~ {describe_dirichlet(self.concentration)}",
         ]
 
-    def _layout(self, scheme: Scheme, terms: Terms | None) -> Any:
+    def _layout(self, scheme: CodedSources, terms: Terms | None) -> Any:
         return TableLayout(scheme, self._prior)
 
     def _bound(self, layout: Any, terms: Terms) -> Any:

@@ -2,32 +2,28 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
+from bayesmtd.arrays import Bools, Floats, Params, Tensor, batch_of_one
+from bayesmtd.errors import DataError
 from bayesmtd.families.conditional.core.plug_in import plug_in_errors, plug_in_weights
 from bayesmtd.families.conditional.core.problem import ConditionalProblem
 from bayesmtd.families.conditional.tables import counted
 from bayesmtd.families.conditional.tables.layout import TableLayout
 from bayesmtd.families.conditional.tables.products import Products
-from bayesmtd.inference.coordinates import bounded_at_zero
 from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.em import SimplexEM
 from bayesmtd.inference.information import delta_method, simplex_directions, simplex_steps
-from bayesmtd.inference.problem import OBSERVED, LikelihoodForm, Method, Mode, Optimum
+from bayesmtd.inference.problem import Graph, Method, Mode, Optimum
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Peak, inside
-
-if TYPE_CHECKING:
-    import pymc as pm
+from bayesmtd.params.blocks import bounded_at_zero
+from bayesmtd.params.reduced import tidied
 
 _RANDOM_STARTS = 3
 # A chain starts as if it had seen this share of the data.
 _START_TEMPERING = 0.1
-# At a maximum, entries of a column that agree to this share are taken as equal.
-_TIE = 1e-7
 _MINIMAX_CAVEAT = (
     "Every source's matrix nearly reproduces the states' frequencies, so the minimax weights turn on the first and "
     "last values of the series, and do not measure influence. Prefer method='two-step', or the joint fit."
@@ -59,8 +55,7 @@ class TableProblem(ConditionalProblem[TableLayout]):
 
     @cached_property
     def _shapes(self) -> Floats:
-        shapes = np.concatenate([part.ravel() for part in self.layout.shapes.values()])
-        return np.where(np.repeat(self.layout.sizes > 1, self.layout.sizes), shapes, 1.0)
+        return self.layout.shapes(for_mode=False)
 
     @cached_property
     def _totals(self) -> Callable[[Floats], Floats]:
@@ -78,7 +73,7 @@ class TableProblem(ConditionalProblem[TableLayout]):
         return layout.variables(weights, tables, moved + rule.tables[0, 0, :, -1, 0, 0])
 
     def has_flat_prior(self) -> bool:
-        return bool((self._shapes == 1).all())
+        return bool((self.layout.shapes(for_mode=True) == 1).all())
 
     def _peaks(self, pseudo_counts: Floats, progressbar: bool, seed: Seed) -> list[Peak]:
         layout, counts = self.layout, counted.transition_counts(self)
@@ -97,12 +92,18 @@ class TableProblem(ConditionalProblem[TableLayout]):
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
         if method in ("two-step", "minimax"):
             return self._from_counts(method)
-        method = "mle" if self.has_flat_prior() else method
+        method = "mle" if method == "map" and self.has_flat_prior() else method
         if method not in self._maxima:
-            pseudo_counts = (bounded_at_zero(self._shapes) - 1) if method == "map" else 0 * self._shapes
+            pseudo_counts = (
+                (bounded_at_zero(self.layout.shapes(for_mode=True)) - 1) if method == "map" else 0 * self._shapes
+            )
             peak = self._peaks(pseudo_counts, progressbar, seed)[0]
             self._maxima[method] = peak.point, self._optimum(peak)
         return self._maxima[method][1]
+
+    def best_point(self) -> Floats:
+        self.maximize("mle", False)
+        return self._maxima["mle"][0]
 
     @cached_property
     def _rows_read(self) -> Bools:
@@ -112,14 +113,10 @@ class TableProblem(ConditionalProblem[TableLayout]):
         return read
 
     def _tidied(self, weights: Floats, tables: Floats) -> Floats:
-        """Rows that the data say nothing about, and rounding, must not make a table look stronger."""
-        layout, read = self.layout, self._rows_read[:, :, None]
-        tables = np.where(read, tables, (tables * read).sum(axis=2, keepdims=True) / read.sum(axis=1, keepdims=True))
-        lowest = tables.min(axis=2, keepdims=True)
-        tables = np.where(tables - lowest <= _TIE * tables, lowest, tables)
-        unused = weights @ (layout.table_of[:, None] == np.arange(len(read))) == 0
-        is_flat = ((tables == lowest).all(axis=-1).any(axis=-1) | unused)[:, :, None, None]
-        return np.where(is_flat & layout.is_reduced, lowest, tables) * layout.exists
+        layout = self.layout
+        unused = weights @ (layout.table_of[:, None] == np.arange(len(layout.has_level))) == 0
+        tables = np.where(unused[:, :, None, None] & layout.is_reduced, tables[:, :, :1], tables)
+        return tidied(tables, self._rows_read, layout.is_reduced) * layout.exists
 
     def _optimum(self, peak: Peak) -> Optimum:
         layout = self.layout
@@ -177,36 +174,25 @@ class TableProblem(ConditionalProblem[TableLayout]):
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         seen = self._totals(mode.point * self.likelihood(mode.point)[1])
         start = rng.gamma(1 + _START_TEMPERING * (mode.point * seen + self._shapes))
-        return self.layout.parts(start / self._totals(start))
+        return self.layout.space.free_of(self.layout.values(start / self._totals(start)))
 
     def start_for_optimisers(self) -> Params:
-        if self._shapes.min() < 1:
-            return self.layout.parts(self._modes[0].point)
-        self.maximize("map", False)
-        return self.layout.parts(inside(self._maxima["mle" if self.has_flat_prior() else "map"][0], self.layout.sizes))
+        try:
+            self.maximize("map", False)
+            point = inside(self._maxima["mle" if self.has_flat_prior() else "map"][0], self.layout.sizes)
+        except DataError:
+            point = self._modes[0].point
+        return self.layout.space.free_of(self.layout.values(point))
 
-    def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
-        import pymc as pm
-        import pytensor
+    def _graph(self, for_sampler: bool) -> Graph:
         import pytensor.tensor as pt
 
-        layout, hold = self.layout, pytensor.shared if likelihood == "total" else pt.as_tensor_variable
-        with pm.Model(coords=dict(self.coords)) as model:
-            parts = [
-                pm.Dirichlet(name, hold(shapes))
-                if shapes.shape[1] > 1 or likelihood == "total"
-                else pt.ones(shapes.shape)
-                for name, shapes in layout.shapes.items()
-            ]
-            point = pt.concatenate([part.ravel() for part in parts])
-            for name, value in layout.report(point, pt).items():
-                pm.Deterministic(name, value, dims=self.dims[name])
-            total = self.likelihood.total(point, self.power)
-            if likelihood == "total":
-                pm.Potential(OBSERVED, total)
-            else:
-                weights, tables = layout.dense(point, pt)
-                rows = tables[:, layout.table_of, self.windows.sources[:, :-1]]
-                probabilities = (weights[:, None, :, None] * rows).sum(axis=2).swapaxes(0, 1)
-                self._observe_states(probabilities, total if likelihood == "both" else None)
-        return model
+        layout = self.layout
+        point = pt.concatenate([part.ravel() for part in layout.space.variables(for_sampler, self.terms.n_obs)[0]])
+
+        def observe(total: Tensor | None) -> None:
+            weights, tables = layout.dense(point, pt)
+            rows = tables[:, layout.table_of, self.windows.sources[:, :-1]]
+            self._observe_states((weights[:, None, :, None] * rows).sum(axis=2).swapaxes(0, 1), total)
+
+        return Graph(layout.report(point, pt), self.likelihood.total(point, self.power), observe)

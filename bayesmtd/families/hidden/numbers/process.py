@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.data.container import Data
-from bayesmtd.data.terms import Terms, listed_in_full
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.families.hidden.core.chain import HiddenChain
-from bayesmtd.families.hidden.core.filtering import End, Filtering, Observed, advanced
-from bayesmtd.families.numeric.core.forecasts import FORECAST_PATHS, forecast_index, path_summary
-from bayesmtd.families.numeric.core.predictive import Predictive
+from bayesmtd.families.numeric.core.forecasts import FORECAST_PATHS, forecast_index
+from bayesmtd.families.numeric.core.predictive import Predictive, simulated_quantiles
 from bayesmtd.families.numeric.core.process import OfNumbers, bounded
 from bayesmtd.families.numeric.gaussian.linear_layout import LinearLayout
 from bayesmtd.inference.process import Derived
+from bayesmtd.mixing.filtering import End, Filtering, Observed, advanced
+from bayesmtd.mixing.hidden_chain import HiddenChain
 
 _BURN_IN = 1000
 
@@ -35,7 +35,7 @@ class SwitchingLayout:
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         values = self.mixture.aligned(params, self.dims, self.coords, self.hidden.defaults)
-        return self.hidden.checked(self.mixture._valid(values))
+        return self.hidden.checked(self.mixture.valid(values))
 
 
 class SwitchingProcess(Filtering, OfNumbers):
@@ -70,27 +70,12 @@ class SwitchingProcess(Filtering, OfNumbers):
     def as_values(self, values: Floats) -> Any:
         return self.mixture.as_values(values)
 
-    def _continue(self, end: End, steps: int, draws: Ints, rng: np.random.Generator) -> Floats:
-        length = end.skipped + steps
-        series, columns = np.append(end.window, np.zeros(length)), self.draw_columns(end.laws, draws, length, rng)
-        return self._emit(draws, columns, series, self.memory + np.arange(length), True, rng)[:, end.skipped :]
-
     def simulate(self, n: int, history: Floats | None, rng: np.random.Generator) -> Floats:
         if history is None:
             end = End(np.zeros(self.memory), self.chain[0], _BURN_IN)
         else:
             (end,) = self.ends(Data.of_series(history))[1]
         return self._continue(end, n, np.zeros(1, dtype=np.int64), rng)[0]
-
-    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Floats:
-        series, _, rows = listed_in_full(terms, self.observe(terms.data).values)
-        columns = self.redrawn_columns(terms, free_running, rng)
-        parts = [np.arange(self.size)[part] for part in blocks(self.size, len(series))]
-        return np.concatenate([self._emit(draws, columns[draws], series, rows, free_running, rng) for draws in parts])
-
-    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, ends = self.ends(data)
-        return ids, np.stack([self._continue(end, steps, draws, rng) for end in ends], axis=1)
 
     def _means(self, end: End, steps: int) -> Floats:
         """By draw and step, exactly, from the expectation of each lagged value on each hidden state."""
@@ -117,8 +102,9 @@ class SwitchingProcess(Filtering, OfNumbers):
         (ids, ends), tables = self.ends(data), []
         draws = np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size))
         for end in ends:
-            spread = path_summary(self._continue(end, steps, draws, rng), probabilities, self.layout.mixture.step)
-            tables.append(np.column_stack([self._means(end, steps).mean(axis=0), spread]))
+            paths = self._continue(end, steps, draws, rng)
+            quantiles = simulated_quantiles(paths, probabilities, self.layout.mixture.step)
+            tables.append(np.column_stack([self._means(end, steps).mean(axis=0), paths.std(axis=0), quantiles]))
             if not end.skipped:
                 weights = end.laws.reshape(self.size, 1, -1, self.n_columns).sum(axis=2)
                 first = self.mixture.predictive(np.append(end.window, 0.0), np.array([self.memory]), weights)

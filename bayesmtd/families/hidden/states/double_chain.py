@@ -10,26 +10,36 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.core.histories import history_labels
-from bayesmtd.families.hidden.core.chain import HiddenChain, free_entries
 from bayesmtd.families.hidden.states.layout import StatesLayout
-from bayesmtd.inference.coordinates import Simplices, Space
 from bayesmtd.kernels.hidden_models import double_chain_loglik
+from bayesmtd.mixing.hidden_chain import HiddenChain, free_entries
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Simplices, Space
+from bayesmtd.params.weight_block import Weights
+from bayesmtd.params.weights import weight_form
+from bayesmtd.sources.histories import history_labels
+from bayesmtd.weights import Dirichlet, WeightPrior
 
 _STARTS = 18
 
 
 class DoubleChainLayout(StatesLayout):
-    """``weight_shapes`` is the prior of a visible MTD; without it the visible chain is full."""
+    """``prior`` is that of a visible MTD's weights; without it the visible chain is full."""
 
     kernel = staticmethod(double_chain_loglik)
 
     def __init__(
-        self, states: pd.Index, hidden: HiddenChain, order: int, weight_shapes: Floats | None, concentration: Any
+        self,
+        states: pd.Index,
+        hidden: HiddenChain,
+        lags: tuple[int, ...],
+        prior: WeightPrior | str | None,
+        concentration: Any,
     ) -> None:
-        super().__init__(states, order, weight_shapes is not None, (hidden.size, hidden.order, hidden.size))
-        self._hidden, self.hidden_labels, self._table = hidden, hidden.labels, "transition" if order else "emission"
-        self._weight_shapes = np.tile([1.0] if weight_shapes is None else weight_shapes, (hidden.size, 1))
+        super().__init__(states, lags, prior is not None or len(lags) == 1, (hidden.size, hidden.order, hidden.size))
+        self._hidden, self.hidden_labels, self._table = hidden, hidden.labels, "transition" if lags else "emission"
+        labels = pd.Index([1] if prior is None else lags, name="lag")
+        self._weights = weight_form(prior or Dirichlet(), labels, hidden.labels)
         depth = self.lags_of.shape[1]
         if hidden.size * len(states) ** depth * (len(states) - 1) > limits.MAX_SEARCH_PARAMETERS:
             raise DataError(
@@ -37,38 +47,47 @@ class DoubleChainLayout(StatesLayout):
                 f"{limits.MAX_SEARCH_PARAMETERS:,} parameters, which is the limit. Use mtd=True, or a lower order."
             )
         self._shapes = self._row_shapes(concentration, hidden.size * len(states) ** depth)
-        self.dims = {"weights": (hidden.dim, "lag")} if self.by_lag else {}
-        self.dims |= {self._table: (hidden.dim, *["from_state"] * bool(order), "to_state")} | hidden.dims
+        self.dims = {} if prior is None else dict(self._weights.dims)
+        self.dims |= {self._table: (hidden.dim, *["from_state"] * bool(lags), "to_state")} | hidden.dims
         self.coords = hidden.coords | {"to_state": states}
-        if order:
+        if lags:
             contexts = np.array(list(product(range(len(states)), repeat=depth)))[:, ::-1]
             self.coords["from_state"] = states if depth == 1 else history_labels(contexts, states)
-        if self.by_lag:
-            self.coords["lag"] = pd.RangeIndex(1, order + 1)
+        if prior is not None:
+            self.coords["lag"] = labels
 
     @property
     def _defaults(self) -> Params:
         return self._hidden.defaults
 
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        if "decay" not in self.dims:
+            return super().checked(params)
+        given.check_names(params, ["decay"], self.dims)
+        return super().checked({**params, **self._weights.checked(params)})
+
     def space(self) -> Space:
-        own = Simplices("raw_weights", self._weight_shapes), Simplices("raw_tables", self._shapes)
+        own = Weights("raw_weights", self._weights), Simplices("raw_tables", self._shapes)
         return Space(*self._hidden.blocks(), *own)
 
     def report(self, values: Sequence[Any]) -> dict[str, Any]:
         tables = values[4].reshape([len(self.coords[dim]) for dim in self.dims[self._table]])
-        found = self._hidden.report(values) | {"weights": values[3], self._table: tables}
-        return {name: found[name] for name in self.dims}
+        return (
+            self._hidden.report(values)
+            | {self._table: tables}
+            | ({"weights": values[3]} if "lag" in self.coords else {})
+        )
 
     def chain(self, batch: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any, Any]:
         initial = batch["initial"]
         return initial, batch.get("hidden_weights", xp.ones_like(initial[:, :1])), batch["hidden_transition"]
 
     def parts(self, batch: Mapping[str, Any], xp: Any = np) -> Any:
-        tables = batch["transition"][:, :, None] if self.order else batch["emission"][:, :, None, None]
-        return tables * batch["weights"][:, :, :, None, None] if self.by_lag else tables
+        tables = batch["transition"][:, :, None] if self.lags else batch["emission"][:, :, None, None]
+        return tables * batch["weights"][:, :, :, None, None] if "weights" in batch else tables
 
     def starts(self, counts: Floats, rng: np.random.Generator) -> list[list[Floats]]:
-        size, n_lags = self._weight_shapes.shape
+        size, n_lags = self._hidden.size, len(self._weights.labels)
         starts = []
         for number in range(_STARTS):
             leaning = rng.integers(n_lags, size=size) if number % 2 else np.full(size, number // 2 % n_lags)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
-from bayesmtd.inference.coordinates import Space
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Space
 
 
 class StatesLayout(ABC):
@@ -25,16 +25,16 @@ class StatesLayout(ABC):
     hidden_labels: pd.Index
     kernel: Callable[..., Any]
 
-    def __init__(self, states: pd.Index, order: int, by_lag: bool, sizes: tuple[int, int, int]) -> None:
-        self.states, self.order, self.sizes = states, order, sizes
-        self.by_lag = by_lag and order > 0
-        lags = np.arange(1, order + 1)
-        self.lags_of = lags[:, None] if self.by_lag else lags[None, ::-1].copy()
+    def __init__(self, states: pd.Index, lags: tuple[int, ...], by_lag: bool, sizes: tuple[int, int, int]) -> None:
+        self.states, self.lags, self.memory, self.sizes = states, lags, max(lags, default=0), sizes
+        self.by_lag = by_lag and bool(lags)
+        listed = np.array(lags, dtype=np.int64)
+        self.lags_of = listed[:, None] if self.by_lag else listed[None, ::-1].copy()
 
     def patterns(self, codes: Ints, rows: Ints) -> tuple[Ints, Ints, Ints]:
         """The distinct rows of the components with their targets, and which of them each of ``rows`` has."""
         m, numbers = len(self.states), np.zeros(len(rows), dtype=np.int64)
-        for lag in range(self.order + 1):
+        for lag in (0, *self.lags):
             numbers = pd.factorize(numbers * m + codes[rows - lag])[0]
         examples = np.empty(numbers.max(initial=-1) + 1, dtype=np.int64)
         examples[numbers] = rows
@@ -58,7 +58,9 @@ class StatesLayout(ABC):
         return {}
 
     def _valid(self, values: Params) -> Params:
-        return {name: given.probabilities(own, f"Each row of {name}") for name, own in values.items()}
+        return values | {
+            name: given.probabilities(values[name], f"Each row of {name}") for name in values.keys() - {"decay"}
+        }
 
     def _row_shapes(self, concentration: Any, n_rows: int) -> Floats:
         shapes = np.asarray(concentration, dtype=np.float64)

@@ -15,12 +15,12 @@ from bayesmtd.data.states import declared_states, encode
 from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
 from bayesmtd.families.categorical.core.model import coded_history
 from bayesmtd.families.hidden.states.layout import StatesLayout
 from bayesmtd.families.hidden.states.problem import StatesProblem
 from bayesmtd.families.hidden.states.process import StatesProcess
-from bayesmtd.model import Circumstances, Model
+from bayesmtd.model import Model, SimulationInputs
+from bayesmtd.params import given
 from bayesmtd.weights.base import checked_concentration
 
 
@@ -50,7 +50,9 @@ class StatesModel(Model):
         layout = self._layout(given.states_of(params) if states is None else declared_states(states))
         return StatesProcess(layout, batch_of_one(layout.checked(params)))
 
-    def _simulate(self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances) -> pd.Series:
+    def _simulate(
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs
+    ) -> pd.Series:
         process = self._process_at(params, under.states)
         history = None if under.history is None else coded_history(under.history, process.states, self)
         return pd.Series(

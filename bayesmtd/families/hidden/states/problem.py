@@ -1,40 +1,42 @@
 """A hidden chain behind a series of states, bound to its data."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, first_of
 from bayesmtd.data.states import encode
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing
-from bayesmtd.families.hidden.core.chain import FREE_DIMS
-from bayesmtd.families.hidden.core.filtering import Observed, check_length, pattern_steps
+from bayesmtd.families.gradient_problem import GradientProblem
 from bayesmtd.families.hidden.states.layout import StatesLayout
 from bayesmtd.families.hidden.states.process import StatesProcess
-from bayesmtd.families.smooth import SmoothProblem
 from bayesmtd.inference import relabelling
-from bayesmtd.inference.coordinates import Hold, Space
 from bayesmtd.inference.problem import Method, Mode
-from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import Seed, as_generator
+from bayesmtd.mixing.filtering import pattern_steps
+from bayesmtd.mixing.hidden import HiddenMixing
+from bayesmtd.mixing.hidden_chain import FREE_DIMS
+from bayesmtd.params.blocks import Space, ToTensor
+
+_BY_HIDDEN = dict.fromkeys(["raw_weights", "raw_weights_logits", "raw_weights_shares", "first_weight"], ("hidden",))
 
 
-class StatesProblem(SmoothProblem):
-    choices = None
+class StatesProblem(HiddenMixing, GradientProblem):
+    states: pd.Index
 
-    def __init__(self, layout: StatesLayout, terms: Terms, label: str, skips_history: bool = False) -> None:
+    def __init__(self, layout: StatesLayout, terms: Terms, label: str) -> None:
         super().__init__(terms, label)
         self.layout, self.states, self.dims, self.coords = layout, layout.states, layout.dims, layout.coords
-        self.pattern_of_row, self.pattern_counts = np.arange(len(terms.rows)), terms.frequencies.astype(np.float64)
-        self._seen = Observed.of(terms.data, encode(terms.data, self.states).codes, layout.order)
-        self.skips_history = skips_history and terms.condition_on > layout.order
-        self._steps = Steps.of(terms, terms.condition_on if skips_history else layout.order)
-        check_length(self._steps, layout.sizes[0] ** layout.sizes[1])
+        self._follow(encode(terms.data, self.states).codes, layout.memory, layout.sizes[0] ** layout.sizes[1])
+
+    def _filtering(self, batch: Params, skipping: Terms | None) -> StatesProcess:
+        return StatesProcess(self.layout, batch, skipping)
 
     @cached_property
     def dimension(self) -> int:
@@ -48,9 +50,6 @@ class StatesProblem(SmoothProblem):
     def held_out(self, terms: Terms) -> Self:
         return type(self)(self.layout, terms, self.label)
 
-    def skipping_history(self) -> Self:
-        return type(self)(self.layout, self.terms, self.label, skips_history=True)
-
     def observed(self) -> Ints:
         return self._seen.values[self.terms.rows[self.terms.observations]].astype(np.int64)
 
@@ -61,29 +60,8 @@ class StatesProblem(SmoothProblem):
             )
         return self._few_observations()
 
-    def process(self, batch: Params, is_sample: bool = True) -> StatesProcess:
-        return StatesProcess(self.layout, batch, self.terms if self.skips_history else None)
-
-    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
-        return self.process(batch).predict(self.terms, free_running, rng)
-
-    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
-        return (logliks for _, logliks in self.process(batch).over_terms(self.terms, self._seen))
-
-    def responsibilities(self, batch: Params) -> Derived:
-        return self.process(batch).hidden_states(self.terms.data, self.terms.rows)
-
-    @property
-    def has_lag_weights(self) -> bool:
-        return self.dims.get("weights") == ("lag",)
-
-    def lag_weights(self, batch: Params) -> Derived:
-        if "weights" not in self.dims:
-            raise DataError(f"{self.label} has no weight for each lag. Use DCMM with mtd=True, or compare orders.")
-        return Derived([batch["weights"][:, None]], {dim: self.coords[dim] for dim in self.dims["weights"]})
-
     def has_flat_prior(self) -> bool:
-        return all((block.shapes == 1).all() for block in self.space.blocks)  # type: ignore[attr-defined]
+        return all(block.is_flat for block in self.space.blocks)
 
     def _space(self) -> Space:
         return self.layout.space()
@@ -92,20 +70,18 @@ class StatesProblem(SmoothProblem):
         sources, targets, patterns = self.layout.patterns(self._seen.values, steps.rows[self._seen.usable[steps.rows]])
         return [sources, targets, *pattern_steps(self._seen, steps, patterns)]
 
-    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        sources, *others = self._data(
-            self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns))
-        )
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        sources, *others = self._data(self._steps_for(patterns))
         return self.layout.kernel, [self.layout.kernel_sources(sources), *others]
 
-    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         return self.layout.report(values)
 
-    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+    def observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
         import pytensor.tensor as pt
 
-        from bayesmtd.families.categorical.core.observed import observe_states
-        from bayesmtd.families.hidden.core.graph import predicted_columns
+        from bayesmtd.inference.observed import observe_states
+        from bayesmtd.mixing.forward_graph import predicted_columns
 
         layout, batch = self.layout, batch_of_one(self.layout.report(arguments))
         sources, targets, patterns, _, _ = self._data(self._steps)
@@ -160,6 +136,6 @@ class StatesProblem(SmoothProblem):
         if features is None or pivot is None:
             return draws
         order = relabelling.nearest_labels(features, pivot[0], [np.arange(features.shape[1])])
-        moved = relabelling.reordered(draws, {**self.dims, **FREE_DIMS, "raw_weights": ("hidden",)}, order)
+        moved = relabelling.reordered(draws, {**self.dims, **FREE_DIMS, **_BY_HIDDEN}, order)
         owners = np.arange(order.shape[1]).repeat(self._counts.shape[1])
         return relabelling.reordered_by_owner(moved, {"raw_tables": owners}, order)

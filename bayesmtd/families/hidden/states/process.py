@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
-from bayesmtd.data.terms import Terms, listed_in_full
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.categorical.process.base import CategoricalProcess
 from bayesmtd.families.categorical.process.equilibrium import stationary_law
-from bayesmtd.families.hidden.core.chain import expand_chains
-from bayesmtd.families.hidden.core.filtering import End, Filtering, Observed, advanced
 from bayesmtd.families.hidden.states.layout import StatesLayout
 from bayesmtd.inference.process import Derived
 from bayesmtd.kernels.hidden_models import emit_states
+from bayesmtd.mixing.filtering import End, Filtering, Observed, advanced
+from bayesmtd.mixing.hidden_chain import expand_chains
 
 _BURN_IN = 1000
 
@@ -27,7 +27,7 @@ _BURN_IN = 1000
 class StatesProcess(Filtering, CategoricalProcess):
     def __init__(self, layout: StatesLayout, batch: Params, skipping: Terms | None = None) -> None:
         CategoricalProcess.__init__(self, layout.states, batch_size(batch))
-        self.layout, self.batch, self.skipping, self.memory = layout, batch, skipping, layout.order
+        self.layout, self.batch, self.skipping, self.memory = layout, batch, skipping, layout.memory
         self.n_columns, self.hidden_labels = layout.sizes[2], layout.hidden_labels
 
     def with_batch(self, batch: Params) -> Self:
@@ -56,27 +56,12 @@ class StatesProcess(Filtering, CategoricalProcess):
         columns = np.ascontiguousarray(columns)
         return emit_states(self._parts, draws, columns, copies, rows, self.layout.lags_of, feeds_back, rng)
 
-    def _continue(self, end: End, steps: int, draws: Ints, rng: np.random.Generator) -> Ints:
-        length = end.skipped + steps
-        series, columns = np.append(end.window, np.zeros(length)), self.draw_columns(end.laws, draws, length, rng)
-        return self._emit(draws, columns, series, self.memory + np.arange(length), True, rng)[:, end.skipped :]
-
-    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, ends = self.ends(data)
-        return ids, np.stack([self._continue(end, steps, draws, rng) for end in ends], axis=1)
-
     def simulate(self, n: int, history: Ints | None, rng: np.random.Generator) -> Ints:
         if history is None:
             end = End(rng.integers(len(self.states), size=self.memory), self.chain[0], _BURN_IN)
         else:
             (end,) = self.ends(Data.of_series(pd.Categorical.from_codes(history, self.states)))[1]
         return self._continue(end, n, np.zeros(1, dtype=np.int64), rng)[0]
-
-    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
-        series, _, rows = listed_in_full(terms, self.observe(terms.data).values)
-        columns = self.redrawn_columns(terms, free_running, rng)
-        parts = [np.arange(self.size)[part] for part in blocks(self.size, len(series))]
-        return np.concatenate([self._emit(draws, columns[draws], series, rows, free_running, rng) for draws in parts])
 
     def _by_state(self, parts: Floats) -> Floats:
         return parts[:, np.arange(self.chain[0].shape[1]) % self.n_columns]
@@ -89,11 +74,14 @@ class StatesProcess(Filtering, CategoricalProcess):
 
     def _laws_ahead(self, end: End, steps: int) -> Iterator[Floats]:
         """Exactly: the hidden chain ignores the values, so its joint law with each component's row moves linearly."""
-        parts, m = self._by_state(self._parts), len(self.states)
-        (rows,) = self.layout.sources(np.asarray(end.window), np.array([self.memory]))
+        parts, m, window = self._by_state(self._parts), len(self.states), np.asarray(end.window, dtype=np.int64)
+        rows, read = window[::-1], self.layout.lags_of[:, 0] - 1 if self.layout.by_lag else [0]
+        if not self.layout.by_lag:
+            rows = (window @ m ** np.arange(self.memory)[::-1])[None]
+            parts = parts if len(self.layout.lags) == self.memory else self._full_table()[:, :, None]
         joint = end.laws[:, :, None, None] * np.eye(parts.shape[3])[rows]
         for _ in range(end.skipped + steps):
-            newest = np.einsum("dsgr,dsgrc->dsc", joint, parts)
+            newest = np.einsum("dsgr,dsgrc->dsc", joint[:, :, read], parts)
             yield newest.sum(axis=1)
             if self.layout.by_lag:
                 joint = np.concatenate([newest[:, :, None], joint[:, :, :-1]], axis=2)
@@ -106,8 +94,8 @@ class StatesProcess(Filtering, CategoricalProcess):
         m, depth = len(self.states), max(self.memory, 1)
         if (total := self.chain[0].shape[1] * m**depth) > limits.MAX_STATIONARY_HISTORIES:
             raise DataError(
-                f"The long run needs all {total:,} pairs of hidden state and history, and the limit is "
-                f"{limits.MAX_STATIONARY_HISTORIES:,}. Use forecast with many steps, or simulate."
+                f"This needs all {total:,} pairs of hidden state and history, and the limit is "
+                f"{limits.MAX_STATIONARY_HISTORIES:,}. Use forecast_paths, or simulate."
             )
         histories = (np.arange(m**depth)[:, None] // m ** np.arange(depth)[::-1] % m).ravel()
         sources = self.layout.sources(histories, depth * np.arange(1, m**depth + 1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -86,19 +86,13 @@ def futures(process: "NumericProcess", windows: Floats, steps: int, rng: np.rand
         windows = series[:, series.shape[1] - memory :]
 
 
-def expectations(process: "NumericProcess", windows: Floats, steps: int) -> Iterator[Floats]:
+def expectations(recursion: tuple[Floats, Floats], lags: Ints, windows: Floats, steps: int) -> Iterator[Floats]:
     """Each draw's expected value, a step at a time."""
-    constant, slopes = process.recursion()
+    constant, slopes = recursion
     for _ in range(steps):
-        expected = constant + (slopes * windows[:, -process.layout.lags]).sum(axis=1)
+        expected = constant + (slopes * windows[:, -lags]).sum(axis=1)
         windows = np.column_stack([windows, expected])[:, 1:]
         yield expected
-
-
-def path_summary(paths: Floats, probabilities: Floats, step: float) -> Floats:
-    """A row for each step: the deviation and the quantiles, which lie on the grid if there is one."""
-    method: Any = "inverted_cdf" if step else "linear"
-    return np.column_stack([paths.std(axis=0), np.quantile(paths, probabilities, axis=0, method=method).T])
 
 
 def forecast_index(data: Data, ids: pd.Index, steps: int) -> pd.Index:

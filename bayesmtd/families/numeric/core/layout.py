@@ -10,8 +10,10 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Floats, Params
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import Place
-from bayesmtd.families import given
 from bayesmtd.inference.problem import Measure
+from bayesmtd.params import given
+from bayesmtd.params.weights import weight_form
+from bayesmtd.weights import WeightPrior
 
 if TYPE_CHECKING:
     from bayesmtd.families.numeric.core.process import NumericProcess
@@ -25,7 +27,8 @@ class NumericLayout(ABC):
 
     dims: dict[str, tuple[str, ...]]
 
-    def __init__(self, lags: tuple[int, ...], components: pd.Index, step: float) -> None:
+    def __init__(self, lags: tuple[int, ...], components: pd.Index, step: float, prior: WeightPrior | str) -> None:
+        self.weights = weight_form(prior, components)
         self.lags, self.components, self.step = np.array(lags, dtype=np.int64), components, step
         self.memory, self.dim = max(lags, default=0), str(components.name)
         self.coords = {self.dim: components} | ({"lag": pd.Index(lags, name="lag")} if lags else {})
@@ -40,9 +43,10 @@ class NumericLayout(ABC):
 
     def checked(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
         """A user's values as valid arrays. Variables that are in ``defaults`` may be left out."""
-        defaults = {**defaults, **({"weights": [1.0]} if len(self.components) == 1 else {})}
-        values = self.aligned(params, self.dims, self.coords, defaults)
-        return self._valid(values | {"weights": given.probabilities(values["weights"], "The weights")})
+        optional = [*self.weights.optional, *(name for name in defaults if name in self.dims)]
+        given.check_names(params, [name for name in self.dims if name not in optional], optional)
+        weights = self.weights.checked(params)
+        return self.valid(self.aligned({**params, **weights}, self.dims, self.coords, defaults))
 
     def aligned(self, params: Any, dims: Mapping[str, Any], coords: Mapping[str, Any], defaults: Any) -> Params:
         defaults = {name: value for name, value in defaults.items() if name in dims}
@@ -62,7 +66,7 @@ class NumericLayout(ABC):
         return [[*row, *[0.0] * (width - len(row))] if pd.api.types.is_list_like(row) else row for row in values]
 
     @abstractmethod
-    def _valid(self, values: Params) -> Params: ...
+    def valid(self, values: Params) -> Params: ...
 
     @abstractmethod
     def numbers(self, values: pd.Series, place: Place) -> Floats:

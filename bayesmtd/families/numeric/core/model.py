@@ -1,8 +1,8 @@
 """What the numeric families share: each one only lays out its parameters and binds them to data."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,16 +10,24 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.container import Data
+from bayesmtd.data.continuation import covariate_table
+from bayesmtd.data.covariates import Covariate, with_covariates
+from bayesmtd.data.groups import groups_in
 from bayesmtd.data.table import as_series
 from bayesmtd.data.terms import Terms, select_terms
 from bayesmtd.errors import DataError, counted
+from bayesmtd.families.numeric.core.group_process import GroupedLayout, GroupedProcess
+from bayesmtd.families.numeric.core.groups import GroupedProblem
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.problem import NumericProblem, values_so_far
 from bayesmtd.families.numeric.core.process import NumericProcess
-from bayesmtd.model import Circumstances, Model
-from bayesmtd.weights import Dirichlet, Signed, WeightPrior
-from bayesmtd.weights.base import FreePrior
-from bayesmtd.weights.names import as_weight_prior
+from bayesmtd.model import Model, SimulationInputs
+from bayesmtd.params import given
+from bayesmtd.params.groups import OWN
+from bayesmtd.params.pooling import DEFAULT_SCALE, checked_groups, describe_pooling, deviation_names
+from bayesmtd.params.refusals import Refused, checked_prior
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.weights import Dirichlet, WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,16 +35,17 @@ class NumericModel[L: NumericLayout](Model):
     """A mixture for the next number, given those at some lags."""
 
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
+    groups: str | None = field(default=None, kw_only=True)
+    group_scale: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        prior = as_weight_prior(self.weights)
-        if not isinstance(prior, FreePrior) or isinstance(prior, Signed):
-            raise DataError(
-                f"{type(self).__name__} takes no {type(prior).__name__} weights. For weights that fall with the lag, "
-                "use weights='decaying' or 'stick-breaking'."
-            )
-        prior._shapes(len(self._layout().components))
-        self._set(weights=prior)
+        self._set(**checked_groups(self.groups, self.group_scale))
+        self._set(weights=checked_prior(self.weights, None, type(self).__name__, *self._refusals))
+        checked_prior(self.weights, len(self._layout().components), type(self).__name__)
+
+    @property
+    def _refusals(self) -> tuple[Refused, ...]:
+        return Refused.SIGNED_DENSITIES, *[Refused.CURVE_GROUPS] * (self.groups is not None)
 
     @abstractmethod
     def _layout(self) -> L: ...
@@ -50,16 +59,19 @@ class NumericModel[L: NumericLayout](Model):
         return {}
 
     @property
-    def _prior(self) -> FreePrior:
-        assert isinstance(self.weights, FreePrior)
-        return self.weights
+    def _other_columns(self) -> tuple[str, ...]:
+        return () if self.groups is None else (self.groups,)
+
+    def __str__(self) -> str:
+        pooling = [] if self.groups is None else describe_pooling(self.groups, self.group_scale)
+        return "\n  ".join([super().__str__(), *pooling])
 
     @property
     def _response_kind(self) -> Literal["counts", "measurements"]:
         return "measurements"
 
     def _describe_weights(self) -> list[str]:
-        return [f"weights ~ {self._prior._describe()}"] * (len(self._layout().components) > 1)
+        return [describe_weights("weights", self.weights)] * (len(self._layout().components) > 1)
 
     @property
     def _memory(self) -> int:
@@ -68,39 +80,64 @@ class NumericModel[L: NumericLayout](Model):
     def _terms(self, data: Data, condition_on: int | None) -> Terms:
         layout = self._layout()
         layout.series(data)
-        return select_terms(data, layout.lags.tolist(), condition_on)
+        terms = select_terms(data, layout.lags.tolist(), condition_on)
+        return replace(terms, rows=with_covariates(list(map(Covariate, self._other_columns)), data, terms.rows))
 
-    def _problem(self, terms: Terms, choices: Any = None) -> NumericProblem:
-        problem = self._bound(self._layout(), terms, choices)
-        values = values_so_far(problem.series, terms)[0]
+    def _problem(self, terms: Terms, choices: Any = None) -> NumericProblem[Any] | GroupedProblem:
+        values = values_so_far(self._layout().series(terms.data), terms)[0]
         if values.min() == values.max():
             raise DataError(
                 f"The series is constant: all {len(values):,} values, from {terms.data.place(0)} on, are "
                 f"{values[0]:.12g}. There is no variation to model. Check that it is the right column."
             )
-        return problem
+        problem = self._bound(self._layout(), terms, choices)
+        if self.groups is None:
+            return problem
+        groups, deviations = groups_in(terms.data, self.groups), deviation_names(problem.space)
+        return GroupedProblem(problem, self._grouped(problem.layout, groups, deviations))
 
-    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[NumericProblem, Params]:
-        layout = self._layout()
-        problem = self._bound(layout, terms, None)
+    def _grouped(self, layout: NumericLayout, groups: pd.Index, deviations: Sequence[str] = ()) -> GroupedLayout:
+        return GroupedLayout(layout, self.groups or "", groups, self.group_scale or DEFAULT_SCALE, deviations)
+
+    def _groups_at(self, params: Any, data: Data | None) -> pd.Index:
+        """By their labels in the parameters; or else those of the data, or 0, 1, ..."""
+        names = [name for name in params if str(name).startswith(OWN)] if isinstance(params, Mapping) else []
+        if not names:
+            raise DataError(f"params lacks the groups' values. Give each that differs, by group, as {OWN}<its name>.")
+        if (labels := given.labels_among(params, "group", names)) is not None:
+            return labels
+        return pd.RangeIndex(len(params[names[0]])) if data is None else groups_in(data, self.groups or "")
+
+    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[Any, Params]:
+        problem = self._bound(self._layout(), terms, None)
         values, frequencies = values_so_far(problem.series, terms)
-        return problem, layout.checked(params, self._defaults(np.average(values, weights=frequencies)))
+        defaults = self._defaults(np.average(values, weights=frequencies))
+        if self.groups is None:
+            return problem, problem.layout.checked(params, defaults)
+        layout = self._grouped(problem.layout, self._groups_at(params, terms.data))
+        return GroupedProblem(problem, layout), layout.checked(params, defaults)
 
-    def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None) -> NumericProcess:
+    def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None, data: Data | None = None) -> Any:
         if states is not None:
             raise DataError(f"{self.label} is a model of numbers, and has no states. Leave out states=.")
-        return self._process_of(params)
+        if self.groups is None:
+            return self._process_of(params)
+        layout = self._grouped(self._layout(), self._groups_at(params, data))
+        return GroupedProcess(layout, batch_of_one(layout.checked(params, self._defaults(None))))
 
     def _process_of(self, params: Mapping[Any, Any]) -> NumericProcess:
         layout = self._layout()
         return layout.process(batch_of_one(layout.checked(params, self._defaults(None))))
 
     def _simulate(
-        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: Circumstances
+        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs
     ) -> pd.Series | pd.DataFrame:
-        process, history = self._process_at(params, under.states), under.history
+        table = None if self.groups is None else covariate_table(under.covariates, self._other_columns, n)
+        process, history = self._process_at(params, under.states, table), under.history
         start = None if history is None else self._checked_history(history, self._layout())
-        return pd.Series(process.as_values(process.simulate(n, start, rng)), name="value")
+        if table is None:
+            return pd.Series(process.as_values(process.simulate(n, start, rng)), name="value")
+        return pd.Series(process.simulate(table, start, rng), name="value").to_frame().join(table.frame)
 
     def _checked_history(self, history: Iterable[Any], layout: NumericLayout) -> Floats:
         if isinstance(history, str):

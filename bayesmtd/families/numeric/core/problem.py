@@ -1,17 +1,15 @@
 """A numeric mixture bound to its data: the part of the `Problem` protocol that all such families share."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Ints, Params, blocks
+from bayesmtd.arrays import Floats, Ints, Params, Tensor, blocks
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError
+from bayesmtd.families.gradient_problem import GradientProblem
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.process import NumericProcess
-from bayesmtd.families.smooth import SmoothProblem
 from bayesmtd.inference.process import Derived
 
 
@@ -24,10 +22,9 @@ def values_so_far(series: Floats, terms: Terms) -> tuple[Floats, Ints]:
     return series[kept], np.repeat(data.frequencies, data.lengths)[kept]
 
 
-class NumericProblem[L: NumericLayout](SmoothProblem):
+class NumericProblem[L: NumericLayout](GradientProblem):
     """``examples`` holds a row of the data for each pattern."""
 
-    states = None
     examples: Ints
 
     def __init__(self, layout: L, terms: Terms, label: str) -> None:
@@ -35,12 +32,11 @@ class NumericProblem[L: NumericLayout](SmoothProblem):
         self.layout, self.series = layout, layout.series(terms.data)
         self.dims, self.coords, self.fixed, self.measure = layout.dims, layout.coords, layout.fixed, layout.measure
 
-    @property
-    @abstractmethod
-    def choices(self) -> Any: ...
+    def total_by_group(self, arguments: Sequence[Tensor], groups: Sequence[Self]) -> Tensor:
+        """The log-likelihood of some ``groups`` of these terms, where each argument has a row for each."""
+        from bayesmtd.kernels.grouped import grouped_loglik
 
-    @abstractmethod
-    def held_out(self, terms: Terms) -> Self: ...
+        return grouped_loglik(self.kernel(slice(1))[0], arguments, [own.kernel(slice(None))[1] for own in groups])
 
     def observed(self) -> Any:
         return self.series[self.terms.rows[self.terms.observations]]
@@ -50,10 +46,6 @@ class NumericProblem[L: NumericLayout](SmoothProblem):
 
     def process(self, batch: Params, is_sample: bool = True) -> NumericProcess:
         return self.layout.process(batch)
-
-    def predict(self, batch: Params, rng: np.random.Generator, free_running: bool) -> Any:
-        process = self.process(batch)
-        return process.as_values(process.predict(self.terms, free_running, rng))
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         process = self.process(batch)
@@ -66,18 +58,6 @@ class NumericProblem[L: NumericLayout](SmoothProblem):
         shares = (process.shares(self.series, self.examples[part]) for part in parts)
         index = self.terms.data.index_of(self.terms.rows)
         return Derived(shares, {self.layout.dim: self.layout.components}, index, self.pattern_of_row)
-
-    @property
-    def has_lag_weights(self) -> bool:
-        return self.layout.dim == "lag"
-
-    def lag_weights(self, batch: Params) -> Derived:
-        if not self.has_lag_weights:
-            raise DataError(
-                f"{self.label} has components that read several lags or none, so it has no weight for each lag. "
-                "See summary(), or compare orders."
-            )
-        return Derived([batch["weights"][:, None]], {"lag": self.coords["lag"]})
 
     def _idle_caveat(self, params: Params) -> list[str]:
         idle = [self.layout.component_name(int(k)) for k in np.flatnonzero(params["weights"] == 0)]

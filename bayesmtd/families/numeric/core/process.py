@@ -19,25 +19,24 @@ from bayesmtd.families.numeric.core.forecasts import (
     forecast_index,
     futures,
     latest_windows,
-    path_summary,
 )
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun, near_unit_root
-from bayesmtd.families.numeric.core.predictive import Predictive
+from bayesmtd.families.numeric.core.predictive import Predictive, Simulated, simulated_quantiles
 from bayesmtd.inference.process import Derived
 
 # Enough to forget the start, unless a root lies within 0.01 of the unit circle.
 _BURN_IN, _BURN_IN_FOR_EACH_LAG = 1000, 100
 
 
-class OfNumbers(ABC):
+class OfNumbers:
     """What follows from the one-step predictive distributions, and what numbers lack."""
 
     states = None
 
-    @abstractmethod
-    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
         """In blocks of terms, with their values."""
+        raise NotImplementedError
 
     def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
         return np.concatenate([predictive.summary(probabilities) for predictive, _ in self._predictives(terms)])
@@ -59,11 +58,15 @@ class OfNumbers(ABC):
         raise _needs_states("missing_states", "forecast with the values before a gap as history")
 
 
-class NumericProcess(OfNumbers):
-    """The `Process` and `Quantitative` protocols, for a mixture."""
+class NumericProcess(OfNumbers, ABC):
+    """The `Process` and `Quantitative` protocols, for a mixture. What has no exact form is simulated."""
+
+    # Where a simulation starts, if there is no long-run mean.
+    typical_value = 0.0
 
     def __init__(self, layout: NumericLayout, batch: Params) -> None:
         self.layout, self.batch, self.size = layout, batch, batch_size(batch)
+        self.predictive_cost = self.size * len(layout.components)
 
     @abstractmethod
     def logliks(self, series: Floats, rows: Ints) -> Floats:
@@ -74,14 +77,14 @@ class NumericProcess(OfNumbers):
         """The responsibilities, by draw, term and component."""
 
     @abstractmethod
-    def predictive(self, series: Floats, rows: Ints) -> Predictive: ...
+    def predictive(self, series: Floats, rows: Ints) -> Predictive | Simulated: ...
 
     @abstractmethod
     def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
 
     @abstractmethod
-    def recursion(self) -> tuple[Floats, Floats]:
-        """The conditional mean's constant, by draw, and its slopes, by draw and lag."""
+    def recursion(self) -> tuple[Floats, Floats] | None:
+        """If the conditional mean is linear: its constant, by draw, and its slopes, by draw and lag."""
 
     @abstractmethod
     def long_run(self) -> LongRun: ...
@@ -96,8 +99,11 @@ class NumericProcess(OfNumbers):
     def simulate(self, n: int, history: Floats | None, rng: np.random.Generator) -> Floats:
         """From the first draw. Without a history, a process with no long-run mean starts from zero."""
         memory, discarded = self.layout.memory, 0
-        if history is None:
-            constant, slopes = self.recursion()
+        if history is None and (recursion := self.recursion()) is None:
+            history, discarded = np.full(memory, self.typical_value), _BURN_IN + _BURN_IN_FOR_EACH_LAG * memory
+        elif history is None:
+            assert recursion is not None
+            constant, slopes = recursion
             # The sum alone decides past the limit, where only the start is at stake.
             stable = abs(slopes[0].sum()) < 1 - 1e-9
             stable = stable and (
@@ -113,7 +119,8 @@ class NumericProcess(OfNumbers):
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Floats:
         series, _, rows = listed_in_full(terms, self.layout.series(terms.data))
         parts = [self.take(np.arange(self.size)[part]) for part in blocks(self.size, len(series))]
-        return np.concatenate([part.draw(np.tile(series, (part.size, 1)), rows, free_running, rng) for part in parts])
+        drawn = [part.draw(np.tile(series, (part.size, 1)), rows, free_running, rng) for part in parts]
+        return self.as_values(np.concatenate(drawn))
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
         ends, paths = self._ends(data), []
@@ -130,8 +137,10 @@ class NumericProcess(OfNumbers):
         ends = self._ends(data)
         if any(len(tail) > self.layout.memory for tail in ends.tails):
             raise DataError("Across a gap near the end, the forecast is not split by draw. Use forecast_paths.")
+        if (recursion := self.recursion()) is None:
+            raise DataError("Without a linear mean, the forecast is not split by draw. Use forecast_paths.")
         means = (
-            np.stack(list(expectations(self, np.tile(tail, (self.size, 1)), steps)), axis=1)[:, None]
+            np.stack(list(expectations(recursion, self.layout.lags, np.tile(tail, (self.size, 1)), steps)), 1)[:, None]
             for tail in ends.tails
         )
         return Derived(means, {"step": pd.RangeIndex(1, steps + 1)}, ends.ids if len(data.ids) > 1 else None)
@@ -147,12 +156,27 @@ class NumericProcess(OfNumbers):
         self, tail: Floats, many: "NumericProcess", steps: int, probabilities: Floats, rng: np.random.Generator
     ) -> Floats:
         many, windows = latest_windows(many, tail, rng)
-        spreads = [path_summary(paths, probabilities, self.layout.step) for paths in futures(many, windows, steps, rng)]
-        means = [expected.mean() for expected in expectations(many, windows, steps)]
-        table = np.column_stack([means, np.concatenate(spreads)])
+        table = np.concatenate(
+            [
+                np.column_stack(
+                    [*self.path_moments(paths), simulated_quantiles(paths, probabilities, self.layout.step)]
+                )
+                for paths in futures(many, windows, steps, rng)
+            ]
+        )
+        if (recursion := many.recursion()) is not None:
+            table[:, 0] = [expected.mean() for expected in expectations(recursion, self.layout.lags, windows, steps)]
         if len(tail) == self.layout.memory:
             table[:1] = self.predictive(np.append(tail, 0.0), np.array([len(tail)])).summary(probabilities)
         return table
+
+    def path_moments(self, paths: Floats) -> tuple[Floats, Floats]:
+        return paths.mean(axis=0), paths.std(axis=0)
+
+    def _mean_slopes(self) -> Floats:
+        if (recursion := self.recursion()) is None:
+            raise DataError("Without a linear mean, the long run is not known. Use simulate.")
+        return recursion[1]
 
     def _many(self) -> "NumericProcess":
         """Each draw equally often."""
@@ -168,9 +192,9 @@ class NumericProcess(OfNumbers):
             np.round(values, len(np.format_float_positional(float(step)).partition(".")[2])) + 0.0 if step else values
         )
 
-    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
         series = self.layout.series(terms.data)
-        for part in blocks(len(terms.rows), 4 * self.batch["weights"].size):
+        for part in blocks(len(terms.rows), 4 * self.predictive_cost):
             yield self.predictive(series, terms.rows[part]), series[terms.rows[part]]
 
     def stationarity(self) -> Floats:
@@ -178,7 +202,7 @@ class NumericProcess(OfNumbers):
         return np.isfinite([long_run.mean, long_run.variance]).mean(axis=1)
 
     def near_unit_root(self, n_obs: int) -> float:
-        return float(near_unit_root(self.recursion()[1], self.layout.lags, n_obs).mean())
+        return float(near_unit_root(self._mean_slopes(), self.layout.lags, n_obs).mean())
 
     def stationary(self) -> Derived:
         long_run = self.long_run()
@@ -189,7 +213,7 @@ class NumericProcess(OfNumbers):
         refuse_scores(scores)
         if self.size * max_lag > limits.MAX_STORED_VALUES:
             raise DataError(f"That is over {limits.MAX_STORED_VALUES:,} values for all draws. Use a smaller max_lag.")
-        correlations = Autoregression.of(self.recursion()[1], self.layout.lags, max_lag).correlations
+        correlations = Autoregression.of(self._mean_slopes(), self.layout.lags, max_lag).correlations
         kept = self._where_stationary(correlations[:, 1 : max_lag + 1], self.long_run())
         return Derived([kept[:, None]], {"lag": pd.RangeIndex(1, max_lag + 1)})
 

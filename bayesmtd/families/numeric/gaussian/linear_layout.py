@@ -9,15 +9,16 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
 from bayesmtd.families.numeric.gaussian.process import GaussianLayout
+from bayesmtd.params import given
+from bayesmtd.weights import WeightPrior
 
 ABSENT = -1
 LEAST_NU = 2.0
 
 
 @dataclass(frozen=True)
-class Component:
+class Autoregressor:
     """Components that are equal here can swap their parameters without changing the model.
 
     Attributes
@@ -46,15 +47,16 @@ class LinearLayout(GaussianLayout):
         self,
         lags: tuple[int, ...],
         labels: pd.Index,
-        parts: Sequence[Component],
+        parts: Sequence[Autoregressor],
         slopes_of: Mapping[str, Ints],
         *,
+        prior: WeightPrior | str,
         step: float,
         student_t: bool,
         is_centred: bool = False,
         variance: Literal["squares", "deviations"] = "squares",
     ) -> None:
-        super().__init__(lags, labels, step)
+        super().__init__(lags, labels, step, prior)
         self.parts, self.variance = parts, variance
         self.slope_slots = _table([(k, place) for k, part in enumerate(parts) for place in part.places], 2)
         self.arch_slots = _table(
@@ -69,7 +71,7 @@ class LinearLayout(GaussianLayout):
         self.arch_index = self._index(self.arch_slots, np.arange(len(parts))[:, None])
 
         by_lag = {name: (self.dim, "lag")[-index.ndim :] for name, index in self.slope_index.items()}
-        self.dims = {"weights": (self.dim,)}
+        self.dims = dict(self.weights.dims)
         self.dims |= {"center": ()} if is_centred else {"intercept": (self.dim,)} if parts[0].intercept else {}
         self.dims |= by_lag | {"sigma": (self.dim,)}
         self.dims |= {"arch": (self.dim, "lag")} if len(self.arch_slots) else {}
@@ -99,7 +101,7 @@ class LinearLayout(GaussianLayout):
             intercept = batch["center"][:, None] * (1 - slopes @ np.eye(len(self.parts))[self.slope_slots[:, 0]])
         return batch["weights"], intercept, slopes, batch["sigma"], arch, batch.get("nu", np.empty((size, 0)))
 
-    def _valid(self, values: Params) -> Params:
+    def valid(self, values: Params) -> Params:
         given.check_above(values, "sigma", 0)
         given.check_above(values, "nu", LEAST_NU)
         if "arch" in values and (values["arch"] < 0).any():

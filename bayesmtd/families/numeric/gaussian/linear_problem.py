@@ -13,8 +13,9 @@ from bayesmtd.families.numeric.gaussian.linear_layout import ABSENT, LEAST_NU, L
 from bayesmtd.families.numeric.gaussian.problem import SIGMA_LOG_SD, GaussianProblem
 from bayesmtd.families.numeric.gaussian.starts import Regressions, allocations
 from bayesmtd.inference import relabelling
-from bayesmtd.inference.coordinates import Exponential, Hold, LogNormal, Space, StandardNormal, Weights
 from bayesmtd.inference.problem import Mode
+from bayesmtd.params.blocks import Exponential, LogNormal, Space, StandardNormal, ToTensor
+from bayesmtd.params.weight_block import Weights
 from bayesmtd.weights.sticks import reordered_logits
 
 WIDE_FACTOR = 5.0
@@ -29,8 +30,8 @@ class Affine:
     offset: Floats
     matrix: Floats
 
-    def __call__(self, free: Any, hold: Hold) -> Any:
-        return hold(self.offset) + (hold(self.matrix) * free).sum(axis=1)
+    def __call__(self, free: Any, to_tensor: ToTensor) -> Any:
+        return to_tensor(self.offset) + (to_tensor(self.matrix) * free).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,23 +129,23 @@ class LinearProblem(GaussianProblem[LinearLayout]):
         medians = self._sigma_scale * np.array([WIDE_FACTOR if part.is_wide else 1.0 for part in parts])
         n_squares = np.array([part.n_squares for part in parts])[self._arch_owners]
         return Space(
-            Weights("weights", self.prior.weights, self.layout.dim, len(parts)),
+            Weights("weights", self.layout.weights),
             StandardNormal("coefficients", self._regressions.whitening()),
             LogNormal("sigma_excess", medians, SIGMA_LOG_SD),
             Exponential("free_arch", self._arch_scale / n_squares),
             LogNormal("nu_excess", np.full(len(parts) * ("nu" in self.dims), NU_MEDIAN), NU_LOG_SD, _MOST_NU_RATIO),
         )
 
-    def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
         weights, free, sigma, arch, nu = values
         own = self._coefficients
         # A nu of exactly 2 has no variance.
         return (
             weights,
-            own.intercept(free, hold),
-            own.slopes(free, hold),
-            sigma + hold(np.array(self.floor)),
-            self._arch(arch, hold),
+            own.intercept(free, to_tensor),
+            own.slopes(free, to_tensor),
+            sigma + to_tensor(np.array(self.floor)),
+            self._arch(arch, to_tensor),
             nu + np.nextafter(LEAST_NU, 3),
         )
 
@@ -153,9 +154,8 @@ class LinearProblem(GaussianProblem[LinearLayout]):
         free = intercept @ self._coefficients.intercept.matrix + slopes @ self._coefficients.slopes.matrix
         return weights, free, sigma, arch @ self._arch.matrix, nu
 
-    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
-        found = self._named(self._arguments(values, hold, xp), xp)
-        return {name: found[name] for name in self.dims}
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+        return self._named(self.arguments(values, to_tensor, xp), xp)
 
     def _named(self, arguments: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         weights, intercept, slopes, sigma, arch, nu = arguments
@@ -182,7 +182,9 @@ class LinearProblem(GaussianProblem[LinearLayout]):
 
     @cached_property
     def _groups(self) -> list[Ints]:
-        shapes = self.prior.weights._shapes(len(self.layout.parts))
+        if self.layout.dim == "lag":
+            return []
+        shapes = self.layout.weights.shapes(for_mode=False)
         by_row = all(dims[0] == "component" for name, dims in self.dims.items() if name in self.layout.slope_index)
         return relabelling.exchangeable(list(zip(self.layout.parts, shapes, strict=True))) if by_row else []
 

@@ -14,11 +14,11 @@ from bayesmtd.arrays import Floats
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, true_or_false, whole_number
 from bayesmtd.families.numeric.core.model import NumericModel, setting
-from bayesmtd.families.numeric.gaussian.linear_layout import LEAST_NU, Component, LinearLayout
+from bayesmtd.families.numeric.gaussian.linear_layout import LEAST_NU, Autoregressor, LinearLayout
 from bayesmtd.families.numeric.gaussian.linear_problem import NU_LOG_SD, NU_MEDIAN, WIDE_FACTOR, LinearProblem
 from bayesmtd.families.numeric.gaussian.problem import SIGMA_LOG_SD, GaussianPrior
 from bayesmtd.families.numeric.gaussian.process import GaussianLayout
-from bayesmtd.weights import SDM, Dirichlet
+from bayesmtd.params.refusals import Refused
 from bayesmtd.weights.base import checked_number
 
 
@@ -88,9 +88,7 @@ class LinearModel(GaussianModel[LinearLayout]):
 
     def _bound(self, layout: LinearLayout, terms: Terms, choices: Any) -> LinearProblem:
         own = {name: getattr(self, name) for name in ("level", "center", "arch_scale") if hasattr(self, name)}
-        prior = GaussianPrior(
-            self._prior, self.sigma_scale, self.sigma_floor, ar_scale=self.ar_scale, **own | self._overrides
-        )
+        prior = GaussianPrior(self.sigma_scale, self.sigma_floor, ar_scale=self.ar_scale, **own | self._overrides)
         return LinearProblem(layout, prior, terms, self.label, choices)
 
     @property
@@ -115,17 +113,19 @@ class AutoregressionMixture(LinearModel):
     def __post_init__(self) -> None:
         self._set(level=checked_level(self.level))
         super().__post_init__()
-        if not isinstance(self.weights, Dirichlet | SDM):
-            raise DataError(f"The components of {type(self).__name__} have no order, so use Dirichlet or SDM weights.")
+
+    @property
+    def _refusals(self) -> tuple[Refused, ...]:
+        return *super()._refusals, Refused.CURVE_WITHOUT_LAGS, Refused.ORDER_WITHOUT_ORDER
 
     def _numbered(
-        self, parts: Sequence[Component], variance: Literal["squares", "deviations"] = "squares"
+        self, parts: Sequence[Autoregressor], variance: Literal["squares", "deviations"] = "squares"
     ) -> LinearLayout:
         order = max(max(len(part.places), part.n_squares) for part in parts)
         labels = pd.RangeIndex(1, len(parts) + 1, name="component")
         slopes_of = {"ar": np.arange(len(parts))[:, None]} if any(part.places for part in parts) else {}
         options: dict[str, Any] = {"step": self.resolution or 0.0, "student_t": self.student_t, "variance": variance}
-        return LinearLayout(tuple(range(1, order + 1)), labels, parts, slopes_of, **options)
+        return LinearLayout(tuple(range(1, order + 1)), labels, parts, slopes_of, prior=self.weights, **options)
 
     def _describe_mean(self, intercept: bool, unit_root: bool) -> list[str]:
         lines = []

@@ -16,7 +16,6 @@ from bayesmtd.families.numeric.gaussian.process import GaussianLayout
 from bayesmtd.families.numeric.gaussian.scales import STORED, Scales
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.kernels.gaussian import gaussian_loglik
-from bayesmtd.weights.base import FreePrior
 
 SIGMA_LOG_SD = 1.0
 _NEAR_FLOOR = 1.5
@@ -30,7 +29,6 @@ _DRAWS_TO_REVIEW = 40
 class GaussianPrior:
     """The user's settings. None leaves one to the data."""
 
-    weights: FreePrior
     sigma_scale: float | None
     sigma_floor: float | None
     level: Sequence[float] | None = None
@@ -43,14 +41,14 @@ class GaussianProblem[L: GaussianLayout](NumericProblem[L]):
     def __init__(self, layout: L, prior: GaussianPrior, terms: Terms, label: str, choices: Any) -> None:
         super().__init__(layout, terms, label)
         self.prior, self._given_scales = prior, None if choices is None else Scales(**STORED.arguments(choices))
-        self.examples, self.pattern_of_row = terms.rows.astype(np.int64), np.arange(len(terms.rows))
-        self.pattern_counts = terms.frequencies.astype(np.float64)
+        self.examples = terms.rows.astype(np.int64)
+        self._one_pattern_each()
 
     @cached_property
     def scales(self) -> Scales:
         return self._given_scales or Scales.of(self.series, self.terms, self.layout.lags, self.layout.step)
 
-    @property
+    @cached_property
     def choices(self) -> Any:
         return STORED.record(self.scales)
 
@@ -66,12 +64,12 @@ class GaussianProblem[L: GaussianLayout](NumericProblem[L]):
     def held_out(self, terms: Terms) -> Self:
         return type(self)(self.layout, self.prior, terms, self.label, self.choices)
 
-    def _kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         layout = self.layout
         structure = [layout.lags, layout.slope_slots, layout.arch_slots, np.array([float(layout.step)])]
         return gaussian_loglik, [self.series, self.examples[patterns], self.pattern_counts[patterns], *structure]
 
-    def _observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
+    def observe(self, arguments: Sequence[Tensor], total: Tensor | None) -> None:
         from bayesmtd.families.numeric.gaussian.observed import components, observe_mixture
 
         past = self.series[self.terms.rows[self.terms.observations, None] - self.layout.lags]

@@ -11,7 +11,7 @@ from bayesmtd.arrays import Floats, Ints, Params, blocks
 from bayesmtd.data.numbers import Place, as_numbers, check_grid
 from bayesmtd.families.numeric.core.layout import NumericLayout
 from bayesmtd.families.numeric.core.long_run import Autoregression, LongRun
-from bayesmtd.families.numeric.core.predictive import Predictive
+from bayesmtd.families.numeric.core.predictive import Predictive, mixture_moments
 from bayesmtd.families.numeric.core.process import NumericProcess
 from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_table, gaussian_terms
 
@@ -88,7 +88,7 @@ class GaussianProcess(NumericProcess):
             return np.einsum("dik,dik->i", shares[:, items], each) / self.size
 
         variances = np.square(scales) * self._noise_variance[:, None]
-        return Predictive.of_mixture(shares, means, variances, cdf, self.layout.step)
+        return Predictive(*mixture_moments(shares, means, variances), cdf, self.layout.step)
 
     def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
         return self.draw_from(_ANY_COMPONENT, series, rows, feeds_back, rng)

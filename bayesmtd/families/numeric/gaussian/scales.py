@@ -9,7 +9,7 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.families.numeric.core.problem import values_so_far
-from bayesmtd.families.stored import StoredFields
+from bayesmtd.params.stored import StoredFields
 
 _MEDIAN_TO_SD = 1.4826
 _FLOOR_SHARE = 1e-3

@@ -10,19 +10,21 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Params, batch_size
 from bayesmtd.errors import DataError
-from bayesmtd.families import given
 from bayesmtd.families.numeric.core.problem import leaning_weights
 from bayesmtd.families.numeric.gaussian.problem import SIGMA_LOG_SD, GaussianProblem
 from bayesmtd.families.numeric.gaussian.process import GaussianLayout
-from bayesmtd.inference.coordinates import Hold, LogNormal, Space, StandardNormal, Uniform, Weights
+from bayesmtd.params import given
+from bayesmtd.params.blocks import LogNormal, Space, StandardNormal, ToTensor, Uniform
+from bayesmtd.params.weight_block import Weights
+from bayesmtd.weights import WeightPrior
 
 _STARTS_FOR_EACH_LEANING = 3
 
 
 class StationaryLayout(GaussianLayout):
-    def __init__(self, lags: tuple[int, ...], step: float) -> None:
-        super().__init__(lags, pd.Index(lags, name="lag"), step)
-        self.dims = {"weights": ("lag",), "mu": (), "sigma": (), "rho": ("lag",)}
+    def __init__(self, lags: tuple[int, ...], step: float, prior: WeightPrior | str) -> None:
+        super().__init__(lags, pd.Index(lags, name="lag"), step, prior)
+        self.dims = {**self.weights.dims, "mu": (), "sigma": (), "rho": ("lag",)}
         self.slope_slots = np.repeat(np.arange(len(lags), dtype=np.int64)[:, None], 2, axis=1)
         self.arch_slots = np.zeros((0, 3), dtype=np.int64)
 
@@ -31,7 +33,7 @@ class StationaryLayout(GaussianLayout):
         intercept, sigma = batch["mu"][:, None] * (1 - rho), batch["sigma"][:, None] * np.sqrt(1 - rho**2)
         return batch["weights"], intercept, rho, sigma, nothing, nothing
 
-    def _valid(self, values: Params) -> Params:
+    def valid(self, values: Params) -> Params:
         given.check_above(values, "sigma", 0)
         if (np.abs(values["rho"]) >= 1).any():
             raise DataError(f"params['rho'] must lie strictly between -1 and 1; got {values['rho']}.")
@@ -58,25 +60,25 @@ class StationaryProblem(GaussianProblem[StationaryLayout]):
 
     def _space(self) -> Space:
         return Space(
-            Weights("weights", self.prior.weights, "lag", len(self.layout.lags)),
+            Weights("weights", self.layout.weights),
             StandardNormal("standard_mu", np.array([[self.scales.sd / self._level[1]]])),
             LogNormal("sigma_excess", np.array([self._sigma_scale]), SIGMA_LOG_SD),
             Uniform("rho_share", len(self.layout.lags), -1.0),
         )
 
-    def _report(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         weights, standard, excess, share = values
-        mean, sd, floor = (hold(np.array(number)) for number in (*self._level, self.floor))
+        mean, sd, floor = (to_tensor(np.array(number)) for number in (*self._level, self.floor))
         sigma = floor + excess[0]
         rho = share * xp.sqrt(excess[0] * (sigma + floor)) / sigma
         return {"weights": weights, "mu": mean + sd * standard[0], "sigma": sigma, "rho": rho}
 
-    def _arguments(self, values: Sequence[Any], hold: Hold, xp: ModuleType) -> Sequence[Any]:
-        weights, mu, sigma, rho = self._report(values, hold, xp).values()
-        return weights, mu * (1 - rho), rho, sigma * xp.sqrt(1 - rho**2), hold(np.zeros(0)), hold(np.zeros(0))
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+        weights, mu, sigma, rho = self.report(values, to_tensor, xp).values()
+        return weights, mu * (1 - rho), rho, sigma * xp.sqrt(1 - rho**2), to_tensor(np.zeros(0)), to_tensor(np.zeros(0))
 
     def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
-        _, mu, sigma, rho = self._report(values, np.asarray, np).values()
+        _, mu, sigma, rho = self.report(values, np.asarray, np).values()
         by_weights, by_intercept, by_slopes, by_scales, _, _ = gradients
         left, most = np.sqrt(1 - rho**2), np.sqrt(values[2][0] * (sigma + self.floor)) / sigma
         by_rho = by_slopes - mu * by_intercept - sigma * rho / left * by_scales

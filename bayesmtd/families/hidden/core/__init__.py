@@ -1,1 +1,0 @@
-"""What does not depend on what the hidden states emit."""

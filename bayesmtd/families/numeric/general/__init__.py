@@ -1,0 +1,1 @@
+"""A mixture of any `Component`, one for each lag."""

@@ -1,0 +1,1 @@
+"""Components that a hidden chain chooses, whatever they emit. Constant weights are in `bayesmtd.params`."""

@@ -1,0 +1,1 @@
+"""Parameters: each says its labels, checks, coordinates, prior and PyMC variable once."""

@@ -1,0 +1,373 @@
+"""Parameters in unbounded coordinates, with their priors, for optimisers that need no PyTensor.
+
+Each `Block` is one free variable of the PyMC model. Log priors leave out their constants.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Params, Tensor
+from bayesmtd.errors import DataError
+
+# What is climbed: the likelihood, the posterior density, or that density in the coordinates, which always has a mode.
+type Target = Literal["mle", "map", "coordinates"]
+type ToTensor = Callable[[np.ndarray], Tensor]
+
+# A value that a search has pushed this close to the end of its range is taken to lie on it.
+_EDGE = 1e-6
+_FARTHEST = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Block(ABC):
+    name: str
+
+    limit: ClassVar[float] = _FARTHEST
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of coordinates."""
+
+    @abstractmethod
+    def value(self, point: Floats) -> Floats: ...
+
+    @abstractmethod
+    def point(self, value: Floats) -> Floats: ...
+
+    @abstractmethod
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        """From a gradient in the value to one in the coordinates."""
+
+    @abstractmethod
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        """With its gradient in the coordinates."""
+
+    @abstractmethod
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        """Add the variable to the PyMC model in context."""
+
+    @property
+    def is_flat(self) -> bool:
+        return False
+
+    def bounds(self) -> Floats:
+        return np.tile([-self.limit, self.limit], (self.size, 1))
+
+    def on_edge(self, value: Floats) -> Bools:
+        """Which entries have run to an end of their range."""
+        return np.zeros(len(value), dtype=bool)
+
+    def snapped(self, value: Floats) -> Floats:
+        return np.where(self.on_edge(value), 0.0, value)
+
+    def free_values(self, value: Floats) -> Params:
+        return {self.name: value}
+
+    def further(self, value: Floats) -> Params:
+        """Reported variables that `variable` adds beside the value."""
+        return {}
+
+    def n_tied(self, value: Floats) -> int:
+        """How many of the value's non-zero entries follow from the others, besides one for a sum."""
+        return 0
+
+    def constant(self, to_tensor: ToTensor) -> Tensor:
+        """The value of a block without coordinates, in place of its variable."""
+        return to_tensor(self.value(np.empty(0)))
+
+    @abstractmethod
+    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        """The value as a vector on a scale with no bounds, on which groups differ; in NumPy or PyTensor."""
+
+    @abstractmethod
+    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        """Its inverse, for effects by group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices(Block):
+    """The rows of a matrix, each a probability vector whose Dirichlet prior is that row of ``shapes``."""
+
+    shapes: Floats
+
+    @property
+    def size(self) -> int:
+        return self.shapes.size - len(self.shapes)
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((self.shapes == 1).all())
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return contrasts(self.shapes.shape[1])
+
+    def value(self, point: Floats) -> Floats:
+        logs = point.reshape(len(self.shapes), self._basis.shape[1]) @ self._basis.T
+        scaled = np.exp(logs - logs.max(axis=1, keepdims=True)) + 1e-300
+        return scaled / scaled.sum(axis=1, keepdims=True)
+
+    def point(self, value: Floats) -> Floats:
+        return (np.log(value) @ self._basis).ravel()
+
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        return ((value * (gradient - (value * gradient).sum(axis=1, keepdims=True))) @ self._basis).ravel()
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        powers = self.shapes if jacobian else bounded_at_zero(self.shapes) - 1
+        slopes = (powers - value * powers.sum(axis=1, keepdims=True)) @ self._basis
+        return float((powers * np.log(value)).sum()), slopes.ravel()
+
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Dirichlet(self.name, to_tensor(self.shapes))
+
+    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        """Scaled so that effects of unit deviation give each log odds that deviation."""
+        return (xp.log(value + 1e-300)[:, :, None] * to_tensor(self._basis * np.sqrt(2))).sum(axis=1).ravel()
+
+    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        basis, n_rows = to_tensor(self._basis / np.sqrt(2)), to_tensor(np.array(len(self.shapes)))
+        logs = (effects.reshape((effects.shape[0], n_rows, basis.shape[1]))[:, :, None] * basis).sum(axis=-1)
+        if xp is not np:
+            return xp.special.softmax(logs, axis=-1)
+        return np.exp(logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
+
+    def on_edge(self, value: Floats) -> Bools:
+        return value < _EDGE / 10
+
+    def snapped(self, value: Floats) -> Floats:
+        kept = super().snapped(value)
+        return kept / kept.sum(axis=1, keepdims=True)
+
+
+def contrasts(length: int) -> Floats:
+    """An orthonormal basis, in columns, of the vectors that sum to zero."""
+    return np.linalg.qr(np.eye(length)[:, :-1] - 1 / length)[0]
+
+
+def bounded_at_zero(shapes: Floats) -> Floats:
+    """Dirichlet shapes, if their density has a mode."""
+    if shapes.min() < 1:
+        raise DataError(
+            "There is no posterior mode: with a concentration below 1, the density is unbounded as a probability goes "
+            "to zero. Use fit for the posterior mean, mle, or a concentration of 1 or more."
+        )
+    return shapes
+
+
+@dataclass(frozen=True, eq=False)
+class StandardNormal(Block):
+    """``value = whitening @ point``, where the matrix makes the likelihood about as curved in all directions."""
+
+    whitening: Floats
+
+    limit = np.inf
+
+    @property
+    def size(self) -> int:
+        return len(self.whitening)
+
+    def value(self, point: Floats) -> Floats:
+        return self.whitening @ point
+
+    def point(self, value: Floats) -> Floats:
+        return np.linalg.solve(self.whitening, value)
+
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        return gradient @ self.whitening
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        return -0.5 * float(value @ value), -value @ self.whitening
+
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Normal(self.name, to_tensor(np.zeros(self.size)))
+
+    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return value
+
+    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return effects
+
+
+@dataclass(frozen=True, eq=False)
+class _Positive(Block):
+    typical: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.typical)
+
+    def value(self, point: Floats) -> Floats:
+        return self.typical * np.exp(point)
+
+    def point(self, value: Floats) -> Floats:
+        return np.log(value / self.typical)
+
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        return gradient * value
+
+    def on_edge(self, value: Floats) -> Bools:
+        return value < _EDGE * self.typical
+
+    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return xp.log(value)
+
+    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return xp.exp(effects)
+
+
+@dataclass(frozen=True, eq=False)
+class LogNormal(_Positive):
+    """``typical`` is the median. A search goes no higher than ``most`` times that."""
+
+    log_sd: float
+    most: float = np.exp(_FARTHEST)
+
+    def bounds(self) -> Floats:
+        return np.tile([-self.limit, np.log(self.most)], (self.size, 1))
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        slope = -point / self.log_sd**2
+        return float(point @ slope / 2 - (not jacobian) * point.sum()), slope - (not jacobian)
+
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.LogNormal(self.name, to_tensor(np.log(self.typical)), to_tensor(np.array(self.log_sd)))
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(_Positive):
+    """``typical`` is the mean."""
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        ratio = value / self.typical
+        return float(jacobian * point.sum() - ratio.sum()), jacobian - ratio
+
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Exponential(self.name, scale=to_tensor(self.typical))
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(Block):
+    """``length`` values between ``lower`` and 1."""
+
+    length: int
+    lower: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return self.length
+
+    def value(self, point: Floats) -> Floats:
+        return self.lower + (1 - self.lower) / (1 + np.exp(-point))
+
+    def point(self, value: Floats) -> Floats:
+        return np.log((value - self.lower) / (1 - value))
+
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        return gradient * (value - self.lower) * (1 - value) / (1 - self.lower)
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        return jacobian * float((point - 2 * np.logaddexp(0, point)).sum()), jacobian * -np.tanh(point / 2)
+
+    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Uniform(self.name, to_tensor(np.full(self.length, self.lower)), 1.0)
+
+    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return xp.log(value - self.lower) - xp.log1p(-value)
+
+    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return self.lower + (1 - self.lower) / (1 + xp.exp(-effects))
+
+    def on_edge(self, value: Floats) -> Bools:
+        return value - self.lower < _EDGE
+
+    def snapped(self, value: Floats) -> Floats:
+        return np.where(self.on_edge(value), self.lower, value)
+
+
+def tensor_maker(for_sampler: bool) -> ToTensor:
+    """The sampler's model holds its arrays as shared variables, which compiled code can swap."""
+    import pytensor
+
+    return pytensor.shared if for_sampler else pytensor.tensor.as_tensor_variable
+
+
+class Space:
+    """Blocks end to end. A *point* holds the coordinates of all of them."""
+
+    def __init__(self, *blocks: Block) -> None:
+        self.blocks = blocks
+        ends = np.cumsum([block.size for block in blocks])
+        self.parts = [slice(int(end - block.size), int(end)) for block, end in zip(blocks, ends, strict=True)]
+        self.size = int(ends[-1])
+        self.bounds = np.concatenate([block.bounds() for block in blocks])
+
+    def values(self, point: Floats) -> list[Floats]:
+        return [block.value(point[part]) for block, part in zip(self.blocks, self.parts, strict=True)]
+
+    def snapped(self, point: Floats) -> list[Floats]:
+        """The values, with those on an edge put exactly there."""
+        return [block.snapped(value) for block, value in zip(self.blocks, self.values(point), strict=True)]
+
+    def point(self, values: Sequence[Floats]) -> Floats:
+        parts = [block.point(value) for block, value in zip(self.blocks, values, strict=True)]
+        return np.clip(np.concatenate(parts), *self.bounds.T)
+
+    def height(
+        self, point: Floats, loglik: Callable[[list[Floats]], tuple[float, Sequence[Floats]]], target: Target
+    ) -> tuple[float, Floats]:
+        """The target's log, and its gradient in the coordinates."""
+        values, gradient = self.values(point), np.empty(self.size)
+        height, slopes = loglik(values)
+        for block, part, value, slope in zip(self.blocks, self.parts, values, slopes, strict=True):
+            if part.start == part.stop:
+                continue
+            gradient[part] = block.pull(point[part], value, slope)
+            if target != "mle":
+                log_prior, prior_slope = block.log_prior(point[part], value, target == "coordinates")
+                height += log_prior
+                gradient[part] += prior_slope
+        return height, gradient
+
+    def variables(self, for_sampler: bool, n_obs: int) -> tuple[list[Tensor], ToTensor]:
+        """The PyMC variables, and how to hold further arrays.
+
+        The sampler's model keeps empty variables, so that models with and without them share compiled code.
+        """
+        to_tensor = tensor_maker(for_sampler)
+        return [
+            own.variable(to_tensor, n_obs) if for_sampler or own.size else own.constant(to_tensor)
+            for own in self.blocks
+        ], to_tensor
+
+    def further(self, values: Sequence[Floats]) -> Params:
+        pairs = zip(self.blocks, values, strict=True)
+        return {name: found for block, value in pairs for name, found in block.further(value).items()}
+
+    def n_tied(self, values: Sequence[Floats]) -> int:
+        return sum(block.n_tied(value) for block, value in zip(self.blocks, values, strict=True))
+
+    def free_values(self, point: Floats) -> Params:
+        return self.free_of(self.values(point))
+
+    def free_of(self, values: Sequence[Floats]) -> Params:
+        """The values of the PyMC model's free variables."""
+        pairs = zip(self.blocks, values, strict=True)
+        return {name: free for block, value in pairs for name, free in block.free_values(value).items()}

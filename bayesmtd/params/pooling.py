@@ -1,0 +1,125 @@
+"""Groups whose parameters vary around the population's.
+
+On each block's scale with no bounds, a group's *effects* are normal around the population's. Each block has one
+deviation, which is learnt.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.errors import DataError
+from bayesmtd.params.blocks import Block, Space, ToTensor
+from bayesmtd.weights.base import checked_number
+
+DEFAULT_SCALE, SD_LOG_SD = 0.5, 0.75
+NO_MODE = (
+    "The posterior mode of {} shrinks the groups' spread to almost nothing, whatever the data say. Use fit, or mle for "
+    "each group by itself."
+)
+NOT_POOLED = (
+    "The likelihood alone does not pool: each group has its own maximum, and the deviations have none. Use fit."
+)
+_STEP = 1e-3
+
+
+def checked_groups(groups: Any, group_scale: Any) -> dict[str, Any]:
+    if groups is not None and not isinstance(groups, str):
+        raise DataError(f"groups names one column; got {groups!r}.")
+    if group_scale is not None and groups is None:
+        raise DataError("group_scale is the prior on how groups differ. Name their column with groups=.")
+    return {"group_scale": None if group_scale is None else checked_number(group_scale, "group_scale")}
+
+
+def describe_pooling(column: str, scale: float | None) -> list[str]:
+    return [
+        f"each group of {column!r} has parameters of its own, named group_...",
+        "their logs, log odds or standardised values ~ Normal(the population's, one ..._sd for each kind)",
+        f"each ..._sd ~ LogNormal(log {scale or DEFAULT_SCALE:g}, {SD_LOG_SD})",
+    ]
+
+
+def deviation_names(space: Space) -> list[str]:
+    """Those of the blocks that have something to vary."""
+
+    def reported(block: Block) -> str:
+        return re.sub("^(raw|free|standard)_|_(excess|share)$", "", block.name).replace("rows", "transition")
+
+    return [f"{reported(block)}_sd" for block in space.blocks if block.size]
+
+
+@dataclass(frozen=True, eq=False)
+class Pooling:
+    """``centre`` holds values near the population's. ``logliks`` gives the log-likelihood of each of some such lists of
+    values, by pattern and in blocks. ``counts`` is a sparse matrix of observations, by group and pattern.
+    """
+
+    space: Space
+    scale: float
+    centre: Sequence[Floats]
+    logliks: Callable[[Sequence[Sequence[Floats]]], Iterator[Floats]]
+    counts: Any
+
+    def _effects(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Any:
+        return xp.concatenate(
+            [own.effects(value, to_tensor, xp) for own, value in zip(self.space.blocks, values, strict=True)]
+        )
+
+    def _values(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> list[Any]:
+        ends = [(to_tensor(np.array(part.start)), to_tensor(np.array(part.stop))) for part in self.space.parts]
+        pairs = zip(self.space.blocks, ends, strict=True)
+        return [block.of_effects(effects[:, start:stop], to_tensor, xp) for block, (start, stop) in pairs]
+
+    @cached_property
+    def _evidence(self) -> tuple[Floats, Floats]:
+        """By group and effect, the precision of a normal that stands in for the likelihood, and its mean times that."""
+        centre, steps = self._effects(self.centre, np.asarray, np), _STEP * np.eye(self.space.size)
+        moved = self._values(centre + np.concatenate([0 * steps[:1], steps, -steps]), np.asarray, np)
+        heights, done = np.zeros((self.counts.shape[0], 1 + 2 * len(steps))), 0
+        for block in self.logliks(list(zip(*moved, strict=True))):
+            heights += self.counts[:, done : (done := done + block.shape[1])] @ block.T
+        ahead, behind = np.split(heights[:, 1:] - heights[:, :1], 2, axis=1)
+        information = np.maximum(-(ahead + behind) / _STEP**2, 0.0)
+        return information, ((ahead - behind) / (2 * _STEP) + information * centre) * (information > 0)
+
+    def variables(self, population: Sequence[Tensor], to_tensor: ToTensor) -> list[Tensor]:
+        """Add the deviations and the effects to the PyMC model in context; return each block's values by group.
+
+        The sampler moves each effect standardised by the posterior that it would have under that normal. With no data
+        that is the non-centred form, and with much the centred one. A rough guess only costs speed.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        names, sizes = deviation_names(self.space), [block.size for block in self.space.blocks if block.size]
+        spreads = pm.LogNormal("spreads", to_tensor(np.full(len(names), np.log(self.scale))), SD_LOG_SD)
+        for i, name in enumerate(names):
+            pm.Deterministic(name, spreads[i])
+        information, pull = map(to_tensor, self._evidence)
+        centre = self._effects(population, to_tensor, pt) + pt.zeros_like(pull)
+        sigma = spreads[to_tensor(np.repeat(np.arange(len(sizes)), sizes))]
+        precision = information + sigma**-2
+        mean, deviation = centre + (pull - information * centre) / precision, precision**-0.5
+        standard = pm.Normal("standard_effects", (centre - mean) / deviation, sigma / deviation)
+        return self._values(mean + deviation * standard, to_tensor, pt)
+
+    def start(self, rng: np.random.Generator) -> Params:
+        spreads = self.scale * np.exp(rng.normal(0, 0.3, len(deviation_names(self.space))))
+        return {"spreads": spreads, "standard_effects": rng.normal(0, 0.5, self._evidence[0].shape)}
+
+
+def counts_by_group(groups: Ints, patterns: Ints, frequencies: Any, n_groups: int) -> Any:
+    from scipy.sparse import csc_array
+
+    return csc_array((np.asarray(frequencies, np.float64), (groups, patterns)), shape=(n_groups, patterns.max() + 1))
+
+
+def check_several(n_groups: int, column: str | None) -> None:
+    if n_groups < 2:
+        raise DataError(f"The column {column!r} is constant, so there is nothing to pool. Leave out groups=.")

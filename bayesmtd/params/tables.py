@@ -1,0 +1,202 @@
+"""How a mixture's table of rows follows from its parameters.
+
+The optimisers hold those as probability vectors end to end, the *point*.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
+from bayesmtd.errors import listing
+from bayesmtd.params import given
+
+# The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
+ALL_ROWS = "table"
+
+
+@dataclass(frozen=True, eq=False)
+class TableForm(ABC):
+    states: pd.Index
+
+    @property
+    @abstractmethod
+    def n_rows(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def coords(self) -> dict[str, pd.Index]: ...
+
+    @property
+    @abstractmethod
+    def dims(self) -> dict[str, tuple[str, ...]]: ...
+
+    @property
+    def optional(self) -> tuple[str, ...]:
+        """The variables that a user's parameters may leave out."""
+        return ()
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Ints:
+        """The lengths of the point's probability vectors."""
+
+    @property
+    @abstractmethod
+    def shapes(self) -> Floats:
+        """Their Dirichlet priors."""
+
+    @abstractmethod
+    def tables(self, points: Floats) -> Floats: ...
+
+    @abstractmethod
+    def pull(self, point: Floats, gradient: Floats) -> Floats:
+        """From a gradient in the table to one in the point."""
+
+    @abstractmethod
+    def report(self, points: Floats) -> Params: ...
+
+    @abstractmethod
+    def points(self, batch: Params) -> Floats: ...
+
+    @abstractmethod
+    def checked(self, params: Mapping[Any, Any]) -> Params: ...
+
+    @abstractmethod
+    def start(self, counts: Floats) -> Floats:
+        """A point, not yet normalised, whose table is somewhat like these counts."""
+
+    @abstractmethod
+    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
+        """Add the parameters to the PyMC model in context; return the table.
+
+        With ``flat`` the graph must not depend on how the rows are labelled, so that layouts share compiled code.
+        """
+
+    @abstractmethod
+    def free_values(self, prefix: str, point: Floats) -> Params:
+        """Of the model that `variable` makes, flat or not."""
+
+    @abstractmethod
+    def dimension(self, read: Bools) -> int:
+        """The number of free parameters behind the rows that the data read."""
+
+    def caveats(self, read: Bools) -> list[str]:
+        """What to tell the user, given which rows the data read."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class FreeRows(TableForm):
+    """Each row is a parameter, with a Dirichlet prior.
+
+    Attributes
+    ----------
+    parts
+        The variables that hold the rows, in order, each with its dimensions before ``to_state``.
+    spare_prior
+        The prior of the rows after the table's end, which serve histories that have no parameters.
+    expects_unread
+        Whether rows that the data never read are part of the layout, and so no news to the user.
+    """
+
+    parts: Mapping[str, Mapping[str, pd.Index]]
+    concentration: Floats
+    spare_prior: Floats | None = None
+    expects_unread: bool = False
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.concentration)
+
+    @cached_property
+    def coords(self) -> dict[str, pd.Index]:
+        return {dim: labels for part in self.parts.values() for dim, labels in part.items()} | {"to_state": self.states}
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {name: (*part, "to_state") for name, part in self.parts.items()}
+
+    @cached_property
+    def places(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
+        """Each variable's rows of the table, and its shape."""
+        places, start = {}, 0
+        for name, part in self.parts.items():
+            shape = tuple(map(len, part.values()))
+            places[name] = (slice(start, start + prod(shape)), (*shape, len(self.states)))
+            start += prod(shape)
+        return places
+
+    @property
+    def sizes(self) -> Ints:
+        return np.full(self.n_rows, len(self.states))
+
+    @property
+    def shapes(self) -> Floats:
+        return self.concentration.ravel()
+
+    def tables(self, points: Floats) -> Floats:
+        return points.reshape(*points.shape[:-1], *self.concentration.shape)
+
+    def pull(self, point: Floats, gradient: Floats) -> Floats:
+        return gradient.ravel()
+
+    def report(self, points: Floats) -> Params:
+        tables = self.tables(points)
+        return {name: tables[:, rows].reshape(len(points), *shape) for name, (rows, shape) in self.places.items()}
+
+    def points(self, batch: Params) -> Floats:
+        parts = [batch[name].reshape(batch_size(batch), -1) for name in self.parts]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        what = "Each row of the transition probabilities"
+        return {
+            name: given.probabilities(given.aligned(params[name], name, dims, self.coords), what)
+            for name, dims in self.dims.items()
+        }
+
+    def start(self, counts: Floats) -> Floats:
+        return counts.ravel()
+
+    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        if flat:
+            table = pm.Dirichlet(ALL_ROWS, to_tensor(self.concentration))
+            for name, (rows, shape) in self.places.items():
+                pm.Deterministic(prefix + name, table[rows].reshape(shape), dims=self.dims[name])
+            return table
+        variables = [
+            pm.Dirichlet(prefix + name, self.concentration[rows].reshape(shape), dims=self.dims[name])
+            for name, (rows, shape) in self.places.items()
+        ]
+        return pt.concatenate([variable.reshape((-1, len(self.states))) for variable in variables])
+
+    def free_values(self, prefix: str, point: Floats) -> Params:
+        named = {prefix + name: values[0] for name, values in self.report(point[None]).items()}
+        return named | {ALL_ROWS: self.tables(point)}
+
+    def dimension(self, read: Bools) -> int:
+        return int(read.sum()) * (len(self.states) - 1)
+
+    def caveats(self, read: Bools) -> list[str]:
+        caveats = []
+        for name, (rows, _) in self.places.items():
+            if self.expects_unread or read[rows].all():
+                continue
+            *others, labels = self.parts[name].values()
+            unread = labels[~read[rows].reshape(-1, len(labels)).all(axis=0)]
+            noun = ("state" if labels is self.states else "context") + "s" * (len(unread) > 1)
+            caveats.append(
+                f"No observation follows the {noun} {listing(unread)}{' at some of the lags' * len(others)}, so that "
+                "row of the transition matrix keeps its prior in a fit, and is arbitrary in an estimate."
+            )
+        return caveats

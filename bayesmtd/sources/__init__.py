@@ -1,0 +1,1 @@
+"""What each component reads: lags, sets of lags, contexts, other series, covariates or neighbours."""

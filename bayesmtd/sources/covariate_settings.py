@@ -1,0 +1,83 @@
+"""The covariates at which a user asks for transition matrices."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Ints
+from bayesmtd.data.container import Data
+from bayesmtd.data.continuation import given_columns
+from bayesmtd.data.covariates import own_spelling
+from bayesmtd.data.states import MISSING
+from bayesmtd.errors import DataError, listing, show
+from bayesmtd.sources.coding import CodedSources, Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class CovariateSettings:
+    """``inputs`` has a row for each case, and ``sources`` the levels by case, from-state and source."""
+
+    inputs: Inputs
+    sources: Ints
+    from_states: pd.Index | None
+    index: pd.Index | None
+
+
+def cases(scheme: CodedSources, values: Any) -> CovariateSettings:
+    reading, series = scheme.reading, list(scheme.series) * (len(scheme.series) > 1)
+    names = list(dict.fromkeys([*reading.columns, *(covariate.name for covariate in reading.covariates), *series]))
+    supplied = given_columns(values, names)
+    chosen = {name: supplied[own] for name in names if (own := own_spelling(name, supplied))}
+    varying = {name: column for name, column in chosen.items() if isinstance(column, pd.Series)}
+    if len({len(column) for column in varying.values()}) > 1 or any(column.empty for column in varying.values()):
+        raise DataError(f"The lists for {listing(varying)} must be equally long: each row is one case.")
+    table = pd.DataFrame(chosen, index=pd.RangeIndex(max(map(len, varying.values()), default=1)))
+    if table.isna().any(axis=None):
+        raise DataError(f"A value of {listing(table.columns[table.isna().any()])} is missing. Fill it in.")
+
+    data = _as_sequences(scheme, table)
+    inputs, last = scheme.inputs(data), data.bounds[1:] - 1
+    inputs = replace(inputs, codes=inputs.codes[last], x=inputs.x[last], units=inputs.units[last])
+    sources = inputs.codes[:, None, scheme.source_columns]
+    index = None
+    if varying:
+        index = (
+            pd.MultiIndex.from_frame(table[list(varying)]) if len(varying) > 1 else pd.Index(table[next(iter(varying))])
+        )
+    if not scheme.n_state_sources:
+        return CovariateSettings(inputs, sources, None, index)
+    free = np.flatnonzero(_shared_states(scheme, inputs.codes[0, : len(scheme.series)] == MISSING))
+    return CovariateSettings(inputs, np.where(sources == MISSING, free[:, None], sources), scheme.states[free], index)
+
+
+def _as_sequences(scheme: CodedSources, table: pd.DataFrame) -> Data:
+    """Each case as a short sequence. A lagged covariate takes its column's value, unless it has one of its own."""
+    reading, length = scheme.reading, scheme.reading.depth + 1
+    frame = (
+        table.reindex(columns=[*scheme.series, *reading.columns]).loc[table.index.repeat(length)].reset_index(drop=True)
+    )
+    for covariate in reading.covariates:
+        if covariate.lag and covariate.name in table:
+            frame[covariate.column] = frame[covariate.column].astype(object)
+            frame.loc[length - 1 - covariate.lag :: length, covariate.column] = table[covariate.name].to_numpy()
+        elif covariate.column not in table:
+            raise DataError(
+                f"The matrix depends on {show(covariate.name)}. Give its value: "
+                f"transition_at({{{covariate.name!r}: ...}})."
+            )
+    bounds = np.arange(len(table) + 1) * length
+    return Data(frame, tuple(scheme.series), bounds, table.index, np.ones(len(table), dtype=np.int64))
+
+
+def _shared_states(scheme: CodedSources, is_free: Any) -> Any:
+    if not is_free.any():
+        raise DataError("Every series is held, so no from_state is left. Leave one out, or use forecast(1, history).")
+    has = scheme.has[is_free]
+    if (has != has[0]).any():
+        raise DataError(
+            f"The series {listing(scheme.series[is_free])} have different states, so they cannot all be in one "
+            f"from_state. ToTensor all but one, as in transition_at({{{scheme.series[is_free][-1]!r}: ...}})."
+        )
+    return has[0]

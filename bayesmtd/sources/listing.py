@@ -1,0 +1,101 @@
+"""What a model reads of the data, and so which observations it can score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Ints
+from bayesmtd.data.container import Data
+from bayesmtd.data.covariates import Covariate, with_covariates
+from bayesmtd.data.formulas import Formula
+from bayesmtd.data.neighbours import ABSENT, Neighbourhood
+from bayesmtd.data.terms import Terms, checked_condition, report_unused
+from bayesmtd.errors import DataError, counted, listing, show, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The sources of a next state are each series at each of ``lags``, or its neighbours; and then the ``factors``.
+
+    The columns of ``formula`` act within the components, and ``groups`` names the column that selects parameters.
+    """
+
+    label: str
+    lags: tuple[int, ...] = ()
+    series: Literal["one", "several", "any"] = "one"
+    neighbourhood: Neighbourhood | None = None
+    factors: Sequence[Sequence[Covariate]] = ()
+    formula: Formula | None = None
+    groups: str | None = None
+
+    @cached_property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Those of the factors and the formula."""
+        named = [part for parts in self.factors for part in parts] + list(
+            self.formula.covariates if self.formula else ()
+        )
+        return tuple(dict.fromkeys(named))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those of the covariates and the groups."""
+        return tuple(
+            dict.fromkeys([*(covariate.column for covariate in self.covariates), *filter(None, [self.groups])])
+        )
+
+    @property
+    def memory(self) -> int:
+        return max(self.lags, default=0)
+
+    @property
+    def depth(self) -> int:
+        """The largest lag of a series or a covariate."""
+        return max([self.memory, *(covariate.lag for covariate in self.covariates)])
+
+    def check_series(self, data: Data) -> None:
+        if data.pattern_order is not None:
+            raise DataError(f"{self.label} needs the series itself, not a table of patterns.")
+        if self.series == "one":
+            _ = data.response
+        if self.series == "several" and len(data.columns) == 1:
+            raise DataError(
+                f"{self.label} needs several series side by side, and the data hold one, {show(data.columns[0])}. List "
+                "their columns in column=. A list of sequences is a panel of one series, for which there is MTDg."
+            )
+
+    def terms(self, data: Data, condition_on: int | None) -> Terms:
+        self.check_series(data)
+        condition_on = checked_condition(data, self.depth, condition_on, needs_lags=True)
+        present = self._present(data)
+        rows = np.flatnonzero(present & (data.positions >= condition_on))
+        for lag in self.lags:
+            rows = rows[present[rows - lag]]
+        if self.neighbourhood is not None:
+            return Terms(data, _surrounded(self.neighbourhood.rows(data), present, rows), condition_on)
+        needed = [*self.covariates, *([Covariate(self.groups)] if self.groups else [])]
+        terms = Terms(data, with_covariates(needed, data, rows), condition_on)
+        report_unused(terms, self.lags)
+        return terms
+
+    def _present(self, data: Data) -> Bools:
+        seen = data.frame[list(data.columns)].notna().to_numpy()
+        present = seen.all(axis=1)
+        if (partial := np.flatnonzero(seen.any(axis=1) & ~present)).size:
+            lacking = np.array(data.columns)[~seen[partial].all(axis=0)]
+            warn(
+                f"At {counted(len(partial), 'time')}, from {data.place(partial[0])} on, {listing(lacking)} has no "
+                "value while another series has, as when they are of unequal length. Such a time is a gap in all of "
+                "them."
+            )
+        return present
+
+
+def _surrounded(neighbours: Ints, present: Bools, rows: Ints) -> Ints:
+    """Sites on an edge, or beside a hole, only serve as neighbours."""
+    kept = rows[((neighbours[rows] != ABSENT) & present[neighbours[rows]]).all(axis=1)]
+    if not kept.size:
+        raise DataError("No site has all of its neighbours. Check that adjacent sites are 1 apart, or use fewer.")
+    return kept
