@@ -18,15 +18,41 @@ _held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", d
 
 
 class DataError(ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+    """Bad input. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> bm.MTD(2).mle(["dry", "wet"])  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+        ...
+    bayesmtd.errors.DataError: Nothing is left to score: the longest sequence has 2 values, ...
+    """
 
 
 class DataWarning(UserWarning):
-    """The data were usable, but perhaps not in the way that you expect."""
+    """The data were usable, but perhaps not in the way that you expect.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
+    ...     fit = bm.MarkovChain(1).fit([["dry", "wet", "dry"], ["wet"]])  # The second is too short to use.
+    >>> fit.n_obs
+    2
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """A numerical result may be unreliable. The message says why, and what to try."""
+    """A numerical result may be unreliable. The message says why, and what to try.
+
+    Examples
+    --------
+    To stop at the first doubt, make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=bm.ConvergenceWarning):
+    ...     fit = bm.MarkovChain(1).fit(list("aaabbaaabbbb"))
+    """
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

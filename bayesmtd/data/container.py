@@ -1,19 +1,31 @@
 """The checked data that every model takes."""
 
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import IO, Any, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Ints
 from bayesmtd.errors import DataError, counted, listing, show
 
+# What `read` takes: a file, a table, one sequence of values, or several.
+type SourceLike = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | Mapping[str, object] | Iterable[object]
+# The arguments of `read`, by name.
+type ReadOptions = dict[str, Any]
+# What a model takes.
+type DataLike = Data | SourceLike
+# Values of covariates: a table, or by name a list or one value.
+type CovariatesLike = pd.DataFrame | Mapping[str, object]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """One or more sequences, as `read` returns them.
+    """One or more checked sequences, as `read` returns them.
 
     Attributes
     ----------
@@ -38,6 +50,12 @@ class Data:
     latest
         For patterns that were counted from one series, its last state codes, from which forecasts start; from
         several, none. It is None for all other data.
+
+    Examples
+    --------
+    >>> data = bm.read([["dry", "wet", "wet"], ["wet", "dry"]])
+    >>> len(data), data.columns, data.bounds
+    (5, ('state',), array([0, 3, 5]))
     """
 
     frame: pd.DataFrame
@@ -47,17 +65,51 @@ class Data:
     frequencies: Ints
     times: pd.Index | None = None
     pattern_order: int | None = None
-    read_options: dict[str, Any] = field(default_factory=dict)
+    read_options: ReadOptions = field(default_factory=dict)
     source: str | None = None
     latest: tuple[int, ...] | None = None
 
     @classmethod
-    def of_series(cls, values: Any) -> "Data":
-        """One sequence of values that are checked already."""
+    def of_series(cls, values: ArrayLike) -> "Data":
+        """Wrap one sequence of values, without the checks of `read`.
+
+        Parameters
+        ----------
+        values
+            The values, oldest first.
+
+        Returns
+        -------
+        Data
+            Its response is named ``y``.
+
+        Examples
+        --------
+        >>> bm.Data.of_series([3, 0, 2])
+        <Data 'y': 3 time steps in 1 sequence>
+        """
         return cls.of_frame(pd.DataFrame({"y": values}), ("y",))
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, columns: tuple[str, ...]) -> "Data":
+        """Wrap a table as one sequence, without the checks of `read`.
+
+        Parameters
+        ----------
+        frame
+            A row for each time step, oldest first.
+        columns
+            The names of the responses.
+
+        Returns
+        -------
+        Data
+
+        Examples
+        --------
+        >>> bm.Data.of_frame(pd.DataFrame({"cases": [3, 0, 2], "rain": [0.1, 0.0, 0.4]}), ("cases",))
+        <Data 'cases': 3 time steps in 1 sequence; other columns 'rain'>
+        """
         return cls(frame, columns, np.array([0, len(frame)]), pd.RangeIndex(1), np.ones(1, dtype=np.int64))
 
     def __len__(self) -> int:
@@ -65,7 +117,13 @@ class Data:
 
     @property
     def response(self) -> pd.Series:
-        """The one response."""
+        """The one response, by row. With several, it raises `DataError`.
+
+        Examples
+        --------
+        >>> bm.read([["dry", "wet"], ["wet"]]).response.tolist()
+        ['dry', 'wet', 'wet']
+        """
         if len(self.columns) > 1:
             raise DataError(
                 f"The data hold several series ({listing(self.columns)}), and this model takes one. "
@@ -75,34 +133,131 @@ class Data:
         return self.frame[self.columns[0]]
 
     def only(self, column: str) -> "Data":
-        """The same data, with one of the responses."""
+        """The same data, with just one of the responses.
+
+        Parameters
+        ----------
+        column
+            The response to keep. The rest stay as other columns.
+
+        Returns
+        -------
+        Data
+
+        Examples
+        --------
+        >>> bm.read({"north": [0, 1, 1], "south": [1, 1, 0]}, ["north", "south"]).only("south")
+        <Data 'south': 3 time steps in 1 sequence; other columns 'north'>
+        """
         return replace(self, columns=(column,))
 
     @property
     def lengths(self) -> Ints:
+        """The number of time steps in each sequence, gaps included.
+
+        Examples
+        --------
+        >>> bm.read([["dry", None, "wet"], ["wet", "dry"]]).lengths
+        array([3, 2])
+        """
         return np.diff(self.bounds)
 
     @cached_property
     def positions(self) -> Ints:
-        """Each row's place in its sequence, from 0."""
+        """Each row's place in its sequence, from 0.
+
+        Examples
+        --------
+        >>> bm.read([["dry", "wet", "wet"], ["wet", "dry"]]).positions
+        array([0, 1, 2, 0, 1])
+        """
         return np.arange(len(self)) - np.repeat(self.bounds[:-1], self.lengths)
 
-    def sequence_of(self, rows: Any) -> Any:
+    @overload
+    def sequence_of(self, rows: int) -> np.intp: ...
+    @overload
+    def sequence_of(self, rows: Ints) -> Ints: ...
+    def sequence_of(self, rows: int | Ints) -> np.intp | Ints:
+        """The sequence that each of some rows belongs to.
+
+        Parameters
+        ----------
+        rows
+            A position in ``frame``, or an array of them.
+
+        Returns
+        -------
+        int or numpy.ndarray
+            Positions in ``ids``.
+
+        Examples
+        --------
+        >>> bm.read([["dry", "wet", "wet"], ["wet", "dry"]]).sequence_of(np.array([2, 3]))
+        array([0, 1])
+        """
         return np.searchsorted(self.bounds, rows, side="right") - 1
 
     def times_of(self, rows: Ints) -> pd.Index:
-        """The user's times, or else positions."""
+        """The times of some rows.
+
+        Parameters
+        ----------
+        rows
+            Positions in ``frame``.
+
+        Returns
+        -------
+        pandas.Index
+            Their ``times`` or, if the data have none, their `positions`.
+
+        Examples
+        --------
+        >>> data = bm.read({"year": [2001, 2002, 2003], "state": ["dry", "wet", "wet"]}, "state", time="year")
+        >>> data.times_of(np.array([0, 2])).tolist()
+        [2001, 2003]
+        """
         return pd.Index(self.positions[rows]) if self.times is None else self.times[rows]
 
     def index_of(self, rows: Ints) -> pd.Index:
-        """The times of some rows, after their sequences if there are several."""
+        """The labels that results give to some rows.
+
+        Parameters
+        ----------
+        rows
+            Positions in ``frame``.
+
+        Returns
+        -------
+        pandas.Index
+            By ``time``, or by ``sequence`` and ``time`` if there are several sequences.
+
+        Examples
+        --------
+        >>> bm.read([["dry", "wet", "wet"], ["wet", "dry"]]).index_of(np.array([2, 3])).tolist()
+        [(0, 2), (1, 0)]
+        """
         times = self.times_of(rows).rename("time")
         if len(self.ids) == 1:
             return times
         return pd.MultiIndex.from_arrays([self.ids[self.sequence_of(rows)], times], names=["sequence", "time"])
 
     def place(self, row: int) -> str:
-        """Where a row is, in the user's terms."""
+        """Where a row is, in the words that messages use.
+
+        Parameters
+        ----------
+        row
+            A position in ``frame``.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> bm.read([["dry", "wet", "wet"], ["wet", "dry"]]).place(4)
+        'position 1 of sequence 1'
+        """
         sequence = show(self.ids[self.sequence_of(row)])
         if self.pattern_order is not None:
             return f"pattern {sequence}"

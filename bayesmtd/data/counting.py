@@ -4,20 +4,25 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Ints
-from bayesmtd.data.container import Data
+from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.formats import fasta
 from bayesmtd.data.formats.files import settled
 from bayesmtd.data.reading import as_data, read
 from bayesmtd.data.states import MISSING, declared_states, encode, label_index, own_states, sorted_labels
 from bayesmtd.errors import DataError, counted, listing, whole_number
 from bayesmtd.executors import run_each
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
 
 _BLOCK_SIZE = 1 << 20
 # Up to this many possible patterns, each has a counter of its own.
@@ -47,27 +52,46 @@ class _Tally:
 
 
 def count_patterns(
-    sources: Any, order: int, *, executor: Any = None, progressbar: bool = True, **read_options: Any
+    sources: DataLike,
+    order: int,
+    *,
+    executor: "Executor | Client | None" = None,
+    progressbar: bool = True,
+    **read_options: object,
 ) -> Data:
     """Count every run of ``order`` values and the next one, in one source or in many files.
 
-    The result serves any model of states within those lags. A FASTA file is never held whole.
+    A FASTA file is never held whole.
 
     Parameters
     ----------
     sources
-        Whatever `read` takes or returns, or a list of paths. No pattern crosses from one to the next.
+        Whatever `read` takes or returns, or a list of paths; a list of strings is always the latter. No pattern
+        crosses from one to the next.
+    order
+        The largest lag that a model will need.
     executor
-        As in `compare`. It counts several files at once.
-    read_options
+        A `concurrent.futures` executor or a Dask client, which counts several files at once.
+    progressbar
+        Whether work that takes over a second shows its progress on standard error.
+    **read_options
         The arguments of `read`, for each source.
+
+    Returns
+    -------
+    Data
+        A table of patterns, which serves any model of states within those lags.
+
+    Examples
+    --------
+    >>> bm.count_patterns(pd.Series(list("ACGT" * 250)), order=2)
+    <Data: 4 patterns of order 2, seen 998 times>
     """
     order = whole_number(order, "order", 0)
-    is_many = (
-        isinstance(sources, list | tuple) and sources and all(isinstance(own, str | os.PathLike) for own in sources)
-    )
+    listed = sources if isinstance(sources, list | tuple) else ()
+    is_many = listed and all(isinstance(own, str | os.PathLike) for own in listed)
     # A stream is read here, since a worker cannot reach it.
-    each = [settled(own) for own in (sources if is_many else [sources])]
+    each = [settled(own) for own in (listed if is_many else [sources])]
     tasks = [partial(_tally_source, source, order, read_options) for source in each]
     tallies = [outcome.result() for outcome in run_each(tasks, executor, "Counting patterns", progressbar)]
     return reduce(_joined, tallies).as_data()

@@ -1,14 +1,14 @@
 """`read`: the one way in for data."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.data.bins import binned
-from bayesmtd.data.container import Data
+from bayesmtd.data.container import Data, SourceLike
 from bayesmtd.data.covariates import own_spelling
 from bayesmtd.data.formats.fasta import COLUMN, is_fasta, read_fasta
 from bayesmtd.data.formats.files import File, settled
@@ -19,19 +19,22 @@ from bayesmtd.data.table import DEFAULT_NAME, SEQUENCE_NAME, Table, as_table, is
 from bayesmtd.data.timeline import STEPS
 from bayesmtd.errors import DataError, counted, listing, warn
 
+# How to cut one column: a number of classes, their edges, or the name of a compass.
+type BinsLike = int | Sequence[float] | str
+
 
 def read(
-    source: Any,
+    source: SourceLike,
     column: str | Sequence[str] | None = None,
     *,
     id: str | None = None,
     time: str | None = None,
     count: str | None = None,
-    states: Iterable[Any] | None = None,
+    states: Iterable[Hashable] | None = None,
     wide: bool | None = None,
     step: str = "auto",
-    na_values: Iterable[Any] | None = None,
-    bins: int | Sequence[float] | str | Mapping[str, Any] | None = None,
+    na_values: Iterable[Hashable] | None = None,
+    bins: BinsLike | Mapping[str, BinsLike] | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -77,10 +80,21 @@ def read(
     sheet
         The name of a workbook's sheet, or its position from 0.
 
+    Returns
+    -------
+    Data
+        What every model takes.
+
+    See Also
+    --------
+    count_patterns : Count a series that is too long to hold, or many files.
+
     Examples
     --------
-    >>> read([["dry", "wet", "wet"], ["wet", None, "dry", "dry"]])
+    >>> bm.read([["dry", "wet", "wet"], ["wet", None, "dry", "dry"]])
     <Data 'state': 7 time steps in 2 sequences, 1 missing>
+    >>> bm.read(bm.datasets.load("wind_counts"), count="count")
+    <Data: 42 patterns of order 2, seen 730 times>
     """
     if step not in STEPS:
         raise DataError(f"step must be one of {listing(STEPS)}; got {step!r}.")

@@ -22,11 +22,15 @@ class Terms:
 
     @cached_property
     def frequencies(self) -> Ints:
-        return np.repeat(self.data.frequencies, np.diff(self._bounds))
+        return np.repeat(self.data.frequencies, self.rows_per_sequence)
 
     @cached_property
     def n_obs(self) -> int:
-        return int(self.data.frequencies @ np.diff(self._bounds))
+        return int(self.data.frequencies @ self.rows_per_sequence)
+
+    @property
+    def rows_per_sequence(self) -> Ints:
+        return np.diff(self._bounds)
 
     @cached_property
     def _bounds(self) -> Ints:
@@ -124,7 +128,7 @@ def report_unused(terms: Terms, lags: Sequence[int]) -> None:
             f"Nothing is left to score: every value is missing, or lacks one of the lags [{listing(lags)}]. "
             "Check the missing values and the time column, or use fewer lags."
         )
-    unused = data.ids[np.diff(terms._bounds) == 0]
+    unused = data.ids[terms.rows_per_sequence == 0]
     if len(unused) and data.latest is None:
         noun = "sequences" if data.pattern_order is None else "patterns"
         warn(

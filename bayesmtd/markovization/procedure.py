@@ -1,14 +1,13 @@
 """`markovize`: relocate, discretise, and count."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.data.container import Data
+from bayesmtd.data.container import Data, ReadOptions, SourceLike
 from bayesmtd.data.covariates import with_covariates
 from bayesmtd.data.design import Design
 from bayesmtd.data.formulas import formula_of
@@ -31,7 +30,7 @@ _FEWEST_PAIRS = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Markovization:
-    """What `markovize` returns.
+    """A panel described as a Markov chain, as `markovize` returns it.
 
     Attributes
     ----------
@@ -52,6 +51,17 @@ class Markovization:
         By subject and time; on the probit route, the generalised ones.
     correlation
         On the probit route, that of successive latent values.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(1).normal(size=(30, 20))
+    >>> wide = pd.DataFrame(noise).ewm(alpha=0.5, adjust=False).mean()  # Each column is an AR(1).
+    >>> panel = wide.stack().rename_axis(["year", "who"]).reset_index(name="y")
+    >>> bm.markovize(panel, "y ~ 1", id="who", time="year", n_states=2).counts
+    to_state      1    2
+    from_state
+    1           193   96
+    2            99  192
     """
 
     data: Data
@@ -65,11 +75,31 @@ class Markovization:
 
     @property
     def order_table(self) -> pd.Series:
+        """How many subjects have each order of their own.
+
+        Examples
+        --------
+        >>> noise = np.random.default_rng(1).normal(size=(30, 20))
+        >>> wide = pd.DataFrame(noise).ewm(alpha=0.5, adjust=False).mean()  # Each column is an AR(1).
+        >>> panel = wide.stack().rename_axis(["year", "who"]).reset_index(name="y")
+        >>> bm.markovize(panel, "y ~ 1", id="who", time="year").order_table.to_dict()
+        {0: 8, 1: 12}
+        """
         counts = np.bincount(self.orders.dropna().to_numpy(dtype=np.int64))
         return pd.Series(counts, name="subjects").rename_axis("order")
 
     @property
     def order(self) -> int:
+        """The commonest of ``orders``, or ``pooled_order`` if that is higher, as it is for short sequences.
+
+        Examples
+        --------
+        >>> noise = np.random.default_rng(1).normal(size=(30, 20))
+        >>> wide = pd.DataFrame(noise).ewm(alpha=0.5, adjust=False).mean()  # Each column is an AR(1).
+        >>> panel = wide.stack().rename_axis(["year", "who"]).reset_index(name="y")
+        >>> bm.markovize(panel, "y ~ 1", id="who", time="year").order
+        1
+        """
         return max(self._commonest_order, self.pooled_order)
 
     @property
@@ -89,7 +119,7 @@ class Markovization:
 
 
 def markovize(
-    frame: Any,
+    frame: SourceLike,
     formula: str,
     *,
     id: str,
@@ -101,7 +131,7 @@ def markovize(
     order_rule: str = "run",
     max_lag: int | None = None,
     regression: str = "auto",
-    **read_options: Any,
+    **read_options: object,
 ) -> Markovization:
     """Remove what the covariates explain at each time, and describe what is left as a Markov chain.
 
@@ -126,6 +156,23 @@ def markovize(
         ``"linear"``, or ``"probit"`` for ordered states. ``"auto"`` takes the latter for labels and for two values.
     id, time, read_options
         The arguments of `read`, such as ``states`` and ``na_values``.
+
+    Returns
+    -------
+    Markovization
+        The panel of states, its order and its transition matrix.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(1).normal(size=(30, 20))
+    >>> wide = pd.DataFrame(noise).ewm(alpha=0.5, adjust=False).mean()  # Each column is an AR(1).
+    >>> panel = wide.stack().rename_axis(["year", "who"]).reset_index(name="y")
+    >>> bm.markovize(panel, "y ~ 1", id="who", time="year").transition.round(2)
+    to_state       1     2     3
+    from_state
+    1           0.55  0.31  0.14
+    2           0.32  0.37  0.31
+    3           0.13  0.33  0.54
     """
     for name, value, known in (("order_rule", order_rule, ORDER_RULES), ("regression", regression, REGRESSIONS)):
         if value not in known:
@@ -142,7 +189,8 @@ def markovize(
     max_lag = None if max_lag is None else whole_number(max_lag, "max_lag", 1)
     switches = true_or_false(leverage, "leverage"), true_or_false(rescale, "rescale")
     response, covariates = (side.strip() for side in formula.split("~"))
-    data = read(frame, response.strip("`"), id=id, time=time, **read_options)
+    options: ReadOptions = read_options
+    data = read(frame, response.strip("`"), id=id, time=time, **options)
     x, times = _cross_sections(data, covariates)
     if regression == "probit" or (regression == "auto" and _holds_states(data.response)):
         if tolerance is not None or n_states != DEFAULT_STATES or rescale:

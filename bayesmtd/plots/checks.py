@@ -13,8 +13,11 @@ from bayesmtd.plots import canvas
 from bayesmtd.plots.dependence import association, run_lengths, share_at_least, stretches
 from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import check_result, check_time_order
+from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.calibration import Calibration
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import ImpliedOnData, batch_of, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +29,24 @@ _PREDICTIONS, _MOST_PREDICTED = 2000, 4000
 
 
 def comparison(table: pd.DataFrame) -> "Figure":
-    """The table of `compare`: each model's distance from the best. Models that failed are left out."""
+    """Draw each model's distance from the best.
+
+    Parameters
+    ----------
+    table
+        What `compare` returns. Models that failed are left out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> table = bm.compare([bm.MarkovChain(1), bm.MTD(2)], wind, "bic")
+    >>> bm.plots.comparison(table).axes[0].get_xlabel()
+    "BIC, less the best model's"
+    """
     criteria = [name for name in ("elpd_diff", "bic_diff", "aic_diff") if name in getattr(table, "columns", ())]
     if not criteria:
         raise DataError(f"This picture takes the table that bm.compare returns; got {table!r:.60}.")
@@ -54,17 +74,37 @@ def comparison(table: pd.DataFrame) -> "Figure":
     return canvas.finished(figure)
 
 
-def predictive_check(result: ImpliedOnData, max_lag: int = 15, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
-    """Run lengths and lagged dependence in the data, against whole series simulated from the model.
+def predictive_check(result: Fit | Estimate, max_lag: int = 15, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
+    """Draw run lengths and lagged dependence in the data, against whole series simulated from the model.
 
     The runs of numbers are those above or below the observed median.
+
+    Parameters
+    ----------
+    result
+        A fit or an estimate, of up to 200,000 observations in their order of time.
+    max_lag
+        The largest lag at which to show the dependence.
+    random_seed
+        For the simulated series.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> estimate = bm.MarkovChain(1).mle(list("aaabbaaabbbb" * 5))
+    >>> bm.plots.predictive_check(estimate, max_lag=5).get_suptitle()
+    'Does MarkovChain(1) make series like the data?'
     """
     check_result(result)
     whole_number(max_lag, "max_lag", 1)
-    data, n_states = result._problem.terms.data, None if (states := result._problem.states) is None else len(states)
+    problem = problem_of(result)
+    data, n_states = problem.terms.data, None if problem.states is None else len(problem.states)
     check_time_order(data)
     values = _observed_and_simulated(result, _SERIES, True, random_seed, slice(None))
-    stretch = stretches(result._problem.terms)
+    stretch = stretches(problem.terms)
     lags = range(1, min(max_lag, int(np.bincount(stretch).max()) - 1) + 1)
     if not len(lags):
         raise DataError("No two observations follow each other, so there are no runs to check.")
@@ -89,12 +129,13 @@ def _observed_and_simulated(
     result: ImpliedOnData, size: int, free_running: bool, random_seed: Seed, kept: Any
 ) -> np.ndarray:
     """By series, replicate and ``kept`` observation. The first replicate is the data."""
-    problem, n_obs, rng = result._problem, result._problem.terms.n_obs, as_generator(random_seed)
+    problem, rng = problem_of(result), as_generator(random_seed)
+    n_obs = problem.terms.n_obs
     if n_obs > _MOST_OBSERVATIONS:
         raise DataError(f"This picture takes up to {_MOST_OBSERVATIONS:,} observations. Fit a part of the data.")
-    draws, found = np.arange(size) * int(np.prod(result._sample_shape)) // size, [problem.observed()[None, kept]]
+    draws, found = np.arange(size) * int(np.prod(sample_shape_of(result))) // size, [problem.observed()[None, kept]]
     for part in blocks(size, n_obs):
-        batch = {name: values[draws[part]] for name, values in result._batch.items()}
+        batch = {name: values[draws[part]] for name, values in batch_of(result).items()}
         found.append(problem.predict(batch, rng, free_running)[:, kept])
     values = np.concatenate(found, dtype=float if problem.states is None else np.int32, casting="unsafe")
     return np.moveaxis(np.atleast_3d(values), 2, 0)
@@ -110,12 +151,27 @@ def _against(ax: "Axes", statistics: Floats) -> list[Any]:
     return [*ax.plot(x, statistics[0], ".", color="black", markersize=5 if len(x) < 30 else 3), *middle, band]
 
 
-def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
-    """Whether stated probabilities come true, by ArviZ's plots.
+def calibration(result: Fit | Estimate | Calibration, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
+    """Draw whether stated probabilities come true, by ArviZ's plots.
 
-    For states, each one's predicted probability against its frequency, on up to 4,000 observations; for numbers,
-    the distribution of the `pit`; and for what `calibrate` returns, that of the truth's rank, for the 16
-    quantities that look worst.
+    Parameters
+    ----------
+    result
+        A fit or an estimate of states, for each one's predicted probability against its frequency, on up to 4,000
+        observations; one of numbers, for the distribution of `Fit.pit`; or what `calibrate` returns, for that of
+        the truth's rank, in the 16 quantities that look worst.
+    random_seed
+        For the simulated predictions, and the choice of observations.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(1).normal([0] * 30 + [10] * 20)
+    >>> bm.plots.calibration(bm.MAR([0, 0]).mle(y)).get_supxlabel()
+    'Probability integral transform'
     """
     if isinstance(result, Calibration):
         if not result.from_prior:
@@ -126,7 +182,7 @@ def calibration(result: ImpliedOnData | Calibration, *, random_seed: Seed = SEAR
     else:
         check_result(result)
         title = f"Calibration of the one-step predictions of {canvas.name_of(result)}"
-        if result._problem.states is None:
+        if problem_of(result).states is None:
             figure = _uniformity({"": result.pit(random_seed=random_seed)}, "Probability integral transform")
         else:
             figure = _reliability(result, random_seed)
@@ -164,11 +220,11 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
     import arviz as az
     import xarray as xr
 
-    n_obs, states = result._problem.terms.n_obs, result._problem.states
-    kept = np.sort(as_generator(random_seed).choice(n_obs, min(n_obs, _MOST_PREDICTED), replace=False))
+    terms, states = problem_of(result).terms, problem_of(result).states
+    kept = np.sort(as_generator(random_seed).choice(terms.n_obs, min(terms.n_obs, _MOST_PREDICTED), replace=False))
     values = _observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
     assert states is not None
-    names, state_names, events = texts(result._problem.terms.data.columns, 12), texts(states, 14), {}
+    names, state_names, events = texts(terms.data.columns, 12), texts(states, 14), {}
     for name, own in zip(names, values, strict=True):
         seen = np.unique(own[0])
         # Of two states, each tells the same story.

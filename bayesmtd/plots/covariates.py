@@ -12,7 +12,9 @@ from bayesmtd.errors import DataError, listing
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, text_of_each
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts, settings_words, typical_covariates
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,11 +24,34 @@ _GRID, _FEW_LEVELS, _MOST_LEVELS, _MOST_PANELS = 41, 8, 30, 36
 
 
 def covariate(
-    result: ImpliedOnData, name: str | None = None, at: Mapping[str, Any] | None = None, *, ci_prob: float = 0.95
+    result: Fit | Estimate, name: str | None = None, at: Mapping[str, object] | None = None, *, ci_prob: float = 0.95
 ) -> "Figure":
-    """From each state, the probability of each next one over the observed range of a covariate, by default the first.
+    """Draw, from each state, the probability of each next one over the observed range of a covariate.
 
-    The others are held where ``at`` says, or else at their median or their commonest level.
+    Parameters
+    ----------
+    result
+        A fit or an estimate.
+    name
+        The covariate; by default the model's first.
+    at
+        Where to hold the others, by name; by default at their median or their commonest level.
+    ci_prob
+        For a fit, the probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayesmtd.Fit.transition_at : The numbers.
+
+    Examples
+    --------
+    >>> days = {"sky": ["clear"] * 4 + ["grey"] * 4, "day": ["dry"] * 5 + ["wet"] * 3}
+    >>> bm.plots.covariate(bm.MTDRegression(["sky"]).mle(days)).axes[0].get_xlabel()
+    'sky'
     """
     check_result(result)
     held = typical_covariates(result)
@@ -35,7 +60,7 @@ def covariate(
     if (own := next(iter(held)) if name is None else own_spelling(name, list(held))) is None:
         raise DataError(f"{result.model.label} has no covariate {name!r}. Choose among {listing(held)}.")
     held = {key: value for key, value in (held | dict(at or {})).items() if key != own}
-    grid, is_measured = _values_to_show(result._problem.terms.data.frame[own].dropna())
+    grid, is_measured = _values_to_show(problem_of(result).terms.data.frame[own].dropna())
     table = result.transition_at(held | {own: grid}, ci_prob=ci_prob)
     each = {
         (series, state): rows

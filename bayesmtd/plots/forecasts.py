@@ -1,16 +1,21 @@
 """What comes next: a fan for numbers, and probabilities for states."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import centre, interval_words, one_sequence, parts
-from bayesmtd.results.implied import Implied
+from bayesmtd.results.base import past_of, process_of
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import Implied, Process
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,18 +24,40 @@ _MOST_LINES = 8
 
 
 def forecast(
-    result: Implied,
+    result: Fit | Estimate | Process,
     steps: int,
-    history: Any = None,
+    history: DataLike | None = None,
     *,
-    covariates: Any = None,
-    sequence: Any = None,
+    covariates: CovariatesLike | None = None,
+    sequence: Hashable = None,
     ci_prob: float = 0.95,
 ) -> "Figure":
-    """The next ``steps`` of one ``sequence``, by default the first. The other arguments are those of `Fit.forecast`."""
+    """Draw what comes next: a fan for numbers, and probabilities for states.
+
+    Parameters
+    ----------
+    result
+        A fit, an estimate, or a model at given parameters.
+    steps, history, covariates
+        As in `Fit.forecast`.
+    sequence
+        In a panel, the label of the sequence to show; by default the first.
+    ci_prob
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> rain = bm.MarkovChain(1).at({"transition": [[0.9, 0.1], [0.2, 0.8]]}, states=["dry", "wet"])
+    >>> bm.plots.forecast(rain, 10, history=["wet"]).get_suptitle()
+    'Forecast of MarkovChain(1)'
+    """
     if not isinstance(result, Implied):
         raise DataError(f"This picture takes what fit, map, mle or at returns; got {result!r:.60}.")
-    is_numeric, past = result._process().states is None, result._past(history)
+    is_numeric, past = process_of(result).states is None, past_of(result, history)
     quantiles = (0.25, 0.5, 0.75) if is_numeric else ()
     whole = result.forecast(steps, history, covariates=covariates, ci_prob=ci_prob, quantiles=quantiles)
     table, rows, sequence = one_sequence(whole, past, sequence)

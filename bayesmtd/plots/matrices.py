@@ -13,8 +13,11 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import letter_widths, text, text_of_each, texts
 from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
+from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.derived import check_ci_prob, summary_table
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import ImpliedOnData, batch_of, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,11 +40,11 @@ class Matrix:
     bounds: Floats | None
 
 
-def matrices(result: ImpliedOnData, at: Mapping[str, Any] | None, ci_prob: float) -> tuple[list[Matrix], str]:
+def matrices(result: ImpliedOnData, at: Mapping[str, object] | None, ci_prob: float) -> tuple[list[Matrix], str]:
     """The model's own matrices or else those that it implies, and words on which they are."""
     check_result(result)
     check_ci_prob(ci_prob)
-    problem = result._problem
+    problem = problem_of(result)
     own = [name for name in ("hidden_transition", "emission", "transition") if len(problem.dims.get(name, ())) > 1]
     if problem.states is None and not own:
         raise DataError(f"{result.model.label} is a model of numbers, and has no transition matrix.")
@@ -50,11 +53,11 @@ def matrices(result: ImpliedOnData, at: Mapping[str, Any] | None, ci_prob: float
         for name in own:
             coords = {dim: problem.coords[dim] for dim in problem.dims[name]}
             table = summary_table(
-                Derived([result._batch[name][:, None]], coords), ci_prob if result._sample_shape else None
+                Derived([batch_of(result)[name][:, None]], coords), ci_prob if sample_shape_of(result) else None
             )
             each = _split(table, *problem.dims[name][-2:])
             if len(each) > _MOST_PANELS and problem.dims.get("weights") == problem.dims[name][:-2]:
-                heaviest = np.argsort(-result._batch["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
+                heaviest = np.argsort(-batch_of(result)["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
                 each, note = [each[i] for i in sorted(heaviest)], f": the {_MOST_PANELS} heaviest of {len(each)}"
             found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
     elif at is not None or result.model._other_columns:
@@ -83,11 +86,31 @@ def _split(table: pd.DataFrame, row: str, column: str) -> list[Matrix]:
     return found
 
 
-def transition(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, ci_prob: float = 0.95) -> "Figure":
-    """The transition matrices, with each cell's interval or, for many states, a second panel of their widths.
+def transition(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, ci_prob: float = 0.95) -> "Figure":
+    """Draw the transition matrices, with each cell's interval or, for many states, a second panel of their widths.
 
-    ``at`` gives covariates, as in `Fit.transition_at`. Any that are needed and left out are held at their median or
-    their commonest level.
+    Parameters
+    ----------
+    result
+        A fit or an estimate.
+    at
+        Covariates, as in `Fit.transition_at`. Any that are needed and left out are held at their median or their
+        commonest level.
+    ci_prob
+        For a fit, the probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    network : The same matrices, as arrows.
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> bm.plots.transition(bm.MarkovChain(1).fit(wind)).savefig("transition.png")
     """
     found, note = matrices(result, at, ci_prob)
     n_rows, n_columns = np.max([matrix.values.shape for matrix in found], axis=0)

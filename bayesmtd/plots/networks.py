@@ -10,7 +10,9 @@ from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import texts
 from bayesmtd.plots.matrices import Matrix, matrices
 from bayesmtd.plots.tables import centre
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,10 +21,29 @@ if TYPE_CHECKING:
 _MOST_STATES, _MOST_ARROWS, _MOST_NUMBERED = 40, 40, 12
 
 
-def network(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, threshold: float = 0.02) -> "Figure":
-    """An arrow for each move more probable than ``threshold``, up to the 40 likeliest. ``at`` is as in `transition`.
+def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, threshold: float = 0.02) -> "Figure":
+    """Draw the states, joined by an arrow for each likely move.
 
     Where the matrix has a row for each history, the arrows are the long-run probabilities after the last state alone.
+
+    Parameters
+    ----------
+    result
+        A fit or an estimate, of up to 40 states.
+    at
+        Covariates, as in `transition`.
+    threshold
+        A move gets an arrow if it is more probable than this, or than a fifth of the likeliest move. At most 40 do.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> bm.plots.network(bm.MTD(2).mle(wind), threshold=0.05).get_suptitle()
+    'Moves between states in MTD(2)'
     """
     check_share(threshold, "threshold")
     found, note = matrices(result, at, 0.95)
@@ -33,7 +54,7 @@ def network(result: ImpliedOnData, at: Mapping[str, Any] | None = None, *, thres
         and list(map(str, own.values.index)) == list(map(str, own.values))
     ]
     if not square:
-        states = result._problem.states
+        states = problem_of(result).states
         pairs = centre(result.joint(1)).droplevel("lag").unstack().reindex(index=states, columns=states)
         square, note = [Matrix("", pairs.div(pairs.sum(axis=1), axis=0), None)], ", one step ahead in the long run"
     n = max(len(own.values) for own in square)

@@ -1,5 +1,6 @@
 """A series, above the probabilities of the components or hidden states that made it."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text
 from bayesmtd.plots.tables import centre, check_result, check_time_order, one_sequence
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import ImpliedOnData, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,22 +25,66 @@ _MOST_COLUMNS = 2000
 _MOST_COLOURS = 7
 
 
-def segments(result: ImpliedOnData, *, sequence: Any = None) -> "Figure":
-    """Each value of one ``sequence``, by default the first, in the colour of its most probable component."""
+def segments(result: Fit | Estimate, *, sequence: Hashable = None) -> "Figure":
+    """Draw each value in the colour of its most probable component, above the components' probabilities.
+
+    Parameters
+    ----------
+    result
+        A fit or an estimate.
+    sequence
+        In a panel, the label of the sequence to show; by default the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayesmtd.Fit.segments, bayesmtd.Fit.responsibilities : The numbers.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(1).normal([0] * 30 + [10] * 20)
+    >>> bm.plots.segments(bm.MAR([0, 0]).mle(y)).get_suptitle()
+    'Segments by MAR([0, 0])'
+    """
     check_result(result)
-    if len(result._problem.terms.data.columns) > 1:
+    if len(problem_of(result).terms.data.columns) > 1:
         raise DataError("Each of several series has components of its own. See responsibilities().")
     return _regimes(result, result.responsibilities, sequence, "Segments")
 
 
-def hidden_states(result: ImpliedOnData, *, sequence: Any = None) -> "Figure":
-    """Each value of one ``sequence``, by default the first, in the colour of its most probable hidden state."""
+def hidden_states(result: Fit | Estimate, *, sequence: Hashable = None) -> "Figure":
+    """Draw each value in the colour of its most probable hidden state, above those states' probabilities.
+
+    Parameters
+    ----------
+    result
+        A fit or an estimate of a model with a hidden chain.
+    sequence
+        In a panel, the label of the sequence to show; by default the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayesmtd.Fit.hidden_states : The numbers.
+
+    Examples
+    --------
+    >>> estimate = bm.HMM(2).mle(list("aaaabaaaaabbbbbabbbb" * 3))
+    >>> bm.plots.hidden_states(estimate).get_suptitle()
+    'Hidden states by HMM(2)'
+    """
     check_result(result)
     return _regimes(result, result.hidden_states, sequence, "Hidden states")
 
 
 def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> "Figure":
-    data, states = result._problem.terms.data, result._problem.states
+    data, states = problem_of(result).terms.data, problem_of(result).states
     check_time_order(data)
     table, rows, sequence = one_sequence(compute(), data, sequence)
     times, labels = data.times_of(rows), table.index.unique(-1)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.implied import ImpliedOnData, problem_of
 
 
 def check_result(result: Any) -> None:
@@ -52,7 +52,7 @@ def check_time_order(data: Data) -> None:
 
 def typical_covariates(result: ImpliedOnData) -> dict[str, Any]:
     """The median of each measurement, and the commonest level of any other covariate."""
-    frame, found = result._problem.terms.data.frame, {}
+    frame, found = problem_of(result).terms.data.frame, {}
     for name in result.model._other_columns:
         if name in frame:
             values = frame[name].dropna()

@@ -12,20 +12,47 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import texts
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts
+from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.derived import check_ci_prob, summary_table
-from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import batch_of, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def lag_weights(result: ImpliedOnData, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-    """Each lag's weight, with its interval and the posterior mode; or each component's, where those are no lags."""
+def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+    """Draw each lag's weight, or each component's where those are no lags.
+
+    Parameters
+    ----------
+    result
+        An estimate, or a fit, which adds each weight's interval and posterior mode.
+    ci_prob
+        For a fit, the probability of the intervals.
+    ax
+        Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayesmtd.Fit.lag_importance : The numbers.
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> bm.plots.lag_weights(bm.MTD(2).mle(wind)).axes[0].get_title()
+    'The weight of each lag in MTD(2)'
+    """
     check_result(result)
     check_ci_prob(ci_prob)
-    problem, is_fit = result._problem, bool(result._sample_shape)
-    table = summary_table(_weights(problem, result._batch), ci_prob if is_fit else None)
+    problem, is_fit = problem_of(result), bool(sample_shape_of(result))
+    table = summary_table(_weights(problem, batch_of(result)), ci_prob if is_fit else None)
     figure, (ax,) = canvas.panels(1, 1, 2.8, float(np.clip(3.6 + 0.25 * len(table), 5, canvas.WIDTH)), ax)
     x, size = np.arange(len(table)), float(np.clip(200 / len(table), 2, 7))
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
@@ -70,8 +97,33 @@ def _weights(problem: Problem, batch: Params) -> Derived:
     return Derived([batch["weights"][:, None]], {dims[0]: problem.coords[dims[0]]})
 
 
-def influence(result: ImpliedOnData, *, by_lag: bool = False, ci_prob: float = 0.95) -> "Figure":
-    """How far each other series, covariate or neighbour can move the next state's probabilities."""
+def influence(result: Fit | Estimate, *, by_lag: bool = False, ci_prob: float = 0.95) -> "Figure":
+    """Draw how far each series, covariate or neighbour can move the next state's probabilities.
+
+    Parameters
+    ----------
+    result
+        A fit or an estimate.
+    by_lag
+        Keep the lags of a series apart, rather than sum them.
+    ci_prob
+        For a fit, the probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayesmtd.Fit.influence : The numbers.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(1).integers(2, size=200)
+    >>> estimate = bm.MultivariateMTD().mle({"leader": x[1:], "follower": x[:-1]})
+    >>> [ax.get_xlabel() for ax in bm.plots.influence(estimate).axes]
+    ['On leader', 'On follower']
+    """
     check_result(result)
     table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
     each = parts(table, "series")

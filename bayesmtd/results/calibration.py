@@ -1,18 +1,18 @@
 """Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari & Gelman 2018), with coverage and power."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import batched
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats
-from bayesmtd.data.container import Data
+from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.states import declared_states
 from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, held_warnings, warn, whole_number
 from bayesmtd.executors import run_each
@@ -20,8 +20,13 @@ from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.derived import check_ci_prob
 from bayesmtd.results.fit import PRACTICAL_WEIGHT
-from bayesmtd.results.protocol import ModelSpec, data_for
+from bayesmtd.results.protocol import ModelSpec, ParamsLike, data_for
 from bayesmtd.results.replicates import Study, listed_singly
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
 
 REPLICATES_A_TASK = 5
 LEVEL = 0.01
@@ -33,15 +38,25 @@ _SIGNED = ("ar[", "ma[", "phi[", "rho[", "beta", "coefficient", "dynamic_coeffic
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """What `calibrate` returns.
+    """The replicates of a simulation study, as `calibrate` returns them.
 
     Attributes
     ----------
+    label
+        The model's label.
     replicates
         A row for each replicate and quantity: the ``truth``, the posterior ``mean``, ``lower`` and ``upper``, and the
         truth's ``rank`` among the draws, from 0 to 1.
     from_prior
         Whether the parameters were drawn from the prior. Only then must the ranks be uniform.
+    ci_prob, threshold
+        The probability of the intervals, and the size above which a weight matters.
+
+    Examples
+    --------
+    >>> study = bm.calibrate(bm.MarkovChain(1), 50, replicates=10, random_seed=1)
+    >>> study.from_prior, study.replicates["replicate"].nunique()
+    (True, 10)
     """
 
     label: str
@@ -51,12 +66,24 @@ class Calibration:
     threshold: float
 
     def summary(self) -> pd.DataFrame:
-        """For each quantity, its intervals' ``coverage`` and mean ``width``, the ``bias``, ``rmse`` and ``power``.
+        """How well each quantity was recovered.
 
-        The power for a weight is how often it is selected, as in `Fit.lag_importance`, when its size does exceed the
-        threshold; ``false_alarms`` is how often otherwise. For a coefficient, they are how often
-        the interval lies on the right side of zero, and how often it excludes a true zero. ``p_value`` tests that
-        the ranks are uniform.
+        Returns
+        -------
+        pandas.DataFrame
+            For each quantity, its intervals' ``coverage`` and mean ``width``, the ``bias``, ``rmse``, ``power`` and
+            ``false_alarms``. For a weight, the last two are how often it is selected, as in `Fit.lag_importance`,
+            when its size exceeds the threshold and when it does not. For a coefficient, they are how often the
+            interval lies on the right side of zero, and how often it excludes a true zero. With parameters from the
+            prior, ``p_value`` tests that the ranks are uniform.
+
+        Examples
+        --------
+        >>> study = bm.calibrate(bm.MarkovChain(1), 50, replicates=10, random_seed=1)
+        >>> study.summary()[["coverage"]].head(2)
+                          coverage
+        transition[0, 0]       0.9
+        transition[0, 1]       0.9
         """
         return self._summary.copy()
 
@@ -83,14 +110,28 @@ class Calibration:
 
     @property
     def p_value(self) -> float:
-        """That the ranks of all quantities are uniform, with Bonferroni's allowance for their number."""
+        """The test that the ranks of all quantities are uniform, with Bonferroni's allowance for their number.
+
+        At fixed parameters it raises `DataError`.
+
+        Examples
+        --------
+        >>> bm.calibrate(bm.MarkovChain(1), 50, replicates=10, random_seed=1).p_value > 0.01
+        True
+        """
         if not self.from_prior:
             raise DataError("At fixed parameters the ranks need not be uniform. Leave out params, or read summary().")
         return min(float(self._summary["p_value"].min()) * len(self._summary), 1.0)
 
     @property
     def troubled(self) -> int:
-        """The replicates whose chains disagreed."""
+        """The number of replicates whose chains disagreed, with an R-hat above 1.05.
+
+        Examples
+        --------
+        >>> bm.calibrate(bm.MarkovChain(1), 50, replicates=10, random_seed=1).troubled
+        0
+        """
         return int((self.replicates.groupby("replicate")["r_hat"].first() > _LARGEST_RHAT).sum())
 
     def __repr__(self) -> str:
@@ -115,10 +156,10 @@ def uniformity(ranks: Floats) -> float:
 
 def calibrate(
     model: ModelSpec,
-    n: Any,
+    n: int | DataLike,
     *,
-    states: int | Iterable[Any] | None = None,
-    params: Mapping[Any, Any] | None = None,
+    states: int | Iterable[Hashable] | None = None,
+    params: ParamsLike | None = None,
     replicates: int = 100,
     threshold: float = PRACTICAL_WEIGHT,
     ci_prob: float = 0.95,
@@ -129,12 +170,14 @@ def calibrate(
     target_accept: float = Settings.target_accept,
     random_seed: Seed = None,
     progressbar: bool = True,
-    executor: Any = None,
+    executor: "Executor | Client | None" = None,
 ) -> Calibration:
     """Simulate many data sets and fit each, to see whether the posterior is right and what it can detect.
 
     Parameters
     ----------
+    model
+        The model that both simulates and is fitted.
     n
         The length of a series; or data whose design to copy, with their sequences, gaps and covariates. Priors that
         scale with the data are set once, from those data or else for values of unit size.
@@ -143,10 +186,28 @@ def calibrate(
     params
         Fixed parameters, as in `Model.simulate`, for the power and coverage at those. By default each replicate
         draws its own from the prior.
+    replicates
+        The number of data sets.
     threshold, ci_prob
         As in `Fit.lag_importance`.
-    draws, tune, chains, cores, target_accept, random_seed, progressbar, executor
-        As in `compare`.
+    draws, tune, chains, cores, target_accept, random_seed, progressbar
+        As in `Model.fit`.
+    executor
+        A `concurrent.futures` executor or a Dask client, which fits several replicates at once.
+
+    Returns
+    -------
+    Calibration
+        Print it for the verdict, or read its `Calibration.summary`.
+
+    Examples
+    --------
+    How closely do 200 values pin down a chain?
+
+    >>> truth = {"transition": [[0.9, 0.1], [0.2, 0.8]]}
+    >>> study = bm.calibrate(bm.MarkovChain(1), 200, params=truth, replicates=10, random_seed=1)
+    >>> round(float(study.summary().loc["transition[0, 0]", "width"]), 1)
+    0.1
     """
     settings = Settings(draws, tune, chains, cores, target_accept, progressbar=False)
     study = plan(model, n, states, params, settings, random_seed, ci_prob, threshold)
@@ -179,7 +240,7 @@ def plan(
     model: ModelSpec,
     n: Any,
     states: Any = None,
-    params: Mapping[Any, Any] | None = None,
+    params: ParamsLike | None = None,
     settings: Settings = DEFAULTS,
     random_seed: Seed = None,
     ci_prob: float = 0.95,

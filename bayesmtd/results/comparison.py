@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.container import DataLike
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings, listing, warn, without_repeats
 from bayesmtd.executors import checked_executor, run_each
@@ -16,8 +17,14 @@ from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
-from bayesmtd.results.fit import TRAINING_SHARE, Fit, fit_problem
+from bayesmtd.results.fit import TRAINING_SHARE, Fit, criterion_of, fit_problem, sampler_settings_of
+from bayesmtd.results.implied import problem_of
 from bayesmtd.results.protocol import ModelSpec, data_for, data_to_fit
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
 
 type Entry = ModelSpec | Fit | Estimate
 
@@ -28,7 +35,7 @@ _FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs", "dimension", "aic_full"
 
 def compare(
     models_or_fits: Iterable[Entry] | Mapping[Any, Entry],
-    data: Any = None,
+    data: DataLike | None = None,
     criterion: str = "loo",
     *,
     train: float = TRAINING_SHARE,
@@ -40,7 +47,7 @@ def compare(
     target_accept: float = Settings.target_accept,
     random_seed: Seed = None,
     progressbar: bool = True,
-    executor: Any = None,
+    executor: "Executor | Client | None" = None,
 ) -> pd.DataFrame:
     """Rank models, best first, scoring all of them on the same time points.
 
@@ -72,6 +79,20 @@ def compare(
         ``bic_diff``. ``aic`` and ``bic`` charge for ``n_params``, which leaves out zeros, as the published tables
         do. With LOO, WAIC or LFO, ArviZ's columns come first. A model that fails comes last, with a warning and its
         cause in a column ``error``.
+
+    See Also
+    --------
+    bayesmtd.plots.comparison : A picture of the table.
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> table = bm.compare([bm.MarkovChain(1), bm.MarkovChain(2), bm.MTD(2)], wind, "bic")
+    >>> table[["rank", "bic_diff", "dimension"]].round(1)
+                    rank  bic_diff  dimension
+    MTD(2)             0       0.0         13
+    MarkovChain(1)     1      33.2         12
+    MarkovChain(2)     2     174.0         45
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
@@ -137,11 +158,11 @@ class _Job:
         if self.criterion == "lfo":
             from bayesmtd.results.future import lfo
 
-            own = entry._settings if isinstance(entry, Fit) else self.settings
+            own = sampler_settings_of(entry) if isinstance(entry, Fit) else self.settings
             elpd = lfo(_model(entry), problem, own, seed, self.train)
         elif self.criterion in SAMPLED_CRITERIA:
             fit = entry if isinstance(entry, Fit) else fit_problem(_model(entry), problem, self.settings, seed, label)
-            elpd = fit._criterion(self.criterion)
+            elpd = criterion_of(fit, self.criterion)
         return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, elpd)
 
     def score_afresh(self, model: ModelSpec, terms: Terms, label: str, seed: Seed) -> _Score:
@@ -152,7 +173,11 @@ class _Job:
 
 
 def _score_all(
-    job: _Job, entries: dict[Any, Entry], problems: dict[Any, Problem], random_seed: Seed, executor: Any
+    job: _Job,
+    entries: dict[Any, Entry],
+    problems: dict[Any, Problem],
+    random_seed: Seed,
+    executor: "Executor | Client | None",
 ) -> tuple[dict[Any, _Score], dict[Any, str]]:
     """The scores, and why the other models have none. If none has, the first error is raised."""
     here, away = {}, {}
@@ -161,7 +186,7 @@ def _score_all(
         if executor is None or (isinstance(entry, Fit | Estimate) and job.criterion != "lfo"):
             here[label] = partial(job.score, entry, problems[label], str(label), seed)
         else:
-            own = entry._settings if isinstance(entry, Fit) else job.settings
+            own = sampler_settings_of(entry) if isinstance(entry, Fit) else job.settings
             quiet = replace(job, settings=replace(own, progressbar=False))
             away[label] = partial(quiet.score_afresh, _model(entry), problems[label].terms, str(label), seed)
     sent = run_each(list(away.values()), executor, "Fitting the models", job.settings.progressbar and bool(away))
@@ -199,7 +224,7 @@ def _labelled(entries: Any) -> dict[Any, Entry]:
 
 
 def _problems(entries: dict[Any, Entry], data: Any, condition_on: int | None, needs_order: bool) -> dict[Any, Problem]:
-    fitted = {label: entry._problem for label, entry in entries.items() if isinstance(entry, Fit | Estimate)}
+    fitted = {label: problem_of(entry) for label, entry in entries.items() if isinstance(entry, Fit | Estimate)}
     models = {label: _model(entry) for label, entry in entries.items()}
     if data is not None:
         orders = [problem.terms.data.pattern_order for problem in fitted.values()]

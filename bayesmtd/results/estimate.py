@@ -37,12 +37,16 @@ SHOWN_ROWS = 24
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(ImpliedOnData):
-    """What `Model.map` and `Model.mle` return.
+    """A point estimate, as `Model.map` and `Model.mle` return it.
 
     Attributes
     ----------
-    loglik
-        The log-likelihood at the estimate, over ``n_obs`` observations.
+    model
+        The model's specification.
+    method
+        ``"mle"``, ``"map"``, ``"chi2"``, ``"two-step"`` or ``"minimax"``.
+    loglik, n_obs
+        The log-likelihood at the estimate, and the number of observations in it.
     n_params
         The free parameters, leaving out those estimated as zero, as Berchtold & Raftery count them. `aic` and `bic`
         use it, and reproduce their tables. To choose a model, use `aic_full` or `bic_full`.
@@ -50,6 +54,13 @@ class Estimate(ImpliedOnData):
         Whether the search ended at a maximum rather than at its limit of steps.
     goodness_of_fit
         With ``method="chi2"``, Pearson's ``statistic`` with its ``dof`` and ``p_value``.
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> estimate = bm.MTD(2).mle(wind)
+    >>> round(estimate.loglik, 1), estimate.n_params
+    (-393.4, 11)
     """
 
     model: ModelSpec
@@ -72,32 +83,78 @@ class Estimate(ImpliedOnData):
 
     @property
     def dimension(self) -> int:
-        """Every parameter that the data identify, zero or not."""
+        """The number of parameters that the data identify, zero or not.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> bm.MTD(2).mle(wind).dimension
+        13
+        """
         return self._problem.dimension
 
     @property
     def aic_full(self) -> float:
-        """Akaike's criterion, with a charge for each of `dimension`."""
+        """Akaike's criterion, with a charge for each of `dimension`; lower is better.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> round(bm.MTD(2).mle(wind).aic_full, 1)
+        812.8
+        """
         return -2 * self.loglik + 2 * self.dimension
 
     @property
     def bic_full(self) -> float:
-        """Schwarz's criterion, with a charge for each of `dimension`."""
+        """Schwarz's criterion, with a charge for each of `dimension`; lower is better.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> round(bm.MTD(2).mle(wind).bic_full, 1)
+        872.5
+        """
         return -2 * self.loglik + self.dimension * math.log(self.n_obs)
 
     @property
     def aic(self) -> float:
-        """With a charge for each of ``n_params``, which favours large models whose estimates have many zeros."""
+        """Akaike's criterion, with a charge for each of ``n_params``, as in the published tables.
+
+        It favours large models whose estimates have many zeros. To choose a model, use `aic_full`.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> round(bm.MTD(2).mle(wind).aic, 1)
+        808.8
+        """
         return -2 * self.loglik + 2 * self.n_params
 
     @property
     def bic(self) -> float:
-        """With a charge for each of ``n_params``, which favours large models whose estimates have many zeros."""
+        """Schwarz's criterion, with a charge for each of ``n_params``, as in the published tables.
+
+        It favours large models whose estimates have many zeros. To choose a model, use `bic_full`.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> round(bm.MTD(2).mle(wind).bic, 1)
+        859.3
+        """
         return -2 * self.loglik + self.n_params * math.log(self.n_obs)
 
     @cached_property
     def params(self) -> "xr.Dataset":
-        """The estimate, labelled. `Model.loglik` and `Model.simulate` take it as it is."""
+        """The estimate, labelled. `Model.at`, `Model.loglik` and `Model.simulate` take it as it is.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> bm.MTD(2).mle(wind).params["weights"].to_numpy().round(2)
+        array([0.76, 0.24])
+        """
         from bayesmtd.results.tree import labelled
 
         return labelled({name: values.copy() for name, values in self._values.items()}, self._problem)
@@ -105,9 +162,20 @@ class Estimate(ImpliedOnData):
     def summary(self) -> pd.DataFrame:
         """Each parameter with its standard error.
 
-        The error is NaN where it would not be valid: for a parameter on the boundary, for one that the
-        data do not determine, and for a posterior mode under priors that are not flat. For several series,
-        the last rows give each one's share of ``loglik``.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with its ``estimate`` and ``se``. The error is NaN where it would not be valid:
+            for a parameter on the boundary, for one that the data do not determine, and for a posterior mode under
+            priors that are not flat. For several series, the last rows give each one's share of ``loglik``.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> bm.MTD(2).mle(wind).summary().head(2).round(2)
+                    estimate    se
+        weights[1]      0.76  0.05
+        weights[2]      0.24  0.05
         """
         table, shares = self._estimates(), self._problem.loglik_by_series(self._values)
         if shares is None:
@@ -115,10 +183,26 @@ class Estimate(ImpliedOnData):
         return pd.concat([table, shares.rename(lambda name: f"loglik[{name}]").to_frame("estimate")])
 
     def wald(self, null: float = 0.0) -> pd.DataFrame:
-        """For each parameter, Wald's test that it equals ``null``: the ``statistic`` and its ``p_value``.
+        """For each parameter, Wald's test that it equals ``null``.
 
-        The p-value is from the chi-squared distribution on one degree of freedom. It is too large where ``null`` is
-        an end of the parameter's range, as 0 and 1 are for a weight.
+        Parameters
+        ----------
+        null
+            The value to test against.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each parameter's ``estimate`` and ``se``, the ``statistic`` and its ``p_value``. That is from the
+            chi-squared distribution on one degree of freedom. It is too large where ``null`` is an end of the
+            parameter's range, as 0 and 1 are for a weight.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> bm.MTD(2).mle(wind).wald(0.25).loc[["weights[2]"]].round(2)
+                    estimate    se  statistic  p_value
+        weights[2]      0.24  0.05       0.02     0.89
         """
         from scipy.special import chdtrc
 

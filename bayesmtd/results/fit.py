@@ -27,8 +27,11 @@ from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.results.protocol import ModelSpec
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import arviz as az
     import xarray as xr
+    from distributed import Client
 
     from bayesmtd.results.elpd import PatternElpd
 
@@ -42,14 +45,25 @@ PRACTICAL_WEIGHT = 0.05
 class Fit(ImpliedOnData):
     """Posterior draws, with the model and the data that they belong to.
 
-    `Model.fit` and `load` make one. ArviZ, xarray and the storage code are imported on first use.
+    `Model.fit` and `load` make one.
 
     Attributes
     ----------
     model
         The model's specification.
     diagnostics
-        The convergence checks; print it for plain words.
+        The convergence checks. Print them for plain words; ``diagnostics.ok`` says whether all passed.
+
+    See Also
+    --------
+    Estimate : One set of parameters, with many of the same methods.
+
+    Examples
+    --------
+    >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+    >>> bm.MarkovChain(1).fit(wind, random_seed=1)
+    Fit of MarkovChain(1) to 730 observations: 4 chains of 1,000 draws.
+    The draws are exact and independent, so there is nothing to converge.
     """
 
     def __init__(
@@ -83,16 +97,35 @@ class Fit(ImpliedOnData):
 
     @property
     def data(self) -> Data:
+        """The data that were fitted. A very long series of states may be held as its table of patterns.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).data
+        <Data 'state': 12 time steps in 1 sequence>
+        """
         return self._problem.terms.data
 
     @property
     def n_obs(self) -> int:
-        """The number of observations in the likelihood."""
+        """The number of observations in the likelihood.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).n_obs
+        11
+        """
         return self._problem.terms.n_obs
 
     @property
     def condition_on(self) -> int:
-        """How many values at the start of each sequence only served as history."""
+        """How many values at the start of each sequence only served as history.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).condition_on
+        1
+        """
         return self._problem.terms.condition_on
 
     @cached_property
@@ -102,6 +135,11 @@ class Fit(ImpliedOnData):
         Its posterior has the reported variables, and the free ones of `Model.build`, so PyMC's functions take it too.
         It holds the pointwise log-likelihood when draws times observations is at most 50 million.
         `loo` and `waic` do not need it.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).idata["posterior"]["transition"].dims
+        ('chain', 'draw', 'from_state', 'to_state')
         """
         if lacking := self._lacking_variables():
             warn(
@@ -131,18 +169,52 @@ class Fit(ImpliedOnData):
 
     @cached_property
     def map(self) -> Estimate:
-        """The posterior mode. It raises `DataError` if the posterior density is unbounded."""
+        """The posterior mode. It raises `DataError` if the posterior density is unbounded.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).map.params["transition"].to_numpy().round(2)
+        array([[0.67, 0.33],
+               [0.2 , 0.8 ]])
+        """
         return estimate(self.model, self._problem, "map", self._progressbar)
 
     @cached_property
     def mle(self) -> Estimate:
-        """The maximum of the likelihood, on the same observations."""
+        """The maximum of the likelihood, on the same observations.
+
+        Examples
+        --------
+        >>> round(bm.MarkovChain(1).fit(list("aaabbaaabbbb")).mle.loglik, 2)
+        -6.32
+        """
         return estimate(self.model, self._problem, "mle", self._progressbar)
 
     def summary(self, var_names: str | Sequence[str] | None = None, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each parameter's mode, mean, standard deviation, equal-tailed interval and diagnostics.
+        """Each parameter's mode, mean, standard deviation, interval and diagnostics.
 
-        The column ``map`` is NaN if the posterior has no mode.
+        Parameters
+        ----------
+        var_names
+            The variables to show, such as ``"weights"``; by default all.
+        ci_prob
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter: ``map``, which is NaN if the posterior has no mode, and the columns of
+            ``az.summary``. Exact draws of over 2,000 parameters get no diagnostics.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aaabbaaabbbb"), random_seed=1)
+        >>> fit.summary()[["map", "mean"]].round(1)
+                          map  mean
+        transition[a, a]  0.7   0.6
+        transition[a, b]  0.3   0.4
+        transition[b, a]  0.2   0.3
+        transition[b, b]  0.8   0.7
         """
         import arviz as az
         import xarray as xr
@@ -171,10 +243,33 @@ class Fit(ImpliedOnData):
         return table[is_estimated(self._problem, names)]
 
     def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each lag's weight with its interval, and the ``probability`` that its size exceeds ``threshold``.
+        """Each lag's weight, and the probability that it matters.
 
-        A lag is ``selected`` if that is more likely than not. For `MTDg` the weights are the reduced ones; for
-        `SubsetMTD` a lag's weight is the sum over the sets that hold it.
+        For `MTDg` the weights are the reduced ones; for `SubsetMTD` a lag's weight is the sum over the sets that
+        hold it.
+
+        Parameters
+        ----------
+        threshold
+            The size above which a weight matters.
+        ci_prob
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each lag: its weight's ``mean``, ``sd``, ``lower`` and ``upper``, the ``probability`` that its
+            size exceeds ``threshold``, and whether it is ``selected``, which it is if that is more likely than not.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> fit = bm.MTD(2).fit(wind, draws=500, tune=200, random_seed=1, progressbar=False)
+        >>> fit.lag_importance()[["probability", "selected"]].round(1)
+             probability  selected
+        lag
+        1            1.0      True
+        2            1.0      True
         """
         check_ci_prob(ci_prob)
         check_share(threshold, "threshold")
@@ -186,14 +281,47 @@ class Fit(ImpliedOnData):
         """Pareto-smoothed leave-one-out cross-validation; the same numbers as ``az.loo(fit.idata)``.
 
         Leaving a time point out removes its term, while its value still serves as history for later ones.
+
+        Returns
+        -------
+        arviz.ELPDDataLOO
+            ``elpd``, where higher is better, its standard error ``se``, and the effective number of parameters ``p``.
+
+        See Also
+        --------
+        compare : Rank several models on the same time points.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aaabbaaabbbb" * 5), random_seed=1)
+        >>> round(fit.loo().elpd)
+        -39
         """
         return self._criterion("loo").to_arviz(self.model.label)
 
     def waic(self) -> "az.ELPDData":
-        """The widely applicable information criterion, on the log scale: higher is better."""
+        """The widely applicable information criterion, on the log scale.
+
+        Returns
+        -------
+        arviz.ELPDData
+            ``elpd``, where higher is better, its standard error ``se``, and the effective number of parameters ``p``.
+
+        See Also
+        --------
+        loo : An estimate of the same quantity, with better diagnostics.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aaabbaaabbbb" * 5), random_seed=1)
+        >>> round(fit.waic().elpd)
+        -39
+        """
         return self._criterion("waic").to_arviz(self.model.label)
 
-    def lfo(self, train: float = TRAINING_SHARE, *, random_seed: Seed = None, executor: Any = None) -> "az.ELPDData":
+    def lfo(
+        self, train: float = TRAINING_SHARE, *, random_seed: Seed = None, executor: "Executor | Client | None" = None
+    ) -> "az.ELPDData":
         """Leave-future-out cross-validation: each value predicted one step ahead, from earlier times alone.
 
         The model is fitted again, a few times, with this fit's settings.
@@ -202,8 +330,23 @@ class Fit(ImpliedOnData):
         ----------
         train
             The earliest share of the observations, which is learnt from and never predicted.
+        random_seed
+            The same seed gives the same result.
         executor
-            As in `compare`. It scores several stretches of the future at once.
+            A `concurrent.futures` executor or a Dask client, which scores several stretches of the future at once.
+
+        Returns
+        -------
+        arviz.ELPDData
+            ``elpd``, where higher is better, its standard error ``se``, and ``n_fits``, the number of fits to the past.
+            It sums over fewer observations than `loo`, so the two do not compare.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aaabbaaabbbb" * 5), random_seed=1)
+        >>> future = fit.lfo(train=0.5, random_seed=1)
+        >>> future.n_data_points, round(future.elpd)
+        (29, -19)
         """
         from bayesmtd.results.future import lfo
 
@@ -233,7 +376,7 @@ class Fit(ImpliedOnData):
     def posterior_predictive(
         self, draws: int | None = None, *, free_running: bool = False, random_seed: Seed = None
     ) -> "xr.DataTree":
-        """A copy of `idata` with the group ``posterior_predictive``, for ArviZ's predictive checks.
+        """Simulate the observations again, for ArviZ's predictive checks.
 
         Parameters
         ----------
@@ -242,6 +385,19 @@ class Fit(ImpliedOnData):
         free_running
             By default each value is drawn given the *observed* values before it. If true, it is drawn given
             the *simulated* ones, so that each draw is a whole new series with the observed start.
+        random_seed
+            The same seed gives the same values.
+
+        Returns
+        -------
+        xarray.DataTree
+            A copy of `idata`, cut to the kept draws, with the group ``posterior_predictive``.
+
+        Examples
+        --------
+        >>> tree = bm.MarkovChain(1).fit(list("aaabbaaabbbb")).posterior_predictive(100)
+        >>> tree["posterior_predictive"]["y"].shape  # chains, draws, observations
+        (4, 100, 11)
         """
         from bayesmtd.results.tree import predictive_group
 
@@ -256,13 +412,41 @@ class Fit(ImpliedOnData):
         return tree
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole fit to one netCDF file, which `load` opens. A failure leaves an old file intact."""
+        """Write the whole fit, data included, to one netCDF file, which `load` opens.
+
+        Parameters
+        ----------
+        path
+            The file. An old one is replaced, but a failure leaves it intact.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).save("chain.nc")
+        >>> bm.load("chain.nc").model.label
+        'MarkovChain(1)'
+        """
         from bayesmtd.results.storage import write_fit
 
         write_fit(path, self.model, self._problem, self._whole_tree, self.diagnostics)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained HTML page: data, model, checks, estimates, pictures and the call that repeats it."""
+        """Write one self-contained HTML page: data, model, checks, estimates, pictures and the call that repeats it.
+
+        Parameters
+        ----------
+        path
+            The file. An old one is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+
+        Examples
+        --------
+        >>> bm.Independence().fit(list("aaabbaaabbbb"), draws=100).report("report.html").name
+        'report.html'
+        """
         from bayesmtd.report.page import write_report
 
         return write_report(self, path)
@@ -285,6 +469,16 @@ class Fit(ImpliedOnData):
         ) + "".join(f"\n{note}" for note in skipped_history(self._problem))
 
 
+def sampler_settings_of(fit: Fit) -> Settings:
+    """The settings that would repeat a fit."""
+    return fit._settings
+
+
+def criterion_of(fit: Fit, name: str) -> "PatternElpd":
+    """``"loo"`` or ``"waic"``, which a fit computes once."""
+    return fit._criterion(name)
+
+
 def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
     """Sample, check and label."""
     # Without a seed, one is drawn and recorded, so that any fit can be repeated.
@@ -305,7 +499,25 @@ def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_s
 
 
 def load(path: str | os.PathLike[str], *, component: type[Component] | None = None) -> Fit:
-    """Open a fit that `Fit.save` wrote. The file holds no pickle, so opening it runs no stored code."""
+    """Open a fit that `Fit.save` wrote. The file holds no pickle, so opening it runs no stored code.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+    component
+        For a `Mixture` of your own `Component`, its class, of which the file holds only the name and the fields.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> bm.MarkovChain(1).fit(list("aaabbaaabbbb")).save("chain.nc")
+    >>> bm.load("chain.nc").n_obs
+    11
+    """
     from bayesmtd.results.storage import read_fit
 
     model, problem, tree, diagnostics = read_fit(path, component)

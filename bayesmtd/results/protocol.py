@@ -1,7 +1,7 @@
 """All that a result knows of the model that made it."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.data.container import Data
@@ -10,6 +10,12 @@ from bayesmtd.data.reading import as_data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import whole_number
 from bayesmtd.inference.problem import Problem
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# A user's parameters: by name a number, nested lists, an array or a labelled table; or `Estimate.params`.
+type ParamsLike = Mapping[str, object] | xr.Dataset
 
 
 @runtime_checkable
