@@ -99,7 +99,7 @@ def test_series_with_states_of_their_own():
         assert not [
             name for name in estimate.summary().index if name.startswith("intercept[sky") and name.endswith("no]")
         ]
-        with pytest.raises(bm.DataError, match="ToTensor all but one"):
+        with pytest.raises(bm.DataError, match="Hold all but one"):
             estimate.transition_at(**x)
         assert estimate.transition_at(**x, wet="no").loc[("wet", "rain", "yes"), "estimate"] > 0.8
 

@@ -7,7 +7,7 @@ import pytensor
 
 
 class _GraphLock:
-    """A reentrant lock, whose tensor_maker works in double precision whatever the user's ``floatX``.
+    """A reentrant lock, whose holder works in double precision whatever the user's ``floatX``.
 
     The kernels and nutpie know no other, and the user's own graphs keep their setting.
     """

@@ -78,6 +78,6 @@ def _shared_states(scheme: CodedSources, is_free: Any) -> Any:
     if (has != has[0]).any():
         raise DataError(
             f"The series {listing(scheme.series[is_free])} have different states, so they cannot all be in one "
-            f"from_state. ToTensor all but one, as in transition_at({{{scheme.series[is_free][-1]!r}: ...}})."
+            f"from_state. Hold all but one, as in transition_at({{{scheme.series[is_free][-1]!r}: ...}})."
         )
     return has[0]
