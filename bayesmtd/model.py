@@ -1,27 +1,25 @@
 """The base class of every model."""
 
 import dataclasses
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from bayesmtd import limits, markup
-from bayesmtd.arrays import Floats, Params, batch_of_one
-from bayesmtd.data.container import Data
-from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError, listing, warn, whole_number
-from bayesmtd.inference import process
-from bayesmtd.inference.problem import Method, Problem
+from bayesmtd.data.container import CovariatesLike, DataLike
+from bayesmtd.errors import DataError, listing, whole_number
+from bayesmtd.inference.problem import Method
 from bayesmtd.inference.sampling import check_size, sample_prior
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
+from bayesmtd.params.given import ParamsLike
+from bayesmtd.params.pooling import describe_pooling
+from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
-from bayesmtd.results.protocol import data_for, data_to_fit
 from bayesmtd.spec import Spec, as_code
 from bayesmtd.weights.names import short_name
 
@@ -36,21 +34,17 @@ def _place(name: str, positional: list[str]) -> int:
     return positional.index(name) if name in positional else len(positional)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class SimulationInputs:
-    """The arguments of `Model.simulate` that describe the series."""
-
-    states: Iterable[Any] | None
-    history: Any
-    covariates: Any
-
-
 @dataclasses.dataclass(frozen=True, repr=False)
-class Model(Spec, ABC):
-    """An immutable specification, without data. Printing one shows its formula and priors.
+class Model(Spec, MadeOfParts):
+    """An immutable specification, without data: the base class of every model.
 
-    In every method, ``data`` is what `read` returns or anything that it takes, and ``condition_on=k`` makes
-    the first ``k`` values of each sequence serve only as history. The default is the largest lag.
+    Printing one shows its formula and priors.
+
+    Examples
+    --------
+    >>> model = bm.MTD(2, weights="sparse")
+    >>> isinstance(model, bm.Model), model == bm.MTD(lags=[1, 2], weights="sparse")
+    (True, True)
     """
 
     # Arguments that a label shows without their names, after the order.
@@ -58,7 +52,13 @@ class Model(Spec, ABC):
 
     @property
     def label(self) -> str:
-        """The model's name in tables, such as ``MTD(2)``: its arguments, less the defaults."""
+        """The model's name in tables: its arguments, less the defaults.
+
+        Examples
+        --------
+        >>> bm.MTD(order=2, missing="drop").label
+        'MTD(2)'
+        """
         fields = {field.name: field for field in dataclasses.fields(self)}
         positional = [name for name, field in fields.items() if not field.kw_only]
         bare = positional[:1] + [name for name in positional if fields[name].default is dataclasses.MISSING]
@@ -73,12 +73,26 @@ class Model(Spec, ABC):
     def _argument_text(self, name: str, value: Any) -> str:
         return short_name(value) or as_code(value)
 
-    def build(self, data: Any, *, condition_on: int | None = None, fused: bool = True) -> "pm.Model":
+    def build(self, data: DataLike, *, condition_on: int | None = None, fused: bool = True) -> "pm.Model":
         """The PyMC model, to sample, inspect or extend.
 
-        The observed variable ``y`` holds the numbers, or the state codes from 0. With ``fused``, samplers evaluate it
-        through a compiled kernel, which has no second derivatives. The model starts near the posterior mode, and takes
-        ``fit.idata`` of a fit to the same data.
+        Parameters
+        ----------
+        data, condition_on
+            As in `fit`.
+        fused
+            Whether samplers evaluate the likelihood through a compiled kernel, which has no second derivatives.
+
+        Returns
+        -------
+        pymc.Model
+            Its observed variable ``y`` holds the numbers, or the state codes from 0. It starts near the posterior mode,
+            and takes ``fit.idata`` of a fit to the same data.
+
+        Examples
+        --------
+        >>> sorted(variable.name for variable in bm.MTD(2).build(list("aabbabaabb")).free_RVs)
+        ['transition', 'weights']
         """
         import pytensor
 
@@ -86,7 +100,7 @@ class Model(Spec, ABC):
 
         if pytensor.config.floatX != "float64":
             raise DataError("build needs double precision. Set pytensor.config.floatX = 'float64' first.")
-        problem = self._bind(data, condition_on)
+        problem = problem_to_fit(self, data, condition_on)
         model = problem.pymc_model("both" if fused else "pointwise")
         # A model that is too large for our search still suits PyMC's samplers.
         with suppress(DataError):
@@ -95,7 +109,7 @@ class Model(Spec, ABC):
 
     def fit(
         self,
-        data: Any,
+        data: DataLike,
         *,
         condition_on: int | None = None,
         draws: int = Settings.draws,
@@ -108,10 +122,12 @@ class Model(Spec, ABC):
     ) -> Fit:
         """Draw from the posterior, by NUTS or, where the model is conjugate, exactly.
 
-        The draws are checked, and any doubt becomes a `ConvergenceWarning`.
-
         Parameters
         ----------
+        data
+            What `read` returns, or anything that it takes.
+        condition_on
+            The first so many values of each sequence serve only as history; by default as many as the largest lag.
         draws, tune, chains
             Draws kept and warm-up steps for each chain, and the number of chains.
         cores
@@ -122,66 +138,150 @@ class Model(Spec, ABC):
             The same seed gives the same draws.
         progressbar
             Whether work that takes over a second shows its progress on standard error.
+
+        Returns
+        -------
+        Fit
+            Its draws are checked, and any doubt becomes a `ConvergenceWarning`.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aabbabaabb"), random_seed=1)
+        >>> fit.n_obs, fit.idata.posterior["transition"].shape
+        (9, (4, 1000, 2, 2))
         """
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-        return fit_problem(self, self._bind(data, condition_on), settings, random_seed, self.label)
+        return fit_problem(self, problem_to_fit(self, data, condition_on), settings, random_seed, self.label)
 
     def map(
-        self, data: Any, *, condition_on: int | None = None, random_seed: Seed = SEARCH_SEED, progressbar: bool = True
+        self,
+        data: DataLike,
+        *,
+        condition_on: int | None = None,
+        random_seed: Seed = SEARCH_SEED,
+        progressbar: bool = True,
     ) -> Estimate:
-        """The posterior mode, with no Jacobian. Under flat priors it equals `mle`."""
-        return estimate(self, self._bind(data, condition_on), "map", progressbar, seed=as_generator(random_seed))
+        """The posterior mode, with no Jacobian.
+
+        Parameters
+        ----------
+        data, condition_on, random_seed, progressbar
+            As in `mle`.
+
+        Returns
+        -------
+        Estimate
+            Under flat priors it equals `mle`.
+
+        Examples
+        --------
+        >>> bm.Independence(concentration=2).map(list("aaab")).params["transition"].values.round(2)
+        array([0.67, 0.33])
+        """
+        problem = problem_to_fit(self, data, condition_on)
+        return estimate(self, problem, "map", progressbar, seed=as_generator(random_seed))
 
     def mle(
         self,
-        data: Any,
+        data: DataLike,
         *,
         condition_on: int | None = None,
         method: str = "likelihood",
         random_seed: Seed = SEARCH_SEED,
         progressbar: bool = True,
     ) -> Estimate:
-        """The maximum of the likelihood or, with ``method="chi2"``, the minimum of Pearson's statistic.
+        """The maximum of the likelihood.
 
-        For several series, ``"two-step"`` estimates each component by itself and then the weights, and ``"minimax"``
-        takes those from the linear programme of Ching, Fung & Ng. Both serve to reproduce published results: their
-        weights do not converge to the true ones as the series grows.
+        Parameters
+        ----------
+        data, condition_on, progressbar
+            As in `fit`.
+        method
+            ``"likelihood"``, or ``"chi2"`` for the minimum of Pearson's statistic. For several series, ``"two-step"``
+            estimates each component by itself and then the weights, and ``"minimax"`` takes those from the linear
+            programme of Ching, Fung & Ng. These two serve to reproduce published results: their weights do not converge
+            to the true ones as the series grows.
+        random_seed
+            Another one searches from other starts, which shows whether the maximum is the global one.
 
-        Another ``random_seed`` searches from other starts, which shows whether the maximum is the global one.
+        Returns
+        -------
+        Estimate
+            With the log-likelihood, AIC, BIC and standard errors.
+
+        Examples
+        --------
+        >>> round(bm.MarkovChain(1).mle(list("aabbabaabb")).loglik, 2)
+        -6.14
         """
         if method not in _MLE_METHODS:
             raise DataError(f"method must be one of {listing(_MLE_METHODS)}; got {method!r}.")
-        return estimate(
-            self, self._bind(data, condition_on), _MLE_METHODS[method], progressbar, seed=as_generator(random_seed)
-        )
+        problem = problem_to_fit(self, data, condition_on)
+        return estimate(self, problem, _MLE_METHODS[method], progressbar, seed=as_generator(random_seed))
 
-    def at(self, params: Mapping[Any, Any], *, states: Iterable[Any] | None = None) -> Process:
-        """The model at given parameters, for its forecasts, stationary law and the like, without a fit.
+    def at(self, params: ParamsLike, *, states: Iterable[Hashable] | None = None) -> Process:
+        """The model at given parameters, without a fit.
 
-        ``params`` and ``states`` are as in `simulate`.
+        Parameters
+        ----------
+        params, states
+            As in `simulate`.
+
+        Returns
+        -------
+        Process
+            It has the forecasts, the stationary law and the like.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).at({"transition": [[0.9, 0.1], [0.3, 0.7]]}).stationary().values.ravel()
+        array([0.75, 0.25])
         """
-        return Process(self, self._process_at(params, states))
+        return Process(self, parts_of(self).process_at(params, states))
 
-    def loglik(self, data: Any, params: Mapping[Any, Any], *, condition_on: int | None = None) -> float:
-        """The log-likelihood at ``params``, which maps the names of the variables to their values."""
-        problem, values = self._problem_at(self._terms(data_for(data, self), condition_on), params)
-        logliks = np.concatenate([block[0] for block in problem.pattern_logliks(batch_of_one(values))])
-        return float(problem.pattern_counts @ logliks)
+    def loglik(self, data: DataLike, params: ParamsLike, *, condition_on: int | None = None) -> float:
+        """The log-likelihood at given parameters.
+
+        Parameters
+        ----------
+        data, condition_on
+            As in `fit`.
+        params
+            As in `simulate`.
+
+        Returns
+        -------
+        float
+            The sum over all terms.
+
+        Examples
+        --------
+        >>> round(bm.Independence().loglik(list("abab"), {"transition": [0.5, 0.5]}), 3)
+        -2.773
+        """
+        problem, values = parts_of(self).problem_at(self._sources.terms(data_for(data, self), condition_on), params)
+        return problem.loglik_at(values)
 
     def simulate(
         self,
         n: int,
-        params: Mapping[Any, Any],
+        params: ParamsLike,
         random_seed: Seed = None,
         *,
-        states: Iterable[Any] | None = None,
-        history: Any = None,
-        covariates: Any = None,
+        states: Iterable[Hashable] | None = None,
+        history: DataLike | None = None,
+        covariates: CovariatesLike | None = None,
     ) -> pd.Series | pd.DataFrame:
-        """A series of ``n`` values from the model at ``params``; a table, if there are several series or covariates.
+        """Draw a series from the model at given parameters.
 
         Parameters
         ----------
+        n
+            Its length.
+        params
+            The values of the variables, by name: numbers, nested lists or labelled tables; or ``estimate.params``.
+        random_seed
+            The same seed gives the same series.
         states
             The labels of the states; by default those of ``params``, or else 0, 1, ...
         history
@@ -189,30 +289,59 @@ class Model(Spec, ABC):
             while from a random start, and that stretch is discarded.
         covariates
             Their values: a table of ``n`` rows, or a dict of lists and of single values to hold.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            A table, if there are several series or covariates.
+
+        Examples
+        --------
+        >>> bm.MarkovChain(1).simulate(4, {"transition": [[0, 1], [1, 0]]}, states=["a", "b"], history=["a"]).tolist()
+        ['b', 'a', 'b', 'a']
         """
         if whole_number(n, "n", 0) > limits.MAX_STORED_VALUES:
             raise DataError(
                 f"n is {n:,}, and the limit is {limits.MAX_STORED_VALUES:,}. Continue in parts, with history=."
             )
-        if covariates is not None and not self._other_columns:
+        if covariates is not None and not self._sources.other_columns:
             raise DataError(f"{self.label} has no covariates. Leave them out.")
-        return self._simulate(int(n), params, as_generator(random_seed), SimulationInputs(states, history, covariates))
+        return parts_of(self).simulate(int(n), params, states, history, covariates, as_generator(random_seed))
 
     def prior_predictive(
         self,
-        data: Any,
+        data: DataLike,
         draws: int = 500,
         *,
         condition_on: int | None = None,
         free_running: bool = False,
         random_seed: Seed = None,
     ) -> "xr.DataTree":
-        """Parameters drawn from the prior, and responses drawn from them at the time points of ``data``.
+        """Parameters drawn from the prior, and responses drawn from them at the time points of some data.
 
-        The DataTree has the groups ``prior``, ``prior_predictive`` and ``observed_data``. ``free_running``
-        is as in `Fit.posterior_predictive`.
+        Parameters
+        ----------
+        data, condition_on, random_seed
+            As in `fit`.
+        draws
+            How many sets of parameters.
+        free_running
+            As in `Fit.posterior_predictive`.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
+
+        Examples
+        --------
+        >>> bm.MTD(2).prior_predictive(list("aabbabaabb"), 50, random_seed=1).prior_predictive["y"].shape
+        (1, 50, 8)
         """
-        problem, rng = self._problem(self._terms(data_for(data, self), condition_on)), as_generator(random_seed)
+        problem, rng = (
+            parts_of(self).problem(self._sources.terms(data_for(data, self), condition_on)),
+            as_generator(random_seed),
+        )
         check_size(problem, whole_number(draws, "draws", 1), self.label)
 
         import xarray as xr
@@ -226,7 +355,9 @@ class Model(Spec, ABC):
         )
 
     def __str__(self) -> str:
-        return "\n  ".join([self.label, *self._describe()])
+        sources = self._sources
+        pooling = [] if sources.groups is None else describe_pooling(sources.groups, sources.group_scale)
+        return "\n  ".join([self.label, *self._describe(), *pooling])
 
     def _repr_html_(self) -> str:
         return markup.preformatted(self)
@@ -234,60 +365,6 @@ class Model(Spec, ABC):
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    def _bind(self, data: Any, condition_on: int | None) -> Problem:
-        problem = self._problem(self._terms(data_to_fit(data, condition_on, self), condition_on))
-        for caveat in problem.caveats():
-            warn(caveat)
-        return problem
-
-    @property
-    def _other_columns(self) -> tuple[str, ...]:
-        """The columns that the model reads besides its responses."""
-        return ()
-
-    @property
-    def _takes_several(self) -> bool:
-        """Whether there may be several responses."""
-        return False
-
-    @property
-    def _reads_patterns(self) -> bool:
-        """Whether the likelihood needs no more than the counts of windows of states."""
-        return False
-
-    @property
-    def _response_kind(self) -> Literal["states", "counts", "measurements"]:
-        return "states"
-
-    def _as_recorded(self, measurements: Floats) -> Floats:
-        """Values around zero, rounded or censored as the model expects."""
-        return measurements
-
-    @property
-    @abstractmethod
-    def _memory(self) -> int:
-        """How many values must come before the first term."""
-
     @abstractmethod
     def _describe(self) -> list[str]:
         """The formula and the priors, a line each."""
-
-    @abstractmethod
-    def _terms(self, data: Data, condition_on: int | None) -> Terms:
-        """The observations that this model can score."""
-
-    @abstractmethod
-    def _problem(self, terms: Terms, choices: Any = None) -> Problem:
-        """The model on those observations, or on any part of them. ``choices`` are those of a saved problem."""
-
-    @abstractmethod
-    def _problem_at(self, terms: Terms, params: Mapping[Any, Any]) -> tuple[Problem, Params]:
-        """The same, laid out to suit a user's parameters, with those as checked arrays."""
-
-    @abstractmethod
-    def _process_at(self, params: Mapping[Any, Any], states: Iterable[Any] | None) -> process.Process: ...
-
-    @abstractmethod
-    def _simulate(
-        self, n: int, params: Mapping[Any, Any], rng: np.random.Generator, under: SimulationInputs
-    ) -> pd.Series | pd.DataFrame: ...

@@ -8,6 +8,7 @@ import pymc as pm
 import bayesmtd as bm
 from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import Unconstrainer, flatten
+from bayesmtd.parts import problem_to_fit
 from benchmarks.common import DENSE, dense, milliseconds
 from models import gmtd, mtd
 
@@ -20,7 +21,7 @@ GAUSSIAN = {
 
 
 def race(model: bm.Model, y: np.ndarray, plain: pm.Model, free: dict[str, np.ndarray]) -> None:
-    ours = model._bind(y, None).pymc_model("total")
+    ours = problem_to_fit(model, y, None).pymc_model("total")
     parts = Unconstrainer(ours)(free)
     density, point = NativeDensity(ours, [part.shape for part in parts]), flatten(parts)
     plain_density, plain_point = plain.logp_dlogp_function(ravel_inputs=True), flatten(Unconstrainer(plain)(free))

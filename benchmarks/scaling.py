@@ -12,6 +12,7 @@ import pandas as pd
 import bayesmtd as bm
 from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import Unconstrainer, flatten
+from bayesmtd.parts import problem_to_fit, sources_of
 from benchmarks.common import milliseconds
 from validation.cases import CASES
 
@@ -20,13 +21,13 @@ LENGTHS = (20_000, 200_000)
 
 def data_for(model: bm.Model, n: int) -> bm.Data:
     """Noise, which has as many distinct patterns as any series can."""
-    rng, names = np.random.default_rng(0), ["y1", "y2"] if model._takes_several else ["y"]
+    rng, names = np.random.default_rng(0), ["y1", "y2"] if sources_of(model).takes_several else ["y"]
     draw: dict[str, Any] = {
         "states": partial(rng.integers, 3),
         "counts": partial(rng.poisson, 5),
         "measurements": rng.normal,
     }
-    frame = {name: draw[model._response_kind](size=n) for name in names}
+    frame = {name: draw[sources_of(model).response](size=n) for name in names}
     frame |= {"x": rng.normal(size=n), "g": rng.choice(["a", "b"], n), "h": rng.choice(["u", "v"], n)}
     frame |= {name: frame[name] % 2 for name in names if isinstance(model, bm.LDARMA)}
     return bm.read(pd.DataFrame(frame), names)
@@ -35,7 +36,7 @@ def data_for(model: bm.Model, n: int) -> bm.Data:
 def prepared(model: bm.Model, n: int, free: Any) -> tuple[Callable[[], Any], float]:
     """One gradient, and the peak of memory in megabytes, the data included."""
     tracemalloc.start()
-    graph = model._bind(data_for(model, n), None).pymc_model("total")
+    graph = problem_to_fit(model, data_for(model, n), None).pymc_model("total")
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     parts = Unconstrainer(graph)(free)
@@ -51,7 +52,7 @@ def main() -> None:
         "  ratio",
     )
     for name, case in CASES.items():
-        small, rng = case.model._bind(data_for(case.model, 500), None), np.random.default_rng(0)
+        small, rng = problem_to_fit(case.model, data_for(case.model, 500), None), np.random.default_rng(0)
         if case.is_wrong or small.exact_draws(1, rng) is not None:
             continue
         free = small.start_near(small.modes(False)[0], rng)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.parts import sources_of
 
 MOVES = {"hidden_transition": [[0.9, 0.1], [0.2, 0.8]], "initial": [0.3, 0.7]}
 SECOND = MOVES | {"hidden_weights": [0.6, 0.4]}
@@ -56,7 +57,7 @@ def series(name, n, seed=0):
 def paths_and_joints(name, y):
     """Every hidden path from the first term on, with its joint probability with ``y``. None is a missing value."""
     model, p = CHAINS[name][0], {key: np.array(value) for key, value in CHAINS[name][1].items()}
-    is_ma, first = name.startswith("ma"), model._memory
+    is_ma, first = name.startswith("ma"), sources_of(model).depth
     depth = model.ma + 1 if is_ma else model.hidden_order
     law = np.linalg.matrix_power(p["transition"], 500)[0] if is_ma else None
 

@@ -24,7 +24,8 @@ def members(owner):
             continue
         for name, member in vars(base).items():
             is_call = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
-            if not name.startswith("_") and (is_call or isinstance(member, property | cached_property)):
+            is_shown = not name.startswith("_") and inspect.getattr_static(owner, name) is member
+            if is_shown and (is_call or isinstance(member, property | cached_property)):
                 yield f"{base.__name__}.{name}", getattr(base, name)
 
 

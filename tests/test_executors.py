@@ -29,14 +29,14 @@ class Failing(bm.MarkovChain):
     home: int = 0
     mark: str = ""
 
-    def _problem(self, terms, choices=None):
+    def _parameters(self, known):
         if os.getpid() != self.home:
             if not self.mark:
                 raise ArithmeticError("out of digits")
             if not Path(self.mark).exists():
                 Path(self.mark).touch()
                 os.kill(os.getpid(), signal.SIGKILL)
-        return super()._problem(terms, choices)
+        return super()._parameters(known)
 
 
 @pytest.fixture(scope="module")

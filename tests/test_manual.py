@@ -60,7 +60,7 @@ def test_the_links_lead_somewhere():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["data.reading", "datasets.loading", "families.categorical.mtd"])
+@pytest.mark.parametrize("module", ["data.reading", "datasets.loading"])
 def test_the_docstrings_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"bayesmtd.{module}"))
     assert (failed, attempted > 0) == (0, True)

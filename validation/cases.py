@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 import bayesmtd as bm
-from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
-from bayesmtd.families.categorical.mixture.layout import TableMixture
-from bayesmtd.families.categorical.mixture.problem import MixtureProblem
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.sources.known import Known
 from case_studies.lomax import Lomax
 
 LENGTH = 80
@@ -36,10 +35,17 @@ class Case:
 class TwiceCountedMTD(bm.MTD):
     """A deliberately wrong likelihood, which counts each observation twice."""
 
-    def _bound(self, layout: TableMixture, coded: Coded, terms: Terms) -> MixtureProblem:
-        problem = super()._bound(layout, coded, terms)
-        problem.likelihood.counts[:] *= 2
-        return problem
+    def _parameters(self, known: Known) -> Parameters:
+        mixture: Any = super()._parameters(known)
+        counted_once = mixture.likelihood
+
+        def counted_twice(values: Any, terms: Terms) -> Any:
+            likelihood = counted_once(values, terms)
+            likelihood.counts[:] *= 2
+            return likelihood
+
+        mixture.likelihood = counted_twice
+        return mixture
 
 
 def _table(*responses: str) -> bm.Data:

@@ -10,6 +10,7 @@ from bayesmtd.cli.output import as_text, in_flags, print_json, records
 from bayesmtd.errors import DataError, counted, printable, warn
 from bayesmtd.results.estimate import Estimate, describe_settings, estimate
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
+from bayesmtd.results.implied import problem_of
 
 SUMMARY = "Fit one model to a file, and print its parameters."
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
@@ -96,8 +97,8 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     except DataError as error:
         warn(str(error))
         loo = None
-    maximum = estimate(fit.model, fit._problem, fit._problem.methods[0], fit._progressbar, for_table=True)
-    lags = fit.lag_importance() if fit._problem.has_lag_weights else None
+    maximum = estimate(fit.model, problem_of(fit), problem_of(fit).methods[0], fit._progressbar, for_table=True)
+    lags = fit.lag_importance() if problem_of(fit).parameters.has_lag_weights else None
     if as_json:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
         head |= {} if lags is None else {"lag_importance": records(lags, "lag")}
@@ -109,7 +110,7 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     if loo:
         print(f"LOO: elpd {loo['elpd']:.1f}, standard error {loo['se']:.1f}, {loo['p']:.1f} effective parameters.")
     shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
-    print(f"\n{as_text(shown, _FORMATS, in_units=fit._problem.states is None)}")
+    print(f"\n{as_text(shown, _FORMATS, in_units=problem_of(fit).states is None)}")
     if lags is not None:
         selected = ", ".join(map(printable, lags.index[lags["selected"]])) or "none"
         print(f"\nLags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}")

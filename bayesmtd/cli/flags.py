@@ -19,6 +19,7 @@ from bayesmtd.data.timeline import STEPS
 from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
+from bayesmtd.parts import sources_of
 from bayesmtd.results.estimate import METHOD_NAMES, Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.paths import checked_target
@@ -91,7 +92,7 @@ def read_data(arguments: Namespace, model: Model | None = None) -> Data | File:
     if columns is None and model is not None:
         roles = [name for name in (arguments.id, arguments.time, arguments.count) if name]
         dialect = Dialect(arguments.encoding, arguments.decimal, arguments.header, arguments.sheet)
-        columns = responses_in(file, model._other_columns, model._takes_several, roles, dialect)
+        columns = responses_in(file, sources_of(model).other_columns, sources_of(model).takes_several, roles, dialect)
     bins = labels(arguments.bins)
     return read(
         file,

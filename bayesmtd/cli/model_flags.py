@@ -12,9 +12,9 @@ from bayesmtd.cli.output import flag_of
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.errors import DataError
-from bayesmtd.families.categorical.mixture.model import MISSING_RULES
-from bayesmtd.families.latent.ldarma import RULES
-from bayesmtd.families.numeric.hmtd import VARIANCE_FORMS
+from bayesmtd.families.bases.tables import MISSING_RULES
+from bayesmtd.families.hmtd import VARIANCE_FORMS
+from bayesmtd.families.ldarma import RULES
 from bayesmtd.model import Model
 from bayesmtd.weights.names import SHORT_NAMES
 

@@ -138,10 +138,8 @@ class GeneralRoute:
         """The long-run mean and variance by draw, if they are known."""
         return None
 
-    def n_params(self, weights: Floats, values: Sequence[Floats]) -> int:
-        """A lag of weight zero has none of its own."""
-        used = int(np.count_nonzero(weights))
-        return used - 1 + sum(used if name in self.component.by_lag else 1 for name in self.names)
+    def n_params(self, values: Sequence[Floats], n_active: int, n_mixing: int) -> int:
+        return n_mixing + sum(n_active if name in self.component.by_lag else 1 for name in self.names)
 
     def caveats(self, params: Params) -> list[str]:
         """About an estimate."""
@@ -209,8 +207,8 @@ class CountRoute(GeneralRoute):
         mu, rho = _flat(params)
         return mu, mu if self._kind == kernels.POISSON else mu / (1 - rho)
 
-    def n_params(self, weights: Floats, values: Sequence[Floats]) -> int:
-        return super().n_params(weights, values) if values[1][0] else 1
+    def n_params(self, values: Sequence[Floats], n_active: int, n_mixing: int) -> int:
+        return super().n_params(values, n_active, n_mixing) if values[1][0] else 1
 
     def caveats(self, params: Params) -> list[str]:
         if params["rho"] == 0 and len(self.lags) > 1:

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Ints, concatenated_ranges
+from bayesmtd.arrays import Floats, Ints, concatenated_ranges
 from bayesmtd.data.container import Data
+from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError, counted, listing, warn, whole_number
 
 
@@ -81,17 +82,23 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
     return values[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
 
 
-def select_terms(data: Data, lags: Sequence[int], condition_on: int | None, needs_lags: bool = True) -> Terms:
-    """The rows after the first ``condition_on`` of each sequence whose value and, if needed, ``lags`` are there."""
-    condition_on = checked_condition(data, max(lags, default=0), condition_on, needs_lags)
-    present = data.response.notna().to_numpy()
-    rows = np.flatnonzero(present & (data.positions >= condition_on))
-    if needs_lags and not present.all():
-        for lag in lags:
-            rows = rows[present[rows - lag]]
-    terms = Terms(data, rows, condition_on)
-    report_unused(terms, lags)
-    return terms
+def check_varies(terms: Terms) -> None:
+    """Refuse a series of numbers that is constant."""
+    values = values_so_far(as_numbers(terms.data.response, terms.data.place), terms)[0]
+    if values.min() == values.max():
+        raise DataError(
+            f"The series is constant: all {len(values):,} values, from {terms.data.place(0)} on, are "
+            f"{values[0]:.12g}. There is no variation to model. Check that it is the right column."
+        )
+
+
+def values_so_far(series: Floats, terms: Terms) -> tuple[Floats, Ints]:
+    """The observed values up to each sequence's last term, with their frequencies. Later ones are the future."""
+    data = terms.data
+    last = np.full(len(data.ids), -1)
+    last[data.sequence_of(terms.rows)] = terms.rows
+    kept = (np.arange(len(series)) <= np.repeat(last, data.lengths)) & ~np.isnan(series)
+    return series[kept], np.repeat(data.frequencies, data.lengths)[kept]
 
 
 def checked_condition(data: Data, largest_lag: int, condition_on: int | None, needs_lags: bool) -> int:

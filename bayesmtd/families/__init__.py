@@ -1,1 +1,1 @@
-"""The model families, in a folder for each kind of data."""
+"""The public models. Each file checks one model's arguments, and names its parts."""

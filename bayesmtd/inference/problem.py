@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, runt
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
+from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
-from bayesmtd.inference.process import Derived
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.process import Derived, Sourced
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 if TYPE_CHECKING:
@@ -72,18 +73,6 @@ class Mode:
     units: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Measure:
-    """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
-
-    A pseudo-likelihood multiplies masses that each depend on the others' values. A censored series has a mass at its
-    limit, and a density above it.
-    """
-
-    kind: Literal["mass", "density", "pseudo", "censored"]
-    width: float | None = None
-
-
 class Graph(NamedTuple):
     """A model in PyTensor: its reported variables, and the log-likelihood as one cheap ``total``.
 
@@ -95,49 +84,53 @@ class Graph(NamedTuple):
     observe: Callable[[Tensor | None], None]
 
 
-class Problem(ABC):
-    """A model and the terms of its likelihood. Terms that are bound to be equal form one *pattern*.
+class Problem[P: Parameters](ABC):
+    """Parameters and the terms of their likelihood. Terms that are bound to be equal form one *pattern*.
 
     Attributes
     ----------
-    states
-        The labels of a categorical response.
-    dims, coords
-        The reported variables, which are identified, and their dimensions.
-    fixed
-        The entries of the variables that are not estimated, and so have no row in a summary.
+    states, dims, coords, fixed, measure
+        Those of the parameters.
+    values
+        The data as the parameters read them.
     methods
         The point estimates on offer. The first stands for the model in a comparison.
-    choices
-        What the data decided about the parameters' layout or priors, as JSON values; or None.
     pattern_of_row, pattern_counts
         The pattern of each of ``terms.rows``, and the observations of each pattern.
     """
 
-    terms: Terms
-    label: str
-    states: pd.Index | None = None
-    dims: Mapping[str, tuple[str, ...]]
-    coords: Mapping[str, pd.Index]
-    fixed: Mapping[str, Bools] = {}
-    measure = Measure("mass")
     methods: tuple[Method, ...] = ("mle", "map")
-    choices: Any = None
-    pattern_of_row: Ints
-    pattern_counts: Floats
+
+    def __init__(self, parameters: P, terms: Terms, label: str, values: Any = None) -> None:
+        self.parameters, self.terms, self.label = parameters, terms, label
+        self.states, self.dims, self.coords = parameters.states, parameters.dims, parameters.coords
+        self.fixed, self.measure = parameters.fixed, parameters.measure
+        self.values = parameters.read(terms.data) if values is None else values
+        self.pattern_of_row, self.pattern_counts = self._find_patterns()
+
+    def _find_patterns(self) -> tuple[Ints, Floats]:
+        return np.arange(len(self.terms.rows)), self.terms.frequencies.astype(np.float64)
+
+    @property
+    def choices(self) -> Any:
+        return self.parameters.choices
 
     @property
     @abstractmethod
     def dimension(self) -> int:
         """The number of parameters that these data identify, whether or not they are estimated as zero."""
 
-    @abstractmethod
     def held_out(self, terms: Terms) -> Self:
-        """The same parameters, with other data."""
+        """The same parameters, with other terms."""
+        return type(self)(self.parameters, terms, self.label, self.values if terms.data is self.terms.data else None)
 
-    @abstractmethod
     def observed(self) -> Any:
-        """The response at each observation, as numbers; with a second axis if there are several series."""
+        """The response at each observation."""
+        return self.parameters.responses(self.values, self.terms.rows[self.terms.observations])
+
+    def check_given(self) -> None:
+        """Refuse data that a user's parameters cannot score."""
+        return
 
     @abstractmethod
     def caveats(self) -> list[str]:
@@ -147,9 +140,15 @@ class Problem(ABC):
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
 
-    @abstractmethod
+    def logliks_at(self, params: Params) -> Floats:
+        """By pattern."""
+        return np.concatenate([block[0] for block in self.pattern_logliks(batch_of_one(params))])
+
+    def loglik_at(self, params: Params) -> float:
+        return float(self.pattern_counts @ self.logliks_at(params))
+
     def process(self, batch: Params, is_sample: bool = True) -> Any:
-        """The `Process` at these parameters, which are posterior draws or else one point."""
+        return self.parameters.process(batch, is_sample)
 
     @abstractmethod
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum: ...
@@ -185,10 +184,6 @@ class Problem(ABC):
                 graph.observe(graph.total if likelihood == "both" else None)
         return model
 
-    def _one_pattern_each(self) -> None:
-        self.pattern_of_row = np.arange(len(self.terms.rows))
-        self.pattern_counts = self.terms.frequencies.astype(np.float64)
-
     def settings(self) -> Mapping[str, Any]:
         """The values of the model's arguments that by default are scaled to the data."""
         return {}
@@ -215,10 +210,6 @@ class Problem(ABC):
         """
         return draws
 
-    def identified(self, params: Params) -> Params:
-        """A user's parameters in the form that draws are reported in."""
-        return params
-
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         """What the family finds wrong with draws, even if they converged."""
         return []
@@ -230,21 +221,16 @@ class Problem(ABC):
     def responsibilities(self, batch: Params) -> Derived:
         raise DataError(f"{self.label} is no mixture of lags, so no one lag produces an observation. Use MTD or MTDg.")
 
-    @property
-    def has_lag_weights(self) -> bool:
-        return self.dims.get("weights") == ("lag",)
+    def influence(self, batch: Params, by_lag: bool) -> Derived:
+        if not isinstance(process := self.process(batch), Sourced):
+            raise DataError(f"{self.label} has no other series, covariates or neighbours. See its weights.")
+        return process.influence(self.terms, by_lag)
 
     def lag_weights(self, batch: Params) -> Derived:
-        if "lag" not in self.dims.get("weights", ()):
-            raise DataError(f"{self.label} has no weight for each lag. See its summary(), or compare orders.")
-        return Derived([batch["weights"][:, None]], {dim: self.coords[dim] for dim in self.dims["weights"]})
-
-
-@runtime_checkable
-class Sourced(Protocol):
-    """The further method of a problem whose sources are other series, covariates or neighbours."""
-
-    def influence(self, batch: Params, by_lag: bool) -> Derived: ...
+        if (weights := self.parameters.lag_weights(batch)) is None:
+            remedy = "influence(by_lag=True)" if isinstance(self.process(batch), Sourced) else "its summary()"
+            raise DataError(f"{self.label} has no weight for each lag. See {remedy}, or compare orders.")
+        return weights
 
 
 @runtime_checkable

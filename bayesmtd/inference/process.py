@@ -1,5 +1,6 @@
 """All that results know of a model at given parameters."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
@@ -7,9 +8,11 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,27 +30,68 @@ class Derived:
     item_of: Ints | None = None
 
 
-class Process(Protocol):
-    """A model at a batch of parameter values."""
+class Process(ABC):
+    """A model at a batch of ``size`` sets of parameter values. States are their codes, from 0."""
 
-    @property
-    def states(self) -> pd.Index | None: ...
+    states: Any = None
+    size: int
 
+    @abstractmethod
     def forecast(self, data: Data, steps: int) -> Derived:
         """From the end of each sequence."""
 
+    @abstractmethod
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
         """The sequences that can be continued, and for each of ``draws`` a path by sequence and step."""
 
+    @abstractmethod
+    def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Any:
+        """From the first draw, a value for each row of ``table``, which holds any covariates."""
+
+    @abstractmethod
+    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Any:
+        """New responses by draw and observation."""
+
+    @abstractmethod
     def transition_table(self) -> Derived: ...
 
+    @abstractmethod
     def stationary(self) -> Derived: ...
 
+    @abstractmethod
     def joint(self, max_lag: int) -> Derived: ...
 
+    @abstractmethod
     def autocorrelation(self, max_lag: int, scores: Any) -> Derived: ...
 
-    def missing_states(self, data: Data) -> Derived: ...
+    def missing_states(self, data: Data) -> Derived:
+        raise DataError(
+            "Missing states are inferred for MTD, MTDg, Pegram and first-order chains, on one series with no "
+            "covariates. Fit one of those."
+        )
+
+
+def check_stored(n_values: int, remedy: str) -> None:
+    if n_values > limits.MAX_STORED_VALUES:
+        raise DataError(
+            f"That would take {n_values:,} values over all draws, and the limit is {limits.MAX_STORED_VALUES:,}. "
+            f"Use {remedy}, or a fit with fewer draws."
+        )
+
+
+def by_step(
+    blocks: Iterable[Floats], steps: int, data: Data, ids: pd.Index, item_of: Ints | None = None, **coords: pd.Index
+) -> Derived:
+    """A forecast of ``data``, from blocks by draw, sequence and step. Only a panel's names its sequences."""
+    coords = {"step": pd.RangeIndex(1, steps + 1), **coords}
+    return Derived(blocks, coords) if len(data.ids) == 1 else Derived(blocks, coords, ids.rename("sequence"), item_of)
+
+
+@runtime_checkable
+class Sourced(Protocol):
+    """The further method of a process whose sources are other series, covariates or neighbours."""
+
+    def influence(self, terms: Terms, by_lag: bool) -> Derived: ...
 
 
 @runtime_checkable

@@ -1,27 +1,28 @@
 """The forward pass in plain PyTensor, for the model with one term for each observation."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayesmtd.arrays import Ints, Tensor
+from bayesmtd.arrays import Ints, Tensor, batch_of_one
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
+from bayesmtd.mixing.hidden_chain import Chain
 
 
 def predicted_columns(
-    chain: tuple[Tensor, Tensor, Tensor],
-    sizes: tuple[int, int, int],
+    mixing: Chain,
+    reported: Mapping[str, Tensor],
     logs: Tensor,
     patterns: Ints,
     steps: Steps,
     terms: Terms,
 ) -> Tensor:
-    """By observation, the law of the column given the steps before it.
-
-    ``chain`` is as `expand_chain` takes it. ``sizes`` are its number of values, its order and the number of columns.
-    """
-    (initial, weights, transition), (size, order, n_columns) = chain, sizes
+    """By observation, the law of the column given the steps before it."""
+    initial, weights, transition = (part[0] for part in mixing.chain(batch_of_one(dict(reported)), pt))
+    size, order, n_columns = mixing.size, mixing.order, mixing.n_columns
     states = np.arange(size**order)
     digits = states[:, None] // size ** np.arange(order) % size
     start, moves = pt.exp(pt.log(initial)[digits].sum(axis=1)), (weights[:, None] * transition[digits]).sum(axis=1)

@@ -1,18 +1,23 @@
-"""The parameters of a hidden MTD: their names, priors and labels."""
+"""Components that a hidden chain chooses."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats, Params
+from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.errors import DataError, whole_number
+from bayesmtd.inference import relabelling
+from bayesmtd.inference.process import check_stored
 from bayesmtd.kernels.hidden import expand_chain
+from bayesmtd.mixing.base import Mixing
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Simplices
+from bayesmtd.params.equilibrium import smooth_stationary
+from bayesmtd.sources.context_trees import all_contexts
 
 MOVE_DIMS = ("from_hidden", "to_hidden")
 # The axes of the chain's free variables, as far as they follow the labels of its states.
@@ -36,37 +41,44 @@ def checked_stickiness(value: Any) -> float:
     return float(value)
 
 
-@dataclass(frozen=True)
-class HiddenChain:
-    """``size`` hidden states, which lie along ``dim``."""
+class Chain(Mixing):
+    """It remembers the last ``order`` of its values, which have ``labels``. There are ``n_columns`` components."""
 
-    size: int
-    order: int
-    stickiness: float
-    dim: str
+    def __init__(self, labels: pd.Index, order: int, n_columns: int) -> None:
+        self.labels, self.size, self.order, self.n_columns = labels, len(labels), order, n_columns
 
-    def __post_init__(self) -> None:
-        whole_number(self.order, "hidden_order", 1)
-        check_state_space(self.size, self.order, "The chain", "Use fewer hidden states, or a lower hidden_order.")
+    @abstractmethod
+    def chain(self, batch: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any, Any]:
+        """By draw, as `expand_chain` takes it; in NumPy or PyTensor."""
 
-    @property
-    def labels(self) -> pd.Index:
-        return pd.RangeIndex(1, self.size + 1, name=self.dim)
+    def expand(self, batch: Params) -> tuple[Floats, Floats]:
+        """``start`` and ``moves``, by draw."""
+        check_stored(batch_size(batch) * self.size ** (self.order + 1), "fewer hidden states")
+        arrays = (np.array(array, dtype=np.float64, order="C") for array in self.chain(batch))
+        start, moves = zip(*map(expand_chain, *arrays), strict=True)
+        return np.array(start), np.array(moves)
 
-    @property
-    def dims(self) -> dict[str, tuple[str, ...]]:
-        lags = {"hidden_weights": ("hidden_lag",)} if self.order > 1 else {}
-        return {"hidden_transition": MOVE_DIMS, **lags, "initial": (self.dim,)}
 
-    @property
-    def coords(self) -> dict[str, pd.Index]:
-        lags = {"hidden_lag": pd.RangeIndex(1, self.order + 1)} if self.order > 1 else {}
-        return {dim: self.labels.rename(dim) for dim in (self.dim, *MOVE_DIMS)} | lags
+class HiddenChain(Chain):
+    """A hidden MTD of ``size`` states, which lie along ``dim``."""
 
-    @property
-    def defaults(self) -> Params:
-        """For a user's parameters."""
-        return {"initial": np.full(self.size, 1 / self.size)}
+    def __init__(self, size: int, order: int, stickiness: float, dim: str) -> None:
+        order = whole_number(order, "hidden_order", 1)
+        check_state_space(size, order, "The chain", "Use fewer hidden states, or a lower hidden_order.")
+        super().__init__(pd.RangeIndex(1, size + 1, name=dim), order, size)
+        self.stickiness, self.kinds, self.defaults = stickiness, [0] * size, {"initial": 1 / size}
+        lags = {"hidden_lag": pd.RangeIndex(1, order + 1)} if order > 1 else {}
+        self.coords = {name: self.labels.rename(name) for name in (dim, *MOVE_DIMS)} | lags
+        self.dims = {
+            "hidden_transition": MOVE_DIMS,
+            **({"hidden_weights": tuple(lags)} if lags else {}),
+            "initial": (dim,),
+        }
+        self.blocks = [
+            Simplices("raw_initial", np.ones((1, size))),
+            Simplices("raw_hidden_weights", np.ones((1, order))),
+            Simplices("raw_hidden_transition", 1 + stickiness * np.eye(size)),
+        ]
 
     def describe(self, hidden: str = "h") -> list[str]:
         law = f"hidden_transition[{hidden}[t-1], j]"
@@ -78,47 +90,51 @@ class HiddenChain:
             f"initial{', hidden_weights' * (self.order > 1)} and each row of hidden_transition ~ Dirichlet(1){sticky}",
         ]
 
-    def blocks(self) -> list[Simplices]:
-        return [
-            Simplices("raw_initial", np.ones((1, self.size))),
-            Simplices("raw_hidden_weights", np.ones((1, self.order))),
-            Simplices("raw_hidden_transition", 1 + self.stickiness * np.eye(self.size)),
-        ]
-
     def report(self, values: Sequence[Any]) -> dict[str, Any]:
         found = {"initial": values[0][0], "hidden_weights": values[1][0], "hidden_transition": values[2]}
         return {name: found[name] for name in self.dims}
 
-    def start(self, number: int, rng: np.random.Generator) -> list[Floats]:
+    def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
         """Starts take turns: two of three are sticky, and each leans on one of the lags."""
         rows = rng.dirichlet(np.ones(self.size), self.size)
         staying = (0.9, 0.0, 0.6)[number % 3]
         weights = 0.3 / self.order + 0.7 * np.eye(self.order)[[number // 3 % self.order]]
         return [np.full((1, self.size), 1 / self.size), weights, staying * np.eye(self.size) + (1 - staying) * rows]
 
-    def checked(self, values: Params) -> Params:
+    def valid(self, values: Params) -> Params:
         return values | {name: given.probabilities(values[name], f"Each row of {name}") for name in self.dims}
-
-    def expand(self, batch: Params) -> tuple[Floats, Floats]:
-        """``start`` and ``moves``, by draw."""
-        weights = batch.get("hidden_weights", np.ones((len(batch["initial"]), 1)))
-        return expand_chains(batch["initial"], weights, batch["hidden_transition"])
 
     def occupancy(self, batch: Params) -> Floats:
         """By draw, the share of each state over about the first thousand steps from anywhere."""
         system = np.eye(self.size) - 0.999 * batch["hidden_transition"].swapaxes(1, 2)
         return np.linalg.solve(system, np.full(self.size, 0.001 / self.size))
 
+    def chain(self, batch: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any, Any]:
+        initial = batch["initial"]
+        return initial, batch.get("hidden_weights", xp.ones_like(initial[:, :1])), batch["hidden_transition"]
 
-def expand_chains(initial: Floats, weights: Floats, transition: Floats) -> tuple[Floats, Floats]:
-    n_states = initial.shape[1] ** weights.shape[1]
-    if len(initial) * n_states * initial.shape[1] > limits.MAX_STORED_VALUES:
-        raise DataError(f"{len(initial):,} draws of {n_states:,} joint hidden states are too many. Use fewer draws.")
-    arrays = (np.array(array, dtype=np.float64, order="C") for array in (initial, weights, transition))
-    start, moves = zip(*map(expand_chain, *arrays), strict=True)
-    return np.array(start), np.array(moves)
+    def reordered_free(self, draws: Params, order: Ints) -> Params:
+        return relabelling.reordered(draws, FREE_DIMS, order)
 
 
-def free_entries(*rows: Floats) -> int:
-    """The parameters in some probability vectors, leaving out those at zero."""
-    return sum(int(np.count_nonzero(own)) - len(own) for own in rows)
+class Innovations(Chain):
+    """Independent draws from the stationary law of the components' ``transition``. It has no parameters of its own."""
+
+    def __init__(self, states: pd.Index, ma: int) -> None:
+        m = len(states)
+        check_state_space(m, ma + 1, f"The innovations of {m} states", "Use a lower ma, or fewer states.")
+        super().__init__(states.rename("innovation"), ma + 1, m ** (ma + 1))
+
+    def chain(self, batch: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any, Any]:
+        law = xp.maximum(smooth_stationary(batch["transition"], xp), 0.0)
+        return law, xp.ones_like(batch["ma_weights"]) / self.order, law[:, None] + 0 * batch["transition"]
+
+    def report(self, values: Sequence[Any]) -> dict[str, Any]:
+        return {}
+
+    def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
+        return []
+
+    def occupancy(self, batch: Params) -> Floats:
+        law = self.chain(batch)[0]
+        return law[:, all_contexts(self.order, self.size)].prod(axis=-1)

@@ -154,6 +154,11 @@ def contrasts(length: int) -> Floats:
     return np.linalg.qr(np.eye(length)[:, :-1] - 1 / length)[0]
 
 
+def free_entries(*rows: Floats) -> int:
+    """The parameters in some probability vectors, leaving out those at zero."""
+    return sum(int(np.count_nonzero(own)) - len(own) for own in rows)
+
+
 def bounded_at_zero(shapes: Floats) -> Floats:
     """Dirichlet shapes, if their density has a mode."""
     if shapes.min() < 1:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ import pandas as pd
 from bayesmtd.arrays import Floats
 from bayesmtd.data.states import label_index
 from bayesmtd.errors import DataError, listing
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Published estimates are rounded, so sums this close to one are accepted and rescaled.
 _ROUNDING = 2e-3
@@ -133,3 +136,7 @@ def check_derived(
 def check_above(values: Mapping[str, Floats], name: str, bound: float) -> None:
     if name in values and (values[name] <= bound).any():
         raise DataError(f"params[{name!r}] must be above {bound:g}; got {values[name].min():g}.")
+
+
+# A user's parameters: by name a number, nested lists, an array or a labelled table; or `Estimate.params`.
+type ParamsLike = Mapping[str, object] | xr.Dataset

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Ints, Params
+from bayesmtd.arrays import Bools, Floats, Ints, Params
 from bayesmtd.data.groups import NEW_GROUP
 from bayesmtd.errors import DataError
 from bayesmtd.params import given
@@ -53,13 +53,19 @@ class GroupVariables:
             named[NEW + name] = population[name] if lacks_new else by_group[name][-1]
         return named
 
-    def of_groups(self, batch: Params, groups: Ints) -> Params:
-        """The base variables, by draw and each of ``groups``."""
+    def of_groups(self, batch: Params, groups: Ints, rng: np.random.Generator | None = None) -> Params:
+        """The base variables, by draw and each of ``groups``.
+
+        Unless the model `has_new`, a new group is drawn with ``rng``, or else is the average one.
+        """
         found, is_new = {}, groups == NEW_GROUP
         for name in self.base:
             found[name] = np.repeat(batch.get(NEW + name, batch[name])[:, None], len(groups), axis=1)
             if OWN + name in batch:
                 found[name][:, ~is_new] = batch[OWN + name][:, groups[~is_new]]
+            if rng is not None and is_new.any() and not self.has_new:
+                spread = np.nan_to_num(batch.get(f"{name}_sd", np.zeros(1)))
+                found[name][:, is_new] = _varied(found[name][:, is_new], spread, rng)
         return found
 
     def checked(
@@ -88,3 +94,9 @@ class GroupVariables:
 
 def _is_nan(value: Any) -> bool:
     return bool(np.ndim(value) == 0 and value != value)
+
+
+def _varied(probabilities: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
+    noise = (rng.normal(size=probabilities.shape).T * spread / np.sqrt(2)).T
+    moved = probabilities * np.exp(noise - noise.max(axis=-1, keepdims=True))
+    return moved / moved.sum(axis=-1, keepdims=True)

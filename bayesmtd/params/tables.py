@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
-from bayesmtd.errors import listing
+from bayesmtd import limits
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size, blocks
+from bayesmtd.errors import DataError, counted, listing
 from bayesmtd.params import given
+from bayesmtd.params.blocks import Simplices
+from bayesmtd.weights.sticks import log_gamma_draws
 
 # The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
 ALL_ROWS = "table"
@@ -36,6 +39,11 @@ class TableForm(ABC):
     @property
     @abstractmethod
     def dims(self) -> dict[str, tuple[str, ...]]: ...
+
+    @cached_property
+    def exists(self) -> Bools:
+        """By row and state."""
+        return np.ones((self.n_rows, len(self.states)), dtype=bool)
 
     @property
     def optional(self) -> tuple[str, ...]:
@@ -103,13 +111,37 @@ class FreeRows(TableForm):
     spare_prior
         The prior of the rows after the table's end, which serve histories that have no parameters.
     expects_unread
-        Whether rows that the data never read are part of the layout, and so no news to the user.
+        Whether rows that the data never read are to be expected, and so no news to the user.
+    has
+        Marks the entries that exist, if some do not.
+    joint_name
+        That of one PyMC variable for all rows, in place of one for each part.
     """
 
     parts: Mapping[str, Mapping[str, pd.Index]]
     concentration: Floats
     spare_prior: Floats | None = None
     expects_unread: bool = False
+    has: Bools | None = None
+    joint_name: str | None = None
+
+    @cached_property
+    def exists(self) -> Bools:
+        return super().exists if self.has is None else self.has
+
+    @cached_property
+    def _lengths(self) -> Ints:
+        return self.exists.sum(axis=1)
+
+    @cached_property
+    def simplices(self) -> list[tuple[Simplices, Bools]]:
+        """Under the joint name, a block for the rows of each length, with the entries that it holds."""
+        lengths, found = np.unique(self.sizes), []
+        for length in lengths:
+            entries = self.exists & (self._lengths == length)[:, None]
+            name = f"{self.joint_name}{f'_of_{length}' * (len(lengths) > 1)}"
+            found.append((Simplices(name, self.concentration[entries].reshape(-1, length)), entries))
+        return found
 
     @property
     def n_rows(self) -> int:
@@ -135,25 +167,32 @@ class FreeRows(TableForm):
 
     @property
     def sizes(self) -> Ints:
-        return np.full(self.n_rows, len(self.states))
+        return self._lengths[self._lengths > 0]
 
     @property
     def shapes(self) -> Floats:
-        return self.concentration.ravel()
+        return self._points(self.concentration)
+
+    def _points(self, tables: Floats) -> Floats:
+        return tables.reshape(*tables.shape[:-2], -1) if self.has is None else tables[..., self.has]
 
     def tables(self, points: Floats) -> Floats:
-        return points.reshape(*points.shape[:-1], *self.concentration.shape)
+        if self.has is None:
+            return points.reshape(*points.shape[:-1], *self.concentration.shape)
+        tables = np.zeros((*points.shape[:-1], *self.has.shape))
+        tables[..., self.has] = points
+        return tables
 
     def pull(self, point: Floats, gradient: Floats) -> Floats:
-        return gradient.ravel()
+        return self._points(gradient)
 
     def report(self, points: Floats) -> Params:
         tables = self.tables(points)
         return {name: tables[:, rows].reshape(len(points), *shape) for name, (rows, shape) in self.places.items()}
 
     def points(self, batch: Params) -> Floats:
-        parts = [batch[name].reshape(batch_size(batch), -1) for name in self.parts]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        parts = [batch[name].reshape(batch_size(batch), -1, len(self.states)) for name in self.parts]
+        return self._points(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         what = "Each row of the transition probabilities"
@@ -163,12 +202,20 @@ class FreeRows(TableForm):
         }
 
     def start(self, counts: Floats) -> Floats:
-        return counts.ravel()
+        return self._points(counts)
 
     def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
+        if self.joint_name and self.has is None:
+            return self.simplices[0][0].variable(to_tensor, 0)
+        if self.joint_name:
+            held = np.concatenate([np.flatnonzero(entries) for _, entries in self.simplices])
+            places = np.full(self.exists.shape, len(held))
+            places.flat[held] = np.arange(len(held))
+            values = [block.variable(to_tensor, 0).ravel() for block, _ in self.simplices]
+            return pt.concatenate([*values, pt.zeros(1)])[to_tensor(places)]
         if flat:
             table = pm.Dirichlet(ALL_ROWS, to_tensor(self.concentration))
             for name, (rows, shape) in self.places.items():
@@ -181,6 +228,9 @@ class FreeRows(TableForm):
         return pt.concatenate([variable.reshape((-1, len(self.states))) for variable in variables])
 
     def free_values(self, prefix: str, point: Floats) -> Params:
+        if self.joint_name:
+            table = self.tables(point)
+            return {block.name: table[entries].reshape(block.shapes.shape) for block, entries in self.simplices}
         named = {prefix + name: values[0] for name, values in self.report(point[None]).items()}
         return named | {ALL_ROWS: self.tables(point)}
 
@@ -200,3 +250,36 @@ class FreeRows(TableForm):
                 "row of the transition matrix keeps its prior in a fit, and is arbitrary in an estimate."
             )
         return caveats
+
+
+def row_prior(concentration: Any, states: pd.Index) -> Floats:
+    """A ``concentration=`` argument as a matrix, by the most recent state of a row's history and the next state."""
+    shapes, size = np.asarray(concentration, dtype=np.float64), len(states)
+    if shapes.shape != (size,) * shapes.ndim:
+        raise DataError(
+            f"concentration has shape {shapes.shape}, and there are {counted(size, 'state')}. "
+            f"Give one number, or one for each of the {size} states along each axis."
+        )
+    return np.full((size, size), shapes)
+
+
+def check_rows(n_rows: int, states: pd.Index, label: str) -> None:
+    if n_rows * len(states) > limits.MAX_PARAMETERS:
+        raise DataError(
+            f"{label} would have {n_rows * len(states):,} parameters for {counted(len(states), 'state')}, and "
+            f"the limit is {limits.MAX_PARAMETERS:,}. Use fewer lags or states, or MTD."
+        )
+
+
+def dirichlet_rows(shapes: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """``size`` draws of a table whose rows are Dirichlet."""
+    tables = np.empty((size, *shapes.shape))
+    for draws in blocks(size, shapes.size):
+        out = tables[draws]
+        if shapes.min() >= 1:
+            rng.standard_gamma(shapes, out=out)
+        else:
+            logs = log_gamma_draws(shapes, out.shape, rng)
+            np.exp(logs - logs.max(axis=-1, keepdims=True), out=out)
+        out /= out.sum(axis=-1, keepdims=True)
+    return tables

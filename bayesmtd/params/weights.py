@@ -6,6 +6,7 @@ The optimisers hold those as one probability vector, the *point*. Methods that t
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +17,16 @@ from bayesmtd.errors import DataError
 from bayesmtd.params import given
 from bayesmtd.params.blocks import ToTensor
 from bayesmtd.weights import Dirichlet, Signed
-from bayesmtd.weights.base import FreePrior, Placement, WeightPrior
-from bayesmtd.weights.decay import DecayPrior
+from bayesmtd.weights.base import (
+    FreePrior,
+    Placement,
+    WeightPrior,
+    prior_free_values,
+    prior_shapes,
+    prior_text,
+    prior_variable,
+)
+from bayesmtd.weights.decay import Curve, DecayPrior
 
 REPORTED_INFINITE_LAGS = 10
 # The curves have limits at 0 and 1, but their formulas do not.
@@ -123,7 +132,7 @@ class FreeWeights(WeightForm):
 
     def shapes(self, for_mode: bool) -> Floats:
         size = len(self.labels)
-        return np.ones(1) if size == 1 else self.prior._mode_shapes(size) if for_mode else self.prior._shapes(size)
+        return np.ones(1) if size == 1 else prior_shapes(self.prior, size, for_mode)
 
     def weights(self, points: Floats) -> Floats:
         return points
@@ -156,13 +165,13 @@ class FreeWeights(WeightForm):
         import pytensor.tensor as pt
 
         if len(self.labels) > 1:
-            return self.prior._variable(self._placed(prefix, to_tensor, n_obs, table))
+            return prior_variable(self.prior, self._placed(prefix, to_tensor, n_obs, table))
         if self.rows is not None:
             return pt.ones((len(self.rows), 1))
         return pm.Deterministic(f"{prefix}weights", pt.ones(1), dims=self.dim) if self.dims else pt.ones(1)
 
     def free_values(self, prefix: str, point: Floats, table: Floats) -> Params:
-        return self.prior._free_values(f"{prefix}weights", point, table) if len(self.labels) > 1 else {}
+        return prior_free_values(self.prior, f"{prefix}weights", point, table) if len(self.labels) > 1 else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +212,10 @@ class CurveWeights(WeightForm):
 
     is_linear = False
 
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(self.prior)
+
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         return {"decay": self._axes[:-1], "weights": self._axes}
@@ -215,19 +228,19 @@ class CurveWeights(WeightForm):
         return np.array([self.prior.a, self.prior.b])
 
     def _at_lags(self, first: Any, lags: Any, xp: Any) -> Any:
-        logs = self.prior._log_weights(first, lags, xp)
+        logs = self.curve.log_weights(first, lags, xp)
         # Every curve falls, so the first is the largest.
         scaled = xp.exp(logs - logs[..., 0, None])
         return scaled / scaled.sum(axis=-1, keepdims=True)
 
-    def _curve(self, first: Floats) -> Floats:
+    def _rescaled(self, first: Floats) -> Floats:
         return self._at_lags(first, self.labels.to_numpy(dtype=np.float64), np)
 
     def weights(self, points: Floats) -> Floats:
-        return self._curve(first_weight(points))
+        return self._rescaled(first_weight(points))
 
     def pull(self, point: Floats, gradient: Floats) -> Floats:
-        return (gradient * slope_in_first(self._curve, point)).sum(axis=-1, keepdims=True) * [1.0, 0.0]
+        return (gradient * slope_in_first(self._rescaled, point)).sum(axis=-1, keepdims=True) * [1.0, 0.0]
 
     def point_of(self, weights: Floats) -> Floats:
         """By bisection: the first of the rescaled weights rises with the curve's first."""
@@ -239,16 +252,16 @@ class CurveWeights(WeightForm):
         return np.concatenate([first_weight(low), 1 - first_weight(low)], axis=-1)
 
     def report(self, points: Floats) -> Params:
-        first = points[..., 0] if np.isfinite(self.prior._RANGE[1]) else np.minimum(points[..., 0], 1 - _EDGE)
-        return {"decay": self.prior._decay(first, np) + 0.0, "weights": self._curve(first_weight(points))}
+        first = points[..., 0] if np.isfinite(self.curve.range[1]) else np.minimum(points[..., 0], 1 - _EDGE)
+        return {"decay": self.curve.decay(first, np) + 0.0, "weights": self._rescaled(first_weight(points))}
 
     def points(self, batch: Params) -> Floats:
-        first = self.prior._first(batch["decay"])
+        first = self.curve.first(batch["decay"])
         first = np.where(first > 1 - 2 * _EDGE, 1.0, first)
         return np.stack([first, 1 - first], axis=-1)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
-        decay, (least, most) = given.aligned(params["decay"], "decay", self._axes[:-1], self.coords), self.prior._RANGE
+        decay, (least, most) = given.aligned(params["decay"], "decay", self._axes[:-1], self.coords), self.curve.range
         if (outside := decay[(decay < least) | (decay > most)]).size:
             raise DataError(f"params['decay'] must lie between {least:g} and {most:g}; got {outside[0]:g}.")
         values = first_of(self.report(self.points({"decay": decay[None]})))
@@ -264,7 +277,7 @@ class CurveWeights(WeightForm):
 
         shape = () if place.n_rows is None else (place.n_rows,)
         first = pm.Beta("first_weight", *(place.to_tensor(np.full(shape, own)) for own in (self.prior.a, self.prior.b)))
-        pm.Deterministic("decay", self.prior._decay(first, pt), dims=self.dims["decay"] or None)
+        pm.Deterministic("decay", self.curve.decay(first, pt), dims=self.dims["decay"] or None)
         weights = self._at_lags(first[..., None], place.to_tensor(self.labels.to_numpy(dtype=np.float64)), pt)
         return first[..., None], pm.Deterministic(place.name, weights, dims=place.dims)
 
@@ -280,7 +293,7 @@ class InfiniteWeights(CurveWeights):
     """The whole curve. The likelihood takes its first weight, and the first few are reported."""
 
     def _at_lags(self, first: Any, lags: Any, xp: Any) -> Any:
-        return xp.exp(self.prior._log_weights(first, lags, xp))
+        return xp.exp(self.curve.log_weights(first, lags, xp))
 
     def weights(self, points: Floats) -> Floats:
         return first_weight(points)
@@ -301,4 +314,4 @@ def weight_form(prior: WeightPrior | str, labels: pd.Index, rows: pd.Index | Non
 
 
 def describe_weights(name: str, prior: Any) -> str:
-    return f"{name}[g] follow {prior._describe()}" if isinstance(prior, DecayPrior) else f"{name} ~ {prior._describe()}"
+    return f"{name}[g] follow {prior_text(prior)}" if isinstance(prior, DecayPrior) else f"{name} ~ {prior_text(prior)}"

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmtd.arrays import Floats
 from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Derived
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import letter_widths, text, text_of_each, texts
 from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
@@ -60,7 +61,7 @@ def matrices(result: ImpliedOnData, at: Mapping[str, object] | None, ci_prob: fl
                 heaviest = np.argsort(-batch_of(result)["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
                 each, note = [each[i] for i in sorted(heaviest)], f": the {_MOST_PANELS} heaviest of {len(each)}"
             found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
-    elif at is not None or result.model._other_columns:
+    elif at is not None or sources_of(result.model).other_columns:
         values = typical_covariates(result) | dict(at or {})
         table, note = result.transition_at(values, ci_prob=ci_prob), f" at {text(settings_words(values), 90)}"
         found = _split(table, "from_state", "to_state")

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show
+from bayesmtd.parts import sources_of
 from bayesmtd.results.implied import ImpliedOnData, problem_of
 
 
@@ -53,7 +54,7 @@ def check_time_order(data: Data) -> None:
 def typical_covariates(result: ImpliedOnData) -> dict[str, Any]:
     """The median of each measurement, and the commonest level of any other covariate."""
     frame, found = problem_of(result).terms.data.frame, {}
-    for name in result.model._other_columns:
+    for name in sources_of(result.model).other_columns:
         if name in frame:
             values = frame[name].dropna()
             is_measured = values.dtype.kind in "iuf" and values.nunique() > 2

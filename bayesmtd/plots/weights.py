@@ -92,7 +92,7 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
 
 def _weights(problem: Problem, batch: Params) -> Derived:
     dims = problem.dims.get("weights", ())
-    if problem.has_lag_weights or not dims or len(dims) > 1:
+    if problem.parameters.has_lag_weights or not dims or len(dims) > 1:
         return problem.lag_weights(batch)
     return Derived([batch["weights"][:, None]], {dims[0]: problem.coords[dims[0]]})
 

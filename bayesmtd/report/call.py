@@ -11,13 +11,16 @@ from bayesmtd.data.reading import read
 from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
+from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import Fit
 from bayesmtd.spec import Spec, arguments_of
 
 
 def reproducing_call(fit: Fit) -> str:
     settings, record = fit._settings, fit._tree["posterior"].attrs
-    options: dict[str, Any] = {"condition_on": fit.condition_on} if fit.condition_on != fit.model._memory else {}
+    options: dict[str, Any] = (
+        {"condition_on": fit.condition_on} if fit.condition_on != sources_of(fit.model).depth else {}
+    )
     options |= {
         name: getattr(settings, name)
         for name in ("draws", "tune", "chains", "target_accept")

@@ -14,6 +14,7 @@ from bayesmtd.report.call import reproducing_call
 from bayesmtd.report.pictures import figures
 from bayesmtd.results.estimate import describe_settings
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
+from bayesmtd.results.implied import problem_of
 from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.version import __version__
 
@@ -34,14 +35,14 @@ def _page(fit: Fit) -> str:
     with held_warnings() as raised:
         sections = {
             "Data": _data(fit),
-            "Model and priors": preformatted(f"{fit.model}\n{describe_settings(fit._problem)}".strip()),
+            "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
             "Convergence": _convergence(fit),
             "Cautions": "",
             "Pictures": "\n".join(figures(fit)),
             "Estimates": _estimates(fit),
             "To reproduce": preformatted(reproducing_call(fit)),
         }
-    sections["Cautions"] = _bullets(dict.fromkeys([*fit._problem.caveats(), *(message for message, _ in raised)]))
+    sections["Cautions"] = _bullets(dict.fromkeys([*problem_of(fit).caveats(), *(message for message, _ in raised)]))
     sections = {name: content for name, content in sections.items() if content}
     title = escaped(f"{fit.model.label} for {', '.join(fit.data.columns)}")
     stack = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "arviz"))
@@ -66,7 +67,7 @@ def _verdict(fit: Fit, has_cautions: bool) -> str:
     words = [
         "The sampler's checks passed." if fit.diagnostics.ok else "Take care: see Convergence before you use this fit."
     ]
-    if fit._problem.has_lag_weights:
+    if problem_of(fit).parameters.has_lag_weights:
         table = fit.lag_importance()
         selected = ", ".join(map(str, table.index[table["selected"]])) or "none"
         words.append(f"Lags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}.")
@@ -77,7 +78,7 @@ def _verdict(fit: Fit, has_cautions: bool) -> str:
 def _data(fit: Fit) -> str:
     data, source = fit.data, f" from {fit.data.source}" if fit.data.source else ""
     responses = data.frame[list(data.columns)]
-    if fit._problem.measure.kind == "pseudo":
+    if problem_of(fit).measure.kind == "pseudo":
         words = (
             f"{counted(len(data), 'site')}{source}. The pseudo-likelihood has the {fit.n_obs:,} with all neighbours."
         )
@@ -92,14 +93,14 @@ def _data(fit: Fit) -> str:
         )
     else:
         words = f"{counted(fit.n_obs, 'observation')}{source}, as counts of patterns of order {data.pattern_order}."
-    terms = fit._problem.terms
+    terms = problem_of(fit).terms
     scored = responses.iloc[terms.rows]
-    if fit._problem.states is None:
+    if problem_of(fit).states is None:
         values = scored.astype(float).iloc[terms.observations]
         table = values.describe().T.drop(columns="count").rename(columns={"std": "sd"})
     else:
         counts = {name: pd.Series(terms.frequencies).groupby(own.to_numpy()).sum() for name, own in scored.items()}
-        table = pd.DataFrame(counts).reindex(fit._problem.states).fillna(0).astype(int).rename_axis("state")
+        table = pd.DataFrame(counts).reindex(problem_of(fit).states).fillna(0).astype(int).rename_axis("state")
         table.columns = ["observations"] if len(counts) == 1 else table.columns
     return paragraph(words) + markup.table(table, _MOST_ROWS)
 
@@ -125,7 +126,7 @@ def _estimates(fit: Fit) -> str:
     summary = fit.summary().dropna(axis="columns", how="all")
     table = summary[[name for name in _COLUMNS if name in summary]].rename(columns=_COLUMNS).rename_axis("parameter")
     shown = {label.partition("[")[0] for label in table.index}
-    indices = [f"{name}[{', '.join(dims)}]" for name, dims in fit._problem.dims.items() if dims and name in shown]
+    indices = [f"{name}[{', '.join(dims)}]" for name, dims in problem_of(fit).dims.items() if dims and name in shown]
     words = "With probability 95%, a parameter lies between lower and upper."
     words += " MAP is its most probable value." * ("MAP" in table)
     words += f" The indices are {'; '.join(indices)}." * bool(indices)

@@ -14,6 +14,7 @@ from bayesmtd.inference.process import Hidden
 from bayesmtd.markup import escaped
 from bayesmtd.plots.tables import typical_covariates
 from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import problem_of
 
 _STEPS, _MOST_COVARIATES = 20, 4
 # Past this many observations, a picture with a value for each takes minutes.
@@ -39,7 +40,7 @@ def figures(fit: Fit) -> Iterator[str]:
 
 
 def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
-    is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, fit._problem.states is not None
+    is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, problem_of(fit).states is not None
     yield (
         plots.lag_weights,
         "The larger a weight, the more that source counts. A cross marks the most probable value.",
@@ -50,7 +51,7 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
     )
     yield plots.transition, "Each row is a distribution over the next state, and sums to one."
     # Sites have no order of time, and simulating a whole field takes minutes.
-    is_field = fit._problem.measure.kind == "pseudo"
+    is_field = problem_of(fit).measure.kind == "pseudo"
     if not is_field:
         yield plots.network, "Thicker arrows are likelier moves."
     for name in list(typical_covariates(fit))[:_MOST_COVARIATES]:

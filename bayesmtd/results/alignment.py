@@ -11,11 +11,11 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference.problem import Filtered, Problem
-from bayesmtd.results.protocol import ModelSpec
+from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 
 
 def aligned_problems(
-    models: dict[Any, ModelSpec], fitted: dict[Any, Problem], data: Data | None, condition_on: int | None
+    models: dict[Any, MadeOfParts], fitted: dict[Any, Problem], data: Data | None, condition_on: int | None
 ) -> dict[Any, Problem]:
     """Each model bound to the terms that all can score, beside the problems of fits, which must share theirs."""
     if fitted:
@@ -24,7 +24,7 @@ def aligned_problems(
         raise DataError("Models need data to be compared on: bm.compare(models, data).")
     else:
         terms = _common_terms(list(models.values()), data, condition_on)
-    problems = {label: model._problem(terms) for label, model in models.items()}
+    problems = {label: parts_of(model).problem(terms) for label, model in models.items()}
     _check_measures(fitted | problems)
     for problem in problems.values():
         for caveat in problem.caveats():
@@ -73,10 +73,10 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
             )
 
 
-def _common_terms(models: list[ModelSpec], data: Data, condition_on: int | None) -> Terms:
+def _common_terms(models: list[MadeOfParts], data: Data, condition_on: int | None) -> Terms:
     if condition_on is None:
-        condition_on = max(model._memory for model in models)
-    each = [model._terms(data, condition_on) for model in models]
+        condition_on = max(sources_of(model).depth for model in models)
+    each = [sources_of(model).terms(data, condition_on) for model in models]
     rows = reduce(lambda a, b: a[np.isin(a, b, kind="table")], (terms.rows for terms in each))
     if not rows.size:
         raise DataError("No time point has all the lags that these models need. Compare models with fewer lags.")
@@ -84,7 +84,7 @@ def _common_terms(models: list[ModelSpec], data: Data, condition_on: int | None)
 
 
 def _terms_of_fits(
-    fitted: dict[Any, Problem], models: dict[Any, ModelSpec], data: Data | None, condition_on: int | None
+    fitted: dict[Any, Problem], models: dict[Any, MadeOfParts], data: Data | None, condition_on: int | None
 ) -> Terms:
     (first, terms), *others = ((label, problem.terms) for label, problem in fitted.items())
     for label, theirs in others:
@@ -112,8 +112,8 @@ def _terms_of_fits(
         raise DataError(f"{first} was fitted to other data than these. Leave data out, or use fit.score for new data.")
     for label, model in models.items():
         if (
-            model._memory > terms.condition_on
-            or not np.isin(terms.rows, model._terms(terms.data, terms.condition_on).rows).all()
+            sources_of(model).depth > terms.condition_on
+            or not np.isin(terms.rows, sources_of(model).terms(terms.data, terms.condition_on).rows).all()
         ):
             raise DataError(
                 f"{label} cannot score all the time points that {first} was fitted on. "

@@ -10,8 +10,8 @@ from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, without_repeats
 from bayesmtd.inference import process
+from bayesmtd.parts import MadeOfParts, data_for, sources_of
 from bayesmtd.results.derived import check_ci_prob, labelled_draws, summary_table
-from bayesmtd.results.protocol import ModelSpec, data_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Result(ABC):
     """A model with one set of parameters, or with a sample of them."""
 
-    model: ModelSpec
+    model: MadeOfParts
 
     @property
     @abstractmethod
@@ -36,7 +36,7 @@ class Result(ABC):
     def _new_terms(self, data: DataLike | None, condition_on: int | None) -> Terms:
         if data is None:
             raise DataError("There are no data to predict. Give the series as data=.")
-        return self.model._terms(data_for(data, self.model), condition_on)
+        return sources_of(self.model).terms(data_for(data, self.model), condition_on)
 
     def _present(
         self, name: str, compute: Callable[[], process.Derived], ci_prob: float, per_draw: bool

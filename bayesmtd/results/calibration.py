@@ -18,9 +18,10 @@ from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted,
 from bayesmtd.executors import run_each
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.params.given import ParamsLike
+from bayesmtd.parts import MadeOfParts, data_for, parts_of, sources_of
 from bayesmtd.results.derived import check_ci_prob
 from bayesmtd.results.fit import PRACTICAL_WEIGHT
-from bayesmtd.results.protocol import ModelSpec, ParamsLike, data_for
 from bayesmtd.results.replicates import Study, listed_singly
 
 if TYPE_CHECKING:
@@ -155,7 +156,7 @@ def uniformity(ranks: Floats) -> float:
 
 
 def calibrate(
-    model: ModelSpec,
+    model: MadeOfParts,
     n: int | DataLike,
     *,
     states: int | Iterable[Hashable] | None = None,
@@ -237,7 +238,7 @@ def gathered(study: Study, tables: Iterable[pd.DataFrame]) -> Calibration:
 
 
 def plan(
-    model: ModelSpec,
+    model: MadeOfParts,
     n: Any,
     states: Any = None,
     params: ParamsLike | None = None,
@@ -247,7 +248,7 @@ def plan(
     threshold: float = PRACTICAL_WEIGHT,
 ) -> Study:
     """Check a design, before anything is compiled."""
-    if isinstance(model, type) or not isinstance(model, ModelSpec):
+    if isinstance(model, type) or not isinstance(model, MadeOfParts):
         raise DataError(f"calibrate takes a model, such as bm.MTD(2); got {model!r:.80}.")
     check_ci_prob(ci_prob)
     check_share(threshold, "threshold")
@@ -258,22 +259,22 @@ def plan(
         raise DataError("The data have states of their own. Leave out states=, or declare them in bm.read.")
     else:
         data = data_for(n, model)
-    terms = model._terms(listed_singly(data), None)
+    terms = sources_of(model).terms(listed_singly(data), None)
     with held_warnings():
-        problem = model._problem(terms)
+        problem = parts_of(model).problem(terms)
     if problem.measure.kind == "pseudo":
         raise DataError(
             f"{model.label} has a pseudo-likelihood, which is the law of no data. Use one-sided neighbours."
         )
     if params is not None:
-        model._problem_at(terms, params)
+        parts_of(model).problem_at(terms, params)
     check_size(problem, settings.size, model.label)
     return Study(model, terms, params, settings, int(rng.integers(2**63)), ci_prob, threshold)
 
 
-def _stand_in(model: ModelSpec, n: int, states: Any, params: Any, rng: np.random.Generator) -> Data:
+def _stand_in(model: MadeOfParts, n: int, states: Any, params: Any, rng: np.random.Generator) -> Data:
     """A series that gives the replicates their length, their first values and their priors' scales."""
-    if model._other_columns:
+    if sources_of(model).other_columns:
         raise DataError(f"{model.label} reads other columns. In place of a length, give data that hold them.")
     if n > limits.MAX_POINTWISE_OBSERVATIONS:
         raise DataError(f"n is {n:,}, and the limit is {limits.MAX_POINTWISE_OBSERVATIONS:,}.")
@@ -281,15 +282,15 @@ def _stand_in(model: ModelSpec, n: int, states: Any, params: Any, rng: np.random
     labels = range(whole_number(states, "states", 2)) if is_count else states
     if params is not None:
         return data_for(model.simulate(n, params, rng, states=labels), model)
-    if model._response_kind != "states":
+    if sources_of(model).response != "states":
         if states is not None:
             raise DataError(f"{model.label} is a model of numbers, and has no states. Leave out states=.")
-        if model._response_kind == "counts":
+        if sources_of(model).response == "counts":
             return Data.of_series(rng.poisson(5, n))
-        return Data.of_series(model._as_recorded(rng.normal(size=n)))
+        return Data.of_series(sources_of(model).as_recorded(rng.normal(size=n)))
     index, names = (
         declared_states(range(2) if labels is None else labels),
-        ("y1", "y2") if model._takes_several else ("y",),
+        ("y1", "y2") if sources_of(model).takes_several else ("y",),
     )
     frame = {name: pd.Categorical.from_codes(rng.integers(len(index), size=n), index) for name in names}
     return Data.of_frame(pd.DataFrame(frame), names)

@@ -15,18 +15,18 @@ from bayesmtd.executors import checked_executor, run_each
 from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.parts import MadeOfParts, data_for, data_to_fit, parts_of
 from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import TRAINING_SHARE, Fit, criterion_of, fit_problem, sampler_settings_of
 from bayesmtd.results.implied import problem_of
-from bayesmtd.results.protocol import ModelSpec, data_for, data_to_fit
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from distributed import Client
 
-type Entry = ModelSpec | Fit | Estimate
+type Entry = MadeOfParts | Fit | Estimate
 
 SAMPLED_CRITERIA = ("loo", "waic", "lfo")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
@@ -165,10 +165,10 @@ class _Job:
             elpd = criterion_of(fit, self.criterion)
         return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, elpd)
 
-    def score_afresh(self, model: ModelSpec, terms: Terms, label: str, seed: Seed) -> _Score:
+    def score_afresh(self, model: MadeOfParts, terms: Terms, label: str, seed: Seed) -> _Score:
         """On a worker, to which only a model and its data can be sent."""
         with held_warnings():
-            problem = model._problem(terms)
+            problem = parts_of(model).problem(terms)
         return self.score(model, problem, label, seed)
 
 
@@ -204,7 +204,7 @@ def _index(labels: Iterable[Any]) -> pd.Index:
     return pd.Index(list(labels), tupleize_cols=False)
 
 
-def _model(entry: Entry) -> ModelSpec:
+def _model(entry: Entry) -> MadeOfParts:
     return entry.model if isinstance(entry, Fit | Estimate) else entry
 
 
@@ -213,7 +213,7 @@ def _labelled(entries: Any) -> dict[Any, Entry]:
         raise DataError("compare takes a list or a dict of models or fits, such as [bm.MarkovChain(1), bm.MTD(2)].")
     items = list(entries.values() if isinstance(entries, Mapping) else entries)
     for item in items:
-        if isinstance(item, type) or not isinstance(item, Fit | Estimate | ModelSpec):
+        if isinstance(item, type) or not isinstance(item, Fit | Estimate | MadeOfParts):
             raise DataError(f"compare takes models, such as bm.MTD(2), or their fits; got {item!r:.80}.")
     if not items:
         raise DataError("There is nothing to compare. Pass at least one model or fit.")

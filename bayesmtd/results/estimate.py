@@ -16,8 +16,8 @@ from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.parts import MadeOfParts
 from bayesmtd.results.implied import ImpliedOnData
-from bayesmtd.results.protocol import ModelSpec
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,7 +63,7 @@ class Estimate(ImpliedOnData):
     (-393.4, 11)
     """
 
-    model: ModelSpec
+    model: MadeOfParts
     method: Method
     loglik: float
     n_obs: int
@@ -274,7 +274,7 @@ def describe_settings(problem: Problem) -> str:
 
 
 def estimate(
-    model: ModelSpec,
+    model: MadeOfParts,
     problem: Problem,
     method: Method,
     progressbar: bool,

@@ -20,11 +20,11 @@ from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.parts import MadeOfParts
 from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
 from bayesmtd.results.implied import ImpliedOnData
-from bayesmtd.results.protocol import ModelSpec
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -68,7 +68,7 @@ class Fit(ImpliedOnData):
 
     def __init__(
         self,
-        model: ModelSpec,
+        model: MadeOfParts,
         problem: Problem,
         tree: "xr.DataTree",
         diagnostics: Diagnostics,
@@ -479,7 +479,7 @@ def criterion_of(fit: Fit, name: str) -> "PatternElpd":
     return fit._criterion(name)
 
 
-def fit_problem(model: ModelSpec, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
+def fit_problem(model: MadeOfParts, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
     """Sample, check and label."""
     # Without a seed, one is drawn and recorded, so that any fit can be repeated.
     random_seed = secrets.randbelow(10**9) if random_seed is None else random_seed

@@ -20,8 +20,8 @@ from bayesmtd.executors import run_each
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.elpd import PatternElpd
-from bayesmtd.results.protocol import ModelSpec
 
 _LEAST_EFFECTIVE_SHARE = 0.1
 # How much the past grows within one stretch.
@@ -65,7 +65,7 @@ class Schedule:
 
 
 def lfo(
-    model: ModelSpec, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
+    model: MadeOfParts, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
 ) -> PatternElpd:
     if problem.measure.kind == "pseudo":
         raise DataError(f"{model.label} reads neighbours on all sides, so it has no future to leave out. Use LOO.")
@@ -89,15 +89,15 @@ def lfo(
 
 
 def _score_stretch(
-    model: ModelSpec, schedule: Schedule, stretch: range, settings: Settings, seed: int
+    model: MadeOfParts, schedule: Schedule, stretch: range, settings: Settings, seed: int
 ) -> tuple[Floats, list[str]]:
     """The scores by term, which are zero outside the stretch; and each fit's first problem, or empty text."""
-    whole, rng = model._problem(schedule.terms), as_generator(seed)
+    whole, rng = parts_of(model).problem(schedule.terms), as_generator(seed)
     scores, start, complaints = np.zeros(len(schedule.order)), stretch.start, []
     while start < stretch.stop:
         past = schedule.between(0, start)
         # A layout that was chosen from the data must not have seen the future.
-        fitted = whole.held_out(past) if whole.choices is None else model._problem(past)
+        fitted = whole.held_out(past) if whole.choices is None else parts_of(model).problem(past)
         result = sample(fitted, settings, rng, model.label)
         complaints.append("".join(result.diagnostics.problems[:1]))
         start = _score_until_stale(fitted, result.draws, schedule, range(start, stretch.stop), scores)

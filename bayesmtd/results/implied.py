@@ -12,11 +12,11 @@ from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference import process
-from bayesmtd.inference.problem import Problem, Sourced
+from bayesmtd.inference.problem import Problem
+from bayesmtd.parts import MadeOfParts, data_for, sources_of
 from bayesmtd.results.laws import Laws
 from bayesmtd.results.pointwise import log_mean_exp, over_patterns
 from bayesmtd.results.predictions import Predictions
-from bayesmtd.results.protocol import ModelSpec, data_for
 from bayesmtd.results.segments import segment_table
 from bayesmtd.results.unit_root import may_drift
 
@@ -155,7 +155,7 @@ class ImpliedOnData(Implied):
         if data is None and condition_on is None:
             return fitted
         own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
-        return self.model._terms(own, condition_on)
+        return sources_of(self.model).terms(own, condition_on)
 
     @overload
     def score(self, data: DataLike, *, condition_on: int | None = None, pointwise: Literal[False] = False) -> float: ...
@@ -295,10 +295,7 @@ class ImpliedOnData(Implied):
         leader         1.0
         follower       0.0
         """
-        problem = self._problem
-        if not isinstance(problem, Sourced):
-            raise DataError(f"{self.model.label} has no other series, covariates or neighbours. See its weights.")
-        return self._present("influence", lambda: problem.influence(self._batch, by_lag), ci_prob, per_draw)
+        return self._present("influence", lambda: self._problem.influence(self._batch, by_lag), ci_prob, per_draw)
 
     @overload
     def missing_states(self, *, ci_prob: float = 0.95, per_draw: Literal[False] = False) -> pd.DataFrame: ...
@@ -349,7 +346,7 @@ class Process(Implied):
     {'dry': 0.67, 'wet': 0.33}
     """
 
-    def __init__(self, model: ModelSpec, at_parameters: process.Process) -> None:
+    def __init__(self, model: MadeOfParts, at_parameters: process.Process) -> None:
         self.model = model
         self._at_parameters = at_parameters
 

@@ -18,9 +18,9 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import OBS_DIM, Filtered, Problem
+from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.columns import decode_column, encode_column, storable_text
 from bayesmtd.results.paths import checked_target, replacing
-from bayesmtd.results.protocol import ModelSpec
 from bayesmtd.results.records import check_data_record, refusing_nonsense
 from bayesmtd.results.tree import has_pointwise, observation_coords
 from bayesmtd.spec import Spec, spec_from_json, spec_to_json
@@ -34,7 +34,7 @@ _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_AT
 
 
 def write_fit(
-    path: str | os.PathLike[str], model: ModelSpec, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
+    path: str | os.PathLike[str], model: MadeOfParts, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
 ) -> None:
     target = checked_target(path)
     arrays, description = _pack_terms(problem)
@@ -51,19 +51,21 @@ def write_fit(
 
 def read_fit(
     path: str | os.PathLike[str], own: type[Spec] | None
-) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
+) -> tuple[MadeOfParts, Problem, xr.DataTree, Diagnostics]:
     stored = _open(Path(path).expanduser())
     with refusing_nonsense(path):
         return _restored(stored, own)
 
 
-def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[ModelSpec, Problem, xr.DataTree, Diagnostics]:
+def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[MadeOfParts, Problem, xr.DataTree, Diagnostics]:
     model_record, description, checks = (json.loads(stored.attrs[name]) for name in _JSON_ATTRIBUTES)
     check_data_record(description)
     model = spec_from_json(model_record, own)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        problem = model._problem(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"])
+        problem = parts_of(model).problem(
+            _unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"]
+        )
     # Format 1 has no such entry, and in all its fits the chain started after the values conditioned on.
     if isinstance(problem, Filtered) and description.get("skips_history", True):
         problem = problem.skipping_history()

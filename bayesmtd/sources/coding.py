@@ -12,7 +12,7 @@ from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_of, static_columns
 from bayesmtd.data.design import Design, Factor
-from bayesmtd.data.groups import NEW_GROUP, groups_in, places_among
+from bayesmtd.data.groups import NEW_GROUP, places_among
 from bayesmtd.data.states import MISSING, codes_in, label_index, labels_in, own_states
 from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.errors import DataError, listing, show
@@ -33,6 +33,9 @@ class Inputs:
     units: Ints
     groups: Ints
 
+    def take(self, rows: Ints) -> "Inputs":
+        return Inputs(self.codes[rows], self.x[rows], self.units[rows], self.groups)
+
 
 @dataclass(frozen=True, eq=False)
 class CodedSources:
@@ -42,7 +45,7 @@ class CodedSources:
     placeholders for names, and match those of data by position.
     """
 
-    reading: Sources
+    sources: Sources
     series: pd.Index
     states: pd.Index
     has: Bools
@@ -53,30 +56,27 @@ class CodedSources:
     named: bool = True
 
     @classmethod
-    def of_data(cls, reading: Sources, data: Data) -> "CodedSources":
+    def of_data(cls, sources: Sources, data: Data) -> "CodedSources":
         own = [own_states(data.only(name)) for name in data.columns]
         # The series with the most states leads, so that its order holds for any whose states are among its own.
         states = label_index(dict.fromkeys(state for index in sorted(own, key=len, reverse=True) for state in index))
         return cls(
-            reading,
+            sources,
             pd.Index(data.columns),
             states,
-            np.array([[state in set(index) for state in states] for index in own]),
-            tuple(Factor.of(parts, data) for parts in reading.factors),
-            None if reading.formula is None else Design.of(reading.formula, data),
-            pd.Index([]) if reading.groups is None else groups_in(data, reading.groups),
-            static_columns(reading.columns, data),
+            np.array([[state in labels for state in states] for labels in map(set, own)]),
+            tuple(Factor.of(parts, data) for parts in sources.factors),
+            None if sources.formula is None else Design.of(sources.formula, data),
+            static=static_columns(sources.columns, data),
         )
 
     @classmethod
-    def of_params(cls, reading: Sources, params: Any, states: pd.Index | None, data: Data | None) -> "CodedSources":
+    def of_params(cls, sources: Sources, params: Any, states: pd.Index | None, data: Data | None) -> "CodedSources":
         """The labels that a user's parameters carry. Those that they lack come from ``data``, or are numbers."""
-        if not isinstance(params, Mapping):
-            raise DataError("params must map the model's variables to their values, as a dict or estimate.params does.")
         states = given.labelled_states(params) if states is None else states
-        series, named = _series_of(reading, params, data)
+        series, named = _series_of(sources, params, data)
         if states is None and data is not None and data.columns:
-            own = cls.of_data(replace(reading, factors=(), formula=None, groups=None), data)
+            own = cls.of_data(replace(sources, factors=(), formula=None), data)
             states, has = own.states, own.has
         else:
             states = given.states_of(params) if states is None else states
@@ -84,15 +84,15 @@ class CodedSources:
         if "has_state" in params:
             coords = {"series": series, "to_state": states}
             has = given.aligned(params["has_state"], "has_state", tuple(coords), coords) > 0
-        levels = given.labels_among(params, "level", ("covariate_transition", "transition")[: 2 - bool(reading.lags)])
-        if reading.factors and levels is None and data is None:
+        levels = given.labels_among(params, "level", ("covariate_transition", "transition")[: 2 - bool(sources.lags)])
+        if sources.factors and levels is None and data is None:
             raise DataError("The covariates' rows need labels, such as 'gender=1'. Give them as a DataFrame's index.")
         factors = [
             Factor.among(parts, levels) if levels is not None or data is None else Factor.of(parts, data)
-            for parts in reading.factors
+            for parts in sources.factors
         ]
-        design = None if reading.formula is None else Design(reading.formula, _covariates_of(params))
-        return cls(reading, series, states, has, tuple(factors), design, _groups_of(reading, params, data), named=named)
+        design = None if sources.formula is None else Design(sources.formula, _covariates_of(params))
+        return cls(sources, series, states, has, tuple(factors), design, named=named)
 
     @property
     def is_ragged(self) -> bool:
@@ -105,8 +105,12 @@ class CodedSources:
 
     @cached_property
     def n_state_sources(self) -> int:
-        around = self.reading.neighbourhood
-        return len(self.reading.lags) * len(self.series) if around is None else len(around.offsets)
+        around = self.sources.neighbourhood
+        return len(self.sources.lags) * len(self.series) if around is None else len(around.offsets)
+
+    @property
+    def n_sources(self) -> int:
+        return self.n_state_sources + len(self.factors)
 
     @cached_property
     def source_columns(self) -> Ints:
@@ -116,7 +120,7 @@ class CodedSources:
 
     @cached_property
     def source_lags(self) -> Ints:
-        lags = np.repeat(self.reading.lags, len(self.series)).astype(np.int64)
+        lags = np.repeat(self.sources.lags, len(self.series)).astype(np.int64)
         return np.append(lags, np.zeros(len(self.source_columns) - len(lags), dtype=np.int64))
 
     @cached_property
@@ -131,8 +135,8 @@ class CodedSources:
     @cached_property
     def origins(self) -> pd.Index:
         """For each component, the series, covariate or neighbour that it reads."""
-        around = self.reading.neighbourhood
-        own = [*self.series] * len(self.reading.lags) if around is None else around.labels
+        around = self.sources.neighbourhood
+        own = [*self.series] * len(self.sources.lags) if around is None else around.labels
         return pd.Index([*own, *(factor.name for factor in self.factors)])
 
     @cached_property
@@ -154,7 +158,7 @@ class CodedSources:
         return {
             "series": self.series,
             "component": self.components,
-            "lag": pd.Index(self.reading.lags),
+            "lag": pd.Index(self.sources.lags),
             "from_state": self.states,
             "to_state": self.states,
             "level": pd.Index([level for factor in self.factors for level in factor.levels]),
@@ -164,7 +168,7 @@ class CodedSources:
 
     def source_rows(self, data: Data, rows: Ints) -> Ints:
         """For each of ``rows`` and each source, the row that it reads."""
-        around = self.reading.neighbourhood
+        around = self.sources.neighbourhood
         return rows[:, None] - self.source_lags if around is None else np.column_stack([around.rows(data)[rows], rows])
 
     def responses(self, data: Data) -> Ints:
@@ -182,7 +186,7 @@ class CodedSources:
         return Inputs(np.column_stack(columns).astype(np.int32, order="C"), np.ascontiguousarray(x), *self._units(data))
 
     def _response_names(self, data: Data) -> list[str]:
-        self.reading.check_series(data)
+        self.sources.check_series(data)
         if set(data.columns) == set(self.series):
             return list(self.series)
         if len(data.columns) == len(self.series) and (len(self.series) == 1 or not self.named):
@@ -194,21 +198,21 @@ class CodedSources:
 
     def _units(self, data: Data) -> tuple[Ints, Ints]:
         """A sequence with no group is a new group of its own."""
-        if self.reading.groups is None:
+        if self.sources.groups is None:
             return np.zeros(len(data), dtype=np.int64), np.zeros(1, dtype=np.int64)
-        codes, labels = labels_in(column_of(data, self.reading.groups))
+        codes, labels = labels_in(column_of(data, self.sources.groups))
         known = np.append(places_among(labels, self.groups), np.full(len(data.ids), NEW_GROUP))
         kinds = np.where(codes == MISSING, len(labels) + data.sequence_of(np.arange(len(data))), codes)
         used, units = np.unique(kinds, return_inverse=True)
         return units.astype(np.int64), known[used]
 
 
-def _series_of(reading: Sources, params: Mapping[Any, Any], data: Data | None) -> tuple[pd.Index, bool]:
+def _series_of(sources: Sources, params: Mapping[Any, Any], data: Data | None) -> tuple[pd.Index, bool]:
     if data is not None and data.columns:
         return pd.Index(data.columns), True
     weights = params.get("weights", [])
-    if reading.series == "one" or given.as_floats(weights, "weights").ndim < 2:
-        if reading.series == "several":
+    if sources.series == "one" or given.as_floats(weights, "weights").ndim < 2:
+        if sources.series == "several":
             raise DataError("params needs 'weights', with a row for each series and a column for each component.")
         return pd.Index([DEFAULT_NAME]), False
     labels = given.labels_of(weights, "series")
@@ -220,12 +224,3 @@ def _covariates_of(params: Mapping[Any, Any]) -> pd.Index:
     if labels is not None or "coefficient" not in params:
         return pd.Index([]) if labels is None else labels
     return pd.RangeIndex(np.atleast_2d(given.as_floats(params["coefficient"], "coefficient")).shape[-2])
-
-
-def _groups_of(reading: Sources, params: Mapping[Any, Any], data: Data | None) -> pd.Index:
-    labels = given.labels_among(params, "group", ["group_transition", "group_weights"])
-    if labels is not None or reading.groups is None or "group_transition" not in params:
-        return pd.Index([]) if labels is None else labels
-    if data is not None and data.columns:
-        return groups_in(data, reading.groups)
-    return pd.RangeIndex(len(params["group_transition"]))

@@ -1,7 +1,8 @@
 """What each component of a mixture looks at, and which row of the table that selects."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class ContextTree:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Lookup:
     """A component that reads the states at ``lags``, and owns or shares the rows from ``first_row`` on."""
 
     lags: tuple[int, ...]
@@ -61,24 +62,48 @@ def all_contexts(depth: int, n_states: int) -> Ints:
     return np.arange(n_states**depth)[:, None] // n_states ** np.arange(depth) % n_states
 
 
-def plant(sources: Sequence[Source], exceptions: Source | None = None) -> Forest:
-    """The sources as the arrays that the kernels walk. Sources that share a tree store it once."""
-    roots: dict[ContextTree, int] = {}
-    children, n_nodes = [], 0
-    for source in (*sources, *([exceptions] if exceptions else [])):
-        if source.tree not in roots:
-            roots[source.tree] = n_nodes
-            children.append(np.where(source.tree.children == NONE, NONE, source.tree.children + n_nodes))
-            n_nodes += len(source.tree.node_rows)
-    lags = np.zeros((len(sources), max(len(source.lags) for source in sources)), dtype=np.int64)
-    for g, source in enumerate(sources):
-        lags[g, : len(source.lags)] = source.lags
-    return Forest(
-        children=np.concatenate(children).astype(np.int32),
-        node_rows=np.concatenate([tree.node_rows for tree in roots]),
-        roots=np.array([roots[source.tree] for source in sources], dtype=np.int64),
-        offsets=np.array([source.first_row for source in sources], dtype=np.int64),
-        lags=lags,
-        exceptions=roots[exceptions.tree] if exceptions else NONE,
-        exception_depth=len(exceptions.lags) if exceptions else 0,
-    )
+@dataclass(frozen=True, eq=False)
+class Contexts:
+    """A lookup for each component. For the histories in ``exceptions``, all read one row of their own."""
+
+    lookups: Sequence[Lookup]
+    exceptions: Lookup | None = None
+
+    @classmethod
+    def of_lags(cls, lags: Iterable[int], n_states: int, shared: bool = True) -> "Contexts":
+        tree = ContextTree.complete(1, n_states)
+        return cls([Lookup((int(lag),), tree, 0 if shared else g * n_states) for g, lag in enumerate(lags)])
+
+    @property
+    def _readers(self) -> list[Lookup]:
+        return [*self.lookups, *([self.exceptions] if self.exceptions else [])]
+
+    @cached_property
+    def lags(self) -> tuple[int, ...]:
+        return tuple(sorted({lag for lookup in self._readers for lag in lookup.lags}))
+
+    @property
+    def are_single_lags(self) -> bool:
+        return self.exceptions is None and all(lookup.is_one_lag for lookup in self.lookups)
+
+    @cached_property
+    def forest(self) -> Forest:
+        """As the arrays that the kernels walk. Lookups that share a tree store it once."""
+        roots: dict[ContextTree, int] = {}
+        children, n_nodes, exceptions = [], 0, self.exceptions
+        for tree in dict.fromkeys(lookup.tree for lookup in self._readers):
+            roots[tree] = n_nodes
+            children.append(np.where(tree.children == NONE, NONE, tree.children + n_nodes))
+            n_nodes += len(tree.node_rows)
+        lags = np.zeros((len(self.lookups), max(len(lookup.lags) for lookup in self.lookups)), dtype=np.int64)
+        for g, lookup in enumerate(self.lookups):
+            lags[g, : len(lookup.lags)] = lookup.lags
+        return Forest(
+            children=np.concatenate(children).astype(np.int32),
+            node_rows=np.concatenate([tree.node_rows for tree in roots]),
+            roots=np.array([roots[lookup.tree] for lookup in self.lookups], dtype=np.int64),
+            offsets=np.array([lookup.first_row for lookup in self.lookups], dtype=np.int64),
+            lags=lags,
+            exceptions=roots[exceptions.tree] if exceptions else NONE,
+            exception_depth=len(exceptions.lags) if exceptions else 0,
+        )

@@ -4,7 +4,7 @@ A history is a tuple of state codes from the most recent back. A context is the 
 The longest history that matches the past decides.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ type Context = tuple[History, ...]
 ANY_OTHER = "(other)"
 _EITHER = " or "
 _FORMS = "A context is a list of states, oldest first, or text such as 'a>b'; 'a>b or b>b' share one row."
+
+
+# As a user names one: text such as "a>b", a list of states, or a list of such lists that share a row.
+type ContextLike = Hashable | Sequence[Hashable] | Sequence[Sequence[Hashable]]
 
 
 def frozen_contexts(contexts: Any) -> tuple[tuple[tuple[Any, ...], ...], ...]:

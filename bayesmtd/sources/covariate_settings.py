@@ -1,6 +1,6 @@
 """The covariates at which a user asks for transition matrices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,9 @@ class CovariateSettings:
     index: pd.Index | None
 
 
-def cases(scheme: CodedSources, values: Any) -> CovariateSettings:
-    reading, series = scheme.reading, list(scheme.series) * (len(scheme.series) > 1)
-    names = list(dict.fromkeys([*reading.columns, *(covariate.name for covariate in reading.covariates), *series]))
+def settings_of(coded: CodedSources, values: Any) -> CovariateSettings:
+    sources, series = coded.sources, list(coded.series) * (len(coded.series) > 1)
+    names = list(dict.fromkeys([*sources.columns, *(covariate.name for covariate in sources.covariates), *series]))
     supplied = given_columns(values, names)
     chosen = {name: supplied[own] for name in names if (own := own_spelling(name, supplied))}
     varying = {name: column for name, column in chosen.items() if isinstance(column, pd.Series)}
@@ -37,28 +37,27 @@ def cases(scheme: CodedSources, values: Any) -> CovariateSettings:
     if table.isna().any(axis=None):
         raise DataError(f"A value of {listing(table.columns[table.isna().any()])} is missing. Fill it in.")
 
-    data = _as_sequences(scheme, table)
-    inputs, last = scheme.inputs(data), data.bounds[1:] - 1
-    inputs = replace(inputs, codes=inputs.codes[last], x=inputs.x[last], units=inputs.units[last])
-    sources = inputs.codes[:, None, scheme.source_columns]
+    data = _as_sequences(coded, table)
+    inputs = coded.inputs(data).take(data.bounds[1:] - 1)
+    levels = inputs.codes[:, None, coded.source_columns]
     index = None
     if varying:
         index = (
             pd.MultiIndex.from_frame(table[list(varying)]) if len(varying) > 1 else pd.Index(table[next(iter(varying))])
         )
-    if not scheme.n_state_sources:
-        return CovariateSettings(inputs, sources, None, index)
-    free = np.flatnonzero(_shared_states(scheme, inputs.codes[0, : len(scheme.series)] == MISSING))
-    return CovariateSettings(inputs, np.where(sources == MISSING, free[:, None], sources), scheme.states[free], index)
+    if not coded.n_state_sources:
+        return CovariateSettings(inputs, levels, None, index)
+    free = np.flatnonzero(_shared_states(coded, inputs.codes[0, : len(coded.series)] == MISSING))
+    return CovariateSettings(inputs, np.where(levels == MISSING, free[:, None], levels), coded.states[free], index)
 
 
-def _as_sequences(scheme: CodedSources, table: pd.DataFrame) -> Data:
+def _as_sequences(coded: CodedSources, table: pd.DataFrame) -> Data:
     """Each case as a short sequence. A lagged covariate takes its column's value, unless it has one of its own."""
-    reading, length = scheme.reading, scheme.reading.depth + 1
+    sources, length = coded.sources, coded.sources.depth + 1
     frame = (
-        table.reindex(columns=[*scheme.series, *reading.columns]).loc[table.index.repeat(length)].reset_index(drop=True)
+        table.reindex(columns=[*coded.series, *sources.columns]).loc[table.index.repeat(length)].reset_index(drop=True)
     )
-    for covariate in reading.covariates:
+    for covariate in sources.covariates:
         if covariate.lag and covariate.name in table:
             frame[covariate.column] = frame[covariate.column].astype(object)
             frame.loc[length - 1 - covariate.lag :: length, covariate.column] = table[covariate.name].to_numpy()
@@ -68,16 +67,16 @@ def _as_sequences(scheme: CodedSources, table: pd.DataFrame) -> Data:
                 f"transition_at({{{covariate.name!r}: ...}})."
             )
     bounds = np.arange(len(table) + 1) * length
-    return Data(frame, tuple(scheme.series), bounds, table.index, np.ones(len(table), dtype=np.int64))
+    return Data(frame, tuple(coded.series), bounds, table.index, np.ones(len(table), dtype=np.int64))
 
 
-def _shared_states(scheme: CodedSources, is_free: Any) -> Any:
+def _shared_states(coded: CodedSources, is_free: Any) -> Any:
     if not is_free.any():
         raise DataError("Every series is held, so no from_state is left. Leave one out, or use forecast(1, history).")
-    has = scheme.has[is_free]
+    has = coded.has[is_free]
     if (has != has[0]).any():
         raise DataError(
-            f"The series {listing(scheme.series[is_free])} have different states, so they cannot all be in one "
-            f"from_state. Hold all but one, as in transition_at({{{scheme.series[is_free][-1]!r}: ...}})."
+            f"The series {listing(coded.series[is_free])} have different states, so they cannot all be in one "
+            f"from_state. Hold all but one, as in transition_at({{{coded.series[is_free][-1]!r}: ...}})."
         )
     return has[0]

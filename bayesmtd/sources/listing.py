@@ -1,26 +1,37 @@
 """What a model reads of the data, and so which observations it can score."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from bayesmtd.arrays import Bools, Ints
+from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate, with_covariates
 from bayesmtd.data.formulas import Formula
-from bayesmtd.data.neighbours import ABSENT, Neighbourhood
+from bayesmtd.data.neighbours import ABSENT, DEFAULT_COORDS, Neighbourhood
 from bayesmtd.data.terms import Terms, checked_condition, report_unused
 from bayesmtd.errors import DataError, counted, listing, show, warn
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """The sources of a next state are each series at each of ``lags``, or its neighbours; and then the ``factors``.
+    """The sources of a next value are each series at each of ``lags``, or its neighbours; and then the ``factors``.
 
-    The columns of ``formula`` act within the components, and ``groups`` names the column that selects parameters.
+    Attributes
+    ----------
+    formula, dynamic_formula
+        Their columns act within the components, or enter a recursion.
+    groups, group_scale
+        The column that selects parameters, and the prior median of their deviation between groups.
+    response, as_recorded
+        The kind of value, and what rounds or censors measurements around zero as the model expects them.
+    needs_order
+        Whether a term depends on more than a window of values, so that a table of patterns will not do.
+    fills_gaps
+        Whether a term that lacks a lag is kept.
     """
 
     label: str
@@ -29,15 +40,19 @@ class Sources:
     neighbourhood: Neighbourhood | None = None
     factors: Sequence[Sequence[Covariate]] = ()
     formula: Formula | None = None
+    dynamic_formula: Formula | None = None
     groups: str | None = None
+    group_scale: float | None = None
+    response: Literal["states", "counts", "measurements"] = "states"
+    as_recorded: Callable[[Floats], Floats] = np.asarray
+    needs_order: bool = False
+    fills_gaps: bool = False
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
-        """Those of the factors and the formula."""
-        named = [part for parts in self.factors for part in parts] + list(
-            self.formula.covariates if self.formula else ()
-        )
-        return tuple(dict.fromkeys(named))
+        """Those of the factors and the formulas."""
+        formulas = [own.covariates for own in (self.dynamic_formula, self.formula) if own is not None]
+        return tuple(dict.fromkeys(part for parts in (*self.factors, *formulas) for part in parts))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -55,8 +70,28 @@ class Sources:
         """The largest lag of a series or a covariate."""
         return max([self.memory, *(covariate.lag for covariate in self.covariates)])
 
+    @property
+    def other_columns(self) -> tuple[str, ...]:
+        """All that are read besides the responses."""
+        around = self.neighbourhood
+        return tuple(around.coords or DEFAULT_COORDS) if around and around.is_lattice else self.columns
+
+    @property
+    def takes_several(self) -> bool:
+        return self.series != "one"
+
+    @property
+    def is_own_past(self) -> bool:
+        """Whether there is one series, and nothing else is read."""
+        return not (self.takes_several or self.columns or self.neighbourhood)
+
+    @property
+    def can_count(self) -> bool:
+        """Whether the likelihood needs no more than the counts of windows of values."""
+        return self.is_own_past and self.response != "measurements" and not (self.needs_order or self.fills_gaps)
+
     def check_series(self, data: Data) -> None:
-        if data.pattern_order is not None:
+        if data.pattern_order is not None and (self.needs_order or not self.is_own_past):
             raise DataError(f"{self.label} needs the series itself, not a table of patterns.")
         if self.series == "one":
             _ = data.response
@@ -67,11 +102,12 @@ class Sources:
             )
 
     def terms(self, data: Data, condition_on: int | None) -> Terms:
+        """The rows after the first ``condition_on`` of each sequence that have their value and all their sources."""
         self.check_series(data)
-        condition_on = checked_condition(data, self.depth, condition_on, needs_lags=True)
+        condition_on = checked_condition(data, self.depth, condition_on, needs_lags=not self.fills_gaps)
         present = self._present(data)
         rows = np.flatnonzero(present & (data.positions >= condition_on))
-        for lag in self.lags:
+        for lag in () if self.fills_gaps or present.all() else self.lags:
             rows = rows[present[rows - lag]]
         if self.neighbourhood is not None:
             return Terms(data, _surrounded(self.neighbourhood.rows(data), present, rows), condition_on)

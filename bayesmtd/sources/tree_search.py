@@ -4,9 +4,10 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.patterns import count_patterns
-from bayesmtd.data.states import Coded
+from bayesmtd.data.states import Coded, encode
 from bayesmtd.data.terms import Terms
-from bayesmtd.sources.contexts import Context, History
+from bayesmtd.sources.contexts import Context, History, restored
+from bayesmtd.sources.known import Known
 
 
 def best_contexts(coded: Coded, terms: Terms, max_order: int) -> list[Context]:
@@ -53,3 +54,11 @@ def _logliks(node: Ints, following: Ints, counts: Floats, m: int) -> Floats:
     cells, cell = np.unique(node * m + following, return_inverse=True)
     in_cell, in_node = np.bincount(cell, counts), np.bincount(node, counts)
     return np.bincount(cells // m, in_cell * np.log(in_cell / in_node[cells // m])).astype(np.float64)
+
+
+def found_contexts(known: Known, depth: int) -> list[Context]:
+    """Those of the terms to fit, or the ones that a saved fit found."""
+    if known.choices is not None:
+        return restored(known.choices)
+    assert known.terms is not None
+    return best_contexts(encode(known.terms.data, known.coded.states), known.terms, depth)

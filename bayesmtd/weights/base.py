@@ -38,7 +38,13 @@ class Placement:
 
 @dataclass(frozen=True, repr=False)
 class WeightPrior(Spec, ABC):
-    """Base class of the priors on mixture weights."""
+    """The base class of the priors on mixture weights.
+
+    Examples
+    --------
+    >>> isinstance(bm.MTD(2, weights="sparse").weights, bm.weights.WeightPrior)
+    True
+    """
 
     @abstractmethod
     def _describe(self) -> str:
@@ -64,6 +70,22 @@ class FreePrior(WeightPrior):
     @abstractmethod
     def _free_values(self, name: str, weights: Floats, table: Floats) -> Params:
         """Values of the variables behind `_variable` that give these weights, or weights near them."""
+
+
+def prior_text(prior: WeightPrior) -> str:
+    return prior._describe()
+
+
+def prior_shapes(prior: FreePrior, size: int, for_mode: bool = False) -> Floats:
+    return prior._mode_shapes(size) if for_mode else prior._shapes(size)
+
+
+def prior_variable(prior: FreePrior, place: Placement) -> Tensor:
+    return prior._variable(place)
+
+
+def prior_free_values(prior: FreePrior, name: str, weights: Floats, table: Floats) -> Params:
+    return prior._free_values(name, weights, table)
 
 
 def checked_number(value: Any, name: str, above: float = 0.0) -> float:

@@ -64,9 +64,30 @@ class DecayPrior(WeightPrior):
         """Coefficients and rates, such that lag ``g`` has the weight ``sum(coefficients * rates ** (g - 1))``."""
 
 
+class Curve:
+    """The formulas of a prior's curve, for the rest of the package. Users see only the prior's fields."""
+
+    def __init__(self, prior: DecayPrior) -> None:
+        self.range, self.decay, self.first = prior._RANGE, prior._decay, prior._first
+        self.log_weights, self.exponentials = prior._log_weights, prior._exponentials
+
+
 @dataclass(frozen=True, repr=False)
 class Geometric(DecayPrior):
-    """``weights[g] = (1 - decay) * decay ** (g - 1)`` (Mehran 1989), with ``1 - decay`` ~ Beta(``a``, ``b``)."""
+    """Weights that fall by a constant factor (Mehran 1989).
+
+    ``weights[g] = (1 - decay) * decay ** (g - 1)``
+
+    Parameters
+    ----------
+    a, b
+        The shapes of the Beta prior on ``1 - decay``.
+
+    Examples
+    --------
+    >>> bm.MTD(np.inf, weights=bm.weights.Geometric(b=3)).label
+    'MTD(inf, weights=Geometric(a=1.0, b=3.0))'
+    """
 
     _FORMULA = "(1 - decay) * decay ** (g - 1), with 1 - decay"
 
@@ -99,7 +120,20 @@ class _HeavyTail(DecayPrior):
 
 @dataclass(frozen=True, repr=False)
 class Power(_HeavyTail):
-    """``weights[g] = g ** -decay - (g + 1) ** -decay`` (Mehran 1989), with ``1 - 2 ** -decay`` ~ Beta(``a``, ``b``)."""
+    """Weights that fall as a power of the lag (Mehran 1989).
+
+    ``weights[g] = g ** -decay - (g + 1) ** -decay``
+
+    Parameters
+    ----------
+    a, b
+        The shapes of the Beta prior on ``1 - 2 ** -decay``.
+
+    Examples
+    --------
+    >>> bm.MTD(24, weights=bm.weights.Power()) == bm.MTD(24, weights="power")
+    True
+    """
 
     _FORMULA = "g ** -decay - (g + 1) ** -decay, with 1 - 2 ** -decay"
     _RANGE = (0.0, np.inf)
@@ -121,9 +155,19 @@ class Power(_HeavyTail):
 
 @dataclass(frozen=True, repr=False)
 class Fractional(_HeavyTail):
-    """The weights of fractional differencing (Le, Martin & Raftery 1996), with ``decay`` ~ Beta(``a``, ``b``).
+    """The weights of fractional differencing (Le, Martin & Raftery 1996).
 
     ``weights[g] = decay * (1 - decay) * ... * (g - 1 - decay) / g!``
+
+    Parameters
+    ----------
+    a, b
+        The shapes of the Beta prior on ``decay``.
+
+    Examples
+    --------
+    >>> bm.MTD(24, weights=bm.weights.Fractional()) == bm.MTD(24, weights="fractional")
+    True
     """
 
     _FORMULA = "decay * (1 - decay) * ... * (g - 1 - decay) / g!, with decay"

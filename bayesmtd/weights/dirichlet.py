@@ -38,6 +38,11 @@ class Dirichlet(_AnyDirichlet):
     concentration
         One positive number, or one for each lag, lag 1 first. 1 is flat. Each acts like that many
         observations credited to its lag.
+
+    Examples
+    --------
+    >>> bm.MTD(2, weights=bm.weights.Dirichlet([5, 1])).label
+    'MTD(2, weights=Dirichlet(concentration=[5.0, 1.0]))'
     """
 
     concentration: ArrayLike = 1.0
@@ -71,6 +76,11 @@ class DecayingDirichlet(_AnyDirichlet):
         The sum of the shapes: how many observations the prior is worth.
     a, b
         A larger ``b`` makes the mean fall faster.
+
+    Examples
+    --------
+    >>> bm.MTD(6, weights=bm.weights.DecayingDirichlet()) == bm.MTD(6, weights="decaying")
+    True
     """
 
     total: float = 5.0

@@ -24,6 +24,11 @@ class Signed(FreePrior):
 
     ``weights = (1 + N) * positive - N * negative``. Both parts are flat on the simplex, and ``N`` is uniform
     from 0 to the largest value that the transition matrix allows.
+
+    Examples
+    --------
+    >>> bm.MTD(6, weights=bm.weights.Signed()) == bm.MTD(6, weights="signed")
+    True
     """
 
     def _describe(self) -> str:

@@ -49,6 +49,11 @@ class SDM(_SparsePrior):
         The shape of the Dirichlet; by default one over the number of lags.
     beta
         Above 1. One lag is credited with this many more observations; by default the square root of their number.
+
+    Examples
+    --------
+    >>> bm.MTD(6, weights=bm.weights.SDM()) == bm.MTD(6, weights="sdm")
+    True
     """
 
     beta: float | None = None
@@ -79,6 +84,11 @@ class SBM(_SparsePrior):
         Beta(``eta``, 1), nearly all.
     eta
         A skipped lag keeps a share of about ``1 / eta``.
+
+    Examples
+    --------
+    >>> bm.MTD(6, weights=bm.weights.SBM()) == bm.MTD(6, weights="sbm")
+    True
     """
 
     skip: float = 0.5

@@ -17,6 +17,11 @@ class StickBreaking(FreePrior):
     ----------
     alpha
         The prior mean of each weight is ``alpha / (1 + alpha)`` times that of the one before.
+
+    Examples
+    --------
+    >>> bm.MTD(6, weights=bm.weights.StickBreaking()) == bm.MTD(6, weights="stick-breaking")
+    True
     """
 
     alpha: float = 1.0

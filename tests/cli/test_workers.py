@@ -30,7 +30,7 @@ if __name__ == "__main__":
     # A test run in the background inherits an ignored SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.exit(main("compare y.csv --models markovchain --max-order 5 --criterion bic --jobs 2".split()))
-bm.MarkovChain._problem = stay
+bm.MarkovChain._parameters = stay
 """
 
 

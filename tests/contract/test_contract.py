@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 import bayesmtd as bm
-from bayesmtd.families.gradient_problem import GradientProblem
+from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import Unconstrainer, flatten
+from bayesmtd.parts import parts_of, sources_of
 from case_studies.lomax import Lomax
 from tests.contract.plain import plain_loglik
 from tests.helpers import INTERPRETED, UNOPTIMISED, assert_the_summary_follows_the_axes, ignoring
@@ -46,7 +47,7 @@ class Trial:
 
     @property
     def covariates(self):
-        return self.frame.iloc[:3, len(self.data.columns) :] if self.model._other_columns else None
+        return self.frame.iloc[:3, len(self.data.columns) :] if sources_of(self.model).other_columns else None
 
     @property
     def states(self):
@@ -58,15 +59,18 @@ def trial(request):
     study = study_of(request.param)
     model, design = study.model, study.terms.data
     with ignoring():
-        others = design.frame[list(model._other_columns)] if model._other_columns else None
-        states, prior = model._problem(study.terms).states, model.prior_predictive(design, 5, random_seed=3).prior
+        others = design.frame[list(sources_of(model).other_columns)] if sources_of(model).other_columns else None
+        states, prior = (
+            parts_of(model).problem(study.terms).states,
+            model.prior_predictive(design, 5, random_seed=3).prior,
+        )
         for number in prior["draw"]:
             truth = prior.to_dataset().isel(chain=0, draw=number)
             frame = pd.DataFrame(model.simulate(len(design), truth, 3, states=states, covariates=others))
             # Some draws of a prior make a series that never moves.
             if frame.iloc[10:].nunique().min() > 1:
                 break
-        frame.columns = [*design.columns, *model._other_columns]
+        frame.columns = [*design.columns, *sources_of(model).other_columns]
         data = bm.read(frame, list(design.columns))
         return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
 
@@ -85,7 +89,7 @@ def test_every_public_model_and_prior_is_in_the_list():
 def test_the_likelihood_is_the_plain_models(trial):
     draw = trial.draw()
     numbers = trial.frame.astype(
-        dict.fromkeys(trial.data.columns, float if trial.model._response_kind == "measurements" else int)
+        dict.fromkeys(trial.data.columns, float if sources_of(trial.model).response == "measurements" else int)
     )
     names = {*trial.fit._problem.dims, "first_weight"} & set(draw)
     expected = plain_loglik(trial.model, numbers, {name: draw[name].to_numpy() for name in names})

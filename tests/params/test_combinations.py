@@ -15,6 +15,7 @@ from bayesmtd.params.blocks import tensor_maker
 from bayesmtd.params.refusals import Refused
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
+from bayesmtd.parts import parts_of, problem_to_fit, sources_of
 from bayesmtd.weights.names import SHORT_NAMES
 from tests.helpers import QUICK, UNOPTIMISED, draws_of, ignoring, random_series
 
@@ -101,7 +102,7 @@ def test_a_curve_is_recovered_and_counts_as_one_parameter(model, params):
     estimate, free = model.mle(y), dataclasses.replace(model, weights="dirichlet")
     table = estimate.summary().filter(like="decay", axis=0)
     assert (np.abs(table["estimate"] - params["decay"]) < 3.5 * table["se"]).all()
-    assert estimate.dimension == free._bind(y, None).dimension - len(table) * (model.order - 2)
+    assert estimate.dimension == problem_to_fit(free, y, None).dimension - len(table) * (model.order - 2)
     without_curve = {name: value for name, value in estimate.params.items() if name != "decay"}
     assert free.loglik(y, without_curve) == pytest.approx(estimate.loglik)
 
@@ -190,8 +191,8 @@ def test_a_simulation_follows_the_group_of_each_step():
 def test_the_maximum_of_groups_is_that_of_their_own_terms(model):
     data = bm.read(FRAME, "x" if isinstance(model, bm.GMTD) else "y")
     estimate, plain = model.mle(data), dataclasses.replace(model, groups=None)
-    terms, total = plain._terms(data, None), 0.0
-    whole = plain._problem(terms)
+    terms, total = sources_of(plain).terms(data, None), 0.0
+    whole = parts_of(plain).problem(terms)
     for group in "ab":
         own = dataclasses.replace(terms, rows=terms.rows[FRAME["g"].to_numpy()[terms.rows] == group])
         total += whole.held_out(own).maximize("mle", False).loglik

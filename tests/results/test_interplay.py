@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.parts import problem_to_fit
 from tests.conditional_cases import data
 from tests.helpers import INTERPRETED, QUICK, UNOPTIMISED, S, ignoring, random_series
 from tests.hidden_cases import series
@@ -54,7 +55,7 @@ def test_the_free_variables_are_relabelled_with_the_reported_ones(model):
     from bayesmtd.inference.sampling import sample_prior
 
     y = np.random.default_rng(0).normal(size=60)
-    problem = model._bind(y, None)
+    problem = problem_to_fit(model, y, None)
     draws = sample_prior(problem, 12, np.random.default_rng(0))[0]
     moved, built = problem.relabelled(draws, problem.modes(False)[0]), model.build(y)
     assert (moved["sigma"] != draws["sigma"]).any()

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import bayesmtd as bm
+from bayesmtd.parts import problem_to_fit
 from tests.helpers import QUICK, ignoring, random_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning")
@@ -64,7 +65,7 @@ def test_the_dimension_is_the_rank_of_the_scores(model, responses):
     """The number of directions in which the terms' log-likelihoods move, at a point inside the space."""
     from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
 
-    problem = model._bind(bm.read(FRAME, responses), None)
+    problem = problem_to_fit(model, bm.read(FRAME, responses), None)
     built = problem.pymc_model("total")
     parts = Unconstrainer(built)(problem.start_near(problem.modes(False)[0], np.random.default_rng(0)))
     point, shapes = flatten(parts), [part.shape for part in parts]

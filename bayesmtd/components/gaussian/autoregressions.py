@@ -1,0 +1,263 @@
+"""The components of GMTD, MAR and HMTD: autoregressions with coefficients of their own."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
+from bayesmtd.components.gaussian.base import SIGMA_LOG_SD, GaussianPrior, Gaussians
+from bayesmtd.components.gaussian.coefficients import Affine, Autoregressor, Coefficients
+from bayesmtd.components.gaussian.laws import Slots
+from bayesmtd.components.gaussian.starts import Regressions, allocations
+from bayesmtd.data.terms import values_so_far
+from bayesmtd.errors import DataError
+from bayesmtd.inference import relabelling
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Block, Exponential, LogNormal, StandardNormal, ToTensor
+from bayesmtd.sources.known import Known
+
+ABSENT = -1
+LEAST_NU = 2.0
+WIDE_FACTOR = 5.0
+NU_MEDIAN, NU_LOG_SD = 10.0, 1.0
+# A Student-t with a thousand degrees of freedom is a normal.
+_MOST_NU_RATIO = 100.0
+_MOST_START_TERMS = 5000
+
+
+class Autoregressions(Gaussians):
+    """``slopes_of`` names the variables that hold the slopes. Each has its components: one for a row, or one a lag.
+
+    The blocks are the coefficients, sigma less its floor, the free arch, and nu less 2.
+    """
+
+    def __init__(
+        self,
+        lags: tuple[int, ...],
+        labels: pd.Index,
+        parts: Sequence[Autoregressor],
+        slopes_of: Mapping[str, Ints],
+        *,
+        prior: GaussianPrior,
+        known: Known,
+        step: float,
+        student_t: bool,
+        variance: Literal["squares", "deviations"] = "squares",
+    ) -> None:
+        super().__init__(lags, labels, step, prior, known)
+        self.parts, self.variance = parts, variance
+        slope_slots = _table([(k, place) for k, part in enumerate(parts) for place in part.places], 2)
+        arch_slots = _table(
+            [
+                (k, place, part.n_squares * (variance == "deviations"))
+                for k, part in enumerate(parts)
+                for place in range(part.n_squares)
+            ],
+            3,
+        )
+        self.slots = Slots(slope_slots, arch_slots)
+        self.slope_index = {name: self._index(self.slots.slopes, owners) for name, owners in slopes_of.items()}
+        self.arch_index = self._index(self.slots.arch, np.arange(len(parts))[:, None])
+
+        by_lag = {name: (self.dim, "lag")[-index.ndim :] for name, index in self.slope_index.items()}
+        self.dims = (
+            {"center": ()} if prior.center is not False else {"intercept": (self.dim,)} if parts[0].intercept else {}
+        )
+        self.dims |= by_lag | {"sigma": (self.dim,)}
+        self.dims |= {"arch": (self.dim, "lag")} if len(self.slots.arch) else {}
+        self.dims |= {"nu": (self.dim,)} if student_t else {}
+
+        is_one = np.array([parts[k].unit_root and len(parts[k].places) == 1 for k in self.slots.slopes[:, 0]] + [True])
+        fixed = {name: is_one[index] for name, index in self.slope_index.items()}
+        fixed |= {"arch": self.arch_index == ABSENT, "center": np.array(True)}
+        self.fixed |= {name: mask for name, mask in fixed.items() if name in self.dims}
+
+    def _index(self, slots: Ints, owners: Ints) -> Ints:
+        """The slot of each owner at each lag."""
+        table = np.full((len(self.parts), len(self.lags)), ABSENT)
+        table[slots[:, 0], slots[:, 1]] = np.arange(len(slots))
+        return table[owners, np.arange(len(self.lags))]
+
+    def unpack(self, batch: Params) -> Sequence[Floats]:
+        size = batch_size(batch)
+        # Slopes that no variable holds are those of a random walk.
+        slopes, arch = np.ones((size, len(self.slots.slopes))), np.empty((size, len(self.slots.arch)))
+        for name, index in self.slope_index.items():
+            slopes[:, index[index != ABSENT]] = batch[name][:, index != ABSENT]
+        if "arch" in batch:
+            arch = batch["arch"][:, self.arch_index != ABSENT]
+        intercept = batch.get("intercept", np.zeros_like(batch["sigma"]))
+        if "center" in batch:
+            intercept = batch["center"][:, None] * (1 - slopes @ np.eye(len(self.parts))[self.slots.slopes[:, 0]])
+        return intercept, slopes, batch["sigma"], arch, batch.get("nu", np.empty((size, 0)))
+
+    def valid(self, values: Params) -> Params:
+        given.check_above(values, "sigma", 0)
+        given.check_above(values, "nu", LEAST_NU)
+        if "arch" in values and (values["arch"] < 0).any():
+            raise DataError(f"params['arch'] must not be negative; got {values['arch'].min():g}.")
+        for name, index in (self.slope_index | {"arch": self.arch_index}).items():
+            if name in values and (beyond := np.argwhere((index == ABSENT) & (values[name] != 0))).size:
+                k, place = beyond[0]
+                raise DataError(
+                    f"params[{name!r}] has a value at lag {self.lags[place]} for {self.name_of(k)}, which is "
+                    "beyond its order. Make it zero, or raise the order."
+                )
+        if "ar" in values and self.parts[0].unit_root:
+            values["ar"] = given.summing_to_one(values["ar"], "With a unit root, each component's ar")
+        return values
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        terms = self._known.terms
+        if self.prior.center is not True or terms is None:
+            return {"center": 0.0 if self.prior.center is True else float(self.prior.center)}
+        values, frequencies = values_so_far(self.read(terms.data), terms)
+        return {"center": np.average(values, weights=frequencies)}
+
+    def completed(self, params: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """Rows of unequal length, as for components of unequal order, get zeros after their ends."""
+
+        def padded(row: Any) -> Any:
+            return [*row, *[0.0] * (len(self.lags) - len(row))] if pd.api.types.is_list_like(row) else row
+
+        ragged = [
+            name for name in params if len(self.dims.get(name, ())) > 1 and isinstance(params[name], list | tuple)
+        ]
+        return {**params, **{name: list(map(padded, params[name])) for name in ragged}}
+
+    @cached_property
+    def _level(self) -> tuple[float, float]:
+        """The value around which the components regress, and the prior deviation of their means there."""
+        part, center = self.parts[0], self.prior.center
+        if not part.intercept:
+            return self.scales.mean if center is True else float(center), 0.0
+        if self.prior.level is not None:
+            return self.prior.level[0], self.prior.level[1]
+        return self.scales.mean, WIDE_FACTOR * self.scales.change if part.unit_root else 2 * self.scales.sd
+
+    @property
+    def _sigma_scale(self) -> float:
+        return self.prior.sigma_scale or self.scales.surprise
+
+    @property
+    def _arch_scale(self) -> float:
+        square = self.scales.size**2 if self.variance == "squares" else self.scales.change**2 / 2
+        return self.prior.arch_scale or self.scales.surprise**2 / square
+
+    def settings(self) -> dict[str, Any]:
+        named: dict[str, Any] = {"center": self._level[0]} if "center" in self.dims else {}
+        named |= {"level": self._level} if "intercept" in self.dims else {}
+        named |= {"sigma_scale": self._sigma_scale, "sigma_floor": self.floor}
+        return named | ({"arch_scale": self._arch_scale} if "arch" in self.dims else {})
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return Coefficients.of(self.parts, self.slots.slopes, *self._level, self.prior.ar_scale)
+
+    @cached_property
+    def _arch(self) -> Affine:
+        """Two values deviate equally from their mean, so their coefficients are one parameter."""
+        _, places, windows = self.slots.arch.T
+        first = np.arange(len(places)) - places * (windows == 2)
+        return Affine(np.zeros(len(first)), np.equal.outer(first, np.unique(first)).astype(np.float64))
+
+    @cached_property
+    def _arch_owners(self) -> Ints:
+        return self.slots.arch[self._arch.matrix.argmax(axis=0), 0] if self._arch.matrix.size else np.zeros(0, int)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        owners = np.append(self._coefficients.owners, self._arch_owners)
+        return np.bincount(owners, minlength=len(self.parts)) + 1.0 + ("nu" in self.dims)
+
+    @cached_property
+    def _regressions(self) -> Regressions:
+        rows = self.seen.examples[:: 1 + len(self.seen.examples) // _MOST_START_TERMS]
+        past, own, (owners, places) = (
+            self.seen.values[rows[:, None] - self.lags],
+            self._coefficients,
+            self.slots.slopes.T,
+        )
+        targets, designs = [], []
+        for k in range(len(self.parts)):
+            lagged = past[:, places[owners == k]]
+            targets.append(self.seen.values[rows] - own.intercept.offset[k] - lagged @ own.slopes.offset[owners == k])
+            designs.append((own.intercept.matrix[k] + lagged @ own.slopes.matrix[owners == k])[:, own.owners == k])
+        return Regressions(self.seen.values[rows], past, targets, designs, self.scales.surprise)
+
+    def blocks(self) -> Sequence[Block]:
+        parts = self.parts
+        medians = self._sigma_scale * np.array([WIDE_FACTOR if part.is_wide else 1.0 for part in parts])
+        n_squares = np.array([part.n_squares for part in parts])[self._arch_owners]
+        return (
+            StandardNormal("coefficients", self._regressions.whitening()),
+            LogNormal("sigma_excess", medians, SIGMA_LOG_SD),
+            Exponential("free_arch", self._arch_scale / n_squares),
+            LogNormal("nu_excess", np.full(len(parts) * ("nu" in self.dims), NU_MEDIAN), NU_LOG_SD, _MOST_NU_RATIO),
+        )
+
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+        free, sigma, arch, nu = values
+        own = self._coefficients
+        # A nu of exactly 2 has no variance.
+        return (
+            own.intercept(free, to_tensor),
+            own.slopes(free, to_tensor),
+            sigma + to_tensor(np.array(self.floor)),
+            self._arch(arch, to_tensor),
+            nu + np.nextafter(LEAST_NU, 3),
+        )
+
+    def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+        intercept, slopes, sigma, arch, nu = gradients
+        free = intercept @ self._coefficients.intercept.matrix + slopes @ self._coefficients.slopes.matrix
+        return free, sigma, arch @ self._arch.matrix, nu
+
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+        intercept, slopes, sigma, arch, nu = self.arguments(values, to_tensor, xp)
+        found = {"intercept": intercept, "sigma": sigma, "nu": nu, "center": self._level[0] + 0 * sigma[0]}
+        for name, index in (self.slope_index | {"arch": self.arch_index}).items():
+            if name in self.dims:
+                found[name] = xp.where(index == ABSENT, 0.0, (arch if name == "arch" else slopes)[index])
+        return {name: found[name] for name in self.dims}
+
+    def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
+        _, sigma, arch, nu = (block.value(np.zeros(block.size)) for block in self.blocks())
+        starts = []
+        for shares in allocations(self._regressions, self.scales.grain, rng):
+            free, errors = self._regressions.fit(shares)
+            excess = np.maximum(errors - self.floor, 1e-2 * np.minimum(sigma, self.floor))
+            starts.append((shares.mean(axis=0), [free, excess, arch * rng.exponential(0.3, len(arch)), nu]))
+        return starts
+
+    def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
+        zero_arch = active[self._arch_owners[values[2] == 0]].sum()
+        return int(n_mixing + self._sizes[active].sum() - zero_arch + (self.prior.center is True))
+
+    @property
+    def kinds(self) -> Sequence[Hashable]:
+        by_row = self.dim != "lag" and all(self.dims[name][0] == "component" for name in self.slope_index)
+        return self.parts if by_row else range(len(self.parts))
+
+    def sort_keys(self, params: Params) -> Floats:
+        return params["sigma"]
+
+    def features(self, batch: Params, occupancy: Floats) -> Floats:
+        slopes = batch.get("ar", np.zeros((*batch["sigma"].shape, 0)))
+        level = batch.get("intercept", 0.0) + self._level[0] * (slopes.sum(axis=-1) - 1)
+        singles = np.stack([np.sqrt(occupancy), np.log(batch["sigma"]), level], axis=-1)
+        return np.concatenate([singles, slopes, np.sqrt(batch.get("arch", slopes[..., :0]))], axis=-1)
+
+    def reordered_free(self, draws: Params, order: Ints) -> Params:
+        moved = relabelling.reordered(draws, dict.fromkeys(["sigma_excess", "nu_excess"], ("component",)), order)
+        owners = {"coefficients": self._coefficients.owners, "free_arch": self._arch_owners}
+        return relabelling.reordered_by_owner(moved, owners, order)
+
+
+def _table(rows: list[tuple[int, ...]], width: int) -> Ints:
+    return np.array(rows, dtype=np.int64).reshape(len(rows), width)

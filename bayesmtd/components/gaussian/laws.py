@@ -1,0 +1,119 @@
+"""Gaussian components at given parameters."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params, blocks
+from bayesmtd.components.long_run import Autoregression, LongRun
+from bayesmtd.components.predictive import Predictive, mixture_moments
+from bayesmtd.components.together import Components, Laws
+from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_table, gaussian_terms
+
+_NO_DETAILS = np.empty((0, 0, 0, 0))
+_ANY_COMPONENT = np.empty((0, 0), dtype=np.int64)
+
+
+class Slots(NamedTuple):
+    """Which component reads which lag, for its mean and for its variance, as in `bayesmtd.kernels.gaussian`."""
+
+    slopes: Ints
+    arch: Ints
+
+    def square_forms(self, n_lags: int) -> Floats:
+        """By arch slot and lag, the combination of past values that is squared."""
+        places, (_, own, windows) = np.arange(n_lags), self.arch.T[..., None]
+        return (places == own) - (places < windows) / np.maximum(windows, 1)
+
+
+class GaussianLaws(Laws):
+    """``arguments`` are the kernels', by draw: intercept, slopes, sigma, arch and nu."""
+
+    def __init__(self, components: Components, batch: Params, slots: Slots, arguments: Sequence[Floats]) -> None:
+        super().__init__(components, batch)
+        arrays = [np.array(own, dtype=np.float64, order="C") for own in arguments]
+        self._intercept, self._slopes, self._sigma, self._arch, self._nu = arrays
+        self._parameters = (self.weights, self._intercept, self._slopes, self._sigma, self._arch, self._nu)
+        self._structure: tuple[Any, Any, Any, Any] = (self.lags, *slots, float(self.step))
+        self._slots, self._forms = slots, slots.square_forms(len(self.lags))
+
+    def logliks(self, series: Floats, rows: Ints, details: Floats = _NO_DETAILS) -> Floats:
+        return gaussian_terms(*self._parameters, series, np.array(rows, dtype=np.int64), *self._structure, details)
+
+    def details(self, series: Floats, rows: Ints) -> Floats:
+        """The components' means, scales and responsibilities, each by draw, term and component."""
+        details = np.empty((3, self.size, len(rows), self.weights.shape[1]))
+        self.logliks(series, rows[None], details)
+        return details
+
+    def shares(self, series: Floats, rows: Ints) -> Floats:
+        return self.details(series, rows)[2]
+
+    @property
+    def _noise_variance(self) -> Floats:
+        """In units of the squared scale, by draw and component."""
+        return self._nu / (self._nu - 2) if self._nu.size else np.ones_like(self._sigma)
+
+    def predictive(self, series: Floats, rows: Ints, weights: Floats | None = None) -> Predictive:
+        """``weights`` are by draw, term and component, if they vary."""
+        from scipy.special import ndtr, stdtr
+
+        means, scales, _ = self.details(series, rows)
+        shares = np.broadcast_to(self.weights[:, None] if weights is None else weights, means.shape)
+
+        def cdf(values: Floats, items: Ints) -> Floats:
+            z = (values[:, None] + self.step / 2 - means[:, items]) / scales[:, items]
+            each = stdtr(self._nu[:, None], z) if self._nu.size else ndtr(z)
+            return np.einsum("dik,dik->i", shares[:, items], each) / self.size
+
+        variances = np.square(scales) * self._noise_variance[:, None]
+        return Predictive(*mixture_moments(shares, means, variances), cdf, self.step)
+
+    def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
+        return self.draw_from(_ANY_COMPONENT, series, rows, feeds_back, rng)
+
+    def draw_from(self, components: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
+        """``components`` are by draw and row."""
+        return gaussian_draws(*self._parameters, series, rows, *self._structure, feeds_back, components, rng)
+
+    def log_densities(self, series: Floats, rows: Ints) -> Floats:
+        """By draw, term and component."""
+        each = zip(*self._parameters[1:], strict=True)
+        return np.array([gaussian_table(a, b, c, d, e, series, rows, *self._structure)[2] for a, b, c, d, e in each])
+
+    def recursion(self) -> tuple[Floats, Floats]:
+        owners, places = self._slots.slopes.T
+        slopes = np.zeros((self.size, len(self.lags)))
+        np.add.at(slopes.T, places, (self.weights[:, owners] * self._slopes).T)
+        return (self.weights * self._intercept).sum(axis=1), slopes
+
+    def long_run(self) -> LongRun:
+        recursion, cost = self.recursion(), len(self.lags) * (len(self.lags) + self.weights.shape[1])
+        parts = [self._moments(part, *(own[part] for own in recursion)) for part in blocks(self.size, cost)]
+        return LongRun(*np.concatenate(parts, axis=1))
+
+    def _moments(self, draws: slice, constant: Floats, slopes: Floats) -> Floats:
+        """The shocks' variance is a constant plus a quadratic form in the past, whose variance they cause in turn.
+
+        Second-order stationarity holds exactly when that loop has a gain below one (Nicholls & Quinn 1982).
+        """
+        lags, weights = self.lags, self.weights[draws]
+        autoregression = Autoregression.of(slopes, lags)
+        mean = np.divide(
+            constant, 1 - slopes.sum(axis=1), out=np.full(len(weights), np.nan), where=autoregression.stable
+        )
+        covariance = autoregression.correlations[:, np.abs(lags[:, None] - lags)] * autoregression.gain[:, None, None]
+
+        own = np.zeros((*weights.shape, len(lags)))
+        own[:, *self._slots.slopes.T] = self._slopes[draws]
+        apart, noise = own - slopes[:, None], weights * self._noise_variance[draws]
+        arch = noise[:, self._slots.arch[:, 0]] * self._arch[draws]
+        loop = (weights * ((apart @ covariance) * apart).sum(axis=-1)).sum(axis=1)
+        loop += (arch * ((self._forms @ covariance) * self._forms).sum(axis=-1)).sum(axis=1)
+
+        offsets = self._intercept[draws] + (own.sum(axis=-1) - 1) * mean[:, None]
+        steady = (weights * offsets**2 + noise * self._sigma[draws] ** 2).sum(axis=1)
+        steady += arch @ np.square(self._forms.sum(axis=1)) * mean**2
+        shocks = np.divide(steady, 1 - loop, out=np.full(len(weights), np.nan), where=loop < 1)
+        return np.stack([mean, shocks * autoregression.gain])

@@ -1,0 +1,236 @@
+"""All the components of one mixture, as its problem and its process see them."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
+from bayesmtd.components.long_run import LongRun
+from bayesmtd.components.predictive import Predictive, Simulated
+from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import Method, Mode
+from bayesmtd.params.blocks import Block, ToTensor
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """``examples`` holds a row of ``values`` for each pattern, and ``counts`` its observations.
+
+    ``shares`` gives the responsibilities at some parameters, by pattern and component.
+    """
+
+    terms: Terms
+    values: Any
+    examples: Ints
+    counts: Floats
+    shares: Callable[[Params], Floats]
+
+
+class Components(ABC):
+    """Their parameters' names and checks; and, in the copy that `on` returns, how data estimate them.
+
+    Methods that take ``values``, an array for each of the `blocks`, with ``to_tensor`` and ``xp`` serve NumPy and
+    PyTensor. A kernel takes the mixing's parameters, then the `arguments`, and then data.
+
+    Attributes
+    ----------
+    labels
+        Of the components. Their own name is the dimension's.
+    step
+        The spacing of the possible numbers, or 0 if they are continuous.
+    has_repeats
+        Whether terms are often equal, and so worth counting.
+    is_fused
+        Whether the kernel is a compiled one, which a sampler can call.
+    """
+
+    states: Any = None
+    dims: dict[str, tuple[str, ...]]
+    choices: Any = None
+    seen: Observations
+    has_repeats, is_fused = False, True
+
+    def __init__(self, lags: Sequence[int], labels: pd.Index, step: float = 0.0) -> None:
+        self.lags, self.labels, self.step = np.array(lags, dtype=np.int64), labels, step
+        self.memory, self.dim = max(lags, default=0), str(labels.name)
+        self.coords = {"lag": pd.Index(lags, name="lag")} if lags else {}
+        self.fixed: dict[str, Bools] = {}
+
+    def name_of(self, k: int) -> str:
+        return f"the component of lag {self.labels[k]}" if self.dim == "lag" else f"component {self.labels[k]}"
+
+    @abstractmethod
+    def read(self, data: Data) -> Any:
+        """The response, checked: codes, or numbers with NaN for a missing one."""
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """For the variables that a user's parameters may leave out."""
+        return {}
+
+    def completed(self, params: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """A user's parameters, with what follows from their short forms."""
+        return params
+
+    @abstractmethod
+    def valid(self, values: Params) -> Params: ...
+
+    def on(self, seen: Observations) -> Self:
+        bound = copy.copy(self)
+        bound.seen = seen
+        return bound
+
+    @abstractmethod
+    def blocks(self) -> Sequence[Block]: ...
+
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+        return values
+
+    def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+        """From gradients in the arguments to gradients in the values."""
+        return gradients
+
+    @abstractmethod
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+        """Add the observed variable. The ``weights`` are for all observations, or for each."""
+
+    @abstractmethod
+    def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
+        """Each is the components' shares of the data, and their values."""
+
+    @abstractmethod
+    def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
+        """Of the whole model. A component that is not ``active`` has none."""
+
+    @property
+    def past(self) -> Any:
+        """The values at the lags, by observation."""
+        terms = self.seen.terms
+        return self.seen.values[terms.rows[terms.observations, None] - self.lags]
+
+    def settings(self) -> dict[str, Any]:
+        return {}
+
+    def units(self, params: Params) -> Mapping[str, float]:
+        return {}
+
+    def caveats(self) -> list[str]:
+        return []
+
+    def is_sound(self, params: Params) -> bool:
+        return True
+
+    def doubt(self, params: Params) -> str | None:
+        return None
+
+    def optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        return []
+
+    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        return []
+
+
+class WithWeights(Protocol):
+    """The further method of components that constant weights can mix."""
+
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        """The log-likelihood with its gradients, and its data for some of the patterns."""
+
+
+class WithChain(Protocol):
+    """The further methods of components that a hidden chain can choose."""
+
+    def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
+        """The fused kernel, its data for some rows, and the pattern of each."""
+
+    def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:
+        """The log-likelihoods of those patterns, by column of the chain."""
+
+
+@runtime_checkable
+class Swappable(Protocol):
+    """The further members of components whose labels are arbitrary."""
+
+    # Equal for components that can swap their parameters.
+    kinds: Sequence[Hashable]
+
+    def sort_keys(self, params: Params) -> Floats:
+        """What puts them in their standard order."""
+
+    def features(self, batch: Params, occupancy: Floats) -> Floats:
+        """By draw and component: what tells them apart, on scales where its posterior is roughly normal."""
+
+    def reordered_free(self, draws: Params, order: Ints) -> Params:
+        """With their free variables in that order, by draw."""
+
+
+class Laws(ABC):
+    """Components of numbers at a batch of parameters. Under a hidden chain the ``weights`` are equal."""
+
+    # Where a simulation starts, if there is no long-run mean.
+    typical_value = 0.0
+    has_light_tails = True
+
+    def __init__(self, components: Components, batch: Params) -> None:
+        self.lags, self.step, self.size = components.lags, components.step, batch_size(batch)
+        even = np.full((self.size, len(components.labels)), 1 / len(components.labels))
+        self.weights = np.array(batch.get("weights", even), dtype=np.float64, order="C")
+        self.predictive_cost = self.weights.size
+
+    @abstractmethod
+    def logliks(self, series: Floats, rows: Ints) -> Floats:
+        """By draw and term. ``rows`` has a row of terms for each draw, or one for all."""
+
+    @abstractmethod
+    def shares(self, series: Floats, rows: Ints) -> Floats:
+        """The responsibilities, by draw, term and component."""
+
+    @abstractmethod
+    def predictive(self, series: Floats, rows: Ints) -> Predictive | Simulated: ...
+
+    @abstractmethod
+    def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def recursion(self) -> tuple[Floats, Floats] | None:
+        """If the conditional mean is linear: its constant, by draw, and its slopes, by draw and lag."""
+
+    @abstractmethod
+    def long_run(self) -> LongRun: ...
+
+    def draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
+        """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
+        return bounded(self._draw(series, rows, feeds_back, rng))
+
+    def as_values(self, values: Floats) -> Any:
+        """As the user's series would hold them: 9.1 rather than 91 times 0.1."""
+        step = self.step
+        return (
+            np.round(values, len(np.format_float_positional(float(step)).partition(".")[2])) + 0.0 if step else values
+        )
+
+
+def bounded(paths: Floats) -> Floats:
+    if not (within := np.abs(paths) <= limits.MAX_MAGNITUDE).all():
+        raise DataError(
+            f"The simulated values explode: {1 - within.all(axis=1).mean():.1%} of the paths pass "
+            f"{limits.MAX_MAGNITUDE:g}. The process is not stationary at these parameters; use fewer steps."
+        )
+    return paths
+
+
+def leaning_weights(size: int) -> list[Floats]:
+    """Equal weights, then most of the weight on each component in turn."""
+    return [np.full(size, 1 / size), *(0.2 / size + 0.8 * np.eye(size) if size > 1 else ())]

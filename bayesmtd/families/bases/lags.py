@@ -1,0 +1,146 @@
+"""The arguments of the mixtures of states that have a component for each lag."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.errors import DataError, listing
+from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM, RowsModel
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.params.pooling import checked_groups
+from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused, checked_prior
+from bayesmtd.params.tables import FreeRows, TableForm, check_rows, row_prior
+from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, describe_weights, weight_form
+from bayesmtd.sources.context_trees import Contexts
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.lags import describe_lags, order_or_lags
+from bayesmtd.sources.listing import Sources
+from bayesmtd.weights.base import WeightPrior, checked_concentration
+from bayesmtd.weights.decay import DecayPrior
+from bayesmtd.weights.dirichlet import Dirichlet
+
+
+@dataclass(frozen=True, repr=False)
+class LagModel(RowsModel):
+    order: int | float | None = None
+    _: KW_ONLY
+    lags: Sequence[int] | None = None
+    weights: WeightPrior | str = Dirichlet()  # noqa: RUF009 (it is immutable)
+    missing: str = "drop"
+
+    def __post_init__(self) -> None:
+        if self.missing not in MISSING_RULES:
+            raise DataError(f"missing must be one of {listing(MISSING_RULES)}; got {self.missing!r}.")
+        if isinstance(self.order, float) and self.order == math.inf and self.lags is None:
+            self._set(order=math.inf, weights=self._checked_prior(REPORTED_INFINITE_LAGS))
+            if not isinstance(self.weights, DecayPrior):
+                raise DataError(
+                    "An infinite order needs weights='geometric', 'power' or 'fractional', in MTD or Pegram."
+                )
+        else:
+            self._set(**order_or_lags(self.order, self.lags, type(self).__name__))
+            self._set(weights=self._checked_prior(self._n_weights()))
+        super().__post_init__()
+
+    def _n_weights(self) -> int:
+        return len(self._lags)
+
+    def _checked_prior(self, size: int) -> WeightPrior:
+        return checked_prior(self.weights, size, type(self).__name__)
+
+    @property
+    def _is_infinite(self) -> bool:
+        return self.order == math.inf
+
+    @property
+    def _lags(self) -> tuple[int, ...]:
+        return () if self._is_infinite else tuple(self.lags or range(1, int(self.order or 0) + 1))
+
+    @property
+    def _propagates(self) -> bool:
+        return self.missing == "propagate"
+
+    def _describe_lags(self) -> str:
+        return "g = 1, 2, ..." if self._is_infinite else describe_lags(self._lags)
+
+    @property
+    def _weight_form(self) -> WeightForm:
+        if self._is_infinite and isinstance(self.weights, DecayPrior):
+            return InfiniteWeights(pd.RangeIndex(1, REPORTED_INFINITE_LAGS + 1, name="lag"), self.weights)
+        return weight_form(self.weights, pd.Index(self._lags, name="lag"))
+
+    @property
+    def _sources(self) -> Sources:
+        return Sources(self.label, self._lags, needs_order=self._is_infinite, fills_gaps=self._propagates)
+
+    def _mixture(self, table: TableForm, own_tables: bool = False) -> ContextTables:
+        contexts = Contexts.of_lags(self._lags or (1,), len(table.states), shared=not own_tables)
+        return ContextTables(contexts, table, self._weight_form, own_tables=own_tables, propagates=self._propagates)
+
+
+@dataclass(frozen=True, repr=False)
+class MatrixLagModel(LagModel):
+    """The lags read free matrices. Each covariate is one more component (Bolano 2020)."""
+
+    covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
+    groups: str | None = field(default=None, kw_only=True)
+    group_scale: float | None = field(default=None, kw_only=True)
+
+    _SHARES_MATRIX: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        self._set(**checked_groups(self.groups, self.group_scale))
+        if self.covariates is not None:
+            self._set(covariates=checked_covariates(self.covariates))
+            if not self._factors:
+                raise DataError("covariates must name a column. For none, leave it out.")
+        super().__post_init__()
+        if self.covariates is None and self.groups is None:
+            return
+        if self._is_infinite or self._propagates:
+            raise Refused.UNSEEN_LAGS.error(type(self).__name__)
+        checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
+        checked_concentration(self.concentration, "concentration", 1)
+
+    @property
+    def _factors(self) -> Sequence[Sequence[Covariate]]:
+        return () if self.covariates is None else formula_of(self.covariates).crossings()
+
+    def _n_weights(self) -> int:
+        return len(self._lags) + len(self._factors)
+
+    @property
+    def _sources(self) -> Sources:
+        return replace(super()._sources, factors=self._factors, groups=self.groups, group_scale=self.group_scale)
+
+    def _parameters(self, known: Known) -> Parameters:
+        if self.covariates is not None or self.groups is not None:
+            return SourceTables(known.coded, self.weights, self.concentration, self._SHARES_MATRIX)
+        states = known.coded.states
+        by_lag = {} if self._SHARES_MATRIX else {"lag": self._weight_form.labels}
+        n_matrices = 1 if self._SHARES_MATRIX else len(self._lags)
+        check_rows(n_matrices * len(states), states, self.label)
+        prior = np.tile(row_prior(self.concentration, states), (n_matrices, 1))
+        return self._mixture(FreeRows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
+
+    def _describe(self) -> list[str]:
+        has_covariates, is_reduced = self.covariates is not None, self.covariates is not None or not self._SHARES_MATRIX
+        is_plain = not has_covariates and self.groups is None
+        raw, over = "raw_" * (is_reduced and is_plain), self._describe_lags()
+        matrix = f"{raw}transition[{'' if self._SHARES_MATRIX else 'g, '}y[t-g], c]"
+        return [
+            f"P(y[t] = c | past{', x' * has_covariates}) = sum over {over} of {raw}weights[g] * {matrix}",
+            *["  + sum over covariates h of weights[h] * covariate_transition[the level of h at t, c]"]
+            * has_covariates,
+            describe_weights(f"{raw}weights", self.weights),
+            self._describe_rows(f"each row of {raw + 'transition' if is_plain else 'a table'}"),
+            *[REDUCED_FORM] * is_reduced,
+        ]

@@ -1,0 +1,34 @@
+"""The arguments of the models of states in which a hidden chain chooses a visible one."""
+
+from dataclasses import dataclass, field
+
+from bayesmtd.components.visible_chains import VisibleChains
+from bayesmtd.errors import DataError, whole_number
+from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
+from bayesmtd.mixture.parameters import ComponentMixture
+from bayesmtd.sources.known import Known
+from bayesmtd.weights.base import WeightPrior
+
+
+@dataclass(frozen=True, repr=False)
+class RegimeModel(RowsModel):
+    n_hidden: int
+    stickiness: float = field(default=0.0, kw_only=True)
+
+    _CONCENTRATION_AXES = 1
+
+    def __post_init__(self) -> None:
+        if self.n_hidden == 1:
+            raise DataError("n_hidden must be 2 or more. With one, use Independence, MarkovChain or MTD.")
+        self._set(n_hidden=whole_number(self.n_hidden, "n_hidden", 2), stickiness=checked_stickiness(self.stickiness))
+        self._set(hidden_order=int(self._hidden.order))
+        super().__post_init__()
+
+    @property
+    def _hidden(self) -> HiddenChain:
+        return HiddenChain(self.n_hidden, vars(self)["hidden_order"], self.stickiness, "hidden")
+
+    def _mixture(self, known: Known, lags: tuple[int, ...], prior: WeightPrior | str | None) -> ComponentMixture:
+        chain = self._hidden
+        return ComponentMixture(VisibleChains(known.coded.states, chain.labels, lags, prior, self.concentration), chain)

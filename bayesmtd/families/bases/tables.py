@@ -1,0 +1,65 @@
+"""The arguments of models whose rows of probabilities have Dirichlet priors."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from bayesmtd.errors import warn
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.model import Model
+from bayesmtd.params.refusals import OWN_TABLES, Refused, checked_prior
+from bayesmtd.params.weights import describe_weights
+from bayesmtd.sources.known import Known
+from bayesmtd.weights.base import WeightPrior, checked_concentration, describe_dirichlet
+from bayesmtd.weights.dirichlet import Dirichlet
+from bayesmtd.weights.names import as_weight_prior
+from bayesmtd.weights.signed import Signed
+
+MISSING_RULES = ("drop", "propagate")
+REDUCED_FORM = "reported in the reduced form, with all that the tables have in common as an intercept"
+
+
+@dataclass(frozen=True, repr=False)
+class RowsModel(Model):
+    concentration: ArrayLike = field(default=1.0, kw_only=True)
+
+    # With two, the prior may depend on a row's most recent state.
+    _CONCENTRATION_AXES: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        self._set(concentration=checked_concentration(self.concentration, "concentration", self._CONCENTRATION_AXES))
+
+    def _describe_rows(self, name: str) -> str:
+        return f"{name} ~ {describe_dirichlet(self.concentration)}"
+
+
+def prior_for_own_tables(weights: Any, size: int, family: str) -> WeightPrior:
+    if isinstance(as_weight_prior(weights), Signed):
+        warn(f"In {family}, signed weights give no model that the others do not, so the default prior is used.")
+        return Dirichlet()
+    return checked_prior(weights, size, family, *OWN_TABLES)
+
+
+@dataclass(frozen=True, repr=False)
+class SourceTableModel(RowsModel):
+    """A mixture over other series, predictors or neighbours."""
+
+    weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
+
+    _CONCENTRATION_AXES = 1
+
+    def __post_init__(self) -> None:
+        self._set(weights=checked_prior(self.weights, None, type(self).__name__, *self._refusals))
+        super().__post_init__()
+
+    @property
+    def _refusals(self) -> tuple[Refused, ...]:
+        return OWN_TABLES
+
+    def _parameters(self, known: Known) -> Parameters:
+        return SourceTables(known.coded, self.weights, self.concentration, shared=False)
+
+    def _describe_priors(self) -> list[str]:
+        return [describe_weights("weights", self.weights), self._describe_rows("each row of a table")]

@@ -1,1 +1,0 @@
-"""Models for one series of states."""

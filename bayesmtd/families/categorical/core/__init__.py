@@ -1,1 +1,0 @@
-"""What every categorical family shares."""

@@ -1,1 +1,0 @@
-"""The log-linear relative of the MTD."""

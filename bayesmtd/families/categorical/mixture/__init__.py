@@ -1,1 +1,0 @@
-"""The families whose probabilities are a weighted sum of rows of one table."""

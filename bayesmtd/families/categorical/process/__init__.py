@@ -1,1 +1,0 @@
-"""What a categorical model implies at given parameters: its future, its long run and its gaps."""

@@ -1,1 +1,0 @@
-"""States that depend on other series, on covariates, on a group or on neighbours."""

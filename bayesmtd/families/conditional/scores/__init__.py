@@ -1,1 +1,0 @@
-"""Models whose scores are linear in coefficients with normal priors."""

@@ -1,1 +1,0 @@
-"""Mixtures in which each source selects a row of a table."""

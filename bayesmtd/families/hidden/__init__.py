@@ -1,1 +1,0 @@
-"""Models with a hidden chain, which one forward-backward pass sums out."""

@@ -1,1 +1,0 @@
-"""A hidden chain that switches between Gaussian components."""

@@ -1,1 +1,0 @@
-"""A hidden chain behind a series of states."""

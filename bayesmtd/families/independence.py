@@ -1,0 +1,46 @@
+"""States that do not depend on the past."""
+
+from dataclasses import dataclass
+
+from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.listing import Sources
+
+
+@dataclass(frozen=True, repr=False)
+class Independence(RowsModel):
+    """Each state is drawn afresh: the baseline that a model of dependence has to beat.
+
+    Parameters
+    ----------
+    concentration
+        The Dirichlet prior on the states' probabilities: one number, or one for each state.
+
+    References
+    ----------
+    Berchtold & Raftery (2002), The mixture transition distribution model for high-order Markov chains and non-Gaussian
+    time series.
+
+    Examples
+    --------
+    >>> bm.Independence().mle(list("aabaabab")).params["transition"].values
+    array([0.625, 0.375])
+    """
+
+    _CONCENTRATION_AXES = 1
+
+    @property
+    def _sources(self) -> Sources:
+        return Sources(self.label)
+
+    def _parameters(self, known: Known) -> Parameters:
+        states = known.coded.states
+        row = FreeRows(states, {"transition": {}}, row_prior(self.concentration, states)[:1])
+        return ContextTables(Contexts([Lookup((), ContextTree.complete(0, len(states)))]), row)
+
+    def _describe(self) -> list[str]:
+        return ["P(y[t] = c) = transition[c]", self._describe_rows("transition")]

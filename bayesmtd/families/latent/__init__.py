@@ -1,1 +1,0 @@
-"""A latent ARMA process, seen through thresholds."""

@@ -1,1 +1,0 @@
-"""Models of measurements and of counts."""

@@ -1,1 +1,0 @@
-"""What the models of measurements and of counts share."""

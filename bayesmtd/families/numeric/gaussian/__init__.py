@@ -1,1 +1,0 @@
-"""Mixtures of normal or Student-t autoregressions."""

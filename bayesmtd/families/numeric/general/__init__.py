@@ -1,1 +1,0 @@
-"""A mixture of any `Component`, one for each lag."""

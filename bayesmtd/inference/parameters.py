@@ -1,0 +1,93 @@
+"""A model's parameters under their names: all of a model that needs no data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Bools, Ints, Params
+from bayesmtd.data.container import Data
+from bayesmtd.data.states import encode
+from bayesmtd.inference.process import Derived
+from bayesmtd.params import given
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
+
+    A pseudo-likelihood multiplies masses that each depend on the others' values. A censored series has a mass at its
+    limit, and a density above it.
+    """
+
+    kind: Literal["mass", "density", "pseudo", "censored"]
+    width: float | None = None
+
+
+class Parameters(ABC):
+    """The variables that results report, the checks of a user's values, and the process that values define.
+
+    Attributes
+    ----------
+    states
+        The labels of a categorical response.
+    dims, coords
+        The variables, which are identified, and their dimensions.
+    fixed
+        The entries of the variables that are not estimated, and so have no row in a summary.
+    choices
+        What the data decided about the parameters or their priors, as JSON values; or None.
+    """
+
+    states: Any = None
+    dims: Mapping[str, tuple[str, ...]]
+    coords: Mapping[str, pd.Index]
+    fixed: Mapping[str, Bools] = {}
+    measure = Measure("mass")
+    choices: Any = None
+
+    @abstractmethod
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        """A user's values as valid arrays."""
+
+    @abstractmethod
+    def process(self, batch: Params, is_sample: bool = True) -> Any:
+        """The `Process` at these values, which are posterior draws or else one point."""
+
+    def read(self, data: Data) -> Any:
+        """The data as the likelihood takes them."""
+        return encode(data, self.states).codes
+
+    def responses(self, values: Any, rows: Ints) -> Any:
+        """Of what `read` gave, the responses at some rows; with a second axis if there are several series."""
+        return values[rows].astype(np.float64 if self.states is None else np.int64)
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.dims[name])
+
+    def aligned(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
+        """A user's values as arrays in our order. Those in ``defaults`` may be left out."""
+        optional = [name for name in defaults if name in self.dims]
+        given.check_names(params, [name for name in self.dims if name not in optional], optional)
+        return {
+            name: given.aligned(params[name], name, dims, self.coords)
+            if name in params
+            else np.full(self.shape(name), defaults[name], dtype=np.float64)
+            for name, dims in self.dims.items()
+        }
+
+    def identified(self, params: Params) -> Params:
+        """A user's parameters in the form that draws are reported in."""
+        return params
+
+    @property
+    def has_lag_weights(self) -> bool:
+        return self.dims.get("weights") == ("lag",)
+
+    def lag_weights(self, batch: Params) -> Derived | None:
+        if "lag" not in self.dims.get("weights", ()):
+            return None
+        return Derived([batch["weights"][:, None]], {dim: self.coords[dim] for dim in self.dims["weights"]})

@@ -1,0 +1,1 @@
+"""The limited-dependent ARMA model: a latent process that is seen through thresholds."""

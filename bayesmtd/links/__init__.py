@@ -1,0 +1,1 @@
+"""Models of states whose sources act through scores, and not only through rows of probabilities."""

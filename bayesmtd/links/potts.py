@@ -1,0 +1,41 @@
+"""The scores of the Potts model."""
+
+from collections.abc import Iterator, Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Params
+from bayesmtd.kernels.conditional import SOFTMAX
+from bayesmtd.links.scores import Effect, Scores, state_contrasts
+from bayesmtd.process.transition_law import TransitionLaw
+from bayesmtd.sources.coding import CodedSources
+
+
+class PottsScores(Scores):
+    link = SOFTMAX
+
+    def __init__(self, coded: CodedSources, field: bool, scale: float, power: float | None) -> None:
+        self._standardise(coded, None)
+        self._scale, self.power = scale, power
+        dims: dict[str, tuple[str, ...]] = {"beta": ()} | ({"intercept": ("to_state",)} if field else {})
+        self._name(coded, dims, {"intercept": np.arange(len(coded.states)) == 0})
+
+    def _effects(self) -> Iterator[Effect]:
+        yield (0, slice(-1), slice(None), 0), self._scale * np.eye(self.n_states)
+        if "intercept" in self.dims:
+            yield from (((0, -1, 0, 0), self._scale * row) for row in state_contrasts(self.coded.has[0]))
+
+    def report(self, weights: Any, tables: Any, xp: ModuleType = np) -> dict[str, Any]:
+        return self.named(
+            {"beta": tables[0, 0, 0, 0, 0], "intercept": tables[0, -1, 0, 0] - tables[0, -1, 0, 0, 0]}, xp
+        )
+
+    def _fill(self, law: TransitionLaw, batch: Params) -> None:
+        law.weights[:] = 1.0
+        law.tables[:, 0, 0, :-1, :, 0] = batch["beta"][:, None, None, None] * np.eye(self.n_states)
+        law.tables[:, 0, 0, -1, 0, 0] = batch.get("intercept", 0.0)
+
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        return self.aligned(params, {})

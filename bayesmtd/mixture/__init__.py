@@ -1,0 +1,1 @@
+"""Sources, components and mixing, joined into parameters and bound to data."""

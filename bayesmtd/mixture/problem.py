@@ -1,0 +1,183 @@
+"""Any components under any mixing, bound to their data. The mixing's blocks come first."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, blocks, first_of
+from bayesmtd.components.together import Observations, Swappable
+from bayesmtd.data.patterns import count_patterns
+from bayesmtd.data.states import Coded
+from bayesmtd.errors import DataError, listing
+from bayesmtd.inference import relabelling
+from bayesmtd.inference.gradient_problem import GradientProblem
+from bayesmtd.inference.problem import Graph, Method, Mode
+from bayesmtd.inference.process import Derived
+from bayesmtd.mixture.parameters import ComponentMixture
+from bayesmtd.params.blocks import Space, ToTensor, free_entries
+
+
+class MixtureProblem(GradientProblem[ComponentMixture]):
+    """By itself it serves constant weights."""
+
+    def _find_patterns(self) -> tuple[Ints, Floats]:
+        components, self.mixing = self.parameters.components, self.parameters.mixing
+        self._examples, (of_row, counts) = self.terms.rows.astype(np.int64), super()._find_patterns()
+        if components.has_repeats:
+            codes, distinct = pd.factorize(self.values, sort=True)
+            patterns = count_patterns(Coded(codes, pd.Index(distinct)), self.terms, components.lags.tolist())
+            self._examples, of_row, counts = patterns.example.astype(np.int64), patterns.of_row, patterns.counts
+        self.components: Any = components.on(
+            Observations(self.terms, self.values, self._examples, counts, self._shares)
+        )
+        return of_row, counts
+
+    def _shares(self, params: Params) -> Floats:
+        return np.concatenate(list(self.responsibilities(batch_of_one(params)).blocks), axis=1)[0]
+
+    def _split(self, values: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
+        return values[: len(self.mixing.blocks)], values[len(self.mixing.blocks) :]
+
+    def _space(self) -> Space:
+        return Space(*self.mixing.blocks, *self.components.blocks())
+
+    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
+        return self.components.kernel(patterns)
+
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+        mixing, own = self._split(values)
+        return [*mixing, *self.components.arguments(own, to_tensor, xp)]
+
+    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+        mixing, own = self._split(gradients)
+        return [*mixing, *self.components.pull(self._split(values)[1], own)]
+
+    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+        mixing, own = self._split(values)
+        return self.mixing.report(mixing) | self.components.report(own, to_tensor, xp)
+
+    def total(self, arguments: Sequence[Tensor]) -> Tensor:
+        if self.components.is_fused:
+            return super().total(arguments)
+        return self.components.plain_total(arguments, self.kernel(slice(None))[1])
+
+    def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
+        self.components.observe(arguments[0], arguments[1:], self.observed(), total)
+
+    def graph_by_group(
+        self, values: Sequence[Tensor], to_tensor: ToTensor, groups: Ints, parts: Mapping[int, Self]
+    ) -> Graph:
+        import pytensor.tensor as pt
+        from pytensor.graph import vectorize_graph
+
+        from bayesmtd.kernels.grouped import grouped_loglik
+
+        stand_ins = {pt.tensor(dtype="float64", shape=each.type.shape[1:]): each for each in values}
+
+        def for_groups(outputs: Sequence[Any]) -> list[Tensor]:
+            """What one group's values give, for all groups."""
+            found = vectorize_graph([pt.as_tensor(output) for output in outputs], stand_ins)
+            pairs, size = zip(found, outputs, strict=True), values[0].shape[0]
+            return [new if new.ndim > np.ndim(old) else pt.broadcast_to(new, (size, *new.shape)) for new, old in pairs]
+
+        reported = self.report(list(stand_ins), to_tensor, pt)
+        arguments = for_groups(self.arguments(list(stand_ins), to_tensor, pt))
+        data = [part.kernel(slice(None))[1] for part in parts.values()]
+        repeats = 1 if self.components.is_fused else [len(part.pattern_counts) for part in parts.values()]
+        owners = to_tensor(np.repeat(list(parts), repeats))
+        own = [each[owners] for each in arguments]
+        if self.components.is_fused:
+            total = grouped_loglik(self.kernel(slice(1))[0], own, data)
+        else:
+            total = self.components.plain_total(own, [np.concatenate(arrays) for arrays in zip(*data, strict=True)])
+        return Graph(
+            dict(zip(reported, for_groups(list(reported.values())), strict=True)),
+            total,
+            lambda total: self.observe([each[groups[self.terms.observations]] for each in arguments], {}, total),
+        )
+
+    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        laws = self.components.laws(batch)
+        for part in blocks(len(self._examples), laws.weights.size):
+            yield laws.logliks(self.values, self._examples[None, part])
+
+    def responsibilities(self, batch: Params) -> Derived:
+        laws, labels = self.components.laws(batch), self.components.labels
+        shares = (
+            laws.shares(self.values, self._examples[part])
+            for part in blocks(len(self._examples), 3 * laws.weights.size)
+        )
+        return Derived(
+            shares, {str(labels.name): labels}, self.terms.data.index_of(self.terms.rows), self.pattern_of_row
+        )
+
+    def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
+        starts = enumerate(self.components.starts(rng))
+        return [[*self.mixing.start(number, shares, rng), *own] for number, (shares, own) in starts]
+
+    def _active(self, params: Params) -> Bools:
+        return self.mixing.occupancy(batch_of_one(params))[0] > 0
+
+    def _n_params(self, values: Sequence[Floats]) -> int:
+        mixing, own = self._split(values)
+        return self.components.n_params(
+            own, self._active(self.params_at(values)), free_entries(*map(np.atleast_2d, mixing))
+        )
+
+    def settings(self) -> Mapping[str, Any]:
+        return self.components.settings()
+
+    def caveats(self) -> list[str]:
+        if self.states is not None and len(self.states) == 1:
+            raise DataError(
+                f"The only state is {listing(self.states)}, so there is nothing for {self.label} to explain."
+            )
+        return self.components.caveats() + super().caveats()
+
+    def has_flat_prior(self) -> bool:
+        return all(block.is_flat for block in reversed(self.space.blocks))
+
+    def _units(self, params: Params) -> Mapping[str, float]:
+        return {**self.components.units(params), "initial": np.inf}
+
+    def _is_sound(self, params: Params) -> bool:
+        return self.components.is_sound(params)
+
+    def _doubt(self, params: Params) -> str | None:
+        return self.components.doubt(params)
+
+    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        return self.components.review(draws, modes)
+
+    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        own, caveats = self.components, self.components.optimum_caveats(params, passed_over, method)
+        idle = " and ".join(own.name_of(int(k)) for k in np.flatnonzero(~self._active(params)))
+        if idle and any(own.dim in dims for dims in own.dims.values()):
+            return [f"The weight is zero for {idle}, whose other parameters are therefore arbitrary.", *caveats]
+        return caveats
+
+    @cached_property
+    def _swappable(self) -> list[Ints]:
+        if not isinstance(self.components, Swappable):
+            return []
+        return relabelling.exchangeable(list(zip(self.components.kinds, self.mixing.kinds, strict=True)))
+
+    def _arrangement(self, params: Params) -> Callable[[Params], Params]:
+        if not self._swappable:
+            return super()._arrangement(params)
+        order = relabelling.by_size(self.components.sort_keys(params), self._swappable)[None]
+        return lambda params: first_of(relabelling.reordered(batch_of_one(params), self.dims, order))
+
+    def relabelled(self, draws: Params, mode: Mode) -> Params:
+        if not self._swappable:
+            return draws
+        features, pivot = (
+            self.components.features(own, self.mixing.occupancy(own)) for own in (draws, batch_of_one(mode.params))
+        )
+        order = relabelling.nearest_labels(features, pivot[0], self._swappable)
+        moved = self.mixing.reordered_free(relabelling.reordered(draws, self.dims, order), order)
+        return self.components.reordered_free(moved, order)

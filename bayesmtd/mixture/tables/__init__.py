@@ -1,0 +1,1 @@
+"""Mixtures of rows of probabilities with constant weights, whose likelihood is a polynomial."""

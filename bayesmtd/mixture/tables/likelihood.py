@@ -1,0 +1,114 @@
+"""The likelihood of a mixture of tables, as a function of the weights and the table."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Ints, Tensor, blocks
+from bayesmtd.data.patterns import Patterns
+from bayesmtd.kernels.mixture import mixture_probabilities
+from bayesmtd.mixture.tables.cell_blocks import CellBlocks, Products
+from bayesmtd.params.tables import FreeRows, TableForm
+from bayesmtd.sources.windows import Windows
+
+
+class Likelihood(Protocol):
+    of_row: Ints
+    counts: Floats
+    targets: Ints
+
+    def value_and_gradients(self, weights: Floats, table: Floats) -> tuple[float, Floats, Floats]: ...
+
+    def cell_counts(self, component: int) -> Floats:
+        """How often one component is seen to read each entry of the table."""
+
+    def rows_read(self) -> Bools: ...
+
+    def probabilities(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
+        """By draw and pattern, in blocks of patterns."""
+
+    def parts(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
+        """Each component's share of those, on a third axis."""
+
+    def total(self, weights: Tensor, table: Tensor) -> Tensor:
+        """The log-likelihood in PyTensor, through a fused kernel."""
+
+    def next_state(self, weights: Tensor, table: Tensor) -> Tensor:
+        """The probability of every state after each pattern's history, in plain PyTensor."""
+
+
+class PatternLikelihood:
+    """From the counts of the distinct patterns.
+
+    ``rows`` are by pattern, series and component, and are used up; ``targets`` are by pattern and series. ``cells``
+    then holds, by pattern and weight, the entry of the flattened table that is read.
+    """
+
+    def __init__(self, table: TableForm, rows: Ints, targets: Ints, patterns: Patterns | Windows) -> None:
+        self._spare_prior = table.spare_prior if isinstance(table, FreeRows) else None
+        self._shape, (_, self._n_series, self._n_components) = table.exists.shape, rows.shape
+        self.patterns: Any = patterns
+        self.of_row, self.counts, self.targets = patterns.of_row, patterns.counts, targets[:, 0]
+        rows *= len(table.states)
+        rows += targets[:, :, None]
+        self.cells = rows.astype(np.int32, copy=False).reshape(len(rows), -1).view(np.uint32)
+
+    @property
+    def rows(self) -> Ints:
+        return self.cells // self._shape[1]
+
+    @cached_property
+    def reads_spare_rows(self) -> bool:
+        return bool(self.cells.max() >= self._shape[0] * self._shape[1])
+
+    @cached_property
+    def n_histories(self) -> int:
+        return int(self.patterns.history.max()) + 1
+
+    @cached_property
+    def _blocks(self) -> Any:
+        if self._n_series == 1:
+            return CellBlocks.of(self.cells, self.counts)
+        weights, by_term = np.broadcast_to(np.arange(self.cells.shape[1]), self.cells.shape), (-1, self._n_components)
+        return Products.of(weights.reshape(by_term), self.cells.reshape(by_term), self.counts.repeat(self._n_series))
+
+    def value_and_gradients(
+        self, weights: Floats, table: Floats, counts: Floats | None = None
+    ) -> tuple[float, Floats, Floats]:
+        value, d_weights, d_table = self._blocks.loglik(weights, table.ravel(), counts)
+        return value, d_weights, d_table.reshape(table.shape)
+
+    def cell_counts(self, component: int) -> Floats:
+        cells = self.cells[:, component :: self._n_components].ravel()
+        counts = np.bincount(cells, self.counts.repeat(self._n_series), prod(self._shape))
+        return counts.astype(np.float64).reshape(self._shape)
+
+    def rows_read(self) -> Bools:
+        read = np.zeros(self._shape[0], dtype=bool)
+        read[self.rows] = True
+        return read
+
+    def probabilities(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
+        """Of one series."""
+        size = len(weights)
+        if self._spare_prior is not None and self.reads_spare_rows:
+            # A row that no fitted observation used still has its prior, whose mean is its prediction.
+            spare = self._spare_prior / self._spare_prior.sum(axis=1, keepdims=True)
+            tables = np.concatenate([tables, np.broadcast_to(spare, (size, *spare.shape))], axis=1)
+        for part in blocks(len(self.cells), size):
+            yield mixture_probabilities(weights, tables.reshape(size, -1), self.cells[part])
+
+    def parts(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
+        for part in blocks(len(self.cells), weights.size):
+            yield weights[:, None] * tables.reshape(len(tables), -1)[:, self.cells[part]]
+
+    def total(self, weights: Tensor, table: Tensor, power: float = 1.0) -> Tensor:
+        return self._blocks.total(weights, table.ravel(), power)
+
+    def next_state(self, weights: Tensor, table: Tensor) -> Tensor:
+        """With an axis for the series, if the weights have one."""
+        rows = self.rows.astype(np.int64).reshape(len(self.cells), *[self._n_series] * (weights.ndim - 1), -1)
+        return (weights[..., None] * table[rows]).sum(axis=-2)

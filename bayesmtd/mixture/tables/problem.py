@@ -1,0 +1,194 @@
+"""A mixture of tables bound to its data."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.errors import DataError, counted, listing
+from bayesmtd.inference.dimension import additive_rank
+from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
+from bayesmtd.inference.process import Derived
+from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.mixture.tables.infinite import InfiniteLikelihood
+from bayesmtd.mixture.tables.likelihood import PatternLikelihood
+from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.mixture.tables.parameters import TableMixture
+from bayesmtd.mixture.tables.search import TableSearch
+from bayesmtd.params.tables import dirichlet_rows
+from bayesmtd.params.weights import InfiniteWeights
+
+
+class TableProblem[P: TableMixture](Problem[P]):
+    @cached_property
+    def likelihood(self) -> Any:
+        return self.parameters.likelihood(self.values, self.terms)
+
+    @cached_property
+    def _search(self) -> TableSearch:
+        return TableSearch(self.parameters, self.likelihood, self.label)
+
+    @cached_property
+    def dimension(self) -> int:
+        mixture, likelihood, free = self.parameters, self.likelihood, self.parameters.n_free_states
+        read, is_counted = likelihood.rows_read(), isinstance(likelihood, PatternLikelihood)
+        if mixture.reduction is None:
+            # Weights show only where they mix rows that can differ.
+            n_weights = int(mixture.sizes[0] - 1) if read[: len(self.states)].sum() > 1 else 0
+            dimension = mixture.table.dimension(read) + n_weights
+            return min(dimension, free * likelihood.n_histories) if is_counted else dimension
+        n_tables = len(np.unique(mixture.offsets[0]))
+        by_count = free * max(1 + int(read.sum()) // mixture.n_series - n_tables, 1) + mixture.n_components - n_tables
+        return (
+            min(by_count, free * additive_rank(likelihood.rows[:, : mixture.n_components])) if is_counted else by_count
+        )
+
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
+        return self._search.maximize(method, progressbar, seed)
+
+    def has_flat_prior(self) -> bool:
+        return self._search.has_flat_prior
+
+    def modes(self, progressbar: bool) -> list[Mode]:
+        return self._search.modes(progressbar)
+
+    def start_for_optimisers(self) -> Params:
+        return self._search.start_for_optimisers()
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        return self._search.standard_errors(params, method, None)
+
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        return self.parameters.free_values(self._search.point_near(mode, rng))
+
+
+class ContextProblem(TableProblem[ContextTables]):
+    methods = ("mle", "map", "chi2")
+
+    def _find_patterns(self) -> tuple[Ints, Floats]:
+        return self.likelihood.of_row, self.likelihood.counts
+
+    def check_given(self) -> None:
+        likelihood = self.likelihood
+        if isinstance(likelihood, PatternLikelihood) and likelihood.reads_spare_rows:
+            place = self.terms.data.place(int(likelihood.patterns.example[likelihood.rows.argmax()]))
+            raise DataError(
+                f"params['transition'] has no row for the history before {place}. "
+                "Give a row for every history, or use fit.score, which knows the prior of unseen ones."
+            )
+
+    def caveats(self) -> list[str]:
+        if len(self.states) == 1:
+            return [
+                f"The only state is {listing(self.states)}, so every probability is 1. "
+                "Declare others with states= in bm.read."
+            ]
+        read = self.likelihood.rows_read()
+        if self.parameters.contexts.exceptions and not read[: len(self.states)].any():
+            return [
+                f"{self.label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
+                "transition only keep their priors. Name fewer contexts with contexts=, or use MTD or VLMC."
+            ]
+        caveats = self.parameters.table.caveats(read)
+        if (
+            isinstance(self.likelihood, InfiniteLikelihood)
+            and self.likelihood.has_gaps
+            and not self.parameters.propagates
+        ):
+            caveats.append(
+                "At infinite order every later term needs a missing value, so none is dropped: the value is replaced "
+                "by its predictive distribution. Pass missing='propagate' to confirm this."
+            )
+        return caveats + self._propagation_bias()
+
+    def _propagation_bias(self) -> list[str]:
+        """A gap's predictive distribution ignores the values after it, which the other lags of a term do see.
+
+        The bias grows with the share of such terms. Below 1 / sqrt(n), it is a small part of a standard error.
+        """
+        likelihood, n_obs = self.likelihood, self.terms.n_obs
+        if isinstance(likelihood, PatternLikelihood) or self.parameters.sizes[0] == 1:
+            return []
+        if (filled := likelihood.n_filled) ** 2 < n_obs:
+            return []
+        remedy = (
+            "a finite order with missing='drop'" if isinstance(likelihood, InfiniteLikelihood) else "missing='drop'"
+        )
+        return [
+            f"{self.label}: in {filled:,} of {counted(n_obs, 'term')} a missing lag is replaced by its predictive "
+            "distribution. With more than one lag that biases the estimates, however long the series, and their "
+            f"intervals do not show it. For unbiased ones use {remedy}."
+        ]
+
+    def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        for probabilities in self.likelihood.probabilities(*self.parameters.unpack(batch)):
+            with np.errstate(divide="ignore"):
+                logs = np.log(probabilities, out=probabilities)
+            yield logs
+
+    def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
+        if not self._search.is_conjugate:
+            return None
+        counts = self.likelihood.cell_counts(0)
+        tables = dirichlet_rows(self.parameters.table.shapes.reshape(counts.shape) + counts, size, rng)
+        mixture, ones, points = self.parameters, np.ones((size, 1)), tables.reshape(size, -1)
+        free = mixture.weights.report(ones) | mixture.table.report(points)
+        return {mixture.raw + name: values for name, values in free.items()} | mixture.report(ones, points)
+
+    def responsibilities(self, batch: Params) -> Derived:
+        if "weights" not in batch:
+            return super().responsibilities(batch)
+        if (batch["weights"] < 0).any():
+            raise DataError("With negative weights the model is no mixture, so no one lag produces an observation.")
+        mixture, (weights, tables) = self.parameters, self.parameters.unpack(batch)
+        labels = mixture.weights.labels
+        extra = {
+            "earlier": isinstance(mixture.weights, InfiniteWeights),
+            "intercept": mixture.raw,
+            "context": mixture.contexts.exceptions,
+        }
+        labels = (
+            labels.append(pd.Index([name for name, applies in extra.items() if applies]))
+            if any(extra.values())
+            else labels
+        )
+
+        def shares() -> Iterator[Floats]:
+            start = 0
+            for parts in self.likelihood.parts(weights, tables):
+                patterns = slice(start, start := start + parts.shape[1])
+                parts = self._with_extra_part(parts, patterns, weights, tables)
+                yield parts / parts.sum(axis=-1, keepdims=True)
+
+        index = self.terms.data.index_of(self.terms.rows)
+        return Derived(shares(), {mixture.weights.dim: labels}, index, self.pattern_of_row)
+
+    def _with_extra_part(self, parts: Floats, patterns: slice, weights: Floats, tables: Floats) -> Floats:
+        """Move what belongs to no lag, an intercept or a context's own row, into a last part."""
+        if self.parameters.reduction is not None:
+            moved = self.parameters.reduction.common(weights, tables)[:, :, self.likelihood.targets[patterns]].swapaxes(
+                1, 2
+            )
+        elif self.parameters.contexts.exceptions and isinstance(self.likelihood, PatternLikelihood):
+            moved = parts * (self.likelihood.cells[patterns] >= len(self.states) ** 2)
+        else:
+            return parts
+        return np.concatenate([np.maximum(parts - moved, 0.0), moved.sum(axis=-1, keepdims=True)], axis=-1)
+
+    def _graph(self, for_sampler: bool) -> Graph:
+        import pytensor.tensor as pt
+
+        from bayesmtd.inference.observed import observe_states
+
+        mixture, patterns = self.parameters, self.pattern_of_row
+        weights, table = mixture.variables(for_sampler, self.terms.n_obs)
+
+        def observe(total: Tensor | None) -> None:
+            each = self.likelihood.next_state(weights, table)[patterns[self.terms.observations]]
+            observe_states(each, self.observed(), total)
+
+        reported = mixture.report_raw(weights, table, pt) if mixture.raw else {}
+        return Graph(reported, self.likelihood.total(weights, table), observe)

@@ -1,0 +1,189 @@
+"""A model as its parts, and the one way from those to terms, a problem, a process and a simulation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.data.container import Data
+from bayesmtd.data.continuation import covariate_table
+from bayesmtd.data.counting import counted_if_long
+from bayesmtd.data.reading import as_data
+from bayesmtd.data.states import declared_states
+from bayesmtd.data.table import DEFAULT_NAME, as_series
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, counted, warn, whole_number
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.settings import Seed
+from bayesmtd.latent.parameters import LatentParameters
+from bayesmtd.latent.problem import LatentProblem
+from bayesmtd.links.log_linear import LogLinear
+from bayesmtd.links.log_linear_problem import LogLinearProblem
+from bayesmtd.links.logits import LogitProblem, Logits
+from bayesmtd.links.potts import PottsScores
+from bayesmtd.links.probit import Probit, ProbitProblem
+from bayesmtd.links.score_problem import ScoreProblem
+from bayesmtd.mixing.hidden_chain import Chain
+from bayesmtd.mixture.groups import Grouped, GroupProblem
+from bayesmtd.mixture.hidden import HiddenProblem
+from bayesmtd.mixture.parameters import ComponentMixture
+from bayesmtd.mixture.problem import MixtureProblem
+from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.mixture.tables.of_sources import SourceTableProblem, SourceTables
+from bayesmtd.mixture.tables.problem import ContextProblem
+from bayesmtd.params.given import ParamsLike
+from bayesmtd.process.conditional import ConditionalProcess
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.listing import Sources
+
+_PROBLEMS: dict[type[Parameters], type[Problem[Any]]] = {
+    ContextTables: ContextProblem,
+    SourceTables: SourceTableProblem,
+    ComponentMixture: MixtureProblem,
+    Grouped: GroupProblem,
+    LogLinear: LogLinearProblem,
+    Logits: LogitProblem,
+    Probit: ProbitProblem,
+    PottsScores: ScoreProblem,
+    LatentParameters: LatentProblem,
+}
+
+
+def bind(parameters: Parameters, terms: Terms, label: str, values: Any = None) -> Problem:
+    if isinstance(parameters, ComponentMixture) and isinstance(parameters.mixing, Chain):
+        return HiddenProblem(parameters, terms, label, values)
+    return next(_PROBLEMS[kind] for kind in type(parameters).__mro__ if kind in _PROBLEMS)(
+        parameters, terms, label, values
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What a model reads, and what lays out its parameters for one group."""
+
+    sources: Sources
+    lay_out: Callable[[Known], Parameters]
+
+    def _parameters(self, known: Known) -> Parameters:
+        if self.sources.groups is None:
+            return self.lay_out(known)
+        return Grouped(self.lay_out(replace(known, sources=replace(self.sources, groups=None))), bind, known)
+
+    def problem(self, terms: Terms, choices: Any = None) -> Problem:
+        """The model on those terms. ``choices`` are those of a saved problem."""
+        self.sources.check_series(terms.data)
+        return bind(self._parameters(Known(self.sources, terms, choices)), terms, self.sources.label)
+
+    def _known(self, params: Any, states: Iterable[Any] | None, **data: Any) -> Known:
+        if not isinstance(params, Mapping):
+            raise DataError("params must map the model's variables to their values, as a dict or estimate.params does.")
+        if states is not None and self.sources.response != "states":
+            raise DataError(f"{self.sources.label} is a model of numbers, and has no states. Leave out states=.")
+        return Known(self.sources, params=params, states=None if states is None else declared_states(states), **data)
+
+    def problem_at(self, terms: Terms, params: Any) -> tuple[Problem, Params]:
+        """Laid out to suit a user's parameters, with those as checked arrays."""
+        parameters = self._parameters(self._known(params, None, terms=terms))
+        values, problem = parameters.checked(params), bind(parameters, terms, self.sources.label)
+        problem.check_given()
+        return problem, values
+
+    def process_at(self, params: Any, states: Iterable[Any] | None, table: Data | None = None) -> Any:
+        parameters = self._parameters(self._known(params, states, table=table))
+        return parameters.process(batch_of_one(parameters.checked(params)), is_sample=False)
+
+    def simulate(
+        self, n: int, params: Any, states: Iterable[Any] | None, history: Any, covariates: Any, rng: np.random.Generator
+    ) -> pd.Series | pd.DataFrame:
+        sources = self.sources
+        table = covariate_table(
+            covariates, sources.columns, n, sources.groups if sources.response == "states" else None
+        )
+        process = self.process_at(params, states, table if n and sources.columns else None)
+        drawn = process.simulate(self._past(history), table, rng)
+        if process.states is None:
+            series = {"value": drawn}
+        elif isinstance(process, ConditionalProcess):
+            series = {
+                name: pd.Categorical.from_codes(own, process.states).set_categories(process.states[has])
+                for name, own, has in zip(process.series, drawn.T, process.coded.has, strict=True)
+            }
+        else:
+            series = {DEFAULT_NAME: pd.Categorical.from_codes(drawn, process.states)}
+        frame = pd.DataFrame(series).join(table.frame)
+        return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+
+    def _past(self, history: Any) -> Data | None:
+        sources = self.sources
+        if history is None:
+            return None
+        if isinstance(history, str):
+            example = f", such as {list(history)[:5]}" * (sources.response == "states")
+            raise DataError(f"history must be a list of values or a table, oldest first{example}.")
+        if sources.covariates or sources.takes_several or isinstance(history, Data | pd.DataFrame):
+            past = as_data(history, sources.other_columns, sources.takes_several)
+            if len(past.ids) > 1:
+                raise DataError("history must be one sequence. Give several series as the columns of a table.")
+        else:
+            past = Data.of_series(as_series(history).reset_index(drop=True))
+        window = past.frame[list(past.columns)].iloc[max(len(past) - sources.memory, 0) :]
+        if len(window) < sources.memory or window.isna().any(axis=None):
+            raise DataError(
+                f"history must end in {counted(sources.memory, 'value')}, none of them missing, for {sources.label}."
+            )
+        return past if len(past) else None
+
+
+class MadeOfParts(ABC):
+    """All that results know of the model that made them."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str: ...
+
+    @abstractmethod
+    def simulate(self, n: int, params: ParamsLike, random_seed: Seed = None, *, states: Any = None) -> Any: ...
+
+    @property
+    @abstractmethod
+    def _sources(self) -> Sources: ...
+
+    @abstractmethod
+    def _parameters(self, known: Known) -> Parameters: ...
+
+
+def parts_of(model: MadeOfParts) -> Parts:
+    return Parts(model._sources, model._parameters)
+
+
+def sources_of(model: MadeOfParts) -> Sources:
+    return model._sources
+
+
+def data_for(source: Any, *models: MadeOfParts) -> Data:
+    """Whatever some models were given, as checked data. In a table, their covariates are not taken as responses."""
+    each = list(map(sources_of, models))
+    return as_data(source, [name for own in each for name in own.other_columns], any(own.takes_several for own in each))
+
+
+def data_to_fit(source: Any, condition_on: int | None, *models: MadeOfParts) -> Data:
+    """As `data_for`, but a very long series becomes its table of patterns, if that is all that the models read."""
+    each = list(map(sources_of, models))
+    if not all(own.can_count for own in each):
+        return data_for(source, *models)
+    depth = 0 if condition_on is None else whole_number(condition_on, "condition_on", 0)
+    return counted_if_long(source, max(depth, *(own.depth for own in each)))
+
+
+def problem_to_fit(model: MadeOfParts, source: Any, condition_on: int | None = None) -> Problem:
+    """The model on whatever it was given. The user hears of any caveats."""
+    parts = parts_of(model)
+    problem = parts.problem(parts.sources.terms(data_to_fit(source, condition_on, model), condition_on))
+    for caveat in problem.caveats():
+        warn(caveat)
+    return problem

@@ -1,0 +1,1 @@
+"""Models at given parameters: forecasts, simulations and long-run laws."""

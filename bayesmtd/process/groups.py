@@ -1,0 +1,129 @@
+"""A mixture of numbers whose parameters vary by group, at given parameters."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.components.predictive import Predictive, Simulated
+from bayesmtd.data.container import Data
+from bayesmtd.data.continuation import given_columns
+from bayesmtd.data.covariates import column_names, column_of, own_spelling
+from bayesmtd.data.groups import NEW_GROUP, group_codes
+from bayesmtd.data.terms import Terms, listed_in_full
+from bayesmtd.errors import DataError
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.process import Derived, by_step
+from bayesmtd.params.groups import GroupVariables
+from bayesmtd.process.ends import forecast_index
+from bayesmtd.process.numbers import NumberProcess, OfNumbers
+
+
+@dataclass(eq=False)
+class GroupedProcess(OfNumbers):
+    """Each value follows the process of its own group. ``future`` is the user's group for the steps to come."""
+
+    common: Parameters
+    variables: GroupVariables
+    column: str
+    batch: Params
+    future: Any = None
+
+    series = pd.Index(["y"])
+
+    def given(self, covariates: Any) -> "GroupedProcess":
+        return replace(self, future=covariates)
+
+    def _codes(self, data: Data) -> Ints:
+        if own_spelling(self.column, column_names(data)) is None:
+            return np.full(len(data), NEW_GROUP)
+        return group_codes(column_of(data, self.column), self.variables.groups)
+
+    def _of_group(self, group: int, draws: slice = slice(None)) -> NumberProcess:
+        own = self.variables.of_groups(self.batch, np.array([group]))
+        return self.common.process({name: values[draws, 0] for name, values in own.items()})
+
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
+        """A run of one group's terms at a time."""
+        groups, series = self._codes(terms.data)[terms.rows], self.common.read(terms.data)
+        laws = {group: self._of_group(group).laws for group in np.unique(groups)}
+        for start, stop in _runs(groups):
+            own, rows = laws[groups[start]], terms.rows[start:stop]
+            for part in blocks(len(rows), 4 * own.predictive_cost):
+                yield own.predictive(series, rows[part]), series[rows[part]]
+
+    def _run(self, draws: slice, series: Floats, rows: Ints, groups: Ints, feeds_back: bool, rng: Any) -> Floats:
+        """As `Laws.draw`, a run of one group at a time."""
+        laws = {group: self._of_group(group, draws).laws for group in np.unique(groups)}
+        drawn = [laws[groups[a]].draw(series, rows[a:b], feeds_back, rng) for a, b in _runs(groups)]
+        return laws[groups[0]].as_values(np.concatenate(drawn, axis=1))
+
+    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Floats:
+        series, _, rows = listed_in_full(terms, self.common.read(terms.data))
+        groups = self._codes(terms.data)[terms.rows[terms.observations]]
+        return np.concatenate(
+            [
+                self._run(part, np.tile(series, (part.stop - part.start, 1)), rows, groups, free_running, rng)
+                for part in blocks(batch_size(self.batch), len(series))
+            ]
+        )
+
+    def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Floats:
+        """Without a past, the first group's process makes one."""
+        if not len(groups := self._codes(table)):
+            return np.empty(0)
+        first = self._of_group(groups[0])
+        history = first.run(first.memory, None, rng) if past is None else self.common.read(past)
+        series = np.append(history[len(history) - first.memory :], np.empty(len(groups)))[None]
+        return self._run(slice(1), series, first.memory + np.arange(len(groups)), groups, True, rng)[0]
+
+    def _ends(self, data: Data) -> tuple[pd.Index, Iterator[tuple[NumberProcess, Data]]]:
+        """The sequences that can be continued, each with the process of its latest group, or of the given one."""
+        column = self.column
+        (ids, tails), groups = self._of_group(NEW_GROUP).tails(data), self._codes(data)
+        known = np.maximum.accumulate(np.where((groups != NEW_GROUP) | (data.positions == 0), np.arange(len(data)), 0))
+        is_blank = (
+            column_of(data, column).isna().to_numpy() if (groups != NEW_GROUP).any() else np.ones(len(data), bool)
+        )
+        latest = np.where(is_blank, groups[known], groups)[data.bounds[1:] - 1][data.ids.isin(ids)]
+        chosen = given_columns(self.future, [column])
+        if name := own_spelling(column, chosen):
+            values = pd.Series(chosen[name] if isinstance(chosen[name], pd.Series) else [chosen[name]])
+            if values.nunique(dropna=False) > 1:
+                raise DataError(f"A forecast of numbers stays in one group. Give one value of {column!r}.")
+            latest[:] = group_codes(values, self.variables.groups)[0]
+        return ids, ((self._of_group(own), Data.of_series(tail)) for own, tail in zip(latest, tails, strict=True))
+
+    def forecast(self, data: Data, steps: int) -> Derived:
+        ids, ends = self._ends(data)
+        means = (block for own, past in ends for block in own.forecast(past, steps).blocks)
+        return by_step(means, steps, data, ids)
+
+    def forecast_table(
+        self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> tuple[pd.Index, Floats]:
+        ids, ends = self._ends(data)
+        tables = [own.forecast_table(past, steps, probabilities, rng)[1] for own, past in ends]
+        return forecast_index(data, ids, steps), np.concatenate(tables)
+
+    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
+        ids, ends = self._ends(data)
+        return ids, np.concatenate([own.paths(past, steps, draws, rng)[1] for own, past in ends], axis=1)
+
+    def transition_at(self, values: Any) -> Derived:
+        return self.transition_table()
+
+    def _no_long_run(self, *arguments: Any, **named: Any) -> Any:
+        raise DataError(
+            "Each group has a long run of its own. Give its parameters to the model without groups, in at()."
+        )
+
+    stationarity = near_unit_root = stationary = autocorrelation = _no_long_run
+
+
+def _runs(groups: Ints) -> Iterable[tuple[int, int]]:
+    return pairwise([0, *np.flatnonzero(np.diff(groups)) + 1, len(groups)])

@@ -1,0 +1,80 @@
+"""Gaussian components that a hidden chain switches between, at given parameters."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints
+from bayesmtd.components.gaussian.laws import GaussianLaws
+from bayesmtd.components.predictive import Predictive, simulated_quantiles
+from bayesmtd.components.together import bounded
+from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
+from bayesmtd.inference.process import Derived, by_step, check_stored
+from bayesmtd.process.ends import forecast_index
+from bayesmtd.process.filtering import End, Filtering, advanced
+from bayesmtd.process.numbers import FORECAST_PATHS, OfNumbers
+
+
+class HiddenNumbers(Filtering, OfNumbers):
+    """The `Quantitative` protocol."""
+
+    @cached_property
+    def laws(self) -> GaussianLaws:
+        return self.components.laws(self.batch)
+
+    def _logs(self, values: Any, rows: Ints) -> tuple[Floats, Ints]:
+        return self.laws.log_densities(values, rows), np.arange(len(rows))
+
+    def _emit(self, draws: Ints, columns: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
+        own = self.of_draws(draws).laws
+        drawn = own.draw_from(np.ascontiguousarray(columns), np.tile(series, (len(draws), 1)), rows, feeds_back, rng)
+        return own.as_values(bounded(drawn))
+
+    def _means(self, end: End, steps: int) -> Floats:
+        """By draw and step, exactly, from the expectation of each lagged value on each hidden state."""
+        own, laws, moves = np.arange(end.laws.shape[1]) % self.n_columns, end.laws, self.chain[1]
+        intercept = self.batch["intercept"][:, own]
+        ar = self.batch.get("ar", np.zeros((self.size, self.n_columns, self.memory)))[:, own]
+        lagged, means = laws[:, :, None] * end.window[::-1], []
+        for _ in range(end.skipped + steps):
+            newest = intercept * laws + (ar * lagged).sum(axis=-1)
+            means.append(newest.sum(axis=1))
+            lagged = advanced(np.concatenate([newest[:, :, None], lagged], axis=-1), moves)[:, :, :-1]
+            laws = advanced(laws, moves)
+        return np.stack(means[end.skipped :], axis=1)
+
+    def forecast(self, data: Data, steps: int) -> Derived:
+        ids, ends = self.ends(data)
+        means = (self._means(end, steps)[:, None] for end in ends)
+        return by_step(means, steps, data, ids)
+
+    def forecast_table(
+        self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> tuple[pd.Index, Floats]:
+        check_stored(FORECAST_PATHS * steps, "fewer steps")
+        (ids, ends), tables = self.ends(data), []
+        draws = np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size))
+        for end in ends:
+            paths = self._continue(end, steps, draws, rng)
+            quantiles = simulated_quantiles(paths, probabilities, self.laws.step)
+            tables.append(np.column_stack([self._means(end, steps).mean(axis=0), paths.std(axis=0), quantiles]))
+            if not end.skipped:
+                weights = end.laws.reshape(self.size, 1, -1, self.n_columns).sum(axis=2)
+                first = self.laws.predictive(np.append(end.window, 0.0), np.array([self.memory]), weights)
+                tables[-1][:1] = first.summary(probabilities)
+        return forecast_index(data, ids, steps), np.concatenate(tables)
+
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
+        seen = self.observe(terms.data)
+        for rows, weights in self.over_terms(terms, seen, predicts=True):
+            yield self.laws.predictive(seen.values, rows, weights), seen.values[rows]
+
+    def _no_long_run(self, *arguments: Any, **named: Any) -> Any:
+        raise DataError("The long run is not computed for components that switch. Use forecast or simulate.")
+
+    stationarity = near_unit_root = stationary = autocorrelation = _no_long_run
