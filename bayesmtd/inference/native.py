@@ -1,12 +1,14 @@
-"""A PyMC model's log-density and gradient as a C function, compiled once for all sizes and data.
+"""A PyMC model's log-density and gradient as a C function, for all sizes and data.
 
-Every array of the graph, parameters and data alike, reaches the function through a table of addresses
-and shapes. The machine code therefore depends on the graph's structure alone, and is cached on disk under
-a hash of it. On a hit nothing is differentiated, rewritten or compiled.
+A model that can be lowered to a tape needs no code of its own. PyTensor compiles any other. Every array of its graph,
+parameters and data alike, then reaches the function through a table of addresses and shapes. The machine code
+therefore depends on the graph's structure alone, and is cached on disk under a hash of it. On a hit nothing is
+differentiated, rewritten or compiled.
 """
 
 import ctypes
 import hashlib
+import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +23,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from filelock import FileLock
-from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
-from nutpie.compile_pymc import address_as_void_pointer
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph import Constant, Variable, graph_replace
@@ -35,23 +35,16 @@ from pytensor.printing import debugprint
 
 from bayesmtd.arrays import Floats, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.inference.problem import SPAN
+from bayesmtd.inference.lowering.addresses import AddressTable
+from bayesmtd.inference.lowering.model import lower
+from bayesmtd.inference.lowering.tape import CannotLowerError
+from bayesmtd.kernels.jit import c_function
 from bayesmtd.kernels.ops import FusedLoglik
+from bayesmtd.kernels.tape import DENSITY_SIGNATURE, NOT_FINITE, pointer, run_tape
 from bayesmtd.progress import progress
 from bayesmtd.startup import borrow_from_read_only_cache
 
-_DOUBLES = types.CPointer(types.double)
-# nutpie's callbacks. A positive result is a divergence; a negative one stops the sampler.
-_DENSITY_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-_EXPAND_SIGNATURE = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-
-_COPY_SOURCE = """
-def copy_point(size, out_size, point, out, table):
-    for i in range(size):
-        out[i] = point[i]
-    return 0
-"""
-
+CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 # Python turns a longer call into bytecode that numba cannot read.
 _MOST_ARGUMENTS = 30
 
@@ -68,42 +61,34 @@ class NativeDensity:
                 "The sampler needs a model in double precision, and PyTensor's floatX made this one otherwise. Set "
                 'pytensor.config.floatX = "float64" before the fit.'
             )
-        logp = model.logp()
-        data = [variable for variable in graph_inputs([logp]) if isinstance(variable, SharedVariable)]
-        self.function = _density_function(logp, model.value_vars, data, progressbar)
-
-        # The table holds bare addresses, so the arrays must live as long as this object does.
-        self._arrays = [np.asarray(variable.get_value(borrow=True), order="C") for variable in data]
-        entries: list[int] = []
-        self.size = 0
-        for shape in shapes:
-            entries += [self.size * np.dtype(np.float64).itemsize, *shape]
-            self.size += int(np.prod(shape))
-        self.span_entry: int | None = None
-        self.n_patterns = 0
-        for variable, array in zip(data, self._arrays, strict=True):
-            if variable.name == SPAN:
-                self.span_entry, self.n_patterns = len(entries), int(array[1])
-            entries += [array.ctypes.data, *array.shape]
-        self.table = np.array(entries, dtype=np.int64)
+        self.size = sum(map(math.prod, shapes))
+        try:
+            with progress("Compiling, once for all orders and data sets", None, progressbar):
+                self._table = lower(model, shapes)
+                self.function, self.is_lowered = c_function(run_tape, DENSITY_SIGNATURE), True
+        except CannotLowerError:
+            self.function, self._table = _compiled(model, shapes, progressbar)
+            self.is_lowered = False
+        self.table = np.array(self._table.entries, dtype=np.int64)
+        self.span_entry, self.n_patterns = self._table.span_entry, self._table.n_patterns
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         point = np.ascontiguousarray(point, dtype=np.float64).reshape(self.size)
         value, gradient = np.full(1, np.nan), np.full(self.size, np.nan)
-        pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, value)]
-        self.function.ctypes(self.size, *pointers, self.table.ctypes.data)
+        addresses = [array.ctypes.data for array in (point, gradient, value, self.table)]
+        CALLBACK(self.function.address)(self.size, *addresses)
         return float(value[0]), gradient
 
 
-def copy_function() -> Any:
-    """The callback that stores each draw as it is; draws are transformed afterwards, all at once."""
-    with _lock:
-        if _COPY_SOURCE not in _loaded:
-            key = _digest(_COPY_SOURCE)
-            function = compile_numba_function_src(_COPY_SOURCE, "copy_point", _namespace(), cache_key=key)
-            borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
-            _loaded[_COPY_SOURCE] = numba.cfunc(_EXPAND_SIGNATURE, cache=pytensor.config.numba__cache)(function)
-        return _loaded[_COPY_SOURCE]
+def _compiled(model: pm.Model, shapes: Sequence[tuple[int, ...]], progressbar: bool) -> tuple[Any, AddressTable]:
+    logp, table, start = model.logp(), AddressTable(), 0
+    data = [variable for variable in graph_inputs([logp]) if isinstance(variable, SharedVariable)]
+    for shape in shapes:
+        table.entries += [start * np.dtype(np.float64).itemsize, *shape]
+        start += math.prod(shape)
+    for variable in data:
+        table.add(variable.get_value(borrow=True), variable.name)
+    return _density_function(logp, model.value_vars, data, progressbar), table
 
 
 def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], progressbar: bool) -> Any:
@@ -119,7 +104,7 @@ def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], pr
                 borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
                 if not _is_cached(wrapper):
                     namespace["value_and_gradients"] = _compile_graph(logp, values, data)
-                _loaded[key] = numba.cfunc(_DENSITY_SIGNATURE, cache=pytensor.config.numba__cache)(wrapper)
+                _loaded[key] = numba.cfunc(DENSITY_SIGNATURE, cache=pytensor.config.numba__cache)(wrapper)
         return _loaded[key]
 
 
@@ -137,11 +122,11 @@ def _turn_to_compile(key: str) -> Iterator[None]:
 def _is_cached(wrapper: Callable[..., int]) -> bool:
     if not pytensor.config.numba__cache:
         return False
-    return FunctionCache(wrapper).load_overload(_DENSITY_SIGNATURE, cpu_target.target_context) is not None
+    return FunctionCache(wrapper).load_overload(DENSITY_SIGNATURE, cpu_target.target_context) is not None
 
 
 def _namespace() -> dict[str, Any]:
-    return {"__name__": __name__, "np": np, "carray": numba.carray, "pointer": address_as_void_pointer}
+    return {"__name__": __name__, "np": np, "carray": numba.carray, "pointer": pointer}
 
 
 def _digest(*texts: str) -> str:
@@ -200,8 +185,7 @@ def _wrapper_source(values: list[Tensor], data: list[Tensor]) -> str:
     ]
     return "\n".join(
         [
-            "def log_density(size, point, gradient, value, table_address):",
-            f"    table = carray(table_address, ({entry},), np.int64)",
+            "def log_density(size, point, gradient, value, table):",
             "    start = np.int64(carray(point, (1,)).ctypes.data)",
             *lines,
             "    try:",
@@ -211,6 +195,6 @@ def _wrapper_source(values: list[Tensor], data: list[Tensor]) -> str:
             "    value[0] = check = results[0].item()",
             "    filled = 0",
             *copies,
-            "    return 0 if np.isfinite(check) else 3",
+            f"    return 0 if np.isfinite(check) else {NOT_FINITE}",
         ]
     )

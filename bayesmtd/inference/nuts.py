@@ -13,10 +13,12 @@ import pymc as pm
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesmtd.arrays import Floats, Params
-from bayesmtd.inference.native import NativeDensity, copy_function
+from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.settings import Settings
 from bayesmtd.inference.split_density import callback
 from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
+from bayesmtd.kernels.jit import c_function
+from bayesmtd.kernels.tape import COPY_SIGNATURE, copy_point
 from bayesmtd.params.graph_lock import GRAPH_LOCK
 from bayesmtd.progress import progress
 
@@ -101,7 +103,7 @@ def _for_nutpie(density: NativeDensity, function: Any, initial_point: Callable[[
     shape = (density.size,)
     return CompiledPyMCModel(
         compiled_logp_func=function,
-        compiled_expand_func=copy_function(),
+        compiled_expand_func=c_function(copy_point, COPY_SIGNATURE),
         initial_point_func=initial_point,
         user_data=density.table,
         logp_func=density,

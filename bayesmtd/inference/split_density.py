@@ -13,26 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.native import CALLBACK, NativeDensity
+from bayesmtd.kernels.tape import STOP
 
 # A part must take long enough to hide the cost of calling it from Python.
 PATTERNS_A_PART = 250_000
 _MOST_PARTS = 8
-_STOP = -1
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 
 class SplitDensity:
     """A callback with the signature of the density's own, at ``address``."""
 
     def __init__(self, density: NativeDensity, n_parts: int, each: Callable[..., Iterable[int]]) -> None:
-        self._whole, self._each = _CALLBACK(density.function.address), each
+        self._whole, self._each = CALLBACK(density.function.address), each
         cuts = np.arange(n_parts + 1) * density.n_patterns // n_parts
         self._spans = np.array([(0, 0), *pairwise(cuts)], dtype=np.int64)
         self._tables = np.tile(density.table, (n_parts + 1, 1))
         self._tables[:, density.span_entry] = [span.ctypes.data for span in self._spans]
         self.error: BaseException | None = None
-        self.ctypes = _CALLBACK(self._evaluate_or_stop)
+        self.ctypes = CALLBACK(self._evaluate_or_stop)
         self.address = ctypes.cast(self.ctypes, ctypes.c_void_p).value
 
     def _evaluate_or_stop(self, size: int, point: int, gradient: int, value: int, table: int) -> int:
@@ -42,7 +41,7 @@ class SplitDensity:
                 return self._evaluate(size, point, gradient, value)
             except BaseException as error:
                 self.error = error
-        return _STOP
+        return STOP
 
     def _evaluate(self, size: int, point: int, gradient: int, value: int) -> int:
         results = np.empty((len(self._tables), 1 + size))
@@ -51,7 +50,7 @@ class SplitDensity:
             own = results[i].ctypes.data
             return self._whole(size, point, own + results.itemsize, own, self._tables[i].ctypes.data)
 
-        if failure := max(self._each(part, range(len(results)))):
+        if failure := min(filter(None, self._each(part, range(len(results)))), default=0):
             return failure
         total = results[0] + (results[1:] - results[0]).sum(axis=0)
         ctypes.memmove(value, total.ctypes.data, total.itemsize)

@@ -33,6 +33,15 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
 
 
 @cache
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """A kernel that foreign code calls, at its ``address``."""
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # numba found no folder that it can write to.
+        return numba.cfunc(signature, error_model="numpy")(function)
+
+
+@cache
 def source_digest(module: str) -> str:
     """A hash of a file of kernels, and of those that it imports. PyTensor's disk cache does not look at code."""
     source = (Path(__file__).parent / f"{module.rpartition('.')[2]}.py").read_text(encoding="utf-8")
