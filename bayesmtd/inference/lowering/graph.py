@@ -69,6 +69,8 @@ _FORMULAS: dict[type, Callable[..., Traced]] = {
     ps.GT: lambda x, y: y.apply(codes.LESS, x),
     ps.GE: lambda x, y: y.apply(codes.AT_MOST, x),
     ps.NEQ: lambda x, y: 1.0 - x.apply(codes.EQUAL, y),
+    ps.IsInf: lambda x: x.apply(codes.MAXIMUM, -x).apply(codes.EQUAL, np.inf),
+    ps.IsNan: lambda x: 1.0 - x.apply(codes.EQUAL, x),
     ps.Switch: lambda test, x, y: x.apply(codes.KEEP_IF, test) + y.apply(codes.KEEP_IF, test.apply(codes.EQUAL, 0.0)),
 }
 _EMPTY_FOLDS = {ps.Add: 0.0, ps.Mul: 1.0, ps.Maximum: -np.inf, ps.AND: 1.0, ps.OR: 0.0}
