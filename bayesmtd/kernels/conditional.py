@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, kernel
+from bayesmtd.kernels.jit import inlined, inner, kernel
 
 MIXTURE, LOGITS, PROBIT, SOFTMAX = range(4)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -139,7 +139,7 @@ def _softmax(scores: Floats, has: Bools, j: int) -> float:
     return largest + np.log(total)
 
 
-@kernel
+@inner
 def _log_phi(z: float) -> float:
     if z > 0:
         return math.log1p(-0.5 * math.erfc(z / math.sqrt(2)))
@@ -183,7 +183,7 @@ def score_loglik(
     return total, d_weights, d_coefficients
 
 
-@kernel
+@inner
 def _mixed_logits(
     weights: Floats,
     tables: Floats,
@@ -232,7 +232,7 @@ def _mixed_logits(
     return total
 
 
-@kernel
+@inner
 def _summed_scores(
     tables: Floats, has: Bools, link: int, sources: Ints, x: Floats, targets: Ints, counts: Floats, d_tables: Floats
 ) -> float:

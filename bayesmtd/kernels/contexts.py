@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 NONE = -1
 
@@ -25,7 +25,7 @@ class Forest(NamedTuple):
     exception_depth: int
 
 
-@kernel
+@inner
 def _exception_row(forest: Forest, codes: Ints, now: int) -> int:
     node = forest.exceptions
     row = forest.node_rows[node]
@@ -38,7 +38,7 @@ def _exception_row(forest: Forest, codes: Ints, now: int) -> int:
     return row
 
 
-@kernel
+@inner
 def _row(forest: Forest, g: int, codes: Ints, now: int) -> int:
     if forest.exceptions != NONE:
         row = _exception_row(forest, codes, now)

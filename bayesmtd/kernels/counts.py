@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 POISSON, NEGATIVE_BINOMIAL = 0, 1
 # The formulas have limits at rho = 0, but no values.
@@ -111,7 +111,7 @@ def count_draws(
     return out
 
 
-@kernel
+@inner
 def _transition(kind: int, z: float, y: float, mu: float, rho: float) -> tuple[float, float, float]:
     """The log probability of ``y`` after ``z``, and its slopes in ``mu`` and ``rho``."""
     rho = max(rho, LEAST_RHO)
@@ -129,7 +129,7 @@ def _transition(kind: int, z: float, y: float, mu: float, rho: float) -> tuple[f
     return value, by_size * (1 - rho) / rho, y / rho - (y + size) / (1 + rho) - by_size * mu / rho**2
 
 
-@kernel
+@inner
 def _holgate(z: float, y: float, arriving: float, rho: float) -> tuple[float, float]:
     """The log probability, and the expected number kept from ``z``.
 
@@ -156,7 +156,7 @@ def _holgate(z: float, y: float, arriving: float, rho: float) -> tuple[float, fl
     return binomial + poisson + math.log(whole), moment / whole
 
 
-@kernel
+@inner
 def _log_rising(size: float, y: float) -> tuple[float, float]:
     """``lgamma(size + y) - lgamma(size)`` and its slope in ``size``, by Stirling's series: no digits cancel."""
     value = slope = 0.0

@@ -9,10 +9,10 @@ the codes at that value's lags, and ``sources[p]`` those of pattern ``p``. Compo
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def _chance(laws: Floats, code: int, table: Floats, offset: int, state: int) -> float:
     """The probability of ``state`` under one component, whose lag holds ``code``."""
     if code < table.shape[1]:
@@ -23,7 +23,7 @@ def _chance(laws: Floats, code: int, table: Floats, offset: int, state: int) -> 
     return total
 
 
-@kernel
+@inner
 def _fill(weights: Floats, table: Floats, stationary: Floats, offsets: Ints, fills: Ints, needed: Bools) -> Floats:
     """The distribution that each code stands for."""
     m = table.shape[1]
@@ -38,7 +38,7 @@ def _fill(weights: Floats, table: Floats, stationary: Floats, offsets: Ints, fil
     return laws
 
 
-@kernel
+@inner
 def _pull(
     slope: float, laws: Floats, code: int, table: Floats, offset: int, state: int, d_laws: Floats, d_table: Floats
 ) -> None:

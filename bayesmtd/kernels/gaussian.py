@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 _BLOCK = 128
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -248,7 +248,7 @@ def gaussian_draws(
     return out
 
 
-@kernel
+@inner
 def _square(series: Floats, t: int, lags: Ints, place: int, window: int) -> float:
     mean = 0.0
     for j in range(window):
@@ -256,7 +256,7 @@ def _square(series: Floats, t: int, lags: Ints, place: int, window: int) -> floa
     return (series[t - lags[place]] - mean) ** 2
 
 
-@kernel
+@inner
 def _gather(series: Floats, rows: Ints, lags: Ints, arch_slots: Ints, past: Floats, squares: Floats) -> None:
     """The last row of ``past`` takes the present values."""
     for j in range(len(lags) + 1):
@@ -268,7 +268,7 @@ def _gather(series: Floats, rows: Ints, lags: Ints, arch_slots: Ints, past: Floa
             squares[a, i] = _square(series, rows[i], lags, arch_slots[a, 1], arch_slots[a, 2])
 
 
-@kernel
+@inner
 def _moments(
     intercept: Floats,
     slopes: Floats,
@@ -295,7 +295,7 @@ def _moments(
             scale[k, i] = math.sqrt(scale[k, i])
 
 
-@kernel
+@inner
 def _log_parts(
     weights: Floats, nu: Floats, resolution: float, varies: bool, y: Floats, size: int, work: Floats
 ) -> None:
@@ -334,7 +334,7 @@ def _log_parts(
             logs[i], by_mean[i], by_scale[i] = log_weight + value, -by_z / scale[i], by_log_scale / (2 * scale[i] ** 2)
 
 
-@kernel
+@inner
 def _normalise(shares: Floats, size: int, logs: Floats) -> None:
     """Turn log parts into shares of their sum, whose log goes to ``logs[0]``."""
     largest, total = logs[0], logs[1]
@@ -359,7 +359,7 @@ def _normalise(shares: Floats, size: int, logs: Floats) -> None:
             shares[k, i] *= total[i]
 
 
-@kernel
+@inner
 def _exp(x: float) -> float:
     """``exp(x)`` for ``x <= 0``, to 2e-16, in arithmetic that vectorises. The library call takes half a gradient."""
     shifted = (x if x > _UNDERFLOW else _UNDERFLOW) * (1 / math.log(2)) + _ROUNDER
@@ -373,7 +373,7 @@ def _exp(x: float) -> float:
     return 0.0 if x <= _UNDERFLOW else (1 + 2 * odd / (even - odd)) * two_to_power
 
 
-@kernel
+@inner
 def _log(x: float) -> float:
     """``log(x)`` for ``x >= 1``, likewise: a power of two, and a series for the rest, which is near 1."""
     power = (np.float64(x * math.sqrt(2)).view(np.int64) >> 52) - 1023
@@ -384,19 +384,19 @@ def _log(x: float) -> float:
     return np.int32(power) * math.log(2) + ratio * series
 
 
-@kernel
+@inner
 def _add_multiple(sums: Floats, factor: float, values: Floats, size: int) -> None:
     for i in range(size):
         sums[i] += factor * values[i]
 
 
-@kernel
+@inner
 def _add_products(sums: Floats, first: Floats, second: Floats, size: int) -> None:
     for i in range(size):
         sums[i] += first[i] * second[i]
 
 
-@kernel
+@inner
 def _row_sums(table: Floats) -> Floats:
     sums = np.zeros(len(table))
     for i in range(table.shape[1]):
@@ -405,7 +405,7 @@ def _row_sums(table: Floats) -> Floats:
     return sums
 
 
-@kernel
+@inner
 def _log_norm(nu: float) -> float:
     """The log density at zero. An infinite ``nu`` means normal, here and below."""
     if nu == np.inf:
@@ -413,12 +413,12 @@ def _log_norm(nu: float) -> float:
     return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
 
 
-@kernel
+@inner
 def _log_shape(z: float, nu: float) -> float:
     return -0.5 * z * z if nu == np.inf else -(nu + 1) / 2 * math.log1p(z * z / nu)
 
 
-@kernel
+@inner
 def _rounded(z: float, width: float, nu: float, norm: float) -> tuple[float, float, float, float]:
     """The log probability of the cell around ``z``, and its slopes in ``z``, the log scale and ``nu``."""
     near, far = abs(z) - width / 2, abs(z) + width / 2
@@ -430,7 +430,7 @@ def _rounded(z: float, width: float, nu: float, norm: float) -> tuple[float, flo
     return value, (at_far - at_near) * np.sign(z), near * at_near - far * at_far, by_nu
 
 
-@kernel
+@inner
 def _log_mass(near: float, far: float, nu: float) -> float:
     beyond_near, beyond_far = _log_tail(abs(near), nu), _log_tail(far, nu)
     if near < 0:
@@ -438,7 +438,7 @@ def _log_mass(near: float, far: float, nu: float) -> float:
     return beyond_near + np.log(-math.expm1(beyond_far - beyond_near))
 
 
-@kernel
+@inner
 def _log_tail(z: float, nu: float) -> float:
     """``log P(Z > z)`` for ``z >= 0``. SciPy's functions cannot go into cached compiled code."""
     if nu == np.inf:
@@ -452,7 +452,7 @@ def _log_tail(z: float, nu: float) -> float:
     return math.log(0.5 - math.exp(front) * _beta_fraction(0.5, nu / 2, z * z / (nu + z * z)))
 
 
-@kernel
+@inner
 def _beta_fraction(a: float, b: float, x: float) -> float:
     """The continued fraction of the incomplete beta function (DLMF 8.17.22), by Lentz's method."""
     value, upper, lower = 1.0, 1.0, 0.0

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, kernel
+from bayesmtd.kernels.jit import inlined, inner, kernel
 
 # Below this, a step is repeated in logs: the columns that the chain can reach may have underflowed.
 _FAINT = 1e-150
@@ -146,7 +146,7 @@ def filter_steps(
     return out
 
 
-@kernel
+@inner
 def _scaled(logs: Floats) -> tuple[Floats, Floats]:
     scaled, shifts = np.empty(logs.shape), np.full(len(logs), -1e308)
     for p in range(len(logs)):

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.gaussian import gaussian_pull, gaussian_table
 from bayesmtd.kernels.hidden import mtd_chain_loglik
-from bayesmtd.kernels.jit import joining, kernel
+from bayesmtd.kernels.jit import inner, joining, kernel
 
 # The chain of innovations restarts this often, so that it has exactly one stationary law.
 RESTART = 1e-13
@@ -94,7 +94,7 @@ def moving_average_loglik(
     return total, d_weights, d_transition
 
 
-@kernel
+@inner
 def _inverse(matrix: Floats) -> Floats:
     """NaN for a singular matrix, since an error cannot pass through the sampler."""
     try:

@@ -8,17 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
+
+# Division by zero gives inf, as in NumPy. Each wrapper that is left out saves compiling it.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
-    """Compile on first use and keep the result on disk. Division by zero gives inf, as in NumPy.
+    """Compile on first use and keep the result on disk.
 
     numba notices edits only in a kernel's own file. One that calls a kernel of another file is `joining`.
     """
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found no folder that it can write to.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 def joining[F: Callable[..., Any]](function: F) -> F:
@@ -27,9 +31,14 @@ def joining[F: Callable[..., Any]](function: F) -> F:
     return kernel(function)
 
 
+def inner[F: Callable[..., Any]](function: F) -> F:
+    """A function that only kernels call, and whose code is kept with theirs."""
+    return register_jitable(**_OPTIONS)(function)
+
+
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """A helper for an inner loop, where a call that passes arrays would cost more than its work."""
-    return numba.njit(nogil=True, error_model="numpy", inline="always")(function)
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 @cache

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, kernel
+from bayesmtd.kernels.jit import inlined, inner, kernel
 
 _ROOT_HALF, _LOG_ROOT_TWO_PI = math.sqrt(0.5), 0.5 * math.log(2 * math.pi)
 _TAIL = 5.0
@@ -45,7 +45,7 @@ def normal_cells(lower: Floats, upper: Floats) -> Floats:
     return out
 
 
-@kernel
+@inner
 def _mills(z: float) -> float:
     """The tail beyond ``z`` over the density there, by Laplace's continued fraction; exact to rounding from 5 on."""
     fraction = z
@@ -145,7 +145,7 @@ def latent_arma_loglik(
     return total, _pulled(d_ar, ar_jacobian), _pulled(d_ma, ma_jacobian), d_slopes, d_cuts, np.full(len(sigma), d_scale)
 
 
-@kernel
+@inner
 def _pulled(gradient: Floats, jacobian: Floats) -> Floats:
     out = np.zeros(len(gradient))
     for g in range(len(gradient)):

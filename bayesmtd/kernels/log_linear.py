@@ -6,10 +6,10 @@
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def _log_probabilities(intercept: Floats, effects: Floats, rows: Ints, out: Floats) -> None:
     largest, total = -np.inf, 0.0
     for state in range(len(out)):

@@ -9,10 +9,10 @@ predictive distribution. ``is_first`` marks the start of each sequence.
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def _dot(vector: Floats, matrix: Floats, row: int) -> float:
     # Four sums at once, because each addition waits for the one before it.
     a = b = c = d = 0.0
@@ -27,7 +27,7 @@ def _dot(vector: Floats, matrix: Floats, row: int) -> float:
     return (a + b) + (c + d)
 
 
-@kernel
+@inner
 def _predict(
     coefficients: Floats, table: Floats, stationary: Floats, memory: Floats, past: Floats, law: Floats
 ) -> None:
@@ -39,7 +39,7 @@ def _predict(
             law[state] += past[i] * table[i, state]
 
 
-@kernel
+@inner
 def _remember(rates: Floats, stationary: Floats, code: int, law: Floats, memory: Floats, departure: Floats) -> None:
     for i in range(len(law)):
         value = (law[i] if code < 0 else 1.0 * (code == i)) - stationary[i]

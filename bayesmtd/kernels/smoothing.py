@@ -8,10 +8,10 @@ return, by draw, the probabilities of each missing value's states, and one joint
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def _chance(
     weights: Floats, table: Floats, stationary: Floats, lags: Ints, offsets: Ints, codes: Ints, t: int, state: int
 ) -> float:
@@ -25,7 +25,7 @@ def _chance(
     return max(total, 0.0)
 
 
-@kernel
+@inner
 def _pick(masses: Floats, uniform: float) -> int:
     remaining, picked = uniform * masses.sum(), 0
     for state in range(len(masses)):
@@ -99,7 +99,7 @@ def smooth_exactly(
     return laws, drawn
 
 
-@kernel
+@inner
 def _normalise(values: Floats) -> None:
     total = values.sum()
     for i in range(len(values)):
