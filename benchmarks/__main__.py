@@ -9,7 +9,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("gradients", "sampling", "wind", "maxima", "genome", "scaling")
+NAMES = ("gradients", "sampling", "first_fits", "wind", "maxima", "genome", "scaling")
 
 
 def main() -> int:
