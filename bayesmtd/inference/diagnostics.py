@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.errors import counted
+from bayesmtd.inference.convergence import rhat_and_ess
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
 
@@ -113,14 +114,7 @@ def diagnose(
 
 def _figures(chains: Floats) -> tuple[Floats, Floats, Floats]:
     """R-hat and the bulk and tail effective sample sizes, from draws by parameter, chain and draw."""
-    from arviz_stats.base import array_stats
-
-    half = chains.shape[2] // 2
-    compared = chains if chains.shape[1] > 1 else chains[:, 0, : 2 * half].reshape(-1, 2, half)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rhat = array_stats.rhat(compared)
-        bulk = array_stats.ess(chains, method="bulk")
-        tail = array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
+    rhat, bulk, tail = rhat_and_ess(chains)
     # A quantity that is constant in all but the one draw that splitting drops has no R-hat.
     return np.nan_to_num(rhat, nan=1.0, posinf=1e9), np.nan_to_num(bulk), np.nan_to_num(tail)
 
