@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
+from bayesmtd.inference.convergence import ess_of_means
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.results.pointwise import log_mean_exp, over_patterns
 from bayesmtd.results.psis import leave_one_out
@@ -20,22 +19,6 @@ from bayesmtd.results.tree import by_observation, has_pointwise
 _FEWEST_DRAWS = 25
 # Above this posterior variance of a term, WAIC is unreliable (Vehtari, Gelman & Gabry 2017).
 _LARGEST_WAIC_VARIANCE = 0.4
-
-
-@dataclass(kw_only=True, repr=False)
-class ELPDDataWAIC(az.ELPDData):
-    """WAIC on the log scale, in the form that ``az.compare`` takes."""
-
-    _kind: ClassVar[str] = "waic"
-
-
-@dataclass(kw_only=True, repr=False)
-class ELPDDataLFO(az.ELPDData):
-    """Leave-future-out cross-validation, one step ahead. ``n_fits`` counts the fits to the past."""
-
-    _kind: ClassVar[str] = "lfo"
-
-    n_fits: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +39,26 @@ class PatternElpd:
     doubt: str | None
     n_fits: int = 1
 
-    def to_arviz(self, label: str) -> Any:
-        """ArviZ's result class; with a warning, if there is a doubt."""
+    def totals(self, label: str) -> dict[str, float]:
+        """``elpd``, ``se`` and ``p``; with a warning, if there is a doubt."""
         if self.doubt:
             warn(f"{label}: {self.doubt}", ConvergenceWarning)
+        error = standard_error_of_sum(self.elpd, self.counts, ddof=1)
+        return {"elpd": float(self.counts @ self.elpd), "se": error, "p": float(self.counts @ self.penalty)}
+
+    def to_arviz(self, label: str) -> Any:
+        """ArviZ's result class. A comparison does without it, and so without the import."""
+        import arviz as az
+
+        from bayesmtd.results.elpd_classes import ELPDDataLFO, ELPDDataWAIC
+
         classes: dict[str, Any] = {
             "loo": az.ELPDDataLOO,
             "waic": ELPDDataWAIC,
             "lfo": partial(ELPDDataLFO, n_fits=self.n_fits),
         }
         return classes[self.kind](
-            elpd=float(self.counts @ self.elpd),
-            se=standard_error_of_sum(self.elpd, self.counts, ddof=1),
-            p=float(self.counts @ self.penalty),
+            **self.totals(label),
             n_samples=self.n_samples,
             n_data_points=self.terms.n_obs,
             scale="log",
@@ -141,5 +131,5 @@ def _relative_efficiency(posterior: xr.Dataset) -> float:
     if chains == 1:
         return 1.0
     tables = [values.to_numpy().reshape(chains, draws, -1) for values in posterior.data_vars.values()]
-    ess = np.concatenate([array_stats.ess(table, chain_axis=0, draw_axis=1, method="mean") for table in tables])
+    ess = np.concatenate([ess_of_means(np.moveaxis(table, 2, 0)) for table in tables])
     return float(ess.mean() / (chains * draws)) if np.isfinite(ess).all() else 1.0

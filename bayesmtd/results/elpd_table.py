@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +20,13 @@ _FEW_OBSERVATIONS, _SMALL_DIFFERENCE = 100, 4
 
 def elpd_table(criteria: Sequence[PatternElpd], labels: Sequence[str]) -> pd.DataFrame:
     """The table, best first, indexed by position in ``criteria``."""
-    results = [criterion.to_arviz(label) for criterion, label in zip(criteria, labels, strict=True)]
+    results = [criterion.totals(label) for criterion, label in zip(criteria, labels, strict=True)]
     if criteria[0].kind == "lfo":
         return _from_patterns(criteria, results).drop(columns="p").assign(n_predicted=criteria[0].terms.n_obs)
     return _from_patterns(criteria, results)
 
 
-def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> pd.DataFrame:
+def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[dict[str, float]]) -> pd.DataFrame:
     """Over the combinations of patterns that occur, each weighted by its count."""
     terms = criteria[0].terms
     patterns = [criterion.of_row for criterion in criteria]
@@ -35,7 +34,7 @@ def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> p
     counts = np.bincount(joint, weights=terms.frequencies).astype(np.float64)
     elpd = np.array([criterion.elpd[own[example]] for criterion, own in zip(criteria, patterns, strict=True)])
 
-    totals = np.array([result.elpd for result in results])
+    totals = np.array([result["elpd"] for result in results])
     difference = totals - totals.max()
     error = np.array([standard_error_of_sum(own - elpd[totals.argmax()], counts, ddof=0) for own in elpd])
     table = pd.DataFrame(
@@ -45,9 +44,9 @@ def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[Any]) -> p
             "p_worse": np.where(difference < 0, ndtr(-difference / (error + 1e-12)), np.nan),
             "diag_diff": pd.array([_difference_note(gap, terms.n_obs) for gap in difference], dtype="string"),
             "diag_elpd": pd.array([_pareto_note(criterion) for criterion in criteria], dtype="string"),
-            "p": [result.p for result in results],
+            "p": [result["p"] for result in results],
             "elpd": totals,
-            "se": [result.se for result in results],
+            "se": [result["se"] for result in results],
             "weight": _stacking_weights(np.exp(elpd - elpd.max(axis=0)), counts),
         }
     ).sort_values("elpd", ascending=False)
