@@ -1,6 +1,7 @@
 """The settings of a sampling run."""
 
 import numbers
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,10 @@ class Settings:
     @property
     def size(self) -> int:
         return self.chains * self.draws
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def as_generator(random_seed: Any) -> np.random.Generator:

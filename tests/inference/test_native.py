@@ -19,8 +19,9 @@ def use_cache(folder, patch):
 
 
 def tiny_model():
+    """No tape has a step for the arc tangent, so PyTensor compiles it."""
     with pm.Model() as model:
-        pm.Potential("peak", -pt.square(pm.Flat("x")))
+        pm.Potential("slope", pt.arctan(pm.Flat("x")))
     return model
 
 
@@ -31,8 +32,7 @@ def compiles():
         patch.setattr(native, "_loaded", {})
         patch.setattr(native, "_compile_graph", lambda *graph: calls.append(graph) or compile_graph(*graph))
         value, gradient = native.NativeDensity(tiny_model(), [()])(np.array([3.0]))
-        assert (value, gradient.tolist()) == (-9, [-6])
-        assert native.copy_function().address
+        assert (value, *gradient) == pytest.approx((np.arctan(3), 0.1))
     return bool(calls)
 
 
@@ -53,7 +53,7 @@ def cache(filled, tmp_path, monkeypatch):
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_truncated_files_are_compiled_again_once(cache, suffix):
     files = list(cache.glob(f"*.{suffix}"))
-    assert len(files) > 2, "Two are ours, and the rest PyTensor's."
+    assert len(files) > 1, "One is ours, and the rest PyTensor's."
     for file in files:
         os.truncate(file, file.stat().st_size // 2)
     assert [compiles(), compiles()] == [True, False]

@@ -12,7 +12,7 @@ from numba.core import event
 
 import bayesmtd as bm
 from bayesmtd import limits
-from bayesmtd.inference import nuts
+from bayesmtd.inference import engine
 from tests.helpers import S, draws_of, ignoring, random_series
 
 
@@ -97,13 +97,13 @@ def test_a_seed_fixes_the_draws_on_any_number_of_cores(wind_counts, wind_fit):
 
 
 def test_ctrl_c_raises(wind_counts, wind_fit, monkeypatch):
-    finish = nuts._finish
+    finish = engine._finish
 
     def interrupted(sampler):
         threading.Timer(0.05, _thread.interrupt_main).start()
         return finish(sampler)
 
-    monkeypatch.setattr(nuts, "_finish", interrupted)
+    monkeypatch.setattr(engine, "_finish", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bm.MTD(2).fit(wind_counts, draws=500_000, random_seed=1)
 

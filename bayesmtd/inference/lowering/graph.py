@@ -161,13 +161,13 @@ class Tracer:
             raise CannotLowerError(f"the data of {op} depend on the point")
         if not isinstance(op, GroupedLoglik):
             return self.tape.call(op.kernel, parameters, data, names[op.n_parameters :])
-        *data, spans = data
+        *arrays, spans = map(np.asarray, data)
         groups = (
             self.tape.call(
                 op.kernel,
                 [own[u] for own in parameters],
-                [array[slice(*span)] for array, span in zip(data, spans[:, u], strict=True)],
-                [None] * len(data),
+                [array[slice(*span)] for array, span in zip(arrays, spans[:, u], strict=True)],
+                [None] * len(arrays),
             )
             for u in range(spans.shape[1])
         )

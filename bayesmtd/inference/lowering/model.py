@@ -11,7 +11,8 @@ from pymc.logprob.transforms import SimplexTransform
 from pytensor.graph.traversal import applys_between
 from scipy.special import gammaln
 
-from bayesmtd.arrays import Tensor
+from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.inference.gamma_rows import GammaRows
 from bayesmtd.inference.lowering import functions
 from bayesmtd.inference.lowering.addresses import AddressTable
 from bayesmtd.inference.lowering.graph import Tracer
@@ -44,7 +45,10 @@ def lower(model: pm.Model, shapes: Sequence[tuple[int, ...]]) -> AddressTable:
 def _add_variable(trace: Tracer, model: pm.Model, variable: Tensor, part: Traced) -> None:
     node, transform, value = variable.owner, model.rvs_to_transforms[variable], model.rvs_to_values[variable]
     if isinstance(node.op, pm.Dirichlet) and isinstance(transform, SimplexTransform):
-        trace.known[variable] = _dirichlet(part, trace(node.inputs[-1]))
+        trace.known[variable] = _simplex_rows(part, trace(node.inputs[-1]))
+        return
+    if isinstance(transform, GammaRows):
+        trace.known[variable] = _gamma_rows(part, trace(node.inputs[-1]), transform.worth.get_value())
         return
     trace.known[value] = part
     if transform is None:
@@ -59,19 +63,37 @@ def _add_variable(trace: Tracer, model: pm.Model, variable: Tensor, part: Traced
     trace.tape.add_terms(trace(prior))
 
 
-def _dirichlet(part: Traced, shapes: Value) -> Traced:
-    """Tables have most of the parameters. Prior and Jacobian together take a third of the steps of PyMC's graphs."""
-    tape = part.tape
-    logits = tape.joined([part, -functions.total(part, [-1])], axis=-1)
+def _simplex_rows(part: Traced, shapes: Value) -> Traced:
+    logits = part.tape.joined([part, -functions.total(part, [-1])], axis=-1)
     rows, norms = functions.softmax(logits)
-    tape.add_terms(np.full(norms.shape, np.log(rows.shape[-1])))
+    part.tape.add_terms(np.full(norms.shape, np.log(rows.shape[-1])))
+    _add_dirichlet(logits, norms, shapes)
+    return rows
+
+
+def _gamma_rows(logits: Traced, shapes: Value, worth: Floats) -> Traced:
+    tape, gammas = logits.tape, logits.apply(codes.EXP)
+    sums = functions.total(gammas, [-1])
+    norms = functions.log(sums)
+    tape.add_terms(norms, worth)
+    tape.add_terms(sums, -1.0)
+    tape.add_terms(-gammaln(worth))
+    _add_dirichlet(logits, norms, shapes)
+    return gammas * (1.0 / sums)
+
+
+def _add_dirichlet(logits: Traced, norms: Traced, shapes: Value) -> None:
+    """The prior of the rows ``exp(logits - norms)``, times the product of their entries, which is the Jacobian.
+
+    Tables have most of the parameters, and this takes a third of the steps of PyMC's graphs.
+    """
+    tape = logits.tape
     if isinstance(shapes, Traced):
-        shapes = shapes.rearranged(np.broadcast_to, rows.shape)
+        shapes = shapes.rearranged(np.broadcast_to, logits.shape)
         tape.add_terms(shapes * (logits - norms) - shapes.apply(codes.LOG_GAMMA))
         tape.add_terms(functions.total(shapes, [-1]).apply(codes.LOG_GAMMA))
     else:
-        shapes = np.broadcast_to(shapes, rows.shape).astype(np.float64)
+        shapes = np.broadcast_to(shapes, logits.shape).astype(np.float64)
         tape.add_terms(logits, shapes)
         tape.add_terms(norms, -shapes.sum(axis=-1, keepdims=True))
         tape.add_terms(gammaln(shapes.sum(axis=-1)) - gammaln(shapes).sum(axis=-1))
-    return rows
