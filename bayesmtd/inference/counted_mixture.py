@@ -1,0 +1,36 @@
+"""What the Gibbs sampler knows of a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params
+
+
+@dataclass(frozen=True, eq=False)
+class CountedMixture:
+    """Pattern ``p`` has the probability ``sum over g of weights[g] * table.flat[cells[p, g]]``.
+
+    Attributes
+    ----------
+    counts
+        The observations of each pattern.
+    weight_shapes, row_shapes
+        The Dirichlet priors of the weights, and of each row of the table. A shape of 0 holds an entry at 0.
+    start
+        Random weights and a random table near the given mode's point, for a chain.
+    variables
+        From weights and tables by draw, the draws of the reported variables and of the PyMC model's free ones.
+    """
+
+    cells: Ints
+    counts: Floats
+    weight_shapes: Floats
+    row_shapes: Floats
+    start: Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
+    variables: Callable[[Floats, Floats], Params]
+
+    @property
+    def size(self) -> int:
+        return self.weight_shapes.size + self.row_shapes.size

@@ -1,0 +1,136 @@
+"""Gibbs sampling on pattern counts, for mixtures of tables.
+
+A *sweep* shares each pattern's count among the components, and then redraws the weights and the rows. A *cycle* is a
+few sweeps and a move of the weights alone. The warm-up measures how fast the chains forget, and so sets the number
+of cycles between the draws that are kept.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, blocks
+from bayesmtd.inference.convergence import ess_of_means
+from bayesmtd.inference.counted_mixture import CountedMixture
+from bayesmtd.inference.settings import Settings, available_cores
+from bayesmtd.kernels.gibbs import move_weights, sweep
+from bayesmtd.progress import progress
+
+SWEEPS_A_CYCLE = 2
+MOST_CYCLES = 32
+# With draws this correlated, R-hat stays below 1.01 for thousands of parameters, at the default number of draws.
+_DRAWS_TO_FORGET = 3.0
+_MOST_WATCHED = 400
+# Up to this count, a uniform number for each observation costs less than a binomial one for each component.
+_RARE = 24
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+class GibbsChains:
+    """Each chain has random numbers of its own, so the number of cores changes no draw."""
+
+    def __init__(self, mixture: CountedMixture, near: Floats, settings: Settings, rng: np.random.Generator) -> None:
+        self._mixture, self._settings = mixture, settings
+        data, seeds = _Observations(mixture), rng.integers(2**63, size=settings.chains)
+        self._chains = [_Chain(mixture, data, near, np.random.default_rng(seed)) for seed in seeds]
+
+    def warm_up(self, label: str) -> int:
+        """Make about ``tune`` sweeps in each chain. Returns the cycles that a draw needs, which may be very many."""
+        cycles = math.ceil(self._settings.tune / SWEEPS_A_CYCLE)
+        settling, watching = cycles // 4, cycles - cycles // 4
+        stride = math.ceil(watching / _MOST_WATCHED)
+        watched = np.empty((len(self._chains), watching // stride, self._mixture.size), dtype=np.float32)
+
+        def work(i: int) -> Iterator[None]:
+            chain = self._chains[i]
+            yield from chain.run(settling)
+            chain.anchor()
+            yield from chain.record(watched[i], stride)
+
+        self._run(work, f"Warming up {label}", settling + stride * watched.shape[1])
+        sizes = ess_of_means(np.moveaxis(watched, 2, 0))
+        if np.isnan(sizes).all():
+            return 1
+        return math.ceil(stride * watched[..., 0].size / np.nanmin(sizes) / _DRAWS_TO_FORGET)
+
+    def draw(self, cycles: int, label: str) -> tuple[Floats, Floats]:
+        """The weights and the tables, chain after chain. Each is in one piece of memory, and needs no later copy."""
+        mixture, shape = self._mixture, (len(self._chains), self._settings.draws)
+        weights, tables = np.empty((*shape, len(mixture.weight_shapes))), np.empty((*shape, *mixture.row_shapes.shape))
+
+        def work(i: int) -> Iterator[None]:
+            chain = self._chains[i]
+            for draw in range(shape[1]):
+                yield from chain.run(cycles)
+                weights[i, draw], tables[i, draw] = chain.weights, chain.table
+
+        self._run(work, f"Sampling {label}", cycles * shape[1])
+        return weights.reshape(self._settings.size, -1), tables.reshape(self._settings.size, *tables.shape[2:])
+
+    def _run(self, work: Callable[[int], Iterator[None]], task: str, cycles: int) -> None:
+        """``work`` yields after each cycle of a chain, which is when progress is counted and Ctrl-C is obeyed."""
+        done, stop = [0] * len(self._chains), threading.Event()
+
+        def follow(i: int) -> None:
+            for _ in work(i):
+                done[i] += 1
+                if stop.is_set():
+                    return
+
+        with (
+            progress(task, cycles * len(done), self._settings.progressbar) as advance,
+            ThreadPoolExecutor(self._settings.cores or available_cores()) as pool,
+        ):
+            try:
+                futures = [pool.submit(follow, i) for i in range(len(done))]
+                while wait(futures, _SECONDS_BETWEEN_LOOKS).not_done:
+                    advance(sum(done))
+            finally:
+                stop.set()
+        for future in futures:
+            future.result()
+
+
+class _Observations:
+    """The patterns as the kernels take them: ``every`` one, and the same observations ``split`` by rarity."""
+
+    def __init__(self, mixture: CountedMixture) -> None:
+        order = np.argsort(mixture.counts, kind="stable")
+        cells, counts = mixture.cells[order].astype(np.uint32), mixture.counts[order].astype(np.int64)
+        n_rare = np.searchsorted(counts, _RARE, side="right")
+        singles = np.ascontiguousarray(cells[:n_rare].T.repeat(counts[:n_rare], axis=1))
+        self.every, self.split = (cells, counts), (singles, cells[n_rare:], counts[n_rare:])
+
+
+class _Chain:
+    def __init__(self, mixture: CountedMixture, data: _Observations, near: Floats, rng: np.random.Generator) -> None:
+        self._shapes, self._data, self._rng = (mixture.weight_shapes, mixture.row_shapes), data, rng
+        self.weights, self.table = (np.array(own, order="C") for own in mixture.start(near, rng))
+        self.anchor()
+
+    def anchor(self) -> None:
+        """Fit the quadratic of `move_weights` here. Only the warm-up may, since a move must not depend on its past."""
+        size, (cells, counts) = len(self.weights), self._data.every
+        anchor, information = (self.weights + 1e-6) / (1 + 1e-6 * size), np.zeros((size, size))
+        for part in blocks(len(counts), size):
+            read = self.table.ravel()[cells[part]]
+            slopes = read / np.einsum("pg,g->p", read, anchor)[:, None]
+            information += np.einsum("p,pg,ph->gh", counts[part], slopes, slopes)
+        self._quadratic = anchor, information
+
+    def run(self, cycles: int) -> Iterator[None]:
+        rng, weights, table = self._rng, self.weights, self.table
+        for _ in range(cycles):
+            for _ in range(SWEEPS_A_CYCLE):
+                sweep(rng, weights, table, *self._shapes, *self._data.split)
+            if len(weights) > 1:
+                move_weights(rng, weights, self._shapes[0], table.ravel(), *self._data.every, *self._quadratic)
+            yield
+
+    def record(self, states: Floats, stride: int) -> Iterator[None]:
+        for state in states:
+            yield from self.run(stride)
+            np.concatenate([self.weights, self.table.ravel()], out=state)
