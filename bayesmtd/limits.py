@@ -6,8 +6,9 @@ MAX_FRACTIONAL_STATES = 20
 MAX_LAG = 100_000
 # Parameters of a model that needs an optimiser or NUTS.
 MAX_PARAMETERS = 1_000_000
-# Draws times parameters, or draws times observations, in one array: 2 GB of floats.
-MAX_STORED_VALUES = 250_000_000
+# Draws times parameters, or draws times observations, in one array: 2.2 GB of floats, which hold the default
+# draws of an MTD of the most states.
+MAX_STORED_VALUES = 270_000_000
 # Draws times observations up to which `fit.idata` holds the pointwise log-likelihood: 400 MB.
 MAX_LOGLIK_VALUES = 50_000_000
 # Observations up to which results hold one value for each.

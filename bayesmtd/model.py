@@ -117,10 +117,11 @@ class Model(Spec, MadeOfParts):
         chains: int = Settings.chains,
         cores: int | None = None,
         target_accept: float = Settings.target_accept,
+        sampler: str = Settings.sampler,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Fit:
-        """Draw from the posterior, by NUTS or, where the model is conjugate, exactly.
+        """Draw from the posterior.
 
         Parameters
         ----------
@@ -134,6 +135,10 @@ class Model(Spec, MadeOfParts):
             How many chains run at once; by default as many as the machine allows. It changes no draw.
         target_accept
             Raise it towards 1 for smaller steps, if there are divergences.
+        sampler
+            ``"auto"`` draws exactly where the model is conjugate, by Gibbs sampling where a mixture of tables is large
+            and that pays, and otherwise by NUTS. ``"nuts"`` and ``"gibbs"`` insist. ``fit.diagnostics.method`` tells
+            which one ran.
         random_seed
             The same seed gives the same draws.
         progressbar
@@ -150,7 +155,7 @@ class Model(Spec, MadeOfParts):
         >>> fit.n_obs, fit.idata.posterior["transition"].shape
         (9, (4, 1000, 2, 2))
         """
-        settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+        settings = Settings(draws, tune, chains, cores, target_accept, progressbar, sampler)
         return fit_problem(self, problem_to_fit(self, data, condition_on), settings, random_seed, self.label)
 
     def map(

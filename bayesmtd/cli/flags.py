@@ -17,7 +17,7 @@ from bayesmtd.data.number_formats import DECIMAL_MARKS
 from bayesmtd.data.reading import read, responses_in
 from bayesmtd.data.timeline import STEPS
 from bayesmtd.errors import DataError
-from bayesmtd.inference.settings import Settings
+from bayesmtd.inference.settings import SAMPLERS, Settings
 from bayesmtd.model import Model
 from bayesmtd.parts import sources_of
 from bayesmtd.results.estimate import METHOD_NAMES, Estimate
@@ -80,7 +80,7 @@ def given_data_flags(arguments: Namespace) -> list[str]:
 
 
 def given_sampling_flags(arguments: Namespace) -> list[str]:
-    names = ("draws", "tune", "chains", "target_accept")
+    names = ("draws", "tune", "chains", "target_accept", "sampler")
     return [flag_of(name) for name in names if getattr(arguments, name) != getattr(Settings, name)]
 
 
@@ -117,17 +117,19 @@ def add_sampling_flags(parser: ArgumentParser) -> None:
     group.add_argument("--cores", type=int, metavar="N", help="chains run at once (default: all cores)")
     text = "raise it towards 1 if there are divergences (default: %(default)s)"
     group.add_argument("--target-accept", type=float, default=Settings.target_accept, metavar="P", help=text)
+    text = "auto takes exact draws or Gibbs sampling where they pay, and else NUTS (default: %(default)s)"
+    group.add_argument("--sampler", choices=SAMPLERS, default=Settings.sampler, help=text)
     add_seed_flag(group)
     group.add_argument("--progressbar", action=BooleanOptionalAction, default=True, help="show progress on long work")
 
 
 def sampling_options(arguments: Namespace) -> dict[str, Any]:
-    names = ("condition_on", "draws", "tune", "chains", "cores", "target_accept", "random_seed", "progressbar")
-    return {name: getattr(arguments, name) for name in names}
+    names = ("condition_on", "draws", "tune", "chains", "cores", "target_accept", "sampler")
+    return {name: getattr(arguments, name) for name in (*names, "random_seed", "progressbar")}
 
 
 def add_method_flag(parser: ArgumentParser) -> None:
-    text = "the posterior, its mode, the maximum of the likelihood, or another point estimate (default: nuts)"
+    text = "nuts: the posterior, by any --sampler (default); or its mode, the maximum likelihood, or another estimate"
     parser.add_argument("--method", choices=("nuts", *METHOD_NAMES), default="nuts", help=text)
 
 

@@ -16,7 +16,7 @@ from bayesmtd.data.cells import parse_number
 from bayesmtd.errors import printable
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
-_FLAG_NAMES += "|history|missing|weights|contexts|resolution|center|coords|groups|method"
+_FLAG_NAMES += "|sampler|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 # A spreadsheet may skip spaces and control characters before a formula, and take a full-width sign for its plain one.

@@ -4,37 +4,48 @@ ArviZ takes one parameter at a time, which on a large table costs more than the 
 chain and draw.
 """
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
 from bayesmtd.arrays import Floats
 
 _TAILS = (0.05, 0.95)
-_FEWEST_DRAWS = 4
+FEWEST_DRAWS = 4
 # The temporary arrays of a block then stay in the processor's cache.
 _VALUES_A_BLOCK = 2**16
 
 
-def rhat_and_ess(chains: Floats) -> tuple[Floats, Floats, Floats]:
+def in_blocks(draws: Floats, n_chains: int) -> Iterator[Floats]:
+    """From one variable's draws, chain after chain, small copies by parameter, chain and draw."""
+    by_parameter = np.moveaxis(draws.reshape(n_chains, len(draws) // n_chains, -1), 2, 0)
+    return (np.ascontiguousarray(block) for block in _blocks(by_parameter) if block.size)
+
+
+def rhat_and_ess(chains: Floats, tails: tuple[float, float] = _TAILS) -> tuple[Floats, Floats, Floats]:
     """Rank-normalised split R-hat, and the bulk and tail sizes. A single chain is compared with itself in quarters."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        rhat, bulk, tail = np.concatenate([_figures(block) for block in _blocks(chains)], axis=1)
+        rhat, bulk, tail = np.concatenate([_figures(block, tails) for block in _blocks(chains)], axis=1)
     return rhat, bulk, tail
 
 
-def ess_of_means(chains: Floats) -> Floats:
+def ess_of_means(chains: np.ndarray) -> Floats:
     """NaN if the chains are too short."""
-    if chains.shape[2] < _FEWEST_DRAWS:
+    if chains.shape[2] < FEWEST_DRAWS:
         return np.full(len(chains), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.concatenate([_ess(_halves(block)) for block in _blocks(chains)])
+        return np.concatenate(
+            [_ess(_halves(np.ascontiguousarray(block, dtype=np.float64))) for block in _blocks(chains)]
+        )
 
 
-def _blocks(chains: Floats) -> list[Floats]:
+def _blocks(chains: np.ndarray) -> list[np.ndarray]:
     return np.array_split(chains, min(chains.size // _VALUES_A_BLOCK + 1, max(len(chains), 1)))
 
 
-def _figures(chains: Floats) -> Floats:
+def _figures(chains: Floats, tails: tuple[float, float]) -> Floats:
     chains = np.ascontiguousarray(chains)
     halves = _halves(chains)
     compared, scores = halves, _normal_scores(halves)
@@ -44,8 +55,9 @@ def _figures(chains: Floats) -> Floats:
         scores = _normal_scores(compared)
     distances = np.abs(compared - np.median(compared, axis=(1, 2), keepdims=True))
     rhat = np.fmax(_rhat(scores), _rhat(_normal_scores(distances)))
-    tails = [_ess(1.0 * (halves <= bound)) for bound in np.quantile(chains, _TAILS, axis=(1, 2), keepdims=True)]
-    return np.array([rhat, bulk, np.minimum(*tails)])
+    # On sorted draws, quantiles take a third of the time, the sorting included.
+    bounds = np.quantile(np.sort(chains.reshape(len(chains), -1)), tails, axis=1)
+    return np.array([rhat, bulk, np.minimum(*(_ess(1.0 * (halves <= bound[:, None, None])) for bound in bounds))])
 
 
 def _halves(chains: Floats) -> Floats:
@@ -56,15 +68,22 @@ def _halves(chains: Floats) -> Floats:
 def _normal_scores(chains: Floats) -> Floats:
     """The normal quantiles of the ranks among all chains. Equal draws share their mean rank."""
     pooled = chains.reshape(len(chains), -1)
-    size, order = pooled.shape[1], np.argsort(pooled, axis=1)
-    rises, places = np.diff(np.take_along_axis(pooled, order, axis=1)) > 0, np.arange(size)
-    edge = np.ones((len(pooled), 1), dtype=bool)
-    first = np.maximum.accumulate(np.where(np.hstack([edge, rises]), places, 0), axis=1)
-    last = np.minimum.accumulate(np.where(np.hstack([rises, edge]), places, size)[:, ::-1], axis=1)[:, ::-1]
-    by_twice_the_place = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(pooled.shape)
-    np.put_along_axis(scores, order, by_twice_the_place[first + last], axis=1)
+    size, scores = pooled.shape[1], np.empty(pooled.shape)
+    by_twice_the_place = _scores_of_places(size)
+    for values, own in zip(pooled, scores, strict=True):
+        order = np.argsort(values)
+        rises = np.diff(values[order]) > 0
+        if rises.all():
+            own[order] = by_twice_the_place[::2]
+        else:
+            edges = np.flatnonzero(np.concatenate([[True], rises, [True]]))
+            own[order] = by_twice_the_place[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
     return scores.reshape(chains.shape)
+
+
+@lru_cache(maxsize=2)
+def _scores_of_places(size: int) -> Floats:
+    return ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
 
 
 def _rhat(chains: Floats) -> Floats:

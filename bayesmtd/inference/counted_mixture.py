@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class CountedMixture:
     weight_shapes, row_shapes
         The Dirichlet priors of the weights, and of each row of the table. A shape of 0 holds an entry at 0.
     start
-        Random weights and a random table near the given mode's point, for a chain.
+        Random weights and a random table near a `Mode`, for a chain.
     variables
         From weights and tables by draw, the draws of the reported variables and of the PyMC model's free ones.
     """
@@ -28,7 +29,7 @@ class CountedMixture:
     counts: Floats
     weight_shapes: Floats
     row_shapes: Floats
-    start: Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
+    start: Callable[[Any, np.random.Generator], tuple[Floats, Floats]]
     variables: Callable[[Floats, Floats], Params]
 
     @property

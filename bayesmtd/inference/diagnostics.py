@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Params
+from bayesmtd.arrays import Floats, Params, batch_size, blocks
 from bayesmtd.errors import counted
-from bayesmtd.inference.convergence import rhat_and_ess
+from bayesmtd.inference.convergence import in_blocks, rhat_and_ess
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
 
@@ -28,11 +28,11 @@ class Diagnostics:
     Attributes
     ----------
     method
-        ``"nuts"``, or ``"exact"`` for independent draws from a conjugate posterior.
+        ``"nuts"``, ``"gibbs"``, or ``"exact"`` for independent draws from a conjugate posterior.
     max_rhat, min_ess_bulk, min_ess_tail
         The worst values over the reported parameters.
     divergences
-        How many draws followed a divergent trajectory.
+        How many draws followed a divergent trajectory, which only NUTS has.
     problems
         What went wrong and what to try; empty if nothing did.
     """
@@ -55,7 +55,8 @@ class Diagnostics:
         if self.max_rhat is not None:
             verdict += (
                 f": largest R-hat {self.max_rhat:.3f}, smallest effective sample size "
-                f"{self.min_ess_bulk:,.0f}, {counted(self.divergences, 'divergence')}"
+                f"{self.min_ess_bulk:,.0f}, "
+                + ("by Gibbs sampling" if self.method == "gibbs" else counted(self.divergences, "divergence"))
             )
         return "\n".join([f"{verdict}.", *(f"- {problem}" for problem in self.problems)])
 
@@ -69,9 +70,14 @@ def element_name(name: str, flat_index: int, problem: Problem) -> str:
 
 
 def diagnose(
-    problem: Problem, draws: Params, statistics: Mapping[str, Any], modes: Sequence[Mode], settings: Settings
+    method: str,
+    problem: Problem,
+    draws: Params,
+    statistics: Mapping[str, Any],
+    modes: Sequence[Mode],
+    settings: Settings,
 ) -> Diagnostics:
-    """Check NUTS draws of the reported variables."""
+    """Check the chains' draws of the reported variables."""
     divergences = int(statistics["diverging"].sum())
     problems = [
         *_sampler_problems(statistics, settings),
@@ -81,42 +87,46 @@ def diagnose(
         problems.append(
             f"With {counted(settings.draws, 'draw')} a chain, convergence cannot be checked. Use more draws."
         )
-        return Diagnostics("nuts", divergences=divergences, problems=tuple(problems))
+        return Diagnostics(method, divergences=divergences, problems=tuple(problems))
 
-    table = np.concatenate([values.reshape(settings.size, -1) for values in draws.values()], axis=1)
-    owners = [(name, i) for name, values in draws.items() for i in range(values[0].size)]
-    # The bound is relative, because a variable in the user's units may be tiny.
-    moving = np.ptp(table, axis=0) > 1e-12 * np.minimum(np.abs(table).max(axis=0), 1)
-    if not moving.any():
-        if np.ptp(statistics["lp"]) == 0:
+    figures = [_figures(block) for values in draws.values() for block in in_blocks(values, settings.chains)]
+    rhat, bulk, tail = np.concatenate([np.empty((3, 0)), *figures], axis=1)
+    moving = np.flatnonzero(~np.isnan(rhat))
+    if not moving.size:
+        if "lp" in statistics and np.ptp(statistics["lp"]) == 0:
             problems.append("The chains never moved. Use more tuning steps (tune=), or stronger priors.")
-        return Diagnostics("nuts", divergences=divergences, problems=tuple(problems))
-    owners = [owner for owner, moves in zip(owners, moving, strict=True) if moves]
-    standard = table[:, moving] / np.ptp(table[:, moving], axis=0)
-    rhat, bulk, tail = _figures(standard.T.reshape(-1, settings.chains, settings.draws))
+        return Diagnostics(method, divergences=divergences, problems=tuple(problems))
+    rhat, bulk, tail = rhat[moving], bulk[moving], tail[moving]
+    entries = [(name, i) for name, values in draws.items() for i in range(values[0].size)]
+    owners = [entries[i] for i in moving]
 
     problems += _rival_mode(problem, draws, modes, settings.chains, bool(rhat.max() <= LARGEST_RHAT))
     longer = f"draws={max(4 * settings.draws, 1000)}"
     if rhat.max() > LARGEST_RHAT:
         problems.append(
-            f"The chains disagree about {element_name(*owners[rhat.argmax()], problem)} (R-hat {rhat.max():.3f}, "
+            f"The chains disagree about {element_name(*owners[int(rhat.argmax())], problem)} (R-hat {rhat.max():.3f}, "
             f"above {LARGEST_RHAT}). Run longer, with {longer} and tune={max(2 * settings.tune, 1000)}. If that "
             "does not help, the posterior has several modes: use fewer lags or components, or stronger priors."
         )
     least = np.minimum(bulk, tail)
     if least.min() < SMALLEST_ESS:
         problems.append(
-            f"The draws of {element_name(*owners[least.argmin()], problem)} are worth only {least.min():.0f} "
+            f"The draws of {element_name(*owners[int(least.argmin())], problem)} are worth only {least.min():.0f} "
             f"independent ones (effective sample size), and stable intervals need {SMALLEST_ESS}. Use {longer}."
         )
-    return Diagnostics("nuts", float(rhat.max()), float(bulk.min()), float(tail.min()), divergences, tuple(problems))
+    return Diagnostics(method, float(rhat.max()), float(bulk.min()), float(tail.min()), divergences, tuple(problems))
 
 
-def _figures(chains: Floats) -> tuple[Floats, Floats, Floats]:
-    """R-hat and the bulk and tail effective sample sizes, from draws by parameter, chain and draw."""
-    rhat, bulk, tail = rhat_and_ess(chains)
-    # A quantity that is constant in all but the one draw that splitting drops has no R-hat.
-    return np.nan_to_num(rhat, nan=1.0, posinf=1e9), np.nan_to_num(bulk), np.nan_to_num(tail)
+def _figures(chains: Floats) -> Floats:
+    """R-hat and the bulk and tail effective sample sizes, by parameter; NaN for one that does not move."""
+    ranges, figures = np.ptp(chains, axis=(1, 2)), np.full((3, len(chains)), np.nan)
+    # The bound is relative, because a variable in the user's units may be tiny.
+    moving = ranges > 1e-12 * np.minimum(np.abs(chains).max(axis=(1, 2)), 1)
+    if moving.any():
+        rhat, bulk, tail = rhat_and_ess(chains[moving] / ranges[moving, None, None])
+        # A quantity that is constant in all but the one draw that splitting drops has no R-hat.
+        figures[:, moving] = np.nan_to_num(rhat, nan=1.0, posinf=1e9), np.nan_to_num(bulk), np.nan_to_num(tail)
+    return figures
 
 
 def _sampler_problems(statistics: Mapping[str, Any], settings: Settings) -> list[str]:
@@ -126,7 +136,7 @@ def _sampler_problems(statistics: Mapping[str, Any], settings: Settings) -> list
             f"{divergences:,} of {settings.size:,} draws diverged, so part of the posterior may have been missed. "
             f"Use target_accept={1 - (1 - settings.target_accept) / 4:.3g}, or priors with larger concentrations."
         )
-    if (share := statistics["reached_max_treedepth"].mean()) > 0.05:
+    if (share := np.mean(statistics.get("reached_max_treedepth", False))) > 0.05:
         problems.append(
             f"{share:.0%} of the trajectories were cut short at the largest tree depth. "
             f"Use tune={2 * settings.tune}, or priors with larger concentrations."
@@ -159,8 +169,9 @@ def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode], chains: 
 
 
 def _distance(draws: Params, point: Params, units: Mapping[str, float]) -> Floats:
-    squares = [
-        np.square((values - point[name]) / units.get(name, 1)).reshape(len(values), -1).sum(axis=1)
-        for name, values in draws.items()
-    ]
-    return np.sum(squares, axis=0)
+    squares = np.zeros(batch_size(draws))
+    for name, values in draws.items():
+        for part in blocks(len(values), values[0].size):
+            gaps = (values[part] - point[name]) / units.get(name, 1)
+            squares[part] += np.square(gaps).reshape(len(gaps), -1).sum(axis=1)
+    return squares

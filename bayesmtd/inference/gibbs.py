@@ -15,12 +15,12 @@ import numpy as np
 from bayesmtd.arrays import Floats, blocks
 from bayesmtd.inference.convergence import ess_of_means
 from bayesmtd.inference.counted_mixture import CountedMixture
+from bayesmtd.inference.problem import Mode
 from bayesmtd.inference.settings import Settings, available_cores
 from bayesmtd.kernels.gibbs import move_weights, sweep
 from bayesmtd.progress import progress
 
 SWEEPS_A_CYCLE = 2
-MOST_CYCLES = 32
 # With draws this correlated, R-hat stays below 1.01 for thousands of parameters, at the default number of draws.
 _DRAWS_TO_FORGET = 3.0
 _MOST_WATCHED = 400
@@ -32,7 +32,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 class GibbsChains:
     """Each chain has random numbers of its own, so the number of cores changes no draw."""
 
-    def __init__(self, mixture: CountedMixture, near: Floats, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(self, mixture: CountedMixture, near: Mode, settings: Settings, rng: np.random.Generator) -> None:
         self._mixture, self._settings = mixture, settings
         data, seeds = _Observations(mixture), rng.integers(2**63, size=settings.chains)
         self._chains = [_Chain(mixture, data, near, np.random.default_rng(seed)) for seed in seeds]
@@ -106,7 +106,7 @@ class _Observations:
 
 
 class _Chain:
-    def __init__(self, mixture: CountedMixture, data: _Observations, near: Floats, rng: np.random.Generator) -> None:
+    def __init__(self, mixture: CountedMixture, data: _Observations, near: Mode, rng: np.random.Generator) -> None:
         self._shapes, self._data, self._rng = (mixture.weight_shapes, mixture.row_shapes), data, rng
         self.weights, self.table = (np.array(own, order="C") for own in mixture.start(near, rng))
         self.anchor()

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
+from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.inference.process import Derived, Sourced
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
@@ -197,6 +198,10 @@ class Problem[P: Parameters](ABC):
 
     def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
         """Independent posterior draws of the reported and the free variables, if the model is conjugate."""
+        return None
+
+    def counted_mixture(self) -> CountedMixture | None:
+        """The model as the Gibbs sampler takes it, if it mixes tables and all its priors are Dirichlet."""
         return None
 
     def start_for_optimisers(self) -> Params:

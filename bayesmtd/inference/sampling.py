@@ -1,4 +1,4 @@
-"""Posterior draws for any family: exact where it is conjugate, and by NUTS otherwise."""
+"""Posterior draws for any family: exact where it is conjugate, by Gibbs sampling where that pays, else by NUTS."""
 
 import math
 from dataclasses import dataclass
@@ -9,12 +9,21 @@ import numpy as np
 from bayesmtd import limits
 from bayesmtd.arrays import Params
 from bayesmtd.errors import DataError
+from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.diagnostics import Diagnostics, diagnose
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
 from bayesmtd.startup import collector_paused
 
 _FEW_PATTERNS = 250
+# Entries of a table. Below this NUTS takes seconds, and it copes with more kinds of posterior.
+_FEWEST_FOR_GIBBS = 150
+# About what a draw of NUTS costs, warm-up included, where Gibbs sampling is slow.
+_CYCLES_OF_A_NUTS_DRAW = 16
+# Past these, NUTS holds gigabytes of warm-up, or crawls along the long tails of small probabilities.
+_MOST_FOR_NUTS, _LEAST_SHAPE_FOR_NUTS = 20_000, 0.5
+# Chains that need more are left to the checks, which say so.
+_MOST_CYCLES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,33 +48,80 @@ def check_size(problem: Problem, size: int, label: str) -> None:
     if per_draw * size > limits.MAX_STORED_VALUES:
         raise DataError(
             f"{label} has {per_draw:,} parameters on these data, and {size:,} draws of them would take "
-            f"{8e-9 * per_draw * size:.1f} GB; the limit is {8e-9 * limits.MAX_STORED_VALUES:.0f} GB. Ask for at most "
+            f"{8e-9 * per_draw * size:.1f} GB; the limit is {8e-9 * limits.MAX_STORED_VALUES:.1f} GB. Ask for at most "
             f"{limits.MAX_STORED_VALUES // per_draw:,} draws over all chains, or use mle, map or a smaller model."
         )
 
 
 def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label: str) -> Sample:
     check_size(problem, settings.size, label)
-    exact = problem.exact_draws(settings.size, rng)
-    if exact is not None:
-        statistics = {"diverging": np.zeros((settings.chains, settings.draws), dtype=bool)}
-        draws = {name: exact.pop(name) for name in problem.dims}
-        dims = {name: problem.dims[name.removeprefix("raw_")] for name in exact}
-        return Sample(draws, exact, dims, statistics, Diagnostics("exact"))
+    if settings.sampler == "auto" and (exact := problem.exact_draws(settings.size, rng)) is not None:
+        return Sample(*_sorted(exact, problem), _no_divergences(settings), Diagnostics("exact"))
+    mixture = _for_gibbs(problem, settings.sampler, label)
+    modes = problem.modes(settings.progressbar)
+    by_gibbs = mixture and _by_gibbs(problem, mixture, modes, settings, rng, label)
+    return by_gibbs or _by_nuts(problem, modes, settings, rng, label)
 
+
+def _for_gibbs(problem: Problem, sampler: str, label: str) -> CountedMixture | None:
+    mixture = None if sampler == "nuts" else problem.counted_mixture()
+    if sampler == "gibbs" and mixture is None:
+        raise DataError(
+            f"{label} has no Gibbs sampler. That needs one series of states with complete histories, and Dirichlet "
+            "priors on the weights and on each row, as in MTD and MTDg. Use sampler='auto'."
+        )
+    return mixture if sampler == "gibbs" or (mixture and mixture.row_shapes.size >= _FEWEST_FOR_GIBBS) else None
+
+
+def _by_gibbs(
+    problem: Problem,
+    mixture: CountedMixture,
+    modes: list[Mode],
+    settings: Settings,
+    rng: np.random.Generator,
+    label: str,
+) -> Sample | None:
+    """None if the warm-up shows that NUTS would do better, and the user has left the choice open."""
+    from bayesmtd.inference.gibbs import SWEEPS_A_CYCLE, GibbsChains
+
+    chains = GibbsChains(mixture, modes[0], settings, rng)
+    cycles = chains.warm_up(label)
+    suits_nuts = mixture.size <= _MOST_FOR_NUTS and mixture.row_shapes.min() >= _LEAST_SHAPE_FOR_NUTS
+    if settings.sampler == "auto" and suits_nuts and cycles > _CYCLES_OF_A_NUTS_DRAW:
+        return None
+    cycles = min(cycles, _MOST_CYCLES)
+    draws, free, dims = _sorted(problem.relabelled(mixture.variables(*chains.draw(cycles, label)), modes[0]), problem)
+    statistics = _no_divergences(settings)
+    statistics["n_sweeps"] = np.full((settings.chains, settings.draws), cycles * SWEEPS_A_CYCLE)
+    return Sample(
+        draws, free, dims, statistics, diagnose("gibbs", problem, draws, statistics, modes, settings), modes[0]
+    )
+
+
+def _by_nuts(problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str) -> Sample:
     with collector_paused():
         from bayesmtd.inference.nuts import run_nuts
         from bayesmtd.inference.transforms import dims_in, without_spares
         from bayesmtd.params.graph_lock import GRAPH_LOCK
 
-    modes = problem.modes(settings.progressbar)
     with GRAPH_LOCK:
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     every, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
     free = problem.relabelled(without_spares(model, every, problem), modes[0])
     draws = {name: free.pop(name) for name in problem.dims}
-    checks = diagnose(problem, draws, statistics, modes, settings)
+    checks = diagnose("nuts", problem, draws, statistics, modes, settings)
     return Sample(draws, free, dims_in(model, free), statistics, checks, modes[0])
+
+
+def _sorted(every: Params, problem: Problem) -> tuple[Params, Params, dict[str, tuple[str, ...]]]:
+    """The reported variables, the others, and the dimensions of those that are raw forms of reported ones."""
+    free = {name: values for name, values in every.items() if name not in problem.dims}
+    dims = {name: problem.dims[plain] for name in free if (plain := name.removeprefix("raw_")) in problem.dims}
+    return {name: every[name] for name in problem.dims}, free, dims
+
+
+def _no_divergences(settings: Settings) -> dict[str, Any]:
+    return {"diverging": np.zeros((settings.chains, settings.draws), dtype=bool)}
 
 
 def sample_prior(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Params, dict[str, tuple[str, ...]]]:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesmtd.errors import DataError, whole_number
+from bayesmtd.errors import DataError, listing, whole_number
 
 type Seed = int | np.random.Generator | None
 
 # Searches and simulated forecasts repeat exactly, unless the user gives another seed.
 SEARCH_SEED = 0
+SAMPLERS = ("auto", "nuts", "gibbs")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Settings:
     cores: int | None = None
     target_accept: float = 0.9
     progressbar: bool = True
+    sampler: str = "auto"
 
     def __post_init__(self) -> None:
         for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("cores", 1)):
@@ -30,6 +32,8 @@ class Settings:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name, minimum))
         if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:
             raise DataError(f"target_accept must lie between 0 and 1; got {self.target_accept!r}.")
+        if not isinstance(self.sampler, str) or self.sampler not in SAMPLERS:
+            raise DataError(f"sampler must be one of {listing(SAMPLERS)}; got {self.sampler!r}.")
 
     @property
     def size(self) -> int:

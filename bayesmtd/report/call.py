@@ -23,7 +23,7 @@ def reproducing_call(fit: Fit) -> str:
     )
     options |= {
         name: getattr(settings, name)
-        for name in ("draws", "tune", "chains", "target_accept")
+        for name in ("draws", "tune", "chains", "target_accept", "sampler")
         if getattr(settings, name) != getattr(Settings, name)
     }
     seed = [f"random_seed={_seed(record['random_seed'])}"] if "random_seed" in record else []

@@ -116,8 +116,9 @@ def _convergence(fit: Fit) -> str:
         return first
     meaning = paragraph(
         "R-hat compares the chains, and should be at most 1.01. The effective sample size is the number of "
-        "independent draws that would be as good, and should be 400 or more. A divergence is a step at which the "
-        "sampler lost its way."
+        "independent draws that would be as good, and should be 400 or more."
+        + " A divergence is a step at which the sampler lost its way."
+        * (checks.method == "nuts")
     )
     return first + _bullets(checks.problems) + meaning
 

@@ -169,6 +169,7 @@ def calibrate(
     chains: int = DEFAULTS.chains,
     cores: int | None = None,
     target_accept: float = Settings.target_accept,
+    sampler: str = Settings.sampler,
     random_seed: Seed = None,
     progressbar: bool = True,
     executor: "Executor | Client | None" = None,
@@ -191,7 +192,7 @@ def calibrate(
         The number of data sets.
     threshold, ci_prob
         As in `Fit.lag_importance`.
-    draws, tune, chains, cores, target_accept, random_seed, progressbar
+    draws, tune, chains, cores, target_accept, sampler, random_seed, progressbar
         As in `Model.fit`.
     executor
         A `concurrent.futures` executor or a Dask client, which fits several replicates at once.
@@ -210,7 +211,7 @@ def calibrate(
     >>> round(float(study.summary().loc["transition[0, 0]", "width"]), 1)
     0.1
     """
-    settings = Settings(draws, tune, chains, cores, target_accept, progressbar=False)
+    settings = Settings(draws, tune, chains, cores, target_accept, progressbar=False, sampler=sampler)
     study = plan(model, n, states, params, settings, random_seed, ci_prob, threshold)
     parts = batched(range(whole_number(replicates, "replicates", 2)), REPLICATES_A_TASK)
     outcomes = run_each(

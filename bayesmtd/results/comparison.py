@@ -45,6 +45,7 @@ def compare(
     chains: int = Settings.chains,
     cores: int | None = None,
     target_accept: float = Settings.target_accept,
+    sampler: str = Settings.sampler,
     random_seed: Seed = None,
     progressbar: bool = True,
     executor: "Executor | Client | None" = None,
@@ -66,7 +67,7 @@ def compare(
     condition_on
         How many values at the start of each sequence only serve as history; by default the largest lag of
         any of the models.
-    draws, tune, chains, cores, target_accept, random_seed, progressbar
+    draws, tune, chains, cores, target_accept, sampler, random_seed, progressbar
         As in `Model.fit`.
     executor
         A `concurrent.futures` executor or a Dask client, which fits several models at once. It changes no result.
@@ -96,7 +97,7 @@ def compare(
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
-    settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+    settings = Settings(draws, tune, chains, cores, target_accept, progressbar, sampler)
     as_generator(random_seed)
     checked_executor(executor)
     entries = _labelled(models_or_fits)

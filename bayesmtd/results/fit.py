@@ -25,6 +25,7 @@ from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
 from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.summary import summarise
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -216,23 +217,15 @@ class Fit(ImpliedOnData):
         transition[b, a]  0.2   0.3
         transition[b, b]  0.8   0.7
         """
-        import arviz as az
-        import xarray as xr
-
         known = list(self._problem.dims)
         names = known if var_names is None else [var_names] if isinstance(var_names, str) else list(var_names)
         if not names or not set(names) <= set(known):
             raise DataError(f"var_names must be among {listing(known)}; got {listing(names)}.")
         check_ci_prob(ci_prob)
         many = sum(self._draws[name][0].size for name in names) > _MOST_PARAMETERS_TO_CHECK
-        kind = "stats" if many and self.diagnostics.method == "exact" else "all"
-        # Given several variables, ArviZ reorders the axes of some, and the rows would not match the mode's.
-        entries = [self._tree["posterior"][name].to_numpy().reshape(*self._sample_shape, -1) for name in names]
-        flat = xr.Dataset({"all": (("chain", "draw", "entry"), np.concatenate(entries, axis=2))})
-        flat = flat.assign_coords(entry=np.arange(flat.sizes["entry"]))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table = az.summary(flat, kind=kind, ci_prob=ci_prob, ci_kind="eti", round_to="none")
-        table = pd.DataFrame(table).set_axis(parameter_names(self._problem, names))
+        with_checks = not (many and self.diagnostics.method == "exact")
+        table = summarise((self._draws[name] for name in names), self._chains, ci_prob, with_checks)
+        table = table.set_axis(parameter_names(self._problem, names))
         try:
             mode = np.concatenate(
                 [self._problem.maximize("map", self._progressbar).params[name].ravel() for name in names]
@@ -359,7 +352,9 @@ class Fit(ImpliedOnData):
             record.get("tuning_steps", Settings.tune),
             record.get("target_accept", Settings.target_accept),
         )
-        return Settings(draws, tune, chains, None, target_accept, self._progressbar)
+        return Settings(
+            draws, tune, chains, None, target_accept, self._progressbar, record.get("sampler", Settings.sampler)
+        )
 
     def _criterion(self, name: str) -> "PatternElpd":
         from bayesmtd.results import elpd
@@ -489,8 +484,8 @@ def fit_problem(model: MadeOfParts, problem: Problem, settings: Settings, random
     for complaint in result.diagnostics.problems:
         warn(f"{label}: {complaint}", ConvergenceWarning)
     tree = posterior_tree(result, problem)
-    record: dict[str, Any] = {"method": result.diagnostics.method, _HAS_FREE_VARIABLES: 1}
-    if result.diagnostics.method == "nuts":
+    record: dict[str, Any] = {"method": result.diagnostics.method, "sampler": settings.sampler, _HAS_FREE_VARIABLES: 1}
+    if result.diagnostics.method != "exact":
         record |= {"tuning_steps": settings.tune, "target_accept": float(settings.target_accept)}
     if isinstance(random_seed, int | np.integer):
         record["random_seed"] = str(random_seed)

@@ -63,6 +63,11 @@ class FreePrior(WeightPrior):
         """The shapes of the Dirichlet that gives the same posterior mode."""
         return self._shapes(size)
 
+    @property
+    def _is_dirichlet(self) -> bool:
+        """Whether the prior is exactly the Dirichlet of `_shapes`."""
+        return False
+
     @abstractmethod
     def _variable(self, place: Placement) -> Tensor:
         """Add the weights to the PyMC model in context."""

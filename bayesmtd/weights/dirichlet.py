@@ -17,6 +17,10 @@ _SMALLEST_SHAPE = 1e-3
 
 @dataclass(frozen=True, repr=False)
 class _AnyDirichlet(FreePrior):
+    @property
+    def _is_dirichlet(self) -> bool:
+        return True
+
     def _variable(self, place: Placement) -> Tensor:
         import pymc as pm
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.errors import DataError, counted, listing
+from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.process import Derived
@@ -18,8 +19,8 @@ from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.mixture.tables.search import TableSearch
-from bayesmtd.params.tables import dirichlet_rows
-from bayesmtd.params.weights import InfiniteWeights
+from bayesmtd.params.tables import FreeRows, dirichlet_rows
+from bayesmtd.params.weights import FreeWeights, InfiniteWeights
 
 
 class TableProblem[P: TableMixture](Problem[P]):
@@ -134,9 +135,28 @@ class ContextProblem(TableProblem[ContextTables]):
             return None
         counts = self.likelihood.cell_counts(0)
         tables = dirichlet_rows(self.parameters.table.shapes.reshape(counts.shape) + counts, size, rng)
-        mixture, ones, points = self.parameters, np.ones((size, 1)), tables.reshape(size, -1)
-        free = mixture.weights.report(ones) | mixture.table.report(points)
-        return {mixture.raw + name: values for name, values in free.items()} | mixture.report(ones, points)
+        return self._variables(np.ones((size, 1)), tables)
+
+    def counted_mixture(self) -> CountedMixture | None:
+        mixture, likelihood, weights = self.parameters, self.likelihood, self.parameters.weights
+        if not isinstance(likelihood, PatternLikelihood) or not isinstance(mixture.table, FreeRows):
+            return None
+        if not (isinstance(weights, FreeWeights) and weights.prior._is_dirichlet) or likelihood.reads_spare_rows:
+            return None
+
+        def start(mode: Mode, rng: np.random.Generator) -> tuple[Floats, Floats]:
+            weight_point, table_point = mixture.split(self._search.point_near(mode, rng))
+            return weight_point, mixture.table.tables(table_point)
+
+        priors = weights.shapes(for_mode=False), mixture.table.concentration
+        return CountedMixture(likelihood.cells, likelihood.counts, *priors, start, self._variables)
+
+    def _variables(self, weights: Floats, tables: Floats) -> Params:
+        """Draws of the reported and the free variables. Those that are the tables themselves are views."""
+        mixture, points = self.parameters, tables.reshape(len(tables), -1)
+        sampled = mixture.weights.report(weights) | mixture.table.report(points)
+        free = {mixture.raw + name: values for name, values in sampled.items()}
+        return mixture.weights.free_values(mixture.raw, weights, tables) | free | mixture.report(weights, points)
 
     def responsibilities(self, batch: Params) -> Derived:
         if "weights" not in batch:
