@@ -24,6 +24,12 @@ def dense(n: int, seed: int = 1) -> np.ndarray:
     return bm.MTD(5).simulate(n, DENSE, seed).to_numpy(dtype=np.int64)
 
 
+def sparse_rows(m: int, n: int, seed: int = 1) -> np.ndarray:
+    """State codes from an MTD(3) of ``m`` states, each of which leads to few others."""
+    transition = np.random.default_rng(seed).dirichlet(np.full(m, 0.1), m)
+    return bm.MTD(3).simulate(n, {"weights": [0.6, 0.3, 0.1], "transition": transition}, seed).to_numpy(dtype=np.int64)
+
+
 @dataclass
 class Clock:
     seconds: float = 0.0

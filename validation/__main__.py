@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayesmtd.results.calibration import LEVEL, gathered
 from validation.batches import batches, run_batch, source_digest, study_of
-from validation.cases import CASES
+from validation.cases import STUDIES
 
 
 def run(names: list[str], folder: Path, replicates: int | None, jobs: int | None) -> None:
@@ -35,26 +35,26 @@ def row(name: str, folder: Path, replicates: int | None) -> tuple[str, bool]:
     """The case's line of the table, and whether it came out as it should."""
     paths = batches(name, folder, replicates)
     if not all(path.exists() for path in paths):
-        return f"| `{name}` | `{CASES[name].model.label}` | | | | | | Did not finish |", False
+        return f"| `{name}` | `{STUDIES[name].model.label}` | | | | | | Did not finish |", False
     result = gathered(study_of(name), map(pd.read_parquet, paths))
     # The level is shared among all cases, so that right code fails a whole run one time in a hundred.
-    passes, summary = result.p_value >= LEVEL / len(CASES), result.summary()
+    passes, summary = result.p_value >= LEVEL / len(STUDIES), result.summary()
     verdict = "Passes" if passes else f"Fails on `{summary['p_value'].idxmin()}`"
     figures = [result.replicates["replicate"].nunique(), len(summary), f"{summary['coverage'].mean():.3f}"]
     cells = [f"`{name}`", f"`{result.label}`", *figures, result.troubled, f"{result.p_value:.2g}", verdict]
-    return f"| {' | '.join(map(str, cells))} |", passes != CASES[name].is_wrong
+    return f"| {' | '.join(map(str, cells))} |", passes != STUDIES[name].is_wrong
 
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"among {', '.join(CASES)} (default: all)")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"among {', '.join(STUDIES)} (default: all)")
     parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
     parser.add_argument("--replicates", type=int, help="for each case (default: 100 or 200)")
     parser.add_argument("--folder", type=Path, default=Path("build/validation"), help="where batches are kept")
     arguments = parser.parse_args(argv)
-    if unknown := set(arguments.cases) - set(CASES):
+    if unknown := set(arguments.cases) - set(STUDIES):
         parser.error(f"there is no case {unknown.pop()!r}; see --help")
-    names, folder = arguments.cases or list(CASES), arguments.folder / source_digest()
+    names, folder = arguments.cases or list(STUDIES), arguments.folder / source_digest()
     folder.mkdir(parents=True, exist_ok=True)
     run(names, folder, arguments.replicates, arguments.jobs)
     lines, as_due = zip(*(row(name, folder, arguments.replicates) for name in names), strict=True)

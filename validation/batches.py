@@ -7,15 +7,16 @@ from pathlib import Path
 import bayesmtd as bm
 from bayesmtd.results.calibration import DEFAULTS, plan
 from bayesmtd.results.replicates import Study
-from validation.cases import CASES
+from validation.cases import STUDIES
 
 BATCH = 10
 
 
 def study_of(name: str) -> Study:
-    case = CASES[name]
+    case = STUDIES[name]
     seed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:4])
-    return plan(case.model, case.design, case.states, settings=replace(DEFAULTS, cores=1), random_seed=seed)
+    settings = replace(DEFAULTS, cores=1, sampler=case.sampler)
+    return plan(case.model, case.design, case.states, settings=settings, random_seed=seed)
 
 
 def source_digest() -> str:
@@ -24,7 +25,7 @@ def source_digest() -> str:
 
 
 def batches(name: str, folder: Path, replicates: int | None) -> dict[Path, range]:
-    total = replicates or CASES[name].replicates
+    total = replicates or STUDIES[name].replicates
     parts = [range(start, min(start + BATCH, total)) for start in range(0, total, BATCH)]
     return {folder / f"{name}-{part.start}-{part.stop}.parquet": part for part in parts}
 

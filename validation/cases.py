@@ -29,6 +29,7 @@ class Case:
     states: int | None = None
     replicates: int = 100
     is_wrong: bool = False
+    sampler: str = "auto"
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,3 +134,15 @@ CASES = {
     "mixture": Case(bm.Mixture(2, Lomax())),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }
+
+# Routes that the short series above never take by themselves. From 13 states on, NUTS moves rows as gammas.
+SAMPLER_CASES = {
+    "mtd-gibbs": Case(bm.MTD(3), states=3, replicates=200, sampler="gibbs"),
+    "mtd-gibbs-long": Case(bm.MTD(2, weights=_UNEVEN, concentration=[2, 0.4]), 1000, replicates=200, sampler="gibbs"),
+    "mtdg-gibbs": Case(bm.MTDg(2), states=3, replicates=200, sampler="gibbs"),
+    "mtd-many-states": Case(bm.MTD(2), 600, states=13),
+    "mtd-many-states-nuts": Case(bm.MTD(2), 600, states=13, sampler="nuts"),
+    "markovchain-nuts": Case(bm.MarkovChain(2), sampler="nuts"),
+    "wrong-gibbs": Case(TwiceCountedMTD(3), states=3, is_wrong=True, sampler="gibbs"),
+}
+STUDIES = CASES | SAMPLER_CASES

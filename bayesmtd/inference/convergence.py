@@ -87,6 +87,8 @@ def _scores_of_places(size: int) -> Floats:
 
 
 def _rhat(chains: Floats) -> Floats:
+    if chains.shape[2] < 2:
+        return np.full(len(chains), np.nan)
     between, within = chains.mean(axis=2).var(axis=1, ddof=1), chains.var(axis=2, ddof=1).mean(axis=1)
     return np.sqrt(between / within + 1 - 1 / chains.shape[2])
 

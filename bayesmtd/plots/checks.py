@@ -229,13 +229,14 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
         seen = np.unique(own[0])
         # Of two states, each tells the same story.
         for code in seen[1:] if len(seen) == 2 else seen:
-            events[f"{name} = {state_names[code]}"] = (own == code).astype(np.int8)
-    titles = sorted(events, key=lambda title: -events[title][0].sum())[:_MOST_PANELS]
-    titles = [title for title in events if title in titles]
+            events[f"{name} = {state_names[code]}"] = own, code
+    commonest = sorted(events, key=lambda title: -(events[title][0][0] == events[title][1]).sum())[:_MOST_PANELS]
+    shown = {title: (own == code).astype(np.int8) for title, (own, code) in events.items() if title in commonest}
+    titles = list(shown)
     groups = {
-        "observed_data": xr.Dataset({f"v{i}": ("obs", events[title][0]) for i, title in enumerate(titles)}),
+        "observed_data": xr.Dataset({f"v{i}": ("obs", shown[title][0]) for i, title in enumerate(titles)}),
         "posterior_predictive": xr.Dataset(
-            {f"v{i}": (("chain", "draw", "obs"), events[title][None, 1:]) for i, title in enumerate(titles)}
+            {f"v{i}": (("chain", "draw", "obs"), shown[title][None, 1:]) for i, title in enumerate(titles)}
         ),
     }
     labels = "Predicted probability", "Observed frequency"

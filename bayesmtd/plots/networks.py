@@ -9,7 +9,7 @@ from bayesmtd.errors import DataError, check_share
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import texts
 from bayesmtd.plots.matrices import Matrix, matrices
-from bayesmtd.plots.tables import centre
+from bayesmtd.plots.tables import centre, check_result
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
@@ -46,6 +46,10 @@ def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, t
     'Moves between states in MTD(2)'
     """
     check_share(threshold, "threshold")
+    check_result(result)
+    problem = problem_of(result)
+    if "hidden_transition" not in problem.dims and problem.dims.get("transition") == ("from_state", "to_state"):
+        _check_size(len(problem.coords["to_state"]))
     found, note = matrices(result, at, 0.95)
     square = [
         own
@@ -54,12 +58,11 @@ def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, t
         and list(map(str, own.values.index)) == list(map(str, own.values))
     ]
     if not square:
-        states = problem_of(result).states
+        states = problem.states
         pairs = centre(result.joint(1)).droplevel("lag").unstack().reindex(index=states, columns=states)
         square, note = [Matrix("", pairs.div(pairs.sum(axis=1), axis=0), None)], ", one step ahead in the long run"
     n = max(len(own.values) for own in square)
-    if n > _MOST_STATES:
-        raise DataError(f"A network of {n} states is a tangle; the limit is {_MOST_STATES}. Use plots.transition.")
+    _check_size(n)
     size = 3.4 if len(square) > 1 and n <= 6 else 4.6 if n <= 6 else 6.4
     columns = min(len(square), 2 if n <= 6 else 1)
     figure, axes = canvas.panels(len(square), columns, size * (0.55 if n == 2 else 0.95), size * columns)
@@ -70,6 +73,11 @@ def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, t
         fontsize="small",
     )
     return canvas.finished(figure)
+
+
+def _check_size(n: int) -> None:
+    if n > _MOST_STATES:
+        raise DataError(f"A network of {n} states is a tangle; the limit is {_MOST_STATES}. Use plots.transition.")
 
 
 def _draw(ax: "Axes", matrix: Matrix, threshold: float) -> float:

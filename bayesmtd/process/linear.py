@@ -1,6 +1,7 @@
 """Mixtures of single lags, whose marginal and joint distributions follow linear recursions."""
 
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayesmtd.data.states import MISSING, encode
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference.process import Derived
-from bayesmtd.params.equilibrium import mean_matrices, smooth_stationary, stationary_law, weighted_matrices
+from bayesmtd.params.equilibrium import smooth_stationary, stationary_law, weighted_matrices
 from bayesmtd.process.finite import FiniteProcess
 from bayesmtd.process.smoothing import Smoother, stretches
 from bayesmtd.process.table_law import TableLaw
@@ -29,13 +30,14 @@ class LinearProcess(FiniteProcess):
     def _weighted(self, draws: slice) -> Floats:
         return weighted_matrices(self.weights[draws], self.tables[draws], self._offsets)
 
-    @cached_property
-    def _mean_matrices(self) -> Floats:
-        return np.maximum(mean_matrices(self.weights, self.tables, self._offsets), 0.0)
+    def _mean_matrices(self) -> Iterator[Floats]:
+        """In blocks of draws. The mixture has the stationary law of each."""
+        for draws in blocks(self.size, len(self.lags) * len(self.states) ** 2):
+            yield np.maximum(self._weighted(draws).sum(axis=1), 0.0)
 
     @cached_property
     def _before_the_start(self) -> Floats:
-        return np.maximum(smooth_stationary(self._mean_matrices), 0.0)
+        return np.maximum(np.concatenate([smooth_stationary(block) for block in self._mean_matrices()]), 0.0)
 
     def _smoother(self, draws: Any = slice(None)) -> Smoother:
         parameters = (self.weights[draws], self.tables[draws], self._before_the_start[draws])
@@ -61,23 +63,40 @@ class LinearProcess(FiniteProcess):
         m, memory = len(self.states), self.memory
         forecasts = np.empty((self.size, len(tails), steps, m))
         for draws in blocks(self.size, len(tails) * (memory + steps) * m + len(self.lags) * m * m):
-            stacked = self._weighted(draws).reshape(-1, len(self.lags) * m, m)
-            laws = np.empty((len(stacked), len(tails), memory + steps, m))
-            laws[:, :, :memory] = self._before_the_start[draws, None, None]
+            laws, advance = np.zeros((draws.stop - draws.start, len(tails), memory + steps, m)), self._step(draws)
             for i, tail in enumerate(tails):
+                if self._is_whole(tail):
+                    laws[:, i, np.arange(memory), tail] = 1.0
+                    continue
+                laws[:, i, :memory] = self._before_the_start[draws, None]
                 known = self._smoother(draws).laws(tail)[:, -memory:]
                 laws[:, i, memory - known.shape[1] : memory] = known
             for t in range(memory, memory + steps):
-                laws[:, :, t] = laws[:, :, t - self._component_lags].reshape(*laws.shape[:2], -1) @ stacked
-            forecasts[draws] = laws[:, :, memory:]
-        return np.maximum(forecasts, 0.0)
+                laws[:, :, t] = advance(laws[:, :, t - self._component_lags])
+            forecasts[draws] = np.maximum(laws[:, :, memory:], 0.0)
+        return forecasts
+
+    def _is_whole(self, tail: Ints) -> bool:
+        """If so, it needs no stationary law, which for many states costs more than a forecast."""
+        return len(tail) == self.memory and bool((tail != MISSING).all())
+
+    def _step(self, draws: slice) -> Callable[[Floats], Floats]:
+        """The next state's law, from the laws by draw, sequence and component."""
+        m = len(self.states)
+        if not self._offsets.any():
+            return lambda laws: np.einsum("dg,dsgi->dsi", self.weights[draws], laws) @ self.tables[draws, :m]
+        stacked = self._weighted(draws).reshape(-1, len(self.lags) * m, m)
+        return lambda laws: laws.reshape(*laws.shape[:2], -1) @ stacked
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
         ids, tails = self._tails(data)
-        smoother, width = self._smoother(draws), self.memory + steps
+        smoother, width = cache(lambda: self._smoother(draws)), self.memory + steps
         paths = np.empty((len(draws), len(tails), width), dtype=np.int32)
         for i, tail in enumerate(tails):
-            known = smoother.completions(tail, rng)[:, -self.memory :]
+            if self._is_whole(tail):
+                paths[:, i, : self.memory] = tail
+                continue
+            known = smoother().completions(tail, rng)[:, -self.memory :]
             unknown = self.memory - known.shape[1]
             paths[:, i, :unknown] = _pick(self._before_the_start[draws], unknown, rng)
             paths[:, i, unknown : self.memory] = known
@@ -109,7 +128,7 @@ class LinearProcess(FiniteProcess):
         return predictions
 
     def _marginal(self) -> Floats:
-        return np.array([stationary_law(matrix) for matrix in self._mean_matrices])
+        return np.array([stationary_law(matrix) for block in self._mean_matrices() for matrix in block])
 
     def _joint(self, max_lag: int) -> Floats:
         """The covariances of the indicators obey ``C(k) = sum over g of C(k - lag[g]) Z[g]``, and ``C(-k) = C(k)'``."""

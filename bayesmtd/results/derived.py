@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats
+from bayesmtd.arrays import Floats, blocks
 from bayesmtd.errors import DataError, check_share
 from bayesmtd.inference.problem import OBS_DIM
 from bayesmtd.inference.process import Derived
@@ -38,8 +38,17 @@ def summary_table(derived: Derived, ci_prob: float | None) -> pd.DataFrame:
             return block
         if np.isnan(block[:, 0].reshape(len(block), -1)[:, 0]).any():
             block = block[~np.isnan(block).reshape(len(block), -1).all(axis=1)]
-        bounds = np.quantile(block, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
-        return np.stack([block.mean(axis=0), block.std(axis=0), *bounds])
+        columns, found = block.reshape(len(block), -1), np.empty((4, *block.shape[1:]))
+        for part in blocks(columns.shape[1], len(block)):
+            # Quantiles are quickest on draws that lie together, in order.
+            draws = columns[:, part].T.copy()
+            moments = draws.mean(axis=1), draws.std(axis=1)
+            draws.sort()
+            found.reshape(4, -1)[:, part] = (
+                *moments,
+                *np.quantile(draws, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=1),
+            )
+        return found
 
     values = _by_entry(derived, map(statistics, derived.blocks))
     columns = ["estimate"] if ci_prob is None else ["mean", "sd", "lower", "upper"]
@@ -68,8 +77,8 @@ def labelled_draws(derived: Derived, name: str, sample_shape: tuple[int, ...]) -
     return xr.DataArray(values, coords, dims, name)
 
 
-def _by_entry(derived: Derived, blocks: Iterator[Floats]) -> Floats:
-    values = np.concatenate(list(blocks), axis=1)
+def _by_entry(derived: Derived, parts: Iterator[Floats]) -> Floats:
+    values = np.concatenate(list(parts), axis=1)
     return values if derived.item_of is None else values[:, derived.item_of]
 
 

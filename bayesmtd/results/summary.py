@@ -30,7 +30,8 @@ def summarise(variables: Iterable[Floats], n_chains: int, ci_prob: float, with_c
 def _estimates(chains: Floats, ci_prob: float) -> Floats:
     pooled = np.sort(chains.reshape(len(chains), -1))
     bounds = np.quantile(pooled, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=1)
-    return np.array([pooled.mean(axis=1), pooled.std(axis=1), *bounds])
+    variances = pooled.var(axis=1) * pooled.shape[1] / (pooled.shape[1] - 1)
+    return np.array([pooled.mean(axis=1), np.sqrt(variances), *bounds])
 
 
 def _checks(chains: Floats) -> Floats:

@@ -164,7 +164,9 @@ def test_draws_that_would_not_fit_in_memory_are_refused(monkeypatch):
         bm.MarkovChain(1).fit(S)
 
 
-@pytest.mark.parametrize("options", [{"draws": 0}, {"chains": 1.5}, {"target_accept": 1}, {"random_seed": -1}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"draws": 0}, {"chains": 1.5}, {"target_accept": 1}, {"random_seed": -1}, {"sampler": "hmc"}], ids=str
+)
 def test_bad_settings_are_named(options):
     with pytest.raises(bm.DataError, match=next(iter(options))):
         bm.MTD(2).fit(S, **options)

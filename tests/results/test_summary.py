@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from bayesmtd.results.summary import summarise
+from tests.helpers import ignoring
 from tests.inference.test_convergence import awkward_chains
 
 
@@ -15,7 +16,7 @@ from tests.inference.test_convergence import awkward_chains
 def test_the_table_is_arvizs(n_chains, n_draws, kind):
     chains = np.concatenate([awkward_chains(n_chains, n_draws), np.ones((1, n_chains, n_draws))])
     tree = xr.Dataset({"x": (("entry", "chain", "draw"), chains)}, {"entry": np.arange(len(chains))})
-    with np.errstate(all="ignore"):
+    with ignoring(RuntimeWarning):
         theirs = az.summary(tree, kind=kind, ci_prob=0.57, ci_kind="eti", round_to="none")
     draws = chains.reshape(len(chains), -1).T
     ours = summarise([draws[:, 0], draws[:, 1:].reshape(-1, 6, 3)], n_chains, 0.57, kind == "all")
