@@ -47,6 +47,7 @@ from bayesmtd.startup import borrow_from_read_only_cache
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 # Python turns a longer call into bytecode that numba cannot read.
 _MOST_ARGUMENTS = 30
+_COMPILING = "Compiling, once for all orders and data sets"
 
 _loaded: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -63,7 +64,7 @@ class NativeDensity:
             )
         self.size = sum(map(math.prod, shapes))
         try:
-            with progress("Compiling, once for all orders and data sets", None, progressbar):
+            with progress(_COMPILING, None, progressbar):
                 self._table = lower(model, shapes)
                 self.function, self.is_lowered = c_function(run_tape, DENSITY_SIGNATURE), True
         except CannotLowerError:
@@ -100,7 +101,7 @@ def _density_function(logp: Tensor, values: list[Tensor], data: list[Tensor], pr
         if key not in _loaded:
             namespace = _namespace()
             wrapper = compile_numba_function_src(source, "log_density", namespace, cache_key=key)
-            with progress("Compiling, once for all orders and data sets", None, progressbar), _turn_to_compile(key):
+            with progress(_COMPILING, None, progressbar), _turn_to_compile(key):
                 borrow_from_read_only_cache(key, NUMBA_CACHE_PATH)
                 if not _is_cached(wrapper):
                     namespace["value_and_gradients"] = _compile_graph(logp, values, data)
