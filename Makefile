@@ -1,7 +1,7 @@
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-long test-lowest test-notebooks lint validate benchmark case-studies lag-selection tables size-and-power spatial-coverage gerhard install-check
+.PHONY: demo test test-long test-lowest test-notebooks lint validate benchmark case-studies tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -27,6 +27,8 @@ lint: .venv/.installed-dev
 
 validate: .venv/.installed
 	$(BIN)/python -m validation $(ARGS)
+	$(if $(ARGS),,$(BIN)/python -m validation.error_rates)
+	$(if $(ARGS),,$(BIN)/python -m validation.modes)
 
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -34,8 +36,6 @@ benchmark: .venv/.installed-dev
 case-studies: .venv/.installed-dev
 	$(BIN)/python -m case_studies.notebooks $(ARGS)
 
-lag-selection: .venv/.installed
-	$(BIN)/python -m benchmarks.lag_selection
 
 tables: .venv/.installed
 	$(BIN)/python -m case_studies.vlmc_or_mtd

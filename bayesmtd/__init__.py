@@ -5,7 +5,7 @@ from bayesmtd.components import Component
 from bayesmtd.data.container import Data
 from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.reading import read
-from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning
+from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
 from bayesmtd.families.dcmm import DCMM
 from bayesmtd.families.gmmc import GMMC
 from bayesmtd.families.gmtd import GMTD
@@ -32,6 +32,7 @@ from bayesmtd.families.spatial_mtd import SpatialMTD
 from bayesmtd.families.stationary_gaussian_mtd import StationaryGaussianMTD
 from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
+from bayesmtd.inference.evidence import Evidence
 from bayesmtd.markovization import Markovization, markovize
 from bayesmtd.model import Model
 from bayesmtd.results.calibration import Calibration, calibrate
@@ -60,6 +61,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Estimate",
+    "Evidence",
     "Fit",
     "Independence",
     "LogLinearMTD",
@@ -70,6 +72,7 @@ __all__ = [
     "Markovization",
     "Mixture",
     "Model",
+    "ModelWarning",
     "MovingAverageMTD",
     "MultivariateMTD",
     "NegativeBinomialMTD",

@@ -39,3 +39,9 @@ def batch_size(batch: Params) -> int:
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     """``arange(start, start + length)`` for each pair, end to end."""
     return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+
+
+def log_mean_exp(loglik: Floats) -> Floats:
+    from scipy.special import logsumexp
+
+    return logsumexp(loglik, axis=0, b=1 / len(loglik))

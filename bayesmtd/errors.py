@@ -55,6 +55,20 @@ class ConvergenceWarning(UserWarning):
     """
 
 
+class ModelWarning(UserWarning):
+    """The model does not suit these data, however well it was sampled. The message says how, and what to try.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> noise = np.random.default_rng(1).integers(3, size=300)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = bm.MarkovChain(1).fit(noise, random_seed=1)
+    >>> caught[0].category is bm.ModelWarning
+    True
+    """
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the caller's line rather than at ours."""
     said = _already_said.get()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesmtd import limits, markup
 from bayesmtd.data.container import CovariatesLike, DataLike
-from bayesmtd.errors import DataError, listing, whole_number
+from bayesmtd.errors import DataError, ModelWarning, listing, warn, whole_number
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.sampling import check_size, sample_prior
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
@@ -147,7 +147,7 @@ class Model(Spec, MadeOfParts):
         Returns
         -------
         Fit
-            Its draws are checked, and any doubt becomes a `ConvergenceWarning`.
+            Any doubt about its draws becomes a `ConvergenceWarning`, and each failure of `Fit.check` a `ModelWarning`.
 
         Examples
         --------
@@ -156,7 +156,10 @@ class Model(Spec, MadeOfParts):
         (9, (4, 1000, 2, 2))
         """
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar, sampler)
-        return fit_problem(self, problem_to_fit(self, data, condition_on), settings, random_seed, self.label)
+        fit = fit_problem(self, problem_to_fit(self, data, condition_on), settings, random_seed, self.label)
+        for finding in (checks := fit.check()).loc[~checks["ok"], "finding"]:
+            warn(f"{self.label}: {finding}", ModelWarning)
+        return fit
 
     def map(
         self,

@@ -22,6 +22,8 @@ LAYERS = [
     "mixture",
     "links",
     "latent",
+    "inclusion",
+    "checks",
     "parts",
     "results",
     "model",

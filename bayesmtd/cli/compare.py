@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--models", nargs="+", metavar="NAME", help=text)
     add("--resolution", type=float, metavar="X", help="for the Gaussian families, the step that values were rounded to")
     add("--criterion", choices=CRITERIA, default="loo", help="bic and aic need no sampling (default: loo)")
+    add("--by", choices=("term", "sequence"), default="term", help="what loo leaves out (default: term)")
     flags.add_json_flag(parser)
     flags.add_sampling_flags(parser)
     add_worker_flags(parser)
@@ -45,7 +46,9 @@ def run(arguments: Namespace) -> None:
     )
     data = flags.read_data(arguments)
     with executor_of(arguments) as executor:
-        table = compare(models, data, arguments.criterion, executor=executor, **flags.sampling_options(arguments))
+        table = compare(
+            models, data, arguments.criterion, by=arguments.by, executor=executor, **flags.sampling_options(arguments)
+        )
     if arguments.json:
         print_json(records(table, "model"))
     else:

@@ -7,9 +7,10 @@ from typing import Any
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
-from bayesmtd.errors import DataError, counted, printable, warn
+from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.results.estimate import Estimate, describe_settings, estimate
-from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
+from bayesmtd.results.findings import importance_of, selection_in_words
+from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
 
 SUMMARY = "Fit one model to a file, and print its parameters."
@@ -98,10 +99,14 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
         warn(str(error))
         loo = None
     maximum = estimate(fit.model, problem_of(fit), problem_of(fit).methods[0], fit._progressbar, for_table=True)
-    lags = fit.lag_importance() if problem_of(fit).parameters.has_lag_weights else None
+    importance = importance_of(fit)
     if as_json:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
-        head |= {} if lags is None else {"lag_importance": records(lags, "lag")}
+        head["checks"] = records(fit.check(), "check")
+        if problem_of(fit).parameters.has_lag_weights:
+            head["lag_importance"] = records(fit.lag_importance(), "lag")
+        if importance is not None and importance.index.name != "lag":
+            head["influence"] = records(importance.reset_index().set_index("source"), "source")
         print_json(
             head | {"diagnostics": dataclasses.asdict(fit.diagnostics), "summary": records(table, "name")} | segments
         )
@@ -111,6 +116,6 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
         print(f"LOO: elpd {loo['elpd']:.1f}, standard error {loo['se']:.1f}, {loo['p']:.1f} effective parameters.")
     shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
     print(f"\n{as_text(shown, _FORMATS, in_units=problem_of(fit).states is None)}")
-    if lags is not None:
-        selected = ", ".join(map(printable, lags.index[lags["selected"]])) or "none"
-        print(f"\nLags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}")
+    print("", *map(in_flags, fit.check()["finding"]), sep="\n")
+    if importance is not None and importance["inclusion"].notna().any():
+        print(selection_in_words(importance))

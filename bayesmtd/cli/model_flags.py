@@ -71,7 +71,11 @@ _FLAGS: dict[str, Flag] = {
     "scale": (float, {"type": float, "metavar": "SD", "help": "the prior deviation of effects on a logit or probit"}),
     "concentration": (
         _one_or_list,
-        {"nargs": "+", "metavar": "A", "help": "the Dirichlet prior on each transition row (default: 1, flat)"},
+        {
+            "nargs": "+",
+            "metavar": "A",
+            "help": "the Dirichlet prior on each transition row (default: 1, flat), or learned",
+        },
     ),
     "orders": (labels, {"nargs": "+", "metavar": "N", "help": "for mar, each component's order, such as 2,2,1"}),
     "mean_orders": (labels, {"nargs": "+", "metavar": "N", "help": "for hmtd, the order of each component's mean"}),

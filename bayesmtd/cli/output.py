@@ -42,7 +42,8 @@ _BARE_NAMES |= {"in covariates=": "in --future", "the table in --history": "--hi
 _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
 
 # The columns that a comparison shows, with their formats.
-_COMPARISON = {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
+_COMPARISON = {"log_evidence": ".1f", "evidence_se": ".2f", "probability": ".3f"}
+_COMPARISON |= {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
 _COMPARISON |= {"loglik": ".1f", "dimension": "d", "aic_full": ".1f", "bic_full": ".1f", "n_params": "d", "bic": ".1f"}
 
 
@@ -136,6 +137,8 @@ def comparison_text(table: pd.DataFrame, criterion: str) -> str:
             f"elpd: predictive accuracy by {criterion.upper()}, with its standard error; higher is better.\n"
             f"elpd_diff, dse: the gap to the best model, and its standard error. weight: stacking weight.\n{legend}"
         )
+    if "log_evidence" in table:
+        legend = f"log_evidence: the log of the marginal likelihood. probability: each model's, among these.\n{legend}"
     if "n_predicted" in table:
         last = int(table["n_predicted"].iloc[0])
         legend += f"\nLFO predicts the last {last:,} observations, each from earlier times alone."

@@ -127,6 +127,9 @@ class LaggedLaws(Laws):
         self.has_light_tails = components.is_fused
         self.predictive_cost = len(self.lags) * max(self.size, 0 if components.is_fused else _SIMULATED_VALUES)
 
+    def log_densities(self, series: Floats, rows: Ints) -> Floats:
+        return self._route.log_densities(self._params, series, rows[None])
+
     def _log_parts(self, series: Floats, rows: Ints) -> Floats:
         with np.errstate(divide="ignore"):
             return self._route.log_densities(self._params, series, rows) + np.log(self.weights)[:, None]

@@ -194,6 +194,10 @@ class Laws(ABC):
         """By draw and term. ``rows`` has a row of terms for each draw, or one for all."""
 
     @abstractmethod
+    def log_densities(self, series: Floats, rows: Ints) -> Floats:
+        """By draw, term and component."""
+
+    @abstractmethod
     def shares(self, series: Floats, rows: Ints) -> Floats:
         """The responsibilities, by draw, term and component."""
 

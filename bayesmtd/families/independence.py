@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.params.tables import row_prior
 from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
@@ -39,7 +39,7 @@ class Independence(RowsModel):
 
     def _parameters(self, known: Known) -> Parameters:
         states = known.coded.states
-        row = FreeRows(states, {"transition": {}}, row_prior(self.concentration, states)[:1])
+        row = self._rows(states, {"transition": {}}, row_prior(self.concentration, states)[:1])
         return ContextTables(Contexts([Lookup((), ContextTree.complete(0, len(states)))]), row)
 
     def _describe(self) -> list[str]:

@@ -15,7 +15,7 @@ from bayesmtd.inference.parameters import Parameters
 from bayesmtd.kernels.contexts import NONE
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params import given
-from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.params.tables import row_prior
 from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
 from bayesmtd.sources.histories import history_labels, parse_histories
 from bayesmtd.sources.known import Known
@@ -36,7 +36,7 @@ class MarkovChain(RowsModel):
         How many past states the next one depends on; or at which lags they are.
     concentration
         The Dirichlet prior on each row: one number, one for each next state, or a matrix by the most
-        recent state and the next.
+        recent state and the next. With ``"learned"``, one number is estimated along with the rest.
 
     References
     ----------
@@ -65,7 +65,7 @@ class MarkovChain(RowsModel):
         prior, m = row_prior(self.concentration, states), len(states)
         if len(lags) == 1:
             return ContextTables(
-                Contexts.of_lags(lags, m), FreeRows(states, {"transition": {"from_state": states}}, prior)
+                Contexts.of_lags(lags, m), self._rows(states, {"transition": {"from_state": states}}, prior)
             )
         histories = self._histories(known, states, lags)
         # Any other history stops at its most recent state, which selects one of the spare rows.
@@ -73,7 +73,7 @@ class MarkovChain(RowsModel):
         fallbacks[:, 0] = np.arange(m)
         lookup = Lookup(lags, ContextTree.of(np.concatenate([histories, fallbacks]), m))
         parts = {"transition": {"from_state": history_labels(histories, states)}}
-        return ContextTables(Contexts([lookup]), FreeRows(states, parts, prior[histories[:, 0]], spare_prior=prior))
+        return ContextTables(Contexts([lookup]), self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior))
 
     def _histories(self, known: Known, states: pd.Index, lags: tuple[int, ...]) -> Ints:
         """Those that have a row."""

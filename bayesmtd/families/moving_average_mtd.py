@@ -55,6 +55,7 @@ class MovingAverageMTD(RowsModel):
 
     _UNNAMED = ("ma",)
     _CONCENTRATION_AXES = 1
+    _HAS_FREE_ROWS = False
 
     def __post_init__(self) -> None:
         if self.lags is None:

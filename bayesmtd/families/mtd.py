@@ -23,7 +23,8 @@ class MTD(MatrixLagModel):
         ``"drop"`` leaves out the terms that need a missing lag. ``"propagate"`` keeps them, and replaces the
         lag by its predictive distribution.
     concentration
-        The Dirichlet prior on each row of the matrix: one number, one for each next state, or a matrix.
+        The Dirichlet prior on each row of the matrix: one number, one for each next state, or a matrix. With
+        ``"learned"``, one number is estimated along with the rest, which suits many states.
     covariates
         Columns of levels, as a list or a formula. Each is one more component, with a row for each level.
     groups

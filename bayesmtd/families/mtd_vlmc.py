@@ -12,7 +12,7 @@ from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params.refusals import Refused, checked_prior
-from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.params.tables import row_prior
 from bayesmtd.params.weights import describe_weights, weight_form
 from bayesmtd.sources import contexts as ctx
 from bayesmtd.sources.context_trees import Contexts, Lookup
@@ -91,7 +91,7 @@ class MTDVLMC(RowsModel):
             parts["context_transition"] = {"context": ctx.context_labels(contexts, states)}
             tree = ctx.context_tree(contexts, m, first_row=m)
             lookups = replace(lookups, exceptions=Lookup(known.sources.lags[: ctx.longest_history(contexts)], tree))
-        rows = FreeRows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
+        rows = self._rows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
         weights = weight_form(self.weights, pd.Index(lags, name="lag"))
         return ContextTables(lookups, rows, weights, choices=contexts if self.contexts is None else None)
 

@@ -38,6 +38,7 @@ class Pegram(LagModel):
     """
 
     _CONCENTRATION_AXES = 1
+    _HAS_FREE_ROWS = False
 
     def _checked_prior(self, size: int) -> WeightPrior:
         return checked_prior(self.weights, size, "Pegram", Refused.SIGNED_MATRICES)

@@ -11,7 +11,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.families.bases.tables import RowsModel, prior_for_own_tables
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.params.tables import FreeRows, check_rows, row_prior
+from bayesmtd.params.tables import check_rows, row_prior
 from bayesmtd.params.weights import describe_weights, weight_form
 from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
 from bayesmtd.sources.known import Known
@@ -77,7 +77,7 @@ class SubsetMTD(RowsModel):
             each = [[f"t-{lag}={states[code]}" for lag, code in zip(subset, row, strict=True)] for row in contexts]
             labels += [" ".join(reversed(parts)) for parts in each]
             last_states += list(contexts[:, 0])
-        rows = FreeRows(
+        rows = self._rows(
             states,
             {"transition": {"from_state": pd.Index(labels)}},
             row_prior(self.concentration, states)[np.array(last_states)],

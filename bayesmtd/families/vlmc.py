@@ -8,7 +8,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.params.tables import row_prior
 from bayesmtd.sources import contexts as ctx
 from bayesmtd.sources.context_trees import Contexts, Lookup
 from bayesmtd.sources.known import Known
@@ -77,7 +77,7 @@ class VLMC(RowsModel):
         if not ctx.cover_everything(contexts, len(states)):
             contexts = [*contexts, ((),)]
         parts = {"transition": {"from_state": ctx.context_labels(contexts, states)}}
-        rows = FreeRows(
+        rows = self._rows(
             states, parts, ctx.context_priors(contexts, row_prior(self.concentration, states)), expects_unread=is_found
         )
         lookup = Lookup(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params
+from bayesmtd.params.concentration import LearnedConcentration
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,9 @@ class CountedMixture:
     start
         Random weights and a random table near a `Mode`, for a chain.
     variables
-        From weights and tables by draw, the draws of the reported variables and of the PyMC model's free ones.
+        From weights, tables and concentrations by draw, the draws of the reported and the free variables.
+    learned
+        The prior of the rows' one shape, if that is unknown.
     """
 
     cells: Ints
@@ -30,7 +33,8 @@ class CountedMixture:
     weight_shapes: Floats
     row_shapes: Floats
     start: Callable[[Any, np.random.Generator], tuple[Floats, Floats]]
-    variables: Callable[[Floats, Floats], Params]
+    variables: Callable[[Floats, Floats, Floats], Params]
+    learned: LearnedConcentration | None = None
 
     @property
     def size(self) -> int:

@@ -16,9 +16,10 @@ from bayesmtd.inference.settings import Settings
 LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
 # A mode this far below the best is 150 times less dense.
-_CLOSE_IN_HEIGHT = 5.0
+_CLOSE_IN_HEIGHT, _WITHIN_REACH = 5.0, 10.0
 _VISITED = 0.05
 _FEWEST_DRAWS = 8
+_FEWEST_TO_JUDGE = 250
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Diagnostics:
     Attributes
     ----------
     method
-        ``"nuts"``, ``"gibbs"``, or ``"exact"`` for independent draws from a conjugate posterior.
+        ``"nuts"``, ``"gibbs"``, ``"tempering"``, or ``"exact"`` for independent draws from a conjugate posterior.
     max_rhat, min_ess_bulk, min_ess_tail
         The worst values over the reported parameters.
     divergences
@@ -56,7 +57,9 @@ class Diagnostics:
             verdict += (
                 f": largest R-hat {self.max_rhat:.3f}, smallest effective sample size "
                 f"{self.min_ess_bulk:,.0f}, "
-                + ("by Gibbs sampling" if self.method == "gibbs" else counted(self.divergences, "divergence"))
+                + {"gibbs": "by Gibbs sampling", "tempering": "by tempering"}.get(
+                    self.method, counted(self.divergences, "divergence")
+                )
             )
         return "\n".join([f"{verdict}.", *(f"- {problem}" for problem in self.problems)])
 
@@ -166,6 +169,35 @@ def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode], chains: 
             "or components, or let a prior choose."
         ]
     return []
+
+
+def rivals(modes: Sequence[Mode]) -> list[Mode]:
+    """Those that may hold some of the mass. Their heights are approximations, which can be several log units off."""
+    return [mode for mode in modes[1:] if mode.height > modes[0].height - _WITHIN_REACH]
+
+
+def has_mixed(checks: Diagnostics, settings: Settings, draws_an_effective_one: int) -> bool:
+    """By bounds that follow the number of draws, so that a short run is not taken for a stuck one."""
+    if checks.max_rhat is None or settings.draws < _FEWEST_TO_JUDGE:
+        return True
+    least = min(checks.min_ess_bulk or 0.0, checks.min_ess_tail or 0.0)
+    return (
+        checks.max_rhat <= 1 + (LARGEST_RHAT - 1) * max(4000 / settings.size, 1)
+        and least * draws_an_effective_one >= settings.size
+    )
+
+
+def may_be_partial(checks: Diagnostics, draws: Params, modes: Sequence[Mode], settings: Settings) -> bool:
+    """Whether the chains mix badly, or some of them keep away from a mode that may matter."""
+    if settings.draws < _FEWEST_TO_JUDGE:
+        return False
+    best = modes[0]
+    for rival in rivals(modes):
+        gap = max(np.abs(rival.params[name] - best.params[name]).max() / best.units.get(name, 1) for name in draws)
+        nearer = _distance(draws, rival.params, best.units) < _distance(draws, best.params, best.units)
+        if gap >= 0.1 and (nearer.reshape(settings.chains, -1).mean(axis=1) < _VISITED).any():
+            return True
+    return not has_mixed(checks, settings, 10)
 
 
 def _distance(draws: Params, point: Params, units: Mapping[str, float]) -> Floats:

@@ -17,7 +17,8 @@ from bayesmtd.inference.convergence import ess_of_means
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.problem import Mode
 from bayesmtd.inference.settings import Settings, available_cores
-from bayesmtd.kernels.gibbs import move_weights, sweep
+from bayesmtd.kernels.gibbs import move_weights, sweep, sweep_learning
+from bayesmtd.params.concentration import LOG_SD
 from bayesmtd.progress import progress
 
 SWEEPS_A_CYCLE = 2
@@ -56,19 +57,28 @@ class GibbsChains:
             return 1
         return math.ceil(stride * watched[..., 0].size / np.nanmin(sizes) / _DRAWS_TO_FORGET)
 
-    def draw(self, cycles: int, label: str) -> tuple[Floats, Floats]:
-        """The weights and the tables, chain after chain. Each is in one piece of memory, and needs no later copy."""
+    def draw(self, cycles: int, label: str) -> tuple[Floats, Floats, Floats]:
+        """The weights, tables and concentrations, chain after chain. Each is one piece of memory, and is not copied."""
         mixture, shape = self._mixture, (len(self._chains), self._settings.draws)
         weights, tables = np.empty((*shape, len(mixture.weight_shapes))), np.empty((*shape, *mixture.row_shapes.shape))
+        concentrations = np.empty(shape)
 
         def work(i: int) -> Iterator[None]:
             chain = self._chains[i]
             for draw in range(shape[1]):
                 yield from chain.run(cycles)
-                weights[i, draw], tables[i, draw] = chain.weights, chain.table
+                weights[i, draw], tables[i, draw], concentrations[i, draw] = (
+                    chain.weights,
+                    chain.table,
+                    chain.concentration,
+                )
 
         self._run(work, f"Sampling {label}", cycles * shape[1])
-        return weights.reshape(self._settings.size, -1), tables.reshape(self._settings.size, *tables.shape[2:])
+        return (
+            weights.reshape(self._settings.size, -1),
+            tables.reshape(self._settings.size, *tables.shape[2:]),
+            concentrations.ravel(),
+        )
 
     def _run(self, work: Callable[[int], Iterator[None]], task: str, cycles: int) -> None:
         """``work`` yields after each cycle of a chain, which is when progress is counted and Ctrl-C is obeyed."""
@@ -109,6 +119,7 @@ class _Chain:
     def __init__(self, mixture: CountedMixture, data: _Observations, near: Mode, rng: np.random.Generator) -> None:
         self._shapes, self._data, self._rng = (mixture.weight_shapes, mixture.row_shapes), data, rng
         self.weights, self.table = (np.array(own, order="C") for own in mixture.start(near, rng))
+        self._learned, self.concentration = mixture.learned, 1.0
         self.anchor()
 
     def anchor(self) -> None:
@@ -125,7 +136,13 @@ class _Chain:
         rng, weights, table = self._rng, self.weights, self.table
         for _ in range(cycles):
             for _ in range(SWEEPS_A_CYCLE):
-                sweep(rng, weights, table, *self._shapes, *self._data.split)
+                if self._learned is None:
+                    sweep(rng, weights, table, *self._shapes, *self._data.split)
+                else:
+                    prior = self._shapes[0], self._learned.log_median, LOG_SD
+                    self.concentration = sweep_learning(
+                        rng, weights, table, self.concentration, *prior, *self._data.split
+                    )
             if len(weights) > 1:
                 move_weights(rng, weights, self._shapes[0], table.ravel(), *self._data.every, *self._quadratic)
             yield

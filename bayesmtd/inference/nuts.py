@@ -9,12 +9,11 @@ import pyarrow as pa
 import pymc as pm
 
 from bayesmtd.arrays import Floats, Params
-from bayesmtd.inference import gamma_rows
 from bayesmtd.inference.engine import POINT, run_chains, sampler_settings
-from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.settings import Settings, available_cores
 from bayesmtd.inference.split_density import callback
-from bayesmtd.inference.transforms import Unconstrainer, constrain, flatten
+from bayesmtd.inference.target import Target
+from bayesmtd.inference.transforms import constrain
 from bayesmtd.params.graph_lock import GRAPH_LOCK
 from bayesmtd.progress import progress
 
@@ -41,18 +40,9 @@ def run_nuts(
 ) -> tuple[Params, dict[str, Any]]:
     """Draws of every variable, chain after chain, and the sampler's statistics by chain and draw."""
     with GRAPH_LOCK:
-        first = start(rng)
-        is_wide = gamma_rows.is_mostly_rows(model, first)
-        if is_wide:
-            gamma_rows.use_gamma_rows(model, first)
-        unconstrain = Unconstrainer(model)
-        parts = unconstrain(first)
-        shapes = [part.shape for part in parts]
-        density = NativeDensity(model, shapes, settings.progressbar)
-        if is_wide:
-            gamma_rows.measure_worth(model, density, parts, rng)
-            density = NativeDensity(model, shapes, settings.progressbar)
-    initial_point = _one_at_a_time(lambda seed: flatten(unconstrain(start(np.random.default_rng(seed)))))
+        target = Target(model, start(rng), rng, settings.progressbar)
+    density, shapes, is_wide = target.density, target.shapes, target.is_wide
+    initial_point = _one_at_a_time(lambda seed: target.point_of(start(np.random.default_rng(seed))))
     cores, steps = settings.cores or available_cores(), settings.chains * (settings.tune + settings.draws)
     options = {
         "num_tune": settings.tune,

@@ -79,6 +79,11 @@ class Parameters(ABC):
             for name, dims in self.dims.items()
         }
 
+    @property
+    def is_chosen_by_data(self) -> bool:
+        """Whether the data decided which parameters there are, and not just the scales of their priors."""
+        return False
+
     def identified(self, params: Params) -> Params:
         """A user's parameters in the form that draws are reported in."""
         return params

@@ -204,6 +204,24 @@ class Problem[P: Parameters](ABC):
         """The model as the Gibbs sampler takes it, if it mixes tables and all its priors are Dirichlet."""
         return None
 
+    def known_pulls(self, draws: Params) -> Params | None:
+        """How fast each posterior mean moves with the log of the likelihood's power, if a formula says."""
+        return None
+
+    @property
+    def can_learn_concentration(self) -> bool:
+        """Whether ``concentration="learned"`` is a further choice."""
+        return False
+
+    def exact_evidence(self) -> float | None:
+        """The log of the marginal likelihood, if the model is conjugate."""
+        return None
+
+    @property
+    def has_labels_that_swap(self) -> bool:
+        """Whether `relabelled` can do anything, and so each mode has copies."""
+        return False
+
     def start_for_optimisers(self) -> Params:
         """Values of free variables, inside their ranges, from which a local search reaches the posterior mode."""
         return {}

@@ -1,18 +1,22 @@
-"""Posterior draws for any family: exact where it is conjugate, by Gibbs sampling where that pays, else by NUTS."""
+"""Posterior draws for any family: exact where it is conjugate, by Gibbs sampling where that pays, else by NUTS.
+
+Where NUTS may have missed some of the posterior, tempering takes over.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesmtd import limits
 from bayesmtd.arrays import Params
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.counted_mixture import CountedMixture
-from bayesmtd.inference.diagnostics import Diagnostics, diagnose
+from bayesmtd.inference.diagnostics import Diagnostics, diagnose, has_mixed, may_be_partial
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
+from bayesmtd.progress import progress
 from bayesmtd.startup import collector_paused
 
 _FEW_PATTERNS = 250
@@ -24,6 +28,8 @@ _CYCLES_OF_A_NUTS_DRAW = 16
 _MOST_FOR_NUTS, _LEAST_SHAPE_FOR_NUTS = 20_000, 0.5
 # Chains that need more are left to the checks, which say so.
 _MOST_CYCLES = 32
+# Tempering goes on until so many draws are worth one independent draw, and one arrival from the far end of its ladder.
+_DRAWS_AN_EFFECTIVE_ONE, _DRAWS_AN_ARRIVAL = 8, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +66,59 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     mixture = _for_gibbs(problem, settings.sampler, label)
     modes = problem.modes(settings.progressbar)
     by_gibbs = mixture and _by_gibbs(problem, mixture, modes, settings, rng, label)
-    return by_gibbs or _by_nuts(problem, modes, settings, rng, label)
+    if settings.sampler == "tempering":
+        return _by_tempering(problem, modes, settings, rng, label)
+    found = by_gibbs or _by_nuts(problem, modes, settings, rng, label)
+    if settings.sampler != "auto" or by_gibbs or not may_be_partial(found.diagnostics, found.draws, modes, settings):
+        return found
+    from bayesmtd.inference.tempering import can_afford
+
+    if can_afford(problem, settings):
+        return _by_tempering(problem, modes, settings, rng, label)
+    note = (
+        "Tempering would find the proportions of any further modes, but on these data it exceeds its budget. "
+        "sampler='tempering' runs it all the same."
+    )
+    problems = found.diagnostics.problems
+    return replace(found, diagnostics=replace(found.diagnostics, problems=(*problems, note)))
+
+
+def _by_tempering(
+    problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str
+) -> Sample:
+    with collector_paused():
+        from bayesmtd.inference.tempering import Tempering
+        from bayesmtd.inference.transforms import dims_in, without_spares
+
+    with progress(f"Tempering {label}, to reach all its modes", None, settings.progressbar):
+        tempering = Tempering(problem, modes[0], settings, rng, is_global=True)
+        for run in tempering.growing_runs(settings.draws):
+            every, statistics = tempering.variables(run, settings.draws)
+            free = problem.relabelled(without_spares(tempering.model, every, problem), modes[0])
+            draws = {name: free.pop(name) for name in problem.dims}
+            checks = diagnose("tempering", problem, draws, statistics, modes[:1], settings)
+            has_travelled = run.arrivals * _DRAWS_AN_ARRIVAL >= settings.size
+            if has_travelled and has_mixed(checks, settings, _DRAWS_AN_EFFECTIVE_ONE):
+                break
+    if not has_travelled:
+        note = (
+            f"Tempering ran out of its budget when only {counted(run.arrivals, 'state')} had come all the way from the "
+            f"prior, so the modes' proportions may be wrong. The budget grows with the draws: "
+            f"use draws={4 * settings.draws}."
+        )
+        checks = replace(checks, problems=(*checks.problems, note))
+    return Sample(draws, free, dims_in(tempering.model, free), statistics, checks, modes[0])
 
 
 def _for_gibbs(problem: Problem, sampler: str, label: str) -> CountedMixture | None:
-    mixture = None if sampler == "nuts" else problem.counted_mixture()
+    mixture = None if sampler in ("nuts", "tempering") else problem.counted_mixture()
     if sampler == "gibbs" and mixture is None:
         raise DataError(
             f"{label} has no Gibbs sampler. That needs one series of states with complete histories, and Dirichlet "
             "priors on the weights and on each row, as in MTD and MTDg. Use sampler='auto'."
         )
-    return mixture if sampler == "gibbs" or (mixture and mixture.row_shapes.size >= _FEWEST_FOR_GIBBS) else None
+    pays = mixture and (mixture.row_shapes.size >= _FEWEST_FOR_GIBBS or mixture.learned)
+    return mixture if sampler == "gibbs" or pays else None
 
 
 def _by_gibbs(
@@ -87,7 +135,7 @@ def _by_gibbs(
     chains = GibbsChains(mixture, modes[0], settings, rng)
     cycles = chains.warm_up(label)
     suits_nuts = mixture.size <= _MOST_FOR_NUTS and mixture.row_shapes.min() >= _LEAST_SHAPE_FOR_NUTS
-    if settings.sampler == "auto" and suits_nuts and cycles > _CYCLES_OF_A_NUTS_DRAW:
+    if settings.sampler == "auto" and suits_nuts and not mixture.learned and cycles > _CYCLES_OF_A_NUTS_DRAW:
         return None
     cycles = min(cycles, _MOST_CYCLES)
     draws, free, dims = _sorted(problem.relabelled(mixture.variables(*chains.draw(cycles, label)), modes[0]), problem)

@@ -13,7 +13,7 @@ type Seed = int | np.random.Generator | None
 
 # Searches and simulated forecasts repeat exactly, unless the user gives another seed.
 SEARCH_SEED = 0
-SAMPLERS = ("auto", "nuts", "gibbs")
+SAMPLERS = ("auto", "nuts", "gibbs", "tempering")
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,50 @@ def sweep(
         _redraw(rng, table[i], row_shapes[i])
 
 
+@kernel
+def sweep_learning(
+    rng: Generator,
+    weights: Floats,
+    table: Floats,
+    concentration: float,
+    weight_shapes: Floats,
+    log_median: float,
+    log_sd: float,
+    singles: Ints,
+    cells: Ints,
+    counts: Ints,
+) -> float:
+    """As `sweep`, where all entries have one log-normal shape. That moves with the rows summed out, and is returned."""
+    weight_shapes, seen = weight_shapes.copy(), np.zeros(table.shape)
+    flat, by_cell = table.reshape(table.size), seen.reshape(table.size)
+    _share_singles(rng, weights, flat, singles, weight_shapes, by_cell)
+    _share_counts(rng, weights, flat, cells, counts, weight_shapes, by_cell)
+    _redraw(rng, weights, weight_shapes)
+    proposed = concentration * math.exp(5 * rng.random() * rng.standard_normal() / len(table) ** 0.75)
+    gain = _log_joint(proposed, seen, log_median, log_sd) - _log_joint(concentration, seen, log_median, log_sd)
+    if gain > -rng.standard_exponential():
+        concentration = proposed
+    for i in range(len(table)):
+        for j in range(table.shape[1]):
+            seen[i, j] += concentration
+        _draw_in_logs(rng, table[i], seen[i])
+        _normalise(table[i], seen[i])
+    return concentration
+
+
+@inner
+def _log_joint(shape: float, seen: Floats, log_median: float, log_sd: float) -> float:
+    """Of the shape's log and the rows' counts."""
+    total, whole, own = -(((math.log(shape) - log_median) / log_sd) ** 2) / 2, shape * seen.shape[1], math.lgamma(shape)
+    for i in range(len(seen)):
+        in_row = 0.0
+        for count in seen[i]:
+            if count:
+                total, in_row = total + math.lgamma(shape + count) - own, in_row + count
+        total += math.lgamma(whole) - math.lgamma(whole + in_row)
+    return total
+
+
 @inner
 def _share_singles(
     rng: Generator, weights: Floats, table: Floats, singles: Ints, by_component: Floats, by_cell: Floats
@@ -109,6 +153,11 @@ def _redraw(rng: Generator, row: Floats, shapes: Floats) -> None:
         for j in range(len(row)):
             # So skewed a law has no far side.
             row[j] = rng.standard_gamma(shapes[j]) if shapes[j] <= 1 else _overrelaxed(rng, scale * row[j], shapes[j])
+    _normalise(row, shapes)
+
+
+@inner
+def _normalise(row: Floats, shapes: Floats) -> None:
     total = 0.0
     for j in range(len(row)):
         total += row[j]

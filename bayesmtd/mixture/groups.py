@@ -127,16 +127,21 @@ class GroupProblem(Problem[Grouped]):
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
         grouped, terms = self.parameters, self.terms
-        self._common = grouped.bind(grouped.common, terms, self.label, self.values)
+        self.common = grouped.bind(grouped.common, terms, self.label, self.values)
         self._group = group_codes(column_of(terms.data, grouped.column), grouped.groups)[terms.rows]
         order = np.argsort(self._group, kind="stable")
         groups, starts = np.unique(self._group[order], return_index=True)
         self._parts: dict[int, Any] = {}
         of_row, done = np.empty(len(order), dtype=np.int64), 0
         for group, own in zip(groups.tolist(), np.split(order, starts[1:]), strict=True):
-            part = self._parts[group] = self._common.held_out(replace(terms, rows=terms.rows[own]))
+            part = self._parts[group] = self.common.held_out(replace(terms, rows=terms.rows[own]))
             of_row[own], done = done + part.pattern_of_row, done + len(part.pattern_counts)
         return of_row, np.concatenate([part.pattern_counts for part in self._parts.values()])
+
+    @property
+    def parts(self) -> list[Any]:
+        """The problems of the groups that have terms."""
+        return list(self._parts.values())
 
     def _each(self, batch: Params) -> Iterator[tuple[Any, Params]]:
         """Each group's problem, with its parameters."""
@@ -146,18 +151,18 @@ class GroupProblem(Problem[Grouped]):
             yield part, {name: values[:, 0] for name, values in own.items()}
 
     def settings(self) -> Mapping[str, Any]:
-        return self._common.settings()
+        return self.common.settings()
 
     def caveats(self) -> list[str]:
         check_several(len(self.parameters.groups), self.parameters.column)
-        return self._common.caveats()
+        return self.common.caveats()
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         return _joined_blocks(block for part, own in self._each(batch) for block in part.pattern_logliks(own))
 
     def responsibilities(self, batch: Params) -> Derived:
         shares = (block for part, own in self._each(batch) for block in part.responsibilities(own).blocks)
-        return replace(self._common.responsibilities(batch), blocks=_joined_blocks(shares), item_of=self.pattern_of_row)
+        return replace(self.common.responsibilities(batch), blocks=_joined_blocks(shares), item_of=self.pattern_of_row)
 
     @cached_property
     def dimension(self) -> int:
@@ -175,7 +180,7 @@ class GroupProblem(Problem[Grouped]):
         if method == "map":
             raise DataError(NO_MODE.format(self.label))
         each = {u: problem.maximize("mle", False, seed) for u, problem in self._parts.items()}
-        params = self._joined(self._common.maximize("mle", progressbar, seed).params, {u: each[u].params for u in each})
+        params = self._joined(self.common.maximize("mle", progressbar, seed).params, {u: each[u].params for u in each})
         return Optimum(
             params,
             sum(own.loglik for own in each.values()),
@@ -189,15 +194,15 @@ class GroupProblem(Problem[Grouped]):
         def errors(problem: Problem) -> Params:
             return problem.standard_errors(problem.maximize("mle", False).params, "mle")
 
-        return self._joined(errors(self._common), {u: errors(problem) for u, problem in self._parts.items()})
+        return self._joined(errors(self.common), {u: errors(problem) for u, problem in self._parts.items()})
 
     @cached_property
     def _mode(self) -> Mode:
-        return self._common.modes(False)[0]
+        return self.common.modes(False)[0]
 
     @cached_property
     def _pooling(self) -> Pooling:
-        common, grouped = self._common, self.parameters
+        common, grouped = self.common, self.parameters
 
         def logliks(each: Sequence[Sequence[Floats]]) -> Iterator[Floats]:
             listed = [common.params_at(values) for values in each]
@@ -207,16 +212,20 @@ class GroupProblem(Problem[Grouped]):
         counts = counts_by_group(self._group, common.pattern_of_row, self.terms.frequencies, size)
         return Pooling(common.space, grouped.scale, common.values_near(self._mode, None), logliks, counts)
 
+    @property
+    def has_labels_that_swap(self) -> bool:
+        return self.common.has_labels_that_swap
+
     def modes(self, progressbar: bool) -> list[Mode]:
         return [Mode(0.0, {}, self._mode)]
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
-        return self._common.space.free_of(self._common.values_near(mode.point, rng)) | self._pooling.start(rng)
+        return self.common.space.free_of(self.common.values_near(mode.point, rng)) | self._pooling.start(rng)
 
     def _graph(self, for_sampler: bool) -> Graph:
         import pytensor.tensor as pt
 
-        common: Poolable = self._common
+        common: Poolable = self.common
         values, to_tensor = common.space.variables(for_sampler, self.terms.n_obs)
         graph = common.graph_by_group(self._pooling.variables(values, to_tensor), to_tensor, self._group, self._parts)
         return graph._replace(

@@ -166,6 +166,10 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
             return []
         return relabelling.exchangeable(list(zip(self.components.kinds, self.mixing.kinds, strict=True)))
 
+    @property
+    def has_labels_that_swap(self) -> bool:
+        return bool(self._swappable)
+
     def _arrangement(self, params: Params) -> Callable[[Params], Params]:
         if not self._swappable:
             return super()._arrangement(params)

@@ -18,6 +18,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size, blo
 from bayesmtd.errors import DataError, counted, listing
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Simplices
+from bayesmtd.params.concentration import CONCENTRATION, LEARNED, LearnedConcentration
 from bayesmtd.weights.sticks import log_gamma_draws
 
 # The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
@@ -116,6 +117,8 @@ class FreeRows(TableForm):
         Marks the entries that exist, if some do not.
     joint_name
         That of one PyMC variable for all rows, in place of one for each part.
+    learns
+        Whether ``concentration``, which then holds ones, is multiplied by a number that is estimated.
     """
 
     parts: Mapping[str, Mapping[str, pd.Index]]
@@ -124,6 +127,11 @@ class FreeRows(TableForm):
     expects_unread: bool = False
     has: Bools | None = None
     joint_name: str | None = None
+    learns: bool = False
+
+    @property
+    def learned(self) -> LearnedConcentration | None:
+        return LearnedConcentration(len(self.states)) if self.learns else None
 
     @cached_property
     def exists(self) -> Bools:
@@ -208,31 +216,39 @@ class FreeRows(TableForm):
         import pymc as pm
         import pytensor.tensor as pt
 
+        factor = self.learned and self.learned.variable(to_tensor)
+
+        def dirichlet(name: str, shapes: Floats, dims: tuple[str, ...] | None = None) -> Tensor:
+            return pm.Dirichlet(name, to_tensor(shapes) if factor is None else factor * to_tensor(shapes), dims=dims)
+
         if self.joint_name and self.has is None:
-            return self.simplices[0][0].variable(to_tensor, 0)
+            return dirichlet(self.joint_name, self.concentration)
         if self.joint_name:
             held = np.concatenate([np.flatnonzero(entries) for _, entries in self.simplices])
             places = np.full(self.exists.shape, len(held))
             places.flat[held] = np.arange(len(held))
-            values = [block.variable(to_tensor, 0).ravel() for block, _ in self.simplices]
+            values = [dirichlet(block.name, block.shapes).ravel() for block, _ in self.simplices]
             return pt.concatenate([*values, pt.zeros(1)])[to_tensor(places)]
         if flat:
-            table = pm.Dirichlet(ALL_ROWS, to_tensor(self.concentration))
+            table = dirichlet(ALL_ROWS, self.concentration)
             for name, (rows, shape) in self.places.items():
                 pm.Deterministic(prefix + name, table[rows].reshape(shape), dims=self.dims[name])
             return table
         variables = [
-            pm.Dirichlet(prefix + name, self.concentration[rows].reshape(shape), dims=self.dims[name])
+            dirichlet(prefix + name, self.concentration[rows].reshape(shape), self.dims[name])
             for name, (rows, shape) in self.places.items()
         ]
         return pt.concatenate([variable.reshape((-1, len(self.states))) for variable in variables])
 
     def free_values(self, prefix: str, point: Floats) -> Params:
+        factor = {CONCENTRATION: np.array(1.0)} if self.learns else {}
         if self.joint_name:
             table = self.tables(point)
-            return {block.name: table[entries].reshape(block.shapes.shape) for block, entries in self.simplices}
+            return factor | {
+                block.name: table[entries].reshape(block.shapes.shape) for block, entries in self.simplices
+            }
         named = {prefix + name: values[0] for name, values in self.report(point[None]).items()}
-        return named | {ALL_ROWS: self.tables(point)}
+        return factor | named | {ALL_ROWS: self.tables(point)}
 
     def dimension(self, read: Bools) -> int:
         return int(read.sum()) * (len(self.states) - 1)
@@ -254,7 +270,7 @@ class FreeRows(TableForm):
 
 def row_prior(concentration: Any, states: pd.Index) -> Floats:
     """A ``concentration=`` argument as a matrix, by the most recent state of a row's history and the next state."""
-    shapes, size = np.asarray(concentration, dtype=np.float64), len(states)
+    shapes, size = np.asarray(1.0 if concentration == LEARNED else concentration, dtype=np.float64), len(states)
     if shapes.shape != (size,) * shapes.ndim:
         raise DataError(
             f"concentration has shape {shapes.shape}, and there are {counted(size, 'state')}. "
@@ -283,3 +299,13 @@ def dirichlet_rows(shapes: Floats, size: int, rng: np.random.Generator) -> Float
             np.exp(logs - logs.max(axis=-1, keepdims=True), out=out)
         out /= out.sum(axis=-1, keepdims=True)
     return tables
+
+
+def log_dirichlet_multinomial(counts: Floats, shapes: Floats) -> float:
+    """The probability of any one sequence with these counts, where each row is drawn from its Dirichlet."""
+    from scipy.special import gammaln
+
+    seen, totals = counts > 0, shapes.sum(axis=1)
+    by_entry = gammaln(counts[seen] + shapes[seen]) - gammaln(shapes[seen])
+    by_row = gammaln(totals[read := seen.any(axis=1)]) - gammaln((totals + counts.sum(axis=1))[read])
+    return float(by_entry.sum() + by_row.sum())

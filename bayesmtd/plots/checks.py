@@ -47,7 +47,9 @@ def comparison(table: pd.DataFrame) -> "Figure":
     >>> bm.plots.comparison(table).axes[0].get_xlabel()
     "BIC, less the best model's"
     """
-    criteria = [name for name in ("elpd_diff", "bic_diff", "aic_diff") if name in getattr(table, "columns", ())]
+    criteria = [
+        name for name in ("elpd_diff", "bic_diff", "aic_diff", "probability") if name in getattr(table, "columns", ())
+    ]
     if not criteria:
         raise DataError(f"This picture takes the table that bm.compare returns; got {table!r:.60}.")
     table = table.dropna(subset=criteria[0])
@@ -64,11 +66,15 @@ def comparison(table: pd.DataFrame) -> "Figure":
         ax.margins(y=0.6 / len(table))
     else:
         figure, (ax,) = canvas.panels(1, 1, height - 0.6)
-        ax.bar_label(ax.barh(range(len(table)), table[criteria[0]], 0.6, color=canvas.BLUE), fmt="%.1f", padding=3)
+        bars, is_gap = (
+            ax.barh(range(len(table)), table[criteria[0]], 0.6, color=canvas.BLUE),
+            criteria[0] != "probability",
+        )
+        ax.bar_label(bars, fmt="%.1f" if is_gap else "%.2f", padding=3)
         ax.set_yticks(range(len(table)), table.index)
         ax.invert_yaxis()
         ax.margins(x=0.12)
-        words = f"{criteria[0][:3].upper()}, less the best model's"
+        words = f"{criteria[0][:3].upper()}, less the best model's" if is_gap else "The probability of each model"
     ax.set_xlabel(words)
     canvas.heading(figure, "Which model predicts best? The best is at the top")
     return canvas.finished(figure)

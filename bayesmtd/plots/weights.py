@@ -4,9 +4,11 @@ import contextlib
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.errors import DataError
+from bayesmtd.inclusion.probabilities import has_inclusion
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.plots import canvas
@@ -29,7 +31,8 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
     Parameters
     ----------
     result
-        An estimate, or a fit, which adds each weight's interval and posterior mode.
+        An estimate, or a fit, which adds each weight's interval and posterior mode. A lag whose inclusion probability
+        is at most 1/2 is hollow.
     ci_prob
         For a fit, the probability of the intervals.
     ax
@@ -61,6 +64,9 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
             x, table["lower"], table["upper"], canvas.BLUE, lw=size * 0.7, alpha=0.4, label=f"{ci_prob:.0%} interval"
         )
         ax.plot(x, table["mean"], "o", color=canvas.BLUE, markersize=size, label="Mean")
+        if isinstance(result, Fit) and table.index.name == "lag" and has_inclusion(problem):
+            idle = result.lag_importance()["inclusion"].to_numpy() <= 0.5
+            _hollow(ax, x[idle], table["mean"][idle], size)
         with contextlib.suppress(DataError):  # Some posteriors have no mode.
             mode = summary_table(_weights(problem, batch_of_one(problem.maximize("map", False).params)), None)
             ax.plot(
@@ -73,7 +79,7 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
             )
         ax.margins(y=0.08)
         ax.set_ylim(top=ax.get_ylim()[1] + 0.14 * np.ptp(ax.get_ylim()))  # Room for the legend.
-        ax.legend(loc="upper right", ncols=3, frameon=False, fontsize="small")
+        ax.legend(loc="upper right", ncols=4, frameon=False, fontsize="small", columnspacing=0.8, handletextpad=0.2)
     else:
         ax.vlines(x, 0, table["estimate"], canvas.BLUE, linewidth=1)
         ax.plot(x, table["estimate"], "o", color=canvas.BLUE, markersize=size)
@@ -88,6 +94,22 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
     canvas.heading(ax, f"The weight of each {kind} in {canvas.name_of(result)}")
     canvas.finished(ax)
     return figure
+
+
+def _hollow(ax: "Axes", x: ArrayLike, y: ArrayLike, size: float) -> None:
+    """Over the points that probably have no effect."""
+    if np.size(x):
+        ax.plot(
+            x,
+            y,
+            "o",
+            color=canvas.BLUE,
+            markerfacecolor="white",
+            markersize=size,
+            label="No effect",
+            clip_on=False,
+            zorder=3,
+        )
 
 
 def _weights(problem: Problem, batch: Params) -> Derived:
@@ -125,7 +147,12 @@ def influence(result: Fit | Estimate, *, by_lag: bool = False, ci_prob: float = 
     ['On leader', 'On follower']
     """
     check_result(result)
-    table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
+    check_ci_prob(ci_prob)
+    problem, share = problem_of(result), ci_prob if sample_shape_of(result) else None
+    if has_inclusion(problem):
+        table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
+    else:
+        table = summary_table(problem.influence(batch_of(result), by_lag), share)
     each = parts(table, "series")
     height = 0.9 + min(0.26 * len(table) / len(each), 7)
     figure, axes = canvas.panels(len(each), 3, height, sharex=True, sharey=True)
@@ -134,6 +161,9 @@ def influence(result: Fit | Estimate, *, by_lag: bool = False, ci_prob: float = 
         if "lower" in own:
             ax.hlines(y, own["lower"], own["upper"], canvas.BLUE, linewidth=5, alpha=0.4)
         ax.plot(centre(own), y, "o", color=canvas.BLUE, clip_on=False)
+        if "inclusion" in own:
+            idle = own["inclusion"].to_numpy() <= 0.5
+            _hollow(ax, own["mean"][idle], y[idle], 6)
         canvas.label_ticks(ax.yaxis, own.index, height - 0.6)
         ax.grid(axis="y", linewidth=0.4, alpha=0.5)
         ax.set(ylim=(len(own) - 0.4, -0.6), xlabel="Influence" if series is None else f"On {name}")

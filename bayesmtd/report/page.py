@@ -13,7 +13,8 @@ from bayesmtd.markup import escaped, paragraph, preformatted
 from bayesmtd.report.call import reproducing_call
 from bayesmtd.report.pictures import figures
 from bayesmtd.results.estimate import describe_settings
-from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
+from bayesmtd.results.findings import importance_of, selection_in_words
+from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
 from bayesmtd.results.paths import checked_target, replacing
 from bayesmtd.version import __version__
@@ -33,7 +34,10 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
 
 def _page(fit: Fit) -> str:
     with held_warnings() as raised:
+        importance = importance_of(fit)
         sections = {
+            "Checks of the model": _bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
+            "What matters": "" if importance is None else _importance(importance),
             "Data": _data(fit),
             "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
             "Convergence": _convergence(fit),
@@ -52,7 +56,7 @@ def _page(fit: Fit) -> str:
             '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title>\n<style>\n{files(__package__).joinpath('style.css').read_text()}</style>",
-            f"<h1>{title}</h1>\n<nav>{links}</nav>\n{_verdict(fit, 'Cautions' in sections)}",
+            f"<h1>{title}</h1>\n<nav>{links}</nav>\n{_verdict(fit, importance, 'Cautions' in sections)}",
             *(f'<h2 id="part{i}">{name}</h2>\n{content}' for i, (name, content) in enumerate(sections.items())),
             f"<footer>Written by bayesmtd {__version__}, with {stack}.</footer>\n</html>\n",
         ]
@@ -63,16 +67,25 @@ def _bullets(items: dict[str, None] | tuple[str, ...]) -> str:
     return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>" if items else ""
 
 
-def _verdict(fit: Fit, has_cautions: bool) -> str:
-    words = [
+def _verdict(fit: Fit, importance: pd.DataFrame | None, has_cautions: bool) -> str:
+    failed = fit.check().query("not ok")["finding"].tolist()
+    words = ["Take care: this model does not suit the data.", *failed] if failed else ["The model's checks passed."]
+    words += [] if importance is None or importance["inclusion"].isna().all() else [selection_in_words(importance)]
+    words.append(
         "The sampler's checks passed." if fit.diagnostics.ok else "Take care: see Convergence before you use this fit."
-    ]
-    if problem_of(fit).parameters.has_lag_weights:
-        table = fit.lag_importance()
-        selected = ", ".join(map(str, table.index[table["selected"]])) or "none"
-        words.append(f"Lags whose weight is probably above {PRACTICAL_WEIGHT}: {selected}.")
+    )
     words += ["There are cautions further down."] * has_cautions
-    return f'<div class="verdict{"" if fit.diagnostics.ok else " doubtful"}">{paragraph(" ".join(words))}</div>'
+    return (
+        f'<div class="verdict{" doubtful" * bool(failed or not fit.diagnostics.ok)}">{paragraph(" ".join(words))}</div>'
+    )
+
+
+def _importance(table: pd.DataFrame) -> str:
+    words = (
+        "Inclusion is the probability of any effect at all, where no effect anywhere had probability 1/2 before the "
+        "data. The mean and its interval say how large the effect is, if there is one."
+    )
+    return paragraph(words) + markup.table(table[["inclusion", "mean", "lower", "upper"]], _MOST_ROWS)
 
 
 def _data(fit: Fit) -> str:

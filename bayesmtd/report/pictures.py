@@ -43,11 +43,11 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
     is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, problem_of(fit).states is not None
     yield (
         plots.lag_weights,
-        "The larger a weight, the more that source counts. A cross marks the most probable value.",
+        "The larger a weight, the more that source counts. A hollow point probably has no effect at all.",
     )
     yield (
         plots.influence,
-        "Influence is the share of the next state's probability that a source can move. Zero is none.",
+        "Influence is the share of the next state's probability that a source can move. A hollow point may have none.",
     )
     yield plots.transition, "Each row is a distribution over the next state, and sums to one."
     # Sites have no order of time, and simulating a whole field takes minutes.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,14 @@ from bayesmtd.data.container import DataLike
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings, listing, warn, without_repeats
 from bayesmtd.executors import checked_executor, run_each
+from bayesmtd.inference.evidence import Evidence
 from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.parts import MadeOfParts, data_for, data_to_fit, parts_of
 from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
-from bayesmtd.results.fit import TRAINING_SHARE, Fit, criterion_of, fit_problem, sampler_settings_of
+from bayesmtd.results.fit import TRAINING_SHARE, Fit, criterion_of, fit_problem, loo_name, sampler_settings_of
 from bayesmtd.results.implied import problem_of
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 type Entry = MadeOfParts | Fit | Estimate
 
-SAMPLED_CRITERIA = ("loo", "waic", "lfo")
+SAMPLED_CRITERIA = ("loo", "waic", "lfo", "evidence")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
 _FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs", "dimension", "aic_full", "bic_full")
 
@@ -38,6 +39,7 @@ def compare(
     data: DataLike | None = None,
     criterion: str = "loo",
     *,
+    by: Literal["term", "sequence"] = "term",
     train: float = TRAINING_SHARE,
     condition_on: int | None = None,
     draws: int = Settings.draws,
@@ -60,8 +62,10 @@ def compare(
     data
         Needed if there are only models.
     criterion
-        ``"loo"``, ``"waic"`` or ``"lfo"``, where higher is better; or ``"bic"`` or ``"aic"``, where lower is
-        better and nothing is sampled.
+        ``"loo"``, ``"waic"``, ``"lfo"`` or ``"evidence"``, where higher is better; or ``"bic"`` or ``"aic"``, where
+        lower is better and nothing is sampled.
+    by
+        For ``"loo"``, as in `Fit.loo`.
     train
         For ``"lfo"``, as in `Fit.lfo`.
     condition_on
@@ -78,8 +82,9 @@ def compare(
         A row for each model. ``loglik`` is at the maximum of the likelihood. ``aic_full`` and ``bic_full`` charge
         for ``dimension``, every parameter that the data identify; they give the rank and its ``aic_diff`` or
         ``bic_diff``. ``aic`` and ``bic`` charge for ``n_params``, which leaves out zeros, as the published tables
-        do. With LOO, WAIC or LFO, ArviZ's columns come first. A model that fails comes last, with a warning and its
-        cause in a column ``error``.
+        do. With LOO, WAIC or LFO, ArviZ's columns come first. With the evidence, ``log_evidence``,
+        its ``evidence_se`` and each model's ``probability`` do, for models that were equally likely before. A model
+        that fails comes last, with a warning and its cause in a column ``error``.
 
     See Also
     --------
@@ -97,13 +102,15 @@ def compare(
     """
     if criterion not in CRITERIA:
         raise DataError(f"criterion must be one of {listing(CRITERIA)}; got {criterion!r}.")
+    if loo_name(by) != "loo" and criterion != "loo":
+        raise DataError(f"by={by!r} is for criterion='loo'; got {criterion!r}.")
     settings = Settings(draws, tune, chains, cores, target_accept, progressbar, sampler)
     as_generator(random_seed)
     checked_executor(executor)
     entries = _labelled(models_or_fits)
     sampled = criterion in SAMPLED_CRITERIA
     with without_repeats():
-        problems = _problems(entries, data, condition_on, needs_order=criterion == "lfo")
+        problems = _problems(entries, data, condition_on, needs_order=criterion == "lfo" or by == "sequence")
     if sampled:
         for label, entry in entries.items():
             if isinstance(entry, Estimate):
@@ -113,13 +120,15 @@ def compare(
             if not isinstance(entry, Fit):
                 check_size(problems[label], settings.size, str(label))
 
-    job = _Job(criterion, settings, train)
+    job = _Job(loo_name(by) if criterion == "loo" else criterion, settings, train)
     scores, errors = _score_all(job, entries, problems, random_seed, executor)
     table = pd.DataFrame([score.figures for score in scores.values()], index=_index(scores))
-    if sampled:
+    if criterion == "evidence":
+        table = _by_evidence(table, [score.value for score in scores.values()])
+    elif sampled:
         from bayesmtd.results.elpd_table import elpd_table
 
-        criteria = [score.elpd for score in scores.values()]
+        criteria = [score.value for score in scores.values()]
         ranking = elpd_table(criteria, [str(label) for label in scores])
         table = ranking.join(table.reset_index(drop=True)).set_axis(table.index[ranking.index])
     else:
@@ -139,13 +148,25 @@ def compare(
     return pd.concat([table, pd.DataFrame({"error": list(errors.values())}, index=_index(errors))])
 
 
+def _by_evidence(table: pd.DataFrame, each: list[Evidence]) -> pd.DataFrame:
+    logs = np.array([own.log for own in each])
+    columns = {
+        "log_evidence": logs,
+        "evidence_se": [own.se for own in each],
+        "probability": np.exp(logs - np.logaddexp.reduce(logs)),
+    }
+    table = pd.concat([pd.DataFrame(columns, table.index), table], axis=1).iloc[np.argsort(-logs, kind="stable")]
+    table.insert(0, "rank", np.arange(len(table)))
+    return table
+
+
 @dataclass(frozen=True, eq=False)
 class _Score:
     """All that is kept of a model, so that memory does not grow with their number."""
 
     figures: dict[str, Any]
     method: Method
-    elpd: Any
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -155,16 +176,17 @@ class _Job:
     train: float
 
     def score(self, entry: Entry, problem: Problem, label: str, seed: Seed) -> _Score:
-        maximum, elpd = _maximum(entry, problem, self.settings.progressbar), None
+        maximum = _maximum(entry, problem, self.settings.progressbar)
+        value: Any = None
         if self.criterion == "lfo":
             from bayesmtd.results.future import lfo
 
             own = sampler_settings_of(entry) if isinstance(entry, Fit) else self.settings
-            elpd = lfo(_model(entry), problem, own, seed, self.train)
-        elif self.criterion in SAMPLED_CRITERIA:
+            value = lfo(_model(entry), problem, own, seed, self.train)
+        elif self.criterion not in ("bic", "aic"):
             fit = entry if isinstance(entry, Fit) else fit_problem(_model(entry), problem, self.settings, seed, label)
-            elpd = criterion_of(fit, self.criterion)
-        return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, elpd)
+            value = fit.evidence() if self.criterion == "evidence" else criterion_of(fit, self.criterion)
+        return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, value)
 
     def score_afresh(self, model: MadeOfParts, terms: Terms, label: str, seed: Seed) -> _Score:
         """On a worker, to which only a model and its data can be sent."""

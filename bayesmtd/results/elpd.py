@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmtd.arrays import Floats, Ints, Params, batch_size
+from bayesmtd.arrays import Floats, Ints, Params, batch_size, log_mean_exp
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
 from bayesmtd.inference.convergence import ess_of_means
 from bayesmtd.inference.problem import OBSERVED, Problem
-from bayesmtd.results.pointwise import log_mean_exp, over_patterns
+from bayesmtd.results.pointwise import over_patterns
 from bayesmtd.results.psis import leave_one_out
 from bayesmtd.results.tree import by_observation, has_pointwise
 
 _FEWEST_DRAWS = 25
+# From this many sequences on, their spread is a better guide to an error than that of the terms.
+_PANEL = 10
 # Above this posterior variance of a term, WAIC is unreliable (Vehtari, Gelman & Gabry 2017).
 _LARGEST_WAIC_VARIANCE = 0.4
 
@@ -25,7 +27,8 @@ _LARGEST_WAIC_VARIANCE = 0.4
 class PatternElpd:
     """A criterion's values, by pattern. ``doubt`` says why they may be unreliable, if they may.
 
-    ``of_row`` is the pattern of each of ``terms.rows``, and ``counts`` the observations of each pattern.
+    ``of_row`` is the pattern of each of ``terms.rows``, and ``counts`` the observations of each pattern. With
+    ``by_sequence``, a whole sequence stands in the place of a pattern, and its frequency in that of a count.
     """
 
     kind: str
@@ -38,12 +41,26 @@ class PatternElpd:
     pareto_k: Floats | None
     doubt: str | None
     n_fits: int = 1
+    by_sequence: bool = False
+
+    def totals_by_sequence(self) -> Floats | None:
+        """Of the sequences that have terms; or None, unless these are the independent units."""
+        terms = self.terms
+        if self.by_sequence:
+            return self.elpd
+        if terms.data.pattern_order is not None or terms.data.frequencies @ (terms.rows_per_sequence > 0) < _PANEL:
+            return None
+        lengths = terms.rows_per_sequence[terms.rows_per_sequence > 0]
+        return np.add.reduceat(self.elpd[self.of_row], np.cumsum(lengths) - lengths)
 
     def totals(self, label: str) -> dict[str, float]:
         """``elpd``, ``se`` and ``p``; with a warning, if there is a doubt."""
         if self.doubt:
             warn(f"{label}: {self.doubt}", ConvergenceWarning)
-        error = standard_error_of_sum(self.elpd, self.counts, ddof=1)
+        each = self.totals_by_sequence()
+        error = (
+            standard_error_of_sum(self.elpd, self.counts, 1) if each is None else error_by_sequence(each, self.terms, 1)
+        )
         return {"elpd": float(self.counts @ self.elpd), "se": error, "p": float(self.counts @ self.penalty)}
 
     def to_arviz(self, label: str) -> Any:
@@ -60,7 +77,7 @@ class PatternElpd:
         return classes[self.kind](
             **self.totals(label),
             n_samples=self.n_samples,
-            n_data_points=self.terms.n_obs,
+            n_data_points=int(self.counts.sum()),
             scale="log",
             warning=bool(self.doubt),
             good_k=None if self.pareto_k is None else good_k(self.n_samples),
@@ -69,6 +86,11 @@ class PatternElpd:
         )
 
     def _expanded(self, values: Floats | None) -> xr.DataArray | None:
+        if values is not None and self.by_sequence:
+            ids, repeats = self.terms.data.ids[self.terms.rows_per_sequence > 0], self.counts.astype(np.int64)
+            return xr.DataArray(
+                values.repeat(repeats), {"sequence": ("sequence", ids.to_numpy().repeat(repeats))}, name=OBSERVED
+            )
         if values is None or not has_pointwise(self.terms):
             return None
         return by_observation(values[self.of_row[self.terms.observations]], self.terms)[OBSERVED]
@@ -88,9 +110,16 @@ def standard_error_of_sum(terms: Floats, counts: Floats, ddof: int) -> float:
     return float(np.sqrt(n * squares / (n - ddof))) if n > 1 else 0.0
 
 
+def error_by_sequence(totals: Floats, terms: Terms, ddof: int) -> float:
+    """Of the sum over sequences, whose own terms may be correlated. Their lengths are taken as fixed."""
+    used = terms.rows_per_sequence > 0
+    counts, lengths = terms.data.frequencies[used].astype(np.float64), terms.rows_per_sequence[used]
+    return standard_error_of_sum(totals - lengths * (counts @ totals) / terms.n_obs, counts, ddof)
+
+
 def loo(problem: Problem, draws: Params, posterior: xr.Dataset, progressbar: bool) -> PatternElpd:
-    size = _checked_size(draws, "LOO")
-    efficiency = _relative_efficiency(posterior)
+    size = checked_size(draws, "LOO")
+    efficiency = relative_efficiency(posterior)
     elpd, pareto_k, penalty = over_patterns(
         lambda block: leave_one_out(block, efficiency), problem, draws, "Computing LOO", progressbar
     )
@@ -105,7 +134,7 @@ def loo(problem: Problem, draws: Params, posterior: xr.Dataset, progressbar: boo
 
 
 def waic(problem: Problem, draws: Params, progressbar: bool) -> PatternElpd:
-    size = _checked_size(draws, "WAIC")
+    size = checked_size(draws, "WAIC")
     fit, penalty = over_patterns(
         lambda block: (log_mean_exp(block), block.var(axis=0, ddof=1)), problem, draws, "Computing WAIC", progressbar
     )
@@ -118,14 +147,14 @@ def waic(problem: Problem, draws: Params, progressbar: bool) -> PatternElpd:
     return PatternElpd("waic", *_patterns(problem), size, fit - penalty, penalty, None, doubt)
 
 
-def _checked_size(draws: Params, criterion: str) -> int:
+def checked_size(draws: Params, criterion: str) -> int:
     size = batch_size(draws)
     if size < _FEWEST_DRAWS:
         raise DataError(f"{criterion} needs at least {_FEWEST_DRAWS} draws, and the fit has {size}. Fit with more.")
     return size
 
 
-def _relative_efficiency(posterior: xr.Dataset) -> float:
+def relative_efficiency(posterior: xr.Dataset) -> float:
     """As ``az.loo`` defines it, so that both give the same numbers."""
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains == 1:

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from bayesmtd.arrays import Floats
 from bayesmtd.data.patterns import rank_rows
 from bayesmtd.inference.em import SimplexEM
-from bayesmtd.results.elpd import PatternElpd, good_k, standard_error_of_sum
+from bayesmtd.results.elpd import PatternElpd, error_by_sequence, good_k, standard_error_of_sum
 
 # Below this many observations, or this difference, the normal law of the difference is a poor guide.
 _FEW_OBSERVATIONS, _SMALL_DIFFERENCE = 100, 4
@@ -31,18 +31,23 @@ def _from_patterns(criteria: Sequence[PatternElpd], results: Sequence[dict[str, 
     terms = criteria[0].terms
     patterns = [criterion.of_row for criterion in criteria]
     joint, example = rank_rows(patterns, len(terms.rows), max(len(criterion.elpd) for criterion in criteria))
-    counts = np.bincount(joint, weights=terms.frequencies).astype(np.float64)
+    by_term = np.bincount(joint, weights=terms.frequencies).astype(np.float64)
+    counts = criteria[0].counts if criteria[0].by_sequence else by_term
     elpd = np.array([criterion.elpd[own[example]] for criterion, own in zip(criteria, patterns, strict=True)])
 
     totals = np.array([result["elpd"] for result in results])
     difference = totals - totals.max()
-    error = np.array([standard_error_of_sum(own - elpd[totals.argmax()], counts, ddof=0) for own in elpd])
+    each = [own for criterion in criteria if (own := criterion.totals_by_sequence()) is not None]
+    if each:
+        error = np.array([error_by_sequence(own - each[totals.argmax()], terms, ddof=0) for own in each])
+    else:
+        error = np.array([standard_error_of_sum(own - elpd[totals.argmax()], counts, ddof=0) for own in elpd])
     table = pd.DataFrame(
         {
             "elpd_diff": difference,
             "dse": error,
             "p_worse": np.where(difference < 0, ndtr(-difference / (error + 1e-12)), np.nan),
-            "diag_diff": pd.array([_difference_note(gap, terms.n_obs) for gap in difference], dtype="string"),
+            "diag_diff": pd.array([_difference_note(gap, int(counts.sum())) for gap in difference], dtype="string"),
             "diag_elpd": pd.array([_pareto_note(criterion) for criterion in criteria], dtype="string"),
             "p": [result["p"] for result in results],
             "elpd": totals,
@@ -63,9 +68,9 @@ def _difference_note(difference: float, n_obs: int) -> str:
 
 
 def _pareto_note(criterion: PatternElpd) -> str:
-    if criterion.pareto_k is None or not criterion.doubt:
-        return ""
     limit = good_k(criterion.n_samples)
+    if criterion.pareto_k is None or not (criterion.pareto_k > limit).any():
+        return ""
     return f"{criterion.counts[criterion.pareto_k > limit].sum():.0f} k̂ > {limit:.2f}"
 
 

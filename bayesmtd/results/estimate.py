@@ -13,7 +13,8 @@ import pandas as pd
 
 from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
-from bayesmtd.errors import ConvergenceWarning, DataError, counted, warn
+from bayesmtd.checks.dependence import shows_dependence
+from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.parts import MadeOfParts
@@ -195,7 +196,8 @@ class Estimate(ImpliedOnData):
         pandas.DataFrame
             Each parameter's ``estimate`` and ``se``, the ``statistic`` and its ``p_value``. That is from the
             chi-squared distribution on one degree of freedom. It is too large where ``null`` is an end of the
-            parameter's range, as 0 and 1 are for a weight.
+            parameter's range, as 0 and 1 are for a weight. Weights that are not identified under the null hypothesis
+            get no test, and a `ModelWarning`.
 
         Examples
         --------
@@ -215,7 +217,25 @@ class Estimate(ImpliedOnData):
             )
         table = self._estimates()
         statistic = np.square((table["estimate"] - null) / table["se"])
+        if cause := self._why_weights_have_no_test(null):
+            warn(f"{self.model.label}: its weights have no p-value, since {cause}.", ModelWarning)
+            statistic[table.index.str.match(r"(group_)?weights\[")] = np.nan
         return table.assign(statistic=statistic, p_value=chdtrc(1, statistic))
+
+    def _why_weights_have_no_test(self, null: float) -> str | None:
+        problem = self._problem
+        if self.method == "two-step" or "weights" not in problem.dims or self._values["weights"].shape[-1] < 2:
+            return None
+        if not shows_dependence(problem, self._values, self.dimension):
+            return "these data show no clear dependence, and without it any weights fit as well"
+        component = problem.dims["weights"][-1]
+        own = [name for name, dims in problem.dims.items() if component in dims and not name.endswith("weights")]
+        if null == 0 and (own or "intercept" in problem.dims):
+            return (
+                "a component whose weight is zero has no other parameters to estimate, and its estimate then fits "
+                "noise. Use the inclusion probabilities of a fit"
+            )
+        return None
 
     def _estimates(self) -> pd.DataFrame:
         table = self._column(self._values).to_frame("estimate")

@@ -5,26 +5,29 @@ import secrets
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd import markup
 from bayesmtd.arrays import Params
+from bayesmtd.checks.table import check_table
 from bayesmtd.components.base import Component
 from bayesmtd.data.container import Data
 from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
 from bayesmtd.inference.diagnostics import Diagnostics
+from bayesmtd.inference.evidence import Evidence, evidence_of
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
-from bayesmtd.parts import MadeOfParts
+from bayesmtd.parts import MadeOfParts, sources_of
 from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
 from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.results.inclusion import Inclusion, seed_of
 from bayesmtd.results.summary import summarise
 
 if TYPE_CHECKING:
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
 # Exact draws need no R-hat, and past this many parameters it is not worth the wait.
 _MOST_PARAMETERS_TO_CHECK = 2000
 _HAS_FREE_VARIABLES = "has_free_variables"
+LOO_BY_SEQUENCE = "loo by sequence"
 TRAINING_SHARE = 0.25
 PRACTICAL_WEIGHT = 0.05
 
@@ -236,15 +240,16 @@ class Fit(ImpliedOnData):
         return table[is_estimated(self._problem, names)]
 
     def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each lag's weight, and the probability that it matters.
+        """Each lag's weight, and the probability that it has any effect.
 
         For `MTDg` the weights are the reduced ones; for `SubsetMTD` a lag's weight is the sum over the sets that
-        hold it.
+        hold it. Weights sum to one even on noise, so ``inclusion`` comes from a wider model: under its prior, no lag
+        has an effect with probability 1/2, and otherwise each number of lags is as likely.
 
         Parameters
         ----------
         threshold
-            The size above which a weight matters.
+            The size of a weight that ``probability`` is about.
         ci_prob
             The probability of the equal-tailed interval.
 
@@ -252,28 +257,102 @@ class Fit(ImpliedOnData):
         -------
         pandas.DataFrame
             A row for each lag: its weight's ``mean``, ``sd``, ``lower`` and ``upper``, the ``probability`` that its
-            size exceeds ``threshold``, and whether it is ``selected``, which it is if that is more likely than not.
+            size exceeds ``threshold``; ``inclusion``, the posterior probability of any effect, with its Monte Carlo
+            error ``inclusion_se`` and its ``bayes_factor``; and ``selected``, which is ``inclusion > 0.5``.
 
         Examples
         --------
         >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
         >>> fit = bm.MTD(2).fit(wind, draws=500, tune=200, random_seed=1, progressbar=False)
-        >>> fit.lag_importance()[["probability", "selected"]].round(1)
-             probability  selected
+        >>> fit.lag_importance()[["inclusion", "selected"]].round(1)
+             inclusion  selected
         lag
-        1            1.0      True
-        2            1.0      True
+        1          1.0      True
+        2          1.0      True
         """
         check_ci_prob(ci_prob)
         check_share(threshold, "threshold")
         weights = self._problem.lag_weights(self._draws)
         probability = np.concatenate([(np.abs(block) > threshold).mean(axis=0).ravel() for block in weights.blocks])
-        return summary_table(weights, ci_prob).assign(probability=probability, selected=probability > 0.5)
+        return self._inclusion.of_lags(summary_table(weights, ci_prob).assign(probability=probability))
 
-    def loo(self) -> "az.ELPDDataLOO":
-        """Pareto-smoothed leave-one-out cross-validation; the same numbers as ``az.loo(fit.idata)``.
+    @property
+    def _inclusion(self) -> Inclusion:
+        return Inclusion(self._problem, self._draws, self._tree, self._progressbar)
 
-        Leaving a time point out removes its term, while its value still serves as history for later ones.
+    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool) -> pd.DataFrame:
+        process: Any = self._process()
+        return self._inclusion.of_sources(influence, process.coded.components if by_lag else process.coded.origins)
+
+    def check(self) -> pd.DataFrame:
+        """Test the model against its data. `diagnostics` is about the sampler, and this is about the model.
+
+        `Model.fit` runs these checks too, and gives a `ModelWarning` for each that fails.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each check that applies: whether it is ``ok``, a ``figure``, and the ``finding`` in words, with a
+            remedy. For ``dependence`` the figure is the gain in log score over independent values. For ``prior`` it is
+            the furthest that the prior holds a quantity, in posterior deviations. For ``coverage`` it is the share of
+            numbers inside their one-step intervals, and for ``leftover`` the p-value of dependence that remains.
+
+        Examples
+        --------
+        >>> fit = bm.MarkovChain(1).fit(list("aabb" * 50), random_seed=1)
+        >>> fit.check()["ok"]
+        check
+        dependence    False
+        prior          True
+        leftover      False
+        Name: ok, dtype: bool
+        """
+        return self._checks.copy()
+
+    @cached_property
+    def _checks(self) -> pd.DataFrame:
+        return check_table(self._problem, sources_of(self.model), self._draws, seed_of(self._draws))
+
+    def evidence(self) -> Evidence:
+        """The marginal likelihood, from which Bayes factors follow.
+
+        It is exact for a conjugate model. Otherwise it is sampled on first use, at the cost of a few fits. Unlike LOO,
+        it depends on how wide the priors are however long the series.
+
+        Returns
+        -------
+        Evidence
+            With its ``log``, and the Monte Carlo error ``se`` of that.
+
+        Examples
+        --------
+        >>> wind = bm.read(bm.datasets.load("wind_counts"), count="count")
+        >>> chain, mtd = (model.fit(wind, random_seed=1) for model in (bm.MarkovChain(1), bm.MTD(2)))
+        >>> mtd.evidence().log - chain.evidence().log > 10
+        True
+        """
+        if self._problem.parameters.is_chosen_by_data:
+            warn(
+                f"{self.model.label} found its contexts in these same data, and its evidence is given those, which "
+                "flatters it. Name the contexts, or compare by held-out data."
+            )
+        return self._evidence
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        has_modes = self.diagnostics.method == "tempering" or not self.diagnostics.ok
+        return evidence_of(self._problem, self._settings, seed_of(self._draws), has_modes)
+
+    def loo(self, *, by: Literal["term", "sequence"] = "term") -> "az.ELPDDataLOO":
+        """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
+
+        In a panel of ten sequences or more, the standard error comes from the spread between sequences.
+
+        Parameters
+        ----------
+        by
+            ``"term"`` leaves out one value's term, as ``az.loo(fit.idata)`` does. ``"sequence"`` leaves out a whole
+            sequence, and so asks how well a new one is predicted. Where importance sampling fails, it fits again.
 
         Returns
         -------
@@ -290,7 +369,7 @@ class Fit(ImpliedOnData):
         >>> round(fit.loo().elpd)
         -39
         """
-        return self._criterion("loo").to_arviz(self.model.label)
+        return self._criterion(loo_name(by)).to_arviz(self.model.label)
 
     def waic(self) -> "az.ELPDData":
         """The widely applicable information criterion, on the log scale.
@@ -360,7 +439,15 @@ class Fit(ImpliedOnData):
         from bayesmtd.results import elpd
 
         if name not in self._criteria:
-            if name == "loo":
+            if name == LOO_BY_SEQUENCE:
+                from bayesmtd.results.by_sequence import loo_by_sequence
+
+                elpd.checked_size(self._draws, "LOO")
+                efficiency = elpd.relative_efficiency(self._tree.children["posterior"].dataset)
+                self._criteria[name] = loo_by_sequence(
+                    self._problem, self._draws, efficiency, self._settings, seed_of(self._draws)
+                )
+            elif name == "loo":
                 self._criteria[name] = elpd.loo(
                     self._problem, self._draws, self._tree.children["posterior"].dataset, self._progressbar
                 )
@@ -467,6 +554,12 @@ class Fit(ImpliedOnData):
 def sampler_settings_of(fit: Fit) -> Settings:
     """The settings that would repeat a fit."""
     return fit._settings
+
+
+def loo_name(by: str) -> str:
+    if by not in ("term", "sequence"):
+        raise DataError(f"by must be 'term' or 'sequence'; got {by!r}.")
+    return "loo" if by == "term" else LOO_BY_SEQUENCE
 
 
 def criterion_of(fit: Fit, name: str) -> "PatternElpd":

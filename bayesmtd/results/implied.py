@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Params
+from bayesmtd.arrays import Params, log_mean_exp
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
@@ -15,7 +15,7 @@ from bayesmtd.inference import process
 from bayesmtd.inference.problem import Problem
 from bayesmtd.parts import MadeOfParts, data_for, sources_of
 from bayesmtd.results.laws import Laws
-from bayesmtd.results.pointwise import log_mean_exp, over_patterns
+from bayesmtd.results.pointwise import over_patterns
 from bayesmtd.results.predictions import Predictions
 from bayesmtd.results.segments import segment_table
 from bayesmtd.results.unit_root import may_drift
@@ -267,8 +267,8 @@ class ImpliedOnData(Implied):
     ) -> "pd.DataFrame | xr.DataArray":
         """For each series, the share of its next state's probability that each source can move.
 
-        A source is a series, a covariate or a neighbour. Its influence is zero exactly when it has no effect, and
-        unlike a raw weight it is identified by the data.
+        A source is a series, a covariate or a neighbour. Unlike a raw weight, its influence is identified by the data.
+        Noise makes every estimate positive, so ask a fit's ``inclusion`` whether there is any effect.
 
         Parameters
         ----------
@@ -283,7 +283,8 @@ class ImpliedOnData(Implied):
         -------
         pandas.DataFrame or xarray.DataArray
             A row for each ``source``, and for each ``series`` if there are several. A `Fit` gives the ``mean``, ``sd``,
-            ``lower`` and ``upper``; any other result, the ``estimate``.
+            ``lower`` and ``upper``, and the columns on inclusion of `Fit.lag_importance`; any other result, the
+            ``estimate``.
 
         Examples
         --------
@@ -295,7 +296,11 @@ class ImpliedOnData(Implied):
         leader         1.0
         follower       0.0
         """
-        return self._present("influence", lambda: self._problem.influence(self._batch, by_lag), ci_prob, per_draw)
+        found = self._present("influence", lambda: self._problem.influence(self._batch, by_lag), ci_prob, per_draw)
+        return self._with_inclusion(found, by_lag) if isinstance(found, pd.DataFrame) else found
+
+    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool) -> pd.DataFrame:
+        return influence
 
     @overload
     def missing_states(self, *, ci_prob: float = 0.95, per_draw: Literal[False] = False) -> pd.DataFrame: ...

@@ -10,12 +10,6 @@ from bayesmtd.inference.problem import Problem
 from bayesmtd.progress import progress
 
 
-def log_mean_exp(loglik: Floats) -> Floats:
-    from scipy.special import logsumexp
-
-    return logsumexp(loglik, axis=0, b=1 / len(loglik))
-
-
 def over_patterns(
     function: Callable[[Floats], Any], problem: Problem, draws: Params, task: str, progressbar: bool
 ) -> Floats:

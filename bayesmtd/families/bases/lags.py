@@ -15,9 +15,10 @@ from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM, RowsMode
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.pooling import checked_groups
 from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused, checked_prior
-from bayesmtd.params.tables import FreeRows, TableForm, check_rows, row_prior
+from bayesmtd.params.tables import TableForm, check_rows, row_prior
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, describe_weights, weight_form
 from bayesmtd.sources.context_trees import Contexts
 from bayesmtd.sources.known import Known
@@ -108,7 +109,12 @@ class MatrixLagModel(LagModel):
         if self._is_infinite or self._propagates:
             raise Refused.UNSEEN_LAGS.error(type(self).__name__)
         checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
-        checked_concentration(self.concentration, "concentration", 1)
+        if self.concentration != LEARNED:
+            checked_concentration(self.concentration, "concentration", 1)
+
+    @property
+    def _learns_concentration(self) -> bool:
+        return self.groups is None
 
     @property
     def _factors(self) -> Sequence[Sequence[Covariate]]:
@@ -129,7 +135,7 @@ class MatrixLagModel(LagModel):
         n_matrices = 1 if self._SHARES_MATRIX else len(self._lags)
         check_rows(n_matrices * len(states), states, self.label)
         prior = np.tile(row_prior(self.concentration, states), (n_matrices, 1))
-        return self._mixture(FreeRows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
+        return self._mixture(self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
 
     def _describe(self) -> list[str]:
         has_covariates, is_reduced = self.covariates is not None, self.covariates is not None or not self._SHARES_MATRIX

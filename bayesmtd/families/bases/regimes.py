@@ -17,6 +17,7 @@ class RegimeModel(RowsModel):
     stickiness: float = field(default=0.0, kw_only=True)
 
     _CONCENTRATION_AXES = 1
+    _HAS_FREE_ROWS = False
 
     def __post_init__(self) -> None:
         if self.n_hidden == 1:

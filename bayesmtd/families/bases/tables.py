@@ -1,15 +1,17 @@
 """The arguments of models whose rows of probabilities have Dirichlet priors."""
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
-from bayesmtd.errors import warn
+from bayesmtd.errors import DataError, warn
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_sources import SourceTables
 from bayesmtd.model import Model
+from bayesmtd.params.concentration import LEARNED, describe_learned
 from bayesmtd.params.refusals import OWN_TABLES, Refused, checked_prior
+from bayesmtd.params.tables import FreeRows
 from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
 from bayesmtd.weights.base import WeightPrior, checked_concentration, describe_dirichlet
@@ -23,16 +25,34 @@ REDUCED_FORM = "reported in the reduced form, with all that the tables have in c
 
 @dataclass(frozen=True, repr=False)
 class RowsModel(Model):
-    concentration: ArrayLike = field(default=1.0, kw_only=True)
+    concentration: ArrayLike | Literal["learned"] = field(default=1.0, kw_only=True)
 
     # With two, the prior may depend on a row's most recent state.
     _CONCENTRATION_AXES: ClassVar[int] = 2
+    _HAS_FREE_ROWS: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._set(concentration=checked_concentration(self.concentration, "concentration", self._CONCENTRATION_AXES))
+        if not (isinstance(self.concentration, str) and self.concentration == LEARNED):
+            self._set(
+                concentration=checked_concentration(self.concentration, "concentration", self._CONCENTRATION_AXES)
+            )
+        elif not self._learns_concentration:
+            raise DataError(
+                f"{type(self).__name__} takes numbers as its concentration here. 'learned' is for mixtures of free "
+                "rows with no groups and no hidden chain."
+            )
+
+    @property
+    def _learns_concentration(self) -> bool:
+        """Whether it can."""
+        return self._HAS_FREE_ROWS
+
+    def _rows(self, *arguments: Any, **options: Any) -> FreeRows:
+        return replace(FreeRows(*arguments, **options), learns=self.concentration == LEARNED)
 
     def _describe_rows(self, name: str) -> str:
-        return f"{name} ~ {describe_dirichlet(self.concentration)}"
+        prior = describe_learned() if self.concentration == LEARNED else describe_dirichlet(self.concentration)
+        return f"{name} ~ {prior}"
 
 
 def prior_for_own_tables(weights: Any, size: int, family: str) -> WeightPrior:

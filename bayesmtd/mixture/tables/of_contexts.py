@@ -94,6 +94,10 @@ class ContextTables(TableMixture):
         return values
 
     @property
+    def is_chosen_by_data(self) -> bool:
+        return self.choices is not None
+
+    @property
     def has_lag_weights(self) -> bool:
         return "weights" in self.dims
 

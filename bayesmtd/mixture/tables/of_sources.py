@@ -22,6 +22,7 @@ from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.mixture.two_step import count_matrices, minimax_weights, plug_in_errors, plug_in_weights, seen_parts
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Space, ToTensor
+from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.reduced import with_intercept
 from bayesmtd.params.tables import FreeRows, check_rows, row_prior
 from bayesmtd.params.weight_block import Weights
@@ -77,7 +78,12 @@ class SourceTables(OfSources, TableMixture):
         if np.ndim(concentration) > 1:
             raise DataError(f"Here concentration must be one number, or one for each of the {m} states.")
         table = FreeRows(
-            coded.states, parts, shapes[0] * has, has=has if coded.is_ragged else None, joint_name="raw_rows"
+            coded.states,
+            parts,
+            shapes[0] * has,
+            has=has if coded.is_ragged else None,
+            joint_name="raw_rows",
+            learns=concentration == LEARNED,
         )
         TableMixture.__init__(self, self.weights_by_series(prior), table, offsets, is_reduced, "raw_")
         self.space = Space(Weights("raw_weights", self.weights), *(block for block, _ in table.simplices))

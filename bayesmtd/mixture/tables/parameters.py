@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, batch_size, first_of
 from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.likelihood import Likelihood
 from bayesmtd.params.blocks import tensor_maker
@@ -51,6 +52,11 @@ class TableMixture(Parameters):
 
     def shapes(self, for_mode: bool) -> Floats:
         """The point's Dirichlet prior: for the posterior mode, or near enough to start the chains."""
+        if for_mode and isinstance(self.table, FreeRows) and self.table.learns:
+            raise DataError(
+                "There is no posterior mode with a learned concentration: below 1, the density is unbounded as a "
+                "probability goes to zero. Use fit for the posterior mean, or mle."
+            )
         shapes = np.append(np.tile(self.weights.shapes(for_mode), self.n_series), self.table.shapes)
         # A vector of one entry is 1 whatever its prior.
         return np.where(np.repeat(self.sizes > 1, self.sizes), shapes, 1.0)

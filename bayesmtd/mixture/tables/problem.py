@@ -19,7 +19,8 @@ from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.mixture.tables.search import TableSearch
-from bayesmtd.params.tables import FreeRows, dirichlet_rows
+from bayesmtd.params.concentration import CONCENTRATION
+from bayesmtd.params.tables import FreeRows, dirichlet_rows, log_dirichlet_multinomial
 from bayesmtd.params.weights import FreeWeights, InfiniteWeights
 
 
@@ -49,6 +50,10 @@ class TableProblem[P: TableMixture](Problem[P]):
 
     def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
         return self._search.maximize(method, progressbar, seed)
+
+    @property
+    def can_learn_concentration(self) -> bool:
+        return isinstance(self.parameters.table, FreeRows) and not self.parameters.table.learns
 
     def has_flat_prior(self) -> bool:
         return self._search.has_flat_prior
@@ -134,8 +139,16 @@ class ContextProblem(TableProblem[ContextTables]):
         if not self._search.is_conjugate:
             return None
         counts = self.likelihood.cell_counts(0)
-        tables = dirichlet_rows(self.parameters.table.shapes.reshape(counts.shape) + counts, size, rng)
-        return self._variables(np.ones((size, 1)), tables)
+        if learned := self._rows.learned:
+            factors = learned.draws(counts, size, rng)
+            tables = np.concatenate([dirichlet_rows(factor + counts, 1, rng) for factor in factors])
+            return self._variables(np.ones((size, 1)), tables, factors)
+        return self._variables(np.ones((size, 1)), dirichlet_rows(self._rows.concentration + counts, size, rng))
+
+    @property
+    def _rows(self) -> FreeRows:
+        assert isinstance(self.parameters.table, FreeRows)
+        return self.parameters.table
 
     def counted_mixture(self) -> CountedMixture | None:
         mixture, likelihood, weights = self.parameters, self.likelihood, self.parameters.weights
@@ -149,14 +162,36 @@ class ContextProblem(TableProblem[ContextTables]):
             return weight_point, mixture.table.tables(table_point)
 
         priors = weights.shapes(for_mode=False), mixture.table.concentration
-        return CountedMixture(likelihood.cells, likelihood.counts, *priors, start, self._variables)
+        return CountedMixture(
+            likelihood.cells, likelihood.counts, *priors, start, self._variables, mixture.table.learned
+        )
 
-    def _variables(self, weights: Floats, tables: Floats) -> Params:
+    def _variables(self, weights: Floats, tables: Floats, concentrations: Floats | None = None) -> Params:
         """Draws of the reported and the free variables. Those that are the tables themselves are views."""
         mixture, points = self.parameters, tables.reshape(len(tables), -1)
         sampled = mixture.weights.report(weights) | mixture.table.report(points)
         free = {mixture.raw + name: values for name, values in sampled.items()}
+        free |= {CONCENTRATION: concentrations} if self._rows.learns and concentrations is not None else {}
         return mixture.weights.free_values(mixture.raw, weights, tables) | free | mixture.report(weights, points)
+
+    def known_pulls(self, draws: Params) -> Params | None:
+        """Each row's, as if it were known which lag made each observation. Sampling error hides that of many rows."""
+        table, likelihood = self.parameters.table, self.likelihood
+        if not isinstance(table, FreeRows) or self.parameters.raw or self.parameters.is_signed or table.learns:
+            return None
+        weights, rows = (own.mean(axis=0) for own in self.parameters.unpack(draws))
+        seen = (rows * likelihood.value_and_gradients(weights, rows)[2]).sum(axis=1, keepdims=True)
+        total = table.concentration.sum(axis=1, keepdims=True)
+        pulls = (rows * total - table.concentration) / (np.maximum(seen, 0) + total)
+        return {name: pulls[own] for name, (own, _) in table.places.items()}
+
+    def exact_evidence(self) -> float | None:
+        if not self._search.is_conjugate:
+            return None
+        counts = self.likelihood.cell_counts(0)
+        if learned := self._rows.learned:
+            return float(np.logaddexp.reduce(learned.on_grid(counts)[1]))
+        return log_dirichlet_multinomial(counts, self._rows.concentration)
 
     def responsibilities(self, batch: Params) -> Derived:
         if "weights" not in batch:

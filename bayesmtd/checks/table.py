@@ -1,0 +1,32 @@
+"""All the checks that apply to a model, as one table."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Params
+from bayesmtd.checks.dependence import check_dependence
+from bayesmtd.checks.finding import Finding
+from bayesmtd.checks.residuals import check_residuals
+from bayesmtd.checks.sway import check_sway
+from bayesmtd.errors import DataError, held_warnings
+from bayesmtd.inference.problem import Problem
+from bayesmtd.sources.listing import Sources
+
+
+def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.random.Generator) -> pd.DataFrame:
+    found: dict[str, Finding | None] = {}
+    # Whatever these calls would say of the data has been said by the fit.
+    with held_warnings():
+        if sources.lags or sources.covariates or sources.neighbourhood or sources.needs_order:
+            found["dependence"] = check_dependence(problem, draws, rng)
+        found["prior"] = check_sway(problem, draws)
+        is_in_time = sources.neighbourhood is None and (bool(sources.lags) or not sources.factors)
+        # Some draws of a process that explodes predict nothing.
+        with suppress(DataError):
+            found |= check_residuals(problem, draws, sources.memory, rng) if is_in_time else {}
+    kept = {name: own for name, own in found.items() if own is not None}
+    table = pd.DataFrame(list(kept.values()), pd.Index(kept, name="check"), ["ok", "figure", "finding"])
+    return table.astype({"ok": bool, "figure": float})

@@ -1,0 +1,124 @@
+"""Inclusion in a mixture of numbers with a component for each lag.
+
+Beside the candidates stand *blind* components: the same laws, after a value drawn at random from the series. They have
+the spread that the model gives to the series, and no dependence. So a lag cannot get in by mending a poor margin.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
+from bayesmtd.components.together import Observations
+from bayesmtd.inclusion.prior import log_prior_by_size
+from bayesmtd.kernels.inclusion import mixed_loglik, move_sets, redraw_weights, with_blind
+from bayesmtd.params.blocks import Space
+
+# The random value is one of the means of bins: this many of equal share, cut again into this many of equal width.
+_BINS = 7
+# In entries of a mixture of tables: the cost of a density, and of the Python around a sweep.
+_COST_OF_A_DENSITY, _PYTHON_COST = 5, 50_000
+
+
+def stand_ins(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """For each of ``values``: ``2 * _BINS`` numbers that stand for all the others, and their shares."""
+    distinct, numbers = np.unique(values, return_inverse=True)
+    if len(distinct) > 2 * _BINS:
+        equal_shares = np.quantile(values, np.arange(1, _BINS) / _BINS, weights=counts, method="inverted_cdf")
+        edges = np.sort(np.append(equal_shares, np.linspace(distinct[0], distinct[-1], _BINS + 1)[1:-1]))
+        numbers = np.searchsorted(edges, values)
+    totals = np.bincount(numbers, counts, 2 * _BINS)
+    sums = np.bincount(numbers, counts * values, 2 * _BINS)
+    means = np.divide(sums, totals, out=np.full(len(totals), distinct[0]), where=totals > 0)
+    others = totals - (totals.sum() > 1) * np.eye(len(totals))[numbers]
+    return np.tile(means, (len(values), 1)), others / others.sum(axis=1, keepdims=True)
+
+
+class BlindWindows:
+    """The patterns of some groups, and their blind versions, as one series that the components can score."""
+
+    def __init__(self, components: Any, groups: Sequence[Observations]) -> None:
+        self.components, lags = components, components.lags
+        values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
+        self.counts = np.concatenate([seen.counts for seen in groups]).astype(np.float64)
+        each = [stand_ins(values[seen.examples], seen.counts) for seen in groups]
+        pasts, self._shares = np.concatenate(each, axis=1)
+        pasts = np.round(pasts / components.step) * components.step if components.step else pasts
+        pairs = np.stack(np.broadcast_arrays(pasts, values[examples, None]), axis=-1).reshape(-1, 2)
+        pairs, numbers = np.unique(pairs, axis=0, return_inverse=True)
+        self._pair_of = len(examples) + numbers.reshape(pasts.shape)
+        blind = np.repeat(pairs, [lags[-1], 1], axis=1)
+        self._series = np.append(values, blind)
+        self._rows = np.append(examples, len(values) + lags[-1] + blind.shape[1] * np.arange(len(blind)))
+        self.cost = float(_COST_OF_A_DENSITY * len(self._rows) * len(lags) + _PYTHON_COST)
+
+    def logs(self, params: Params) -> Floats:
+        """By lag and then by its blind version, and by pattern."""
+        with np.errstate(all="ignore"):
+            logs = self.components.laws(batch_of_one(params)).log_densities(self._series, self._rows)[0]
+        return with_blind(np.ascontiguousarray(logs), self._pair_of, self._shares)
+
+
+class NumberWalker:
+    """A sweep moves one coordinate of the components' parameters, or one for each lag; and then the sets."""
+
+    def __init__(self, windows: BlindWindows, start: Sequence[Floats], rng: np.random.Generator) -> None:
+        self._windows, self._rng, self.cost = windows, rng, windows.cost
+        self._space, self._n_lags = Space(*windows.components.blocks()), len(windows.components.lags)
+        self._point = self._space.point(start)
+        self._logs, self._turn = self._logs_at(self._point), 0
+        self._rounds = self._find_rounds()
+        by_lag = any(len(own) == 2 for moves in self._rounds for _, own in moves)
+        n_blind = self._n_lags if by_lag else 1
+        self._shapes = np.repeat([1.0, 1 / n_blind], [self._n_lags, n_blind])
+        self._weights, self._by_size = rng.dirichlet(np.ones(len(self._shapes))), log_prior_by_size(self._n_lags)
+
+    def _logs_at(self, point: Floats) -> Floats:
+        return self._windows.logs(self._windows.components.report(self._space.values(point), np.asarray, np))
+
+    def _log_prior(self, point: Floats) -> float:
+        blocks = zip(self._space.blocks, self._space.parts, strict=True)
+        return sum(own.log_prior(point[part], own.value(point[part]), True)[0] for own, part in blocks if own.size)
+
+    def _find_rounds(self) -> list[list[tuple[int, list[int]]]]:
+        """Coordinates, each with the components that it moves. Those of one round move different components."""
+        rounds: list[list[tuple[int, list[int]]]] = []
+        for i, step in enumerate(0.1 * np.eye(self._space.size)):
+            moved = np.flatnonzero((self._logs_at(self._point + step) != self._logs).any(axis=1)) % self._n_lags
+            own = [int(moved[0]), int(moved[0]) + self._n_lags] if len(set(moved)) == 1 else [*range(len(self._logs))]
+            free = (moves for moves in rounds if not any(set(own) & set(others) for _, others in moves))
+            if (moves := next(free, None)) is None:
+                rounds.append(moves := [])
+            moves.append((i, own))
+        return rounds
+
+    def _loglik(self, logs: Floats) -> float:
+        return mixed_loglik(self._weights, logs, self._windows.counts)
+
+    def _move_parameters(self) -> None:
+        moves, rng, self._turn = self._rounds[self._turn], self._rng, (self._turn + 1) % len(self._rounds)
+        coordinates, proposed = [i for i, _ in moves], self._point.copy()
+        # A present component is pinned by the data, and an absent one only by its prior.
+        scales = 3 * (2 * np.sqrt(self._windows.counts.sum() + 1)) ** -rng.random(len(moves))
+        proposed[coordinates] += scales * rng.normal(size=len(moves))
+        outside = (proposed < self._space.bounds[:, 0]) | (proposed > self._space.bounds[:, 1])
+        proposed[outside] = self._point[outside]
+        new_logs, height = self._logs_at(proposed), self._loglik(self._logs) + self._log_prior(self._point)
+        for i, own in moves:
+            point, logs = self._point.copy(), self._logs.copy()
+            point[i], logs[own] = proposed[i], new_logs[own]
+            if (new := self._loglik(logs) + self._log_prior(point)) - height > np.log(rng.random()):
+                self._point, self._logs, height = point, logs, new
+
+    def advance(self, n_sweeps: int) -> Bools:
+        present, counts = np.empty((n_sweeps, self._n_lags), dtype=bool), self._windows.counts
+        for sweep in range(n_sweeps):
+            self._move_parameters()
+            logs = self._logs[: len(self._shapes)]
+            laws = np.ascontiguousarray(np.exp(np.maximum(logs - logs.max(axis=0), -500)))
+            for _ in range(2):
+                mixed = move_sets(self._weights, laws, counts, self._shapes, self._by_size, self._rng)
+                redraw_weights(self._weights, laws, mixed, counts, self._shapes, self._rng)
+            present[sweep] = self._weights[: self._n_lags] > 0
+        return present

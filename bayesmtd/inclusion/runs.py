@@ -1,0 +1,54 @@
+"""Running chains over sets of candidates until they agree, or the budget ends."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats
+
+N_CHAINS = 4
+# The standard error at which the chains stop, and the one above which the user is warned.
+WANTED_ERROR, LARGEST_ERROR = 0.025, 0.05
+_FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 600, 100, 20_000
+# For all chains together, in entries of the components' tables of likelihoods: about half a minute.
+_BUDGET = 2e9
+_BATCHES = 5
+
+
+class Walker(Protocol):
+    """One chain. ``cost`` is the work of a sweep."""
+
+    cost: float
+
+    def advance(self, n_sweeps: int) -> Bools:
+        """By sweep, the candidates that are present."""
+
+
+type WalkerMaker = Callable[[np.random.Generator], Walker]
+
+
+def standard_errors(present: Bools) -> Floats:
+    """Of the shares of ``present``, whose first axes are the chain and the sweep: by batch means, or between chains."""
+    batches = np.concatenate([part.mean(axis=1) for part in np.array_split(present, _BATCHES, axis=1)])
+    return np.maximum(*(np.std(own, axis=0, ddof=1) / np.sqrt(len(own)) for own in (batches, present.mean(axis=1))))
+
+
+def run_walkers(makers: Sequence[WalkerMaker], rng: np.random.Generator, cores: int) -> Bools:
+    """By chain, sweep, maker and candidate, after the first quarter of each chain."""
+    walkers = [[make(own) for make in makers] for own in rng.spawn(N_CHAINS)]
+    most = int(np.clip(_BUDGET / N_CHAINS / sum(walker.cost for walker in walkers[0]), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    parts: list[Bools] = []
+    done, more = 0, min(_FIRST_SWEEPS, most)
+
+    def advance(chain: Sequence[Walker]) -> Bools:
+        return np.stack([walker.advance(more) for walker in chain], axis=1)
+
+    with ThreadPoolExecutor(min(cores, N_CHAINS)) as pool:
+        while more:
+            parts.append(np.stack(list(pool.map(advance, walkers))))
+            done += more
+            kept = np.concatenate(parts, axis=1)[:, done // 4 :]
+            more = min(done // 2, most - done) * bool(standard_errors(kept).max() > WANTED_ERROR)
+    return kept

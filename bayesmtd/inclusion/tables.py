@@ -1,0 +1,107 @@
+"""Inclusion in a mixture of tables. A row of its own, which reads no source, is always among the components."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.data.patterns import count_patterns
+from bayesmtd.data.states import MISSING, Coded
+from bayesmtd.errors import DataError
+from bayesmtd.inclusion.prior import log_prior_by_size
+from bayesmtd.kernels.inclusion import sweep_tables
+from bayesmtd.mixture.tables.likelihood import PatternLikelihood
+from bayesmtd.mixture.tables.of_sources import SourceTableProblem
+from bayesmtd.mixture.tables.problem import TableProblem
+from bayesmtd.params.copy_or_draw import CopyOrDraw
+
+# A Gamma variate costs about as much as this many entries of the likelihood.
+_COST_OF_A_DRAW = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """By pattern: the row that each candidate reads, the next state and the count.
+
+    ``prior`` has the rows' Dirichlet shapes. Its last row is the one that reads no source.
+    """
+
+    rows: Ints
+    targets: Ints
+    counts: Floats
+    prior: Floats
+
+    def cells(self) -> Ints:
+        """By component and pattern."""
+        rows = np.vstack([self.rows.T, np.full(len(self.targets), len(self.prior) - 1)])
+        return rows * self.prior.shape[1] + self.targets
+
+
+class TableWalker:
+    """Each of ``groups`` has tables of its own, and all share the weights."""
+
+    def __init__(self, groups: list[Counted], rng: np.random.Generator) -> None:
+        prior, self._rng = groups[0].prior, rng
+        self._prior, self._counts = np.tile(prior, (len(groups), 1)), np.concatenate([own.counts for own in groups])
+        cells = [own.cells() + u * prior.size for u, own in enumerate(groups)]
+        self._cells = np.ascontiguousarray(np.concatenate(cells, axis=1), dtype=np.int64)
+        self._by_size = log_prior_by_size(len(self._cells) - 1)
+        self.cost = float(self._cells.size + _COST_OF_A_DRAW * self._prior.size)
+        # Every candidate starts present, with its counted table: among many states, a random one never grows.
+        seen = np.bincount(self._cells.ravel(), np.tile(self._counts, len(self._cells)), self._prior.size)
+        table = (self._prior + seen.reshape(self._prior.shape)) * (self._prior > 0)
+        self._table = table / np.maximum(table.sum(axis=1, keepdims=True), 1e-300)
+        self._weights = rng.dirichlet(np.ones(len(self._cells)))
+
+    def advance(self, n_sweeps: int) -> Bools:
+        state, data = (self._weights, self._table, self._prior), (self._cells, self._counts)
+        return sweep_tables(*state, *data, np.ones(len(self._cells)), self._by_size, n_sweeps, self._rng)
+
+
+def counted_by_series(problem: TableProblem[Any], shapes: Floats) -> list[Counted]:
+    """For each series. ``shapes`` is the prior of the model's rows."""
+    if isinstance(problem, SourceTableProblem):
+        return _of_sources(problem, shapes)
+    mixture, likelihood, m = problem.parameters, problem.likelihood, len(problem.states)
+    rows: Ints
+    if isinstance(likelihood, PatternLikelihood):
+        rows, targets, counts = likelihood.rows.astype(np.int64), likelihood.targets, likelihood.counts
+    else:
+        rows, targets, counts = _complete_patterns(problem)
+    constant = shapes[:m].mean(axis=0)
+    if isinstance(mixture.table, CopyOrDraw):
+        shapes, constant = np.eye(m), mixture.table.concentration
+    elif mixture.is_signed:
+        # Only a table of its own can show a lag that works against the others.
+        rows, shapes = rows + m * np.arange(rows.shape[1]), np.tile(shapes, (rows.shape[1], 1))
+    kept = rows[:, 0] < m if mixture.contexts.exceptions else slice(None)
+    return [Counted(rows[kept], targets[kept], counts[kept], np.vstack([shapes, constant]))]
+
+
+def _complete_patterns(problem: TableProblem[Any]) -> tuple[Ints, Ints, Floats]:
+    """Of the terms that have all the reported lags, where the fit has replaced missing ones."""
+    mixture, terms, codes = problem.parameters, problem.terms, problem.values
+    lags = mixture.weights.labels.to_numpy()
+    rows = terms.rows[terms.data.positions[terms.rows] >= lags[-1]]
+    rows = rows[(codes[rows[:, None] - lags] != MISSING).all(axis=1)]
+    if 4 * len(rows) < len(terms.rows):
+        raise DataError(f"only {len(rows):,} of its {len(terms.rows):,} terms have all {len(lags)} lags")
+    patterns = count_patterns(Coded(codes, problem.states), replace(terms, rows=rows), lags.tolist())
+    read = codes[patterns.example[:, None] - lags].astype(np.int64) + mixture.offsets[0]
+    return read, codes[patterns.example], patterns.counts
+
+
+def _of_sources(problem: SourceTableProblem, shapes: Floats) -> list[Counted]:
+    windows, found = problem.windows, []
+    # A pseudo-likelihood to a power is as informative as that share of the sites.
+    counts = np.diff(np.round(np.cumsum(windows.counts) * problem.power), prepend=0.0)
+    for own, rows, offsets, targets in zip(
+        np.split(shapes, problem.parameters.n_series),
+        np.split(problem.likelihood.rows.astype(np.int64), problem.parameters.n_series, axis=1),
+        problem.parameters.offsets,
+        windows.targets.T,
+        strict=True,
+    ):
+        found.append(Counted(rows - offsets[0], targets, counts, np.vstack([own, own.max(axis=0)])))
+    return found

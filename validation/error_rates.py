@@ -1,0 +1,167 @@
+"""How often inclusion and the checks of the model err, on series from fixed truths.
+
+    python -m validation.error_rates [DESIGN ...] [--series N]
+
+Calibration draws its truths from the prior, where no effect is ever zero, and so cannot show these rates.
+"""
+
+import argparse
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import bayesmtd as bm
+from bayesmtd.inclusion.probabilities import walker_makers
+from bayesmtd.inclusion.runs import run_walkers
+from bayesmtd.parts import problem_to_fit
+
+DENSE = [[0.7, 0.1, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.05, 0.15, 0.6, 0.2], [0.2, 0.1, 0.1, 0.6]]
+SPARSE = {"weights": [0.4, 0.3, 0.3], "transition": [[0.85, 0.15], [0.2, 0.8]]}
+# Sixteen directions, each of which stays or moves to a neighbour.
+COMPASS = 0.8 * np.eye(16) + 0.1 * np.roll(np.eye(16), 1, axis=1) + 0.1 * np.roll(np.eye(16), -1, axis=1)
+
+type Simulator = Callable[[np.random.Generator], Any]
+
+
+@dataclass(frozen=True)
+class Design:
+    """``outcome`` is the share of whatever is ``counted`` in one series. Its mean must lie within ``bounds``."""
+
+    truth: str
+    simulate: Simulator
+    model: bm.Model
+    counted: str
+    outcome: Callable[[bm.Model, Any, int], float]
+    bounds: tuple[float, float]
+    series: int = 100
+
+
+def selected(model: bm.Model, series: Any, seed: int) -> set[int]:
+    """As `Fit.lag_importance` would: the draws of a fit only seed its chains."""
+    present = run_walkers(walker_makers(problem_to_fit(model, series)), np.random.default_rng(seed), 1)
+    return set((np.flatnonzero(present.mean(axis=(0, 1, 2)) > 0.5) + 1).tolist())
+
+
+def warns(model: bm.Model, series: Any, seed: int) -> bool:
+    return not model.fit(series, random_seed=seed, cores=1, progressbar=False).check()["ok"].all()
+
+
+def covers_staying(model: bm.Model, series: Any, seed: int) -> float:
+    draws = model.fit(series, random_seed=seed, cores=1, progressbar=False).idata["posterior"]["transition"].to_numpy()
+    lower, upper = np.quantile(np.diagonal(draws, axis1=2, axis2=3), [0.025, 0.975], axis=(0, 1))
+    return float(((lower < 0.8) & (upper > 0.8)).mean())
+
+
+def of(model: bm.Model, n: int, **params: Any) -> Simulator:
+    return partial(model.simulate, n, params)
+
+
+def false_lag(
+    truth: str, simulate: Simulator, model: bm.Model, true: set[int], most: float, series: int = 100
+) -> Design:
+    return Design(truth, simulate, model, "A false lag", lambda *run: bool(selected(*run) - true), (0, most), series)
+
+
+def _own(model: bm.Model, n: int, **params: Any) -> Design:
+    return Design(f"The same, n = {n:,}", of(model, n, **params), model, "A warning", warns, (0, 0.1))
+
+
+def _noise(states: int) -> Simulator:
+    return lambda rng: rng.integers(states, size=1000)
+
+
+def _spread_counts(rng: np.random.Generator) -> Any:
+    """Of mean 20 and deviation 15."""
+    return rng.negative_binomial(400 / 205, 20 / 225, 300)
+
+
+_TWO_LAGS = of(bm.MTD(lags=[1, 3]), 1000, weights=[0.8, 0.2], transition=DENSE)
+_COMPASS = of(bm.MarkovChain(1), 744, transition=COMPASS)
+_LEARNED = bm.MarkovChain(1, concentration="learned")
+
+DESIGNS: dict[str, Design] = {}
+for _name, _model in {"mtd": bm.MTD(5), "mtdg": bm.MTDg(5)}.items():
+    for _m in (2, 4, 8):
+        DESIGNS[f"{_name}-noise-{_m}"] = false_lag(f"Noise of {_m} states, n = 1,000", _noise(_m), _model, set(), 0.05)
+    for _n in (300, 1000):
+        _chain = of(bm.MarkovChain(1), _n, transition=DENSE)
+        DESIGNS[f"{_name}-first-{_n}"] = false_lag(f"First order, n = {_n:,}", _chain, _model, {1}, 0.15)
+    DESIGNS[f"{_name}-two-lags"] = Design(
+        "Lags 1 and 3 at 0.8 and 0.2, n = 1,000",
+        _TWO_LAGS,
+        _model,
+        "Both found",
+        lambda *run: selected(*run) >= {1, 3},
+        (0.95, 1),
+    )
+DESIGNS |= {
+    "sparse": Design(
+        "Lags 1, 15 and 30, n = 1,000",
+        of(bm.MTD(lags=[1, 15, 30]), 1000, **SPARSE),
+        bm.MTD(40),
+        "Exactly those",
+        lambda *run: selected(*run) == {1, 15, 30},
+        (0.9, 1),
+        30,
+    ),
+    "poisson-noise": false_lag(
+        "Poisson noise, n = 300", lambda rng: rng.poisson(5, 300), bm.PoissonMTD(3), set(), 0.05
+    ),
+    "spread-noise": false_lag("Widely spread counts, n = 300", _spread_counts, bm.NegativeBinomialMTD(3), set(), 0.05),
+    "spread-warns": Design(
+        "Widely spread counts, n = 300", _spread_counts, bm.NegativeBinomialMTD(1), "A warning", warns, (0.95, 1), 30
+    ),
+    "compass-warns": Design("16 directions, n = 744", _COMPASS, bm.MarkovChain(1), "A warning", warns, (0.95, 1)),
+    "compass-flat": Design(
+        "16 directions, n = 744", _COMPASS, bm.MarkovChain(1), "Staying covered", covers_staying, (0, 1)
+    ),
+    "compass-learned": Design(
+        "16 directions, n = 744", _COMPASS, _LEARNED, "Staying covered", covers_staying, (0.9, 1)
+    ),
+    "own-learned": _own(_LEARNED, 744, transition=COMPASS),
+    "own-mtd": _own(bm.MTD(2), 744, weights=[0.75, 0.25], transition=DENSE),
+    "own-mtdg": _own(bm.MTDg(2), 744, weights=[0.75, 0.25], transition=[DENSE, DENSE]),
+    "own-poisson": _own(bm.PoissonMTD(2), 300, weights=[0.7, 0.3], mu=5, rho=0.6),
+    "own-ar": _own(bm.MAR([2]), 300, intercept=[0], ar=[[0.5, 0.2]], sigma=[1]),
+}
+
+
+def outcome(name: str, seed: int) -> float:
+    warnings.simplefilter("ignore", UserWarning)
+    design = DESIGNS[name]
+    return float(design.outcome(design.model, design.simulate(np.random.default_rng([seed, 1])), seed))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("designs", nargs="*", metavar="DESIGN", choices=list(DESIGNS), help="(default: all)")
+    parser.add_argument("--series", type=int, help="for each design (default: 100 or 30)")
+    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
+    arguments, passed = parser.parse_args(), True
+    print("| Truth | Model | Series | Counted | Rate |", "|---" * 5 + "|", sep="\n")
+    with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
+        for name in arguments.designs or DESIGNS:
+            design = DESIGNS[name]
+            size = arguments.series or design.series
+            rate = float(np.mean(list(pool.map(partial(outcome, name), range(size)))))
+            passed &= (is_within := design.bounds[0] <= round(rate, 9) <= design.bounds[1])
+            cells = [
+                design.truth,
+                f"`{design.model.label}`",
+                size,
+                design.counted,
+                f"{rate:.0%}{', off target' * (not is_within)}",
+            ]
+            print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
