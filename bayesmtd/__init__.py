@@ -4,6 +4,7 @@ from bayesmtd import components, datasets, plots, weights
 from bayesmtd.components import Component
 from bayesmtd.data.container import Data
 from bayesmtd.data.counting import count_patterns
+from bayesmtd.data.layouts.count_matrix import from_counts
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning
 from bayesmtd.families.dcmm import DCMM
@@ -86,6 +87,7 @@ __all__ = [
     "components",
     "count_patterns",
     "datasets",
+    "from_counts",
     "load",
     "markovize",
     "plots",

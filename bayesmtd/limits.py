@@ -15,6 +15,8 @@ MAX_LOGLIK_VALUES = 50_000_000
 MAX_POINTWISE_OBSERVATIONS = 5_000_000
 # Rows that skipped time steps may add to the data.
 MAX_GAP_ROWS = 10_000_000
+# Time steps that run lengths, spells, a grid or the gaps of a wide table may expand to.
+MAX_EXPANDED_ROWS = 20_000_000
 # Free parameters up to which standard errors are computed from the information matrix.
 MAX_INFORMATION_SIZE = 2_000
 # Parameters of a model with signed weights, whose optimiser works on dense matrices.

@@ -12,15 +12,16 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
+from bayesmtd.data.marks import CALM_DEGREES
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import MISSING
-from bayesmtd.errors import DataError, listing, show
+from bayesmtd.errors import DataError, counted, listing, show, warn
 
 COMPASS = {"compass4": 4, "compass8": 8, "compass16": 16}
 _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 
 
-def binned(data: Data, bins: Any, names: pd.Index | None) -> tuple[Data, dict[str, Any]]:
+def binned(data: Data, bins: Any, names: pd.Index | None, has_calm: bool) -> tuple[Data, dict[str, Any]]:
     """The data with classes for responses; and by column, the ``bins`` that cut further data in the same places."""
     columns: dict[str, pd.Categorical] = {}
     found: dict[str, Any] = {}
@@ -28,8 +29,8 @@ def binned(data: Data, bins: Any, names: pd.Index | None) -> tuple[Data, dict[st
         own = next(iter(bins.values())) if isinstance(bins, Mapping) and len(bins) == len(data.columns) == 1 else bins
         own = own.get(column) if isinstance(own, Mapping) else own
         values = as_numbers(data.frame[column], data.place)
-        if isinstance(own, str) and own in COMPASS:
-            codes, labels, found[column] = *_sectors(values, COMPASS[own], data), own
+        if is_compass(own):
+            codes, labels, found[column] = *_sectors(values, COMPASS[own], data, column, has_calm), own
         else:
             edges = _edges(own, values, data, column)
             _refuse_outside(values, edges[0], edges[-1], data, "Let the edges start at -inf and end at inf.")
@@ -41,11 +42,37 @@ def binned(data: Data, bins: Any, names: pd.Index | None) -> tuple[Data, dict[st
     return replace(data, frame=data.frame.assign(**columns)), found
 
 
-def _sectors(degrees: Floats, n: int, data: Data) -> tuple[Ints, list[str]]:
-    _refuse_outside(
-        degrees, 0, 360, data, "Give degrees from north, and name a mark of calm or of no value in na_values=."
-    )
-    return (np.nan_to_num(degrees) * n / 360 + 0.5).astype(np.int64) % n, list(_POINTS[:: len(_POINTS) // n])
+def is_compass(bins: Any) -> bool:
+    return isinstance(bins, str) and bins in COMPASS
+
+
+def _sectors(degrees: Floats, n: int, data: Data, column: str, has_calm: bool) -> tuple[Ints, list[str]]:
+    is_calm = degrees == CALM_DEGREES
+    remedy = "Give degrees from north, and name a mark of calm in calm=, or of no value in na_values=."
+    _refuse_outside(np.where(is_calm, 0, degrees), 0, 360, data, remedy)
+    if not has_calm and _zero_seems_calm(degrees, data):
+        warn(
+            f"In column {show(column)}, 0 degrees ({counted(int((degrees == 0).sum()), 'value')}) counts as north, but "
+            "seems to mean calm, as it does at many stations. If so, pass calm=0; if it is north, recode={0: 360}."
+        )
+    codes = np.where(is_calm, n, (np.nan_to_num(degrees) * n / 360 + 0.5).astype(np.int64) % n)
+    return codes, [*_POINTS[:: len(_POINTS) // n], *["calm"] * has_calm]
+
+
+def _zero_seems_calm(degrees: Floats, data: Data) -> bool:
+    """North is also written as 360, or 0 is far too common, or another column, such as the speed, is 0 with it."""
+    is_zero, counts = degrees == 0, pd.Series(degrees[degrees > 0]).value_counts()
+    if is_zero.sum() < 2 or counts.empty:
+        return False
+    # Rounding to a fine scale makes both 0 and 360, each about half as often as its neighbours.
+    is_fine = len(counts) > 72
+    if 360 in counts.index and (not is_fine or is_zero.sum() > 2 * counts[360] + 5):
+        return True
+    if len(counts) >= 16 and is_zero.sum() > 3 * counts.max() + 5:
+        return True
+    stills = (own.to_numpy(float, na_value=np.nan) == 0 for _, own in data.frame.select_dtypes("number").items())
+    # The column of degrees is one of them.
+    return sum(still[is_zero].all() and still[~is_zero].mean() < 0.05 for still in stills) > 1
 
 
 def _edges(bins: Any, values: Floats, data: Data, column: str) -> list[float]:

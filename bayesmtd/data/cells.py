@@ -1,6 +1,7 @@
 """From the text in a file's cells to labels, numbers and missing values."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -8,26 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd import limits
+from bayesmtd.data.marks import Marks, advice_on_text, report_taken
 from bayesmtd.data.number_formats import Notation
-from bayesmtd.data.states import plain
-from bayesmtd.errors import counted, listing, show, warn
+from bayesmtd.data.number_formats import parse_number as parse_number
+from bayesmtd.errors import listing, show, warn
 
 _MISSING = frozenset({"", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "<NA>", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"})
 # Among words these can be real states ("None" for no symptom), but not among numbers.
 _MISSING_AMONG_NUMBERS = frozenset({"None", "none", "null", "NULL", "na", ".", "?", "-"})
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?[Ii]nf", flags=re.ASCII)
-_INTEGER = re.compile(r"[+-]?\d+", flags=re.ASCII)
 
 
 def is_missing_mark(text: str) -> bool:
     return text in _MISSING
-
-
-def parse_number(text: str) -> int | float | None:
-    text = text.replace("\N{MINUS SIGN}", "-")
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    return plain(float(text)) if _NUMBER.fullmatch(text) else None
 
 
 def parse_cells(cells: pd.Series, notation: Notation) -> pd.Series:
@@ -46,12 +40,18 @@ def parse_keys(cells: pd.Series) -> pd.Series:
 
 
 def parse_responses(
-    cells: pd.Series, states: pd.Index | None, na_values: Collection[str] | None, notation: Notation
+    cells: pd.Series, states: pd.Index | None, marks: Marks, notation: Notation, place: Callable[[int], str]
 ) -> pd.Series:
     """A column of responses. A declared state is never missing, and marks of missing values are reported."""
     codes, distinct = pd.factorize(cells)
-    texts = list(distinct)
-    values = _parse(texts, na_values, partial(notation.plain, column=cells.name, is_needed=states is None))
+    written = list(distinct)
+    new = {text: "" if value is None else str(value) for text, value in marks.recoded(written).items()}
+    texts, exact = [new.get(text, text) for text in written], set(new.values())
+
+    def respell(present: list[str]) -> dict[str, str]:
+        return notation.plain([text for text in present if text not in exact], cells.name, is_needed=states is None)
+
+    values = _parse(texts, marks.na_values, respell, marks.voids(texts))
     if states is not None:
         by_text = {str(state): state for state in states}
         by_number = {number: state for text, state in by_text.items() if (number := parse_number(text)) is not None}
@@ -62,21 +62,35 @@ def parse_responses(
             elif values[i] is not None and number in by_number:
                 values[i] = by_number[number]
     else:
-        _report_stray_text(cells, codes, values)
+        if not marks.are_measured and (twins := _merged_spellings(texts, values)):
+            if notation.is_workbook:
+                values = [None if value is None else text for text, value in zip(texts, values, strict=True)]
+            else:
+                warn(
+                    f"The spellings {listing(twins)} were merged, as one number (see "
+                    f"{place(int(np.argmax(codes == texts.index(twins[1]))))}). If they are different codes, list "
+                    "all the codes as text in states=."
+                )
+        _report_stray_text(codes, values, place)
+        if marks.na_values and (unnamed := [value for value in values if isinstance(value, str) and value in _MISSING]):
+            warn(
+                f"{listing(unnamed)} counts as a state, since na_values= replaces the usual marks of missing values. "
+                "Add it to na_values=, or confirm it with states=."
+            )
 
-    marks = [i for i, text in enumerate(texts) if text and values[i] is None]
-    if marks and na_values is None:
-        warn(
-            f"{counted(int(np.isin(codes, marks).sum()), 'value')} written as {listing(texts[i] for i in marks)} "
-            "taken as missing. Say which text is missing with na_values=, or declare the states with states=."
-        )
+    taken = [i for i, text in enumerate(texts) if text and values[i] is None]
+    if taken and marks.na_values is None:
+        report_taken(int(np.isin(codes, taken).sum()), [texts[i] for i in taken])
     return _column(cells, codes, values)
 
 
 def _parse(
-    texts: list[str], na_values: Collection[str] | None, respell: Callable[[list[str]], dict[str, str]]
+    texts: list[str],
+    na_values: Collection[str] | None,
+    respell: Callable[[list[str]], dict[str, str]],
+    voids: Collection[str] = (),
 ) -> list[Any]:
-    missing = _MISSING if na_values is None else {"", *na_values}
+    missing = {*_MISSING, *voids} if na_values is None else {"", *na_values}
     doubtful = _MISSING_AMONG_NUMBERS if na_values is None else frozenset()
     present = [text for text in texts if text not in missing and text not in doubtful]
     spelling = respell(present)
@@ -91,14 +105,31 @@ def _parse(
     return [None if text in missing else spelling.get(text, text) for text in texts]
 
 
-def _report_stray_text(cells: pd.Series, codes: np.ndarray, values: list[Any]) -> None:
+def _merged_spellings(texts: list[str], values: list[Any]) -> list[str]:
+    """Codes such as 038 and 38, or 250.1 and 250.10, that became one value. 1 and 1.0 are no such pair."""
+    distinct = set(values) - {None}
+    has_fractions = any(isinstance(value, float) for value in distinct)
+    if len(distinct) > (limits.MAX_FRACTIONAL_STATES if has_fractions else limits.MAX_STATES):
+        return []
+    spellings = defaultdict(set)
+    for text, value in zip(texts, values, strict=True):
+        if value is not None and re.fullmatch(r"\d+(\.\d+)?", text):
+            spellings[value].add(text)
+    for value, own in spellings.items():
+        wholes, dotted = {text.partition(".")[0] for text in own}, [text for text in own if "." in text]
+        if len(wholes) > 1 or (len(dotted) > 1 and value != 0):
+            return sorted(own)
+    return []
+
+
+def _report_stray_text(codes: np.ndarray, values: list[Any], place: Callable[[int], str]) -> None:
     texts = {code: value for code, value in enumerate(values) if isinstance(value, str)}
     words = [code for code, text in texts.items() if parse_number(text) is None]
     if words and len(words) < len(texts) - len(words):
-        line = cells.index[np.argmax(codes == words[0])]
+        word, where = texts[words[0]], place(int(np.argmax(codes == words[0])))
         warn(
-            f"Line {line} has the text {show(texts[words[0]])} among numbers, so all are read as labels. "
-            "If it marks a missing value, name it in na_values=; if not, declare the states with states=."
+            f"{where[0].upper()}{where[1:]} has the text {show(word)} among numbers, so all are read as labels. "
+            f"{advice_on_text(word)} If it is a state, declare the states with states=."
         )
 
 

@@ -4,19 +4,21 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import IO, Any, overload
+from typing import IO, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesmtd.arrays import Ints
+from bayesmtd.arrays import Floats, Ints
 from bayesmtd.errors import DataError, counted, listing, show
 
 # What `read` takes: a file, a table, one sequence of values, or several.
 type SourceLike = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | Mapping[str, object] | Iterable[object]
 # The arguments of `read`, by name.
 type ReadOptions = dict[str, Any]
+# The shape that the source had.
+type Layout = Literal["long", "wide", "strings", "lists", "spells", "changes", "patterns", "counts", "fasta"]
 # What a model takes.
 type DataLike = Data | SourceLike
 # Values of covariates: a table, or by name a list or one value.
@@ -50,12 +52,28 @@ class Data:
     latest
         For patterns that were counted from one series, its last state codes, from which forecasts start; from
         several, none. It is None for all other data.
+    weights
+        The survey weight of each sequence, if `read` was given ``weight``. The models do not use it.
+    layout
+        The shape that the source had, such as ``"long"``, ``"wide"``, ``"strings"`` or ``"spells"``.
+    headings
+        For a wide table, the column that each position came from, or None where the header skips a time.
+
+    Notes
+    -----
+    Printing the data gives an account of how they were read.
 
     Examples
     --------
     >>> data = bm.read([["dry", "wet", "wet"], ["wet", "dry"]])
     >>> len(data), data.columns, data.bounds
     (5, ('state',), array([0, 3, 5]))
+    >>> print(data)
+    Layout     a list of sequences
+    Sequences  2, of 2 to 3 steps; 5 steps in all
+    States     2 in 'state': 'dry' 2 (40%), 'wet' 3 (60%)
+    Times      none; the steps are taken in the order given
+    Missing    none
     """
 
     frame: pd.DataFrame
@@ -68,6 +86,9 @@ class Data:
     read_options: ReadOptions = field(default_factory=dict)
     source: str | None = None
     latest: tuple[int, ...] | None = None
+    weights: Floats | None = None
+    layout: Layout = "long"
+    headings: tuple[str | None, ...] | None = None
 
     @classmethod
     def of_series(cls, values: ArrayLike) -> "Data":
@@ -263,6 +284,16 @@ class Data:
             return f"pattern {sequence}"
         within = f"position {self.positions[row]}" if self.times is None else f"time {self.times[row]}"
         return within if len(self.ids) == 1 else f"{within} of sequence {sequence}"
+
+    def __str__(self) -> str:
+        from bayesmtd.data.account import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from bayesmtd.data.account import as_html
+
+        return as_html(self)
 
     def __repr__(self) -> str:
         total = int(self.frequencies.sum())

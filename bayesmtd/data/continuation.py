@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Ints, concatenated_ranges
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate, column_names, column_of, own_spelling
+from bayesmtd.data.names import parted
 from bayesmtd.data.table import as_table
 from bayesmtd.errors import DataError, counted, listing, show
 
@@ -88,10 +89,11 @@ class Continuation:
 
 def _rows_by_sequence(given: Mapping[str, Any], past: Data, steps: int) -> tuple[Ints, int]:
     """The given rows for each sequence's steps in turn, and how many there are. Without an id, all share them."""
-    id = own_spelling(past.read_options.get("id") or "", given)
-    if id is None or not isinstance(given[id], pd.Series):
+    id = past.read_options.get("id") or ""
+    keys = [given.get(own_spelling(name, given) or "") for name in ([id] if own_spelling(id, given) else parted(id))]
+    if not all(isinstance(own, pd.Series) for own in keys):
         return np.tile(np.arange(steps), len(past.ids)), steps
-    sequence = past.ids.get_indexer(given[id])
+    sequence = past.ids.get_indexer(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys).to_flat_index())
     lengths = np.bincount(sequence[sequence >= 0], minlength=len(past.ids))
     if (lengths != steps).any():
         i = int(np.argmax(lengths != steps))

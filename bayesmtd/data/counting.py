@@ -14,7 +14,7 @@ from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.formats import fasta
 from bayesmtd.data.formats.files import settled
-from bayesmtd.data.reading import as_data, read
+from bayesmtd.data.reading import as_data, noting_weights, read
 from bayesmtd.data.states import MISSING, declared_states, encode, label_index, own_states, sorted_labels
 from bayesmtd.errors import DataError, counted, listing, whole_number
 from bayesmtd.executors import run_each
@@ -129,6 +129,7 @@ def _tally_source(source: Any, order: int, options: dict[str, Any]) -> _Tally:
         states = fasta.alphabet(source, None if declared is None else declared_states(declared))
         return _tally(fasta.COLUMN, states, True, (codes for _, codes in fasta.blocks(source, states)), order)
     data = source if isinstance(source, Data) and not options else read(source, **options)
+    noting_weights(data)
     if data.pattern_order is not None or (data.frequencies != 1).any():
         raise DataError("These data have counts already. Pass them to a model as they are.")
     is_declared = isinstance(data.response.dtype, pd.CategoricalDtype)

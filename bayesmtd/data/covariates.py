@@ -9,6 +9,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.container import Data
+from bayesmtd.data.marks import sentinels_in
 from bayesmtd.errors import DataError, listing, show, warn
 
 FOR_NUMBERS = (
@@ -79,7 +80,13 @@ def _refuse_stray_text(values: pd.Series, name: str, data: Data) -> None:
 def with_covariates(covariates: Sequence[Covariate], data: Data, rows: Ints) -> Ints:
     """Those of ``rows`` that have all the covariates. The others stay in the data, so no lag shifts."""
     for covariate in covariates:
-        lacking = covariate.values(data).isna().to_numpy()[rows]
+        values = covariate.values(data)
+        if sentinels := sentinels_in(values)[0]:
+            warn(
+                f"The covariate {show(covariate.name)} has {listing(sentinels)}, far from its other values, first at "
+                f"{data.place(int(values.isin(sentinels).argmax()))}. If that marks a missing value, empty those cells."
+            )
+        lacking = values.isna().to_numpy()[rows]
         if lacking.all() and rows.size:
             raise DataError(f"The covariate {show(covariate.name)} is missing at every observation. Leave it out.")
         if lacking.any():

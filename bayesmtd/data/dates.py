@@ -31,15 +31,17 @@ def readings(texts: pd.Index) -> dict[str, pd.DatetimeIndex]:
     return {order: _dates([_fields(text, order) for text in distinct])[codes] for order in _ORDERS}
 
 
-def packed(numbers: pd.Index) -> pd.DatetimeIndex | None:
-    """Whole numbers such as 20240131 or 202401, which as numbers would leap at each month or year."""
-    for form, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
-        if numbers.dtype.kind in "iu" and 1800 * scale < numbers.min() and numbers.max() < 2200 * scale:
-            dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
-            # Six digits that never leap may be a counter, and give the same order and gaps as one.
-            if not dates.hasnans and (form == "%Y%m%d" or (numbers // 100).nunique() > 1):
-                return dates
-    return None
+def month_number(word: str) -> int | None:
+    """From an English name, or three or more of its first letters."""
+    word = word.lower()
+    return next((i for i, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word)), None)
+
+
+def full_years(short: Any) -> Any:
+    """Two-digit years run on from the widest gap between them, so that 99 comes before 00, and 68 before 69."""
+    distinct = np.unique(short)
+    last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
+    return last + (2000 if last < _PIVOT else 1900) - (last - short) % 100
 
 
 def _fields(text: str, order: str) -> tuple[str, int, int, str] | None:
@@ -57,8 +59,7 @@ def _fields(text: str, order: str) -> tuple[str, int, int, str] | None:
     if len(words) != len(order):
         return None
     parts = {"d": "1"} | dict(zip(order, words, strict=True))
-    names = [str(i) for i, name in enumerate(_MONTHS, 1) if len(parts["m"]) > 2 and name.startswith(parts["m"])]
-    year, month, day = parts["y"], names[0] if names else parts["m"], parts["d"]
+    year, month, day = parts["y"], str(month_number(parts["m"]) or parts["m"]), parts["d"]
     if not (year + month + day).isdigit() or len(year) not in (2, 4) or not (0 < int(month) < 13 and 0 < int(day) < 32):
         return None
     return year, int(month), int(day), _time_of_day(clock)
@@ -72,13 +73,11 @@ def _time_of_day(clock: re.Match[str] | None) -> str:
 
 
 def _dates(fields: list[tuple[str, int, int, str] | None]) -> pd.DatetimeIndex:
-    # Two-digit years run on from the widest gap between them, so that 99 comes before 00, and 68 before 69.
-    short = sorted({int(own[0]) for own in fields if own and len(own[0]) == 2}) or [0]
-    last = short[int(np.diff(short, append=short[0] + 100).argmax())]
-    end = last + (2000 if last < _PIVOT else 1900)
+    short = list({own[0] for own in fields if own and len(own[0]) == 2}) or ["00"]
+    years = dict(zip(short, full_years(np.array(short, dtype=np.int64)), strict=True))
 
     def iso(year: str, month: int, day: int, rest: str) -> str:
-        return f"{year if len(year) == 4 else end - (last - int(year)) % 100}-{month:02}-{day:02}{rest}"
+        return f"{years.get(year, year)}-{month:02}-{day:02}{rest}"
 
     return _from_iso(pd.Index([own and iso(*own) for own in fields], dtype=object))
 

@@ -6,10 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError, show, warn
 
 DECIMAL_MARKS = (".", ",")
 
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?[Ii]nf", flags=re.ASCII)
+# Python refuses to read an integer of thousands of digits.
+_INTEGER = re.compile(r"[+-]?\d{1,600}", flags=re.ASCII)
 _FRAME = re.compile(
     r"(\()?([+-])?[$€£¥₹]? ?([+-])?([\d.,' ]*\d[.,]?)([eE][+-]?\d+)? ?(%)? ?[$€£¥₹]?(-)?(?(1)\))", re.ASCII
 )
@@ -33,6 +37,13 @@ def _read(text: str, mark: str) -> str | None:
     return str(Decimal(number).scaleb(-2)) if frame[6] else number
 
 
+def parse_number(text: str) -> int | float | None:
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return plain(float(text)) if _NUMBER.fullmatch(text) else None
+
+
 def is_number(text: str) -> bool:
     return any(_read(text, mark) for mark in DECIMAL_MARKS)
 
@@ -45,11 +56,15 @@ def evident_mark(texts: Iterable[str]) -> str | None:
 
 @dataclass(frozen=True)
 class Notation:
-    """``decimal`` is the user's word. ``evident`` and ``separator`` are what the rest of the file suggests."""
+    """``decimal`` is the user's word. ``evident`` and ``separator`` are what the rest of the file suggests.
+
+    In a workbook, a number has one spelling, so another one was typed as text.
+    """
 
     decimal: str | None = None
     evident: str | None = None
     separator: str | None = None
+    is_workbook: bool = False
 
     def plain(self, texts: list[str], column: object, is_needed: bool) -> dict[str, str]:
         """The plain spelling of each of a column's distinct cells, if it holds numbers."""

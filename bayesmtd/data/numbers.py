@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats
 from bayesmtd.data.cells import parse_number
+from bayesmtd.data.marks import advice_on_text
 from bayesmtd.errors import DataError, counted, show
 
 type Place = Callable[[int], str]
@@ -72,9 +73,9 @@ def _number(value: Any, row: int, place: Place) -> float:
     remedy = (
         "Write all numbers with one decimal mark. For a file, name it with decimal=."
         if parse_number(value.replace(",", "")) is not None
-        else "If it marks a missing value, name it in na_values=. For states use MTD."
+        else f"{advice_on_text(value)} For states use MTD."
     )
-    raise DataError(f"The value {show(value):.60} at {place(row)} is text, and this model needs numbers. {remedy}")
+    raise DataError(f"The value {show(value):.60} at {place(row)} is text, where numbers are needed. {remedy}")
 
 
 def _refuse(bad: Bools, values: Floats, place: Place, cause: str, remedy: str) -> None:

@@ -1,6 +1,8 @@
 """From the user's labels to the integer codes that the kernels use."""
 
 import numbers
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +16,9 @@ from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError, listing, show, warn
 
 MISSING = -1
+# Signs that tell true labels apart, as in the grades A and A*, but that in a rare label are a slip.
+_DOUBTFUL_SIGNS = "?!*'`_~/\\()[] "
+_RARE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +108,7 @@ def own_states(data: Data) -> pd.Index:
             "bm.read; or use a model of numbers, such as GMTD or PoissonMTD."
         )
     states = label_index(labels if declared else sorted_labels(labels))
-    _check_spelling(states)
+    _check_spelling(states, values)
     return states
 
 
@@ -149,17 +154,32 @@ def _refuse_continuous(data: Data, codes: Ints, labels: list[Any]) -> None:
         )
 
 
-def _check_spelling(states: pd.Index) -> None:
+def _check_spelling(states: pd.Index, values: pd.Series) -> None:
     seen: dict[str, Any] = {}
     for state in states:
-        twin = seen.setdefault(str(state).strip().casefold().removesuffix(".0"), state)
+        twin = seen.setdefault(_bare(state), state)
         if twin == state:
             continue
         if str(twin) == str(state):
             raise DataError(
                 f"The labels {twin!r} and {state!r} look the same but differ in type. Convert the column to one type."
             )
-        warn(
-            f"The states {show(twin)} and {show(state)} differ only in case, spaces or spelling, and are kept apart. "
-            "Recode them if they are one state."
-        )
+        _report_twins(twin, state)
+    for text, state in seen.items():
+        twin = seen.get(text.strip(_DOUBTFUL_SIGNS), state)
+        if twin != state and 0 < _RARE * values.isin([state]).sum() <= values.isin([twin]).sum():
+            _report_twins(twin, state)
+
+
+def _bare(state: Any) -> str:
+    """A label without its case, its width, invisible characters and stray punctuation."""
+    text = "".join(sign for sign in unicodedata.normalize("NFKC", str(state)) if unicodedata.category(sign) != "Cf")
+    text = " ".join(text.casefold().split()).removesuffix(".0")
+    return text.rstrip('.,;:" ').lstrip('" ') if re.search(r"\w", text) else text
+
+
+def _report_twins(first: Any, second: Any) -> None:
+    warn(
+        f"The states {show(first)} and {show(second)} differ only in case, spaces or spelling, and are kept apart. "
+        "If they are one state, merge them with recode= in bm.read."
+    )

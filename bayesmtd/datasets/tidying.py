@@ -1,11 +1,13 @@
 """From each file as its repository serves it to a table with one row for each observation."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayesmtd.data.formats.files import File
+from bayesmtd.data.formats.r_files import r_objects
 
 _SECONDS_A_DAY = 86_400
 _MARKET_OPENS, _MARKET_CLOSES = 9.5 * 3600, 16 * 3600
@@ -13,12 +15,7 @@ _TICKS_A_DOLLAR = 8
 
 
 def _r_object(path: Path, name: str) -> Any:
-    import rdata
-
-    with warnings.catch_warnings():
-        # rdata warns of R classes that it has no Python class for, and returns their contents.
-        warnings.simplefilter("ignore", UserWarning)
-        return rdata.read_rda(path)[name]
+    return r_objects(File(path.name, path).read())[name]
 
 
 def _integers(values: Any) -> Any:

@@ -12,7 +12,7 @@ from bayesmtd.data.covariates import with_covariates
 from bayesmtd.data.design import Design
 from bayesmtd.data.formulas import formula_of
 from bayesmtd.data.numbers import as_numbers
-from bayesmtd.data.reading import read
+from bayesmtd.data.reading import noting_weights, read
 from bayesmtd.data.states import MISSING, encode, ordered_states
 from bayesmtd.errors import DataError, counted, listing, true_or_false, warn, whole_number
 from bayesmtd.kernels.latent_arma import normal_cells
@@ -190,7 +190,7 @@ def markovize(
     switches = true_or_false(leverage, "leverage"), true_or_false(rescale, "rescale")
     response, covariates = (side.strip() for side in formula.split("~"))
     options: ReadOptions = read_options
-    data = read(frame, response.strip("`"), id=id, time=time, **options)
+    data = noting_weights(read(frame, response.strip("`"), id=id, time=time, **options))
     x, times = _cross_sections(data, covariates)
     if regression == "probit" or (regression == "auto" and _holds_states(data.response)):
         if tolerance is not None or n_states != DEFAULT_STATES or rescale:

@@ -90,7 +90,8 @@ def test_na_is_missing_unless_it_is_a_state(file):
     with pytest.warns(bm.DataWarning, match="1 value written as 'NA'"):
         assert sequences(bm.read(path)) == [["EU", None, "EU", "N", "None"]]
     assert sequences(bm.read(path, states=["EU", "NA", "N", "None"])) == [["EU", "NA", "EU", "N", "None"]]
-    assert sequences(bm.read(path, na_values=["N"])) == [["EU", "NA", "EU", None, "None"]]
+    with pytest.warns(bm.DataWarning, match="'NA' counts as a state"):
+        assert sequences(bm.read(path, na_values=["N"])) == [["EU", "NA", "EU", None, "None"]]
 
 
 def test_long_and_wide_panels_agree():

@@ -17,7 +17,8 @@ from typing import IO, Any
 from bayesmtd.errors import DataError, show
 
 STANDARD_INPUT = "-"
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY&SY": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _HEAD_SIZE = 1 << 16
 
 

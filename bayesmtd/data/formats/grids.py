@@ -8,8 +8,10 @@ from itertools import islice, pairwise
 
 import pandas as pd
 
+from bayesmtd import limits
 from bayesmtd.data.cells import is_missing_mark, parse_number
 from bayesmtd.data.dates import is_date
+from bayesmtd.data.names import folded, is_id_name, parted
 from bayesmtd.data.number_formats import is_number
 from bayesmtd.errors import DataError, counted, listing, show, warn
 
@@ -55,7 +57,8 @@ def _kind(cell: str) -> str:
 
 
 def has_names(row: Row, names: Collection[str]) -> bool:
-    return {name.strip().casefold() for name in names} <= {cell.casefold() for cell in row[1]}
+    cells = set(map(folded, row[1])) if names else set()
+    return all(folded(name) in cells or cells.issuperset(map(folded, parted(name))) for name in names)
 
 
 def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None) -> pd.DataFrame:
@@ -67,6 +70,11 @@ def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None
     if not rows:
         raise DataError(f"{file} is empty. It needs one row for each time step.")
     width = max(len(cells) for _, cells in rows)
+    if width * len(rows) - sum(len(cells) for _, cells in rows) > limits.MAX_EXPANDED_ROWS:
+        raise DataError(
+            f"{file} has lines of up to {width:,} cells, and most are far shorter: padding them passes the limit of "
+            f"{limits.MAX_EXPANDED_ROWS:,}. If each line is a sequence, pass sep={grid.separator or ','!r}."
+        )
     for _, cells in rows:
         cells += [""] * (width - len(cells))
     columns = [_Column.of([cells[j] for _, cells in rows]) for j in range(width)]
@@ -74,6 +82,8 @@ def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None
     body = _without_footer(rows[start:], columns)
     body = [row for row in body if row[1] != names[1]] if names and sum(map(bool, names[1])) > 1 else body
     kept = {line for line, _ in body} | {names[0] if names else 0}
+    # Above numbers, a line that opens with # is evidently a comment, such as a station file's units.
+    kept |= {line for line, cells in rows[:start] if cells[0].startswith("#") and columns[0].kind != "word"}
     if skipped := [line for line, _ in rows if line not in kept]:
         heading = f"The header is line {names[0]}." if names else "There is no header."
         warn(f"{file}: skipped as a title, a note or a total: line {listing(skipped)}. {heading}")
@@ -103,6 +113,8 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
     def is_values(row: Row) -> bool:
         return 2 * _fitting(row, columns) > sum(map(bool, row[1]))
 
+    if _heads_times(top[0], columns):
+        return top[0], 1
     end = next((i for i, pair in enumerate(pairwise(top)) if all(map(is_values, pair))), None)
     words = [i for i, row in enumerate(top[:end]) if is_words(row)]
     if end is None:  # Too few values repeat to tell by; only the rows at the very top can be names.
@@ -115,7 +127,8 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
     ]
     if not (named or candidates):
         start = words[-1] + 1 if words and words[-1] + 1 < len(rows) else 0
-        return (rows[start], start + 1) if _counts_up(rows[start], columns) else (None, start)
+        is_header = _counts_up(rows[start], columns) or _heads_times(rows[start], columns)
+        return (rows[start], start + 1) if is_header else (None, start)
 
     def merit(i: int) -> tuple[int, int, int]:
         cells = set(top[i][1]) - {""}
@@ -133,6 +146,23 @@ def _counts_up(row: Row, columns: list[_Column]) -> bool:
     is_new = all(column.seen[cell] == 1 for column, cell in zip(columns, row[1], strict=True) if cell)
     repeats = sum(len(column.seen) < column.seen.total() for column in columns)
     return is_new and min(len(numbers), repeats) > 2 and all(a < b for a, b in pairwise(numbers))
+
+
+def _heads_times(row: Row, columns: list[_Column]) -> bool:
+    """Whether a row names the columns of a wide table, though its times look like the numbers below them."""
+    cells, numbers = row[1], [number for cell in row[1] if isinstance(number := parse_number(cell), int)]
+    if len(numbers) < 2 or len(set(cells)) < len(cells) or not all(cells[1:]):
+        return False
+    is_run = max(numbers) - min(numbers) == len(numbers) - 1
+    is_new = [column.seen[cell] == 1 for column, cell in zip(columns, cells, strict=True)]
+    if is_run and len(numbers) > 3 and numbers in (sorted(numbers), sorted(numbers)[::-1]):
+        largest = cells.index(str(max(numbers))) if str(max(numbers)) in cells else None
+        if largest is not None and not any(
+            cells[largest] in own.seen for own in columns if own is not columns[largest]
+        ):
+            return is_new[largest] and len(columns[largest].seen) < columns[largest].seen.total()
+    is_named = is_id_name(cells[0]) or (not cells[0] and is_run) or (cells[0].isalpha() and columns[0].kind == "number")
+    return is_new[0] and is_named and not is_missing_mark(cells[0] or "corner")
 
 
 def _without_footer(rows: list[Row], columns: list[_Column]) -> list[Row]:

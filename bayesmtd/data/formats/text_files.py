@@ -5,10 +5,11 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Collection
 
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.formats.files import File
-from bayesmtd.data.formats.grids import Grid, Row
+from bayesmtd.data.formats.grids import Grid, Row, has_names
 from bayesmtd.errors import DataError, warn
 
 _LINES_TO_SNIFF = 200
@@ -18,15 +19,55 @@ _GUARD = re.compile(r"""^'[\s\x00-\x1f]*(?=[=+\-@\uff1d\uff0b\uff0d\uff20][\s\S]
 _REMEDY = "Name its encoding, such as encoding='cp1252' or 'utf-16-le', or save it as UTF-8."
 
 
-def read_text(file: File, encoding: str | None, decimal: str | None) -> Grid:
+def decoded(file: File, encoding: str | None) -> str:
     text = re.sub(r"\r{1,2}\n|\r", "\n", _decode(file, encoding))
-    text = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE) if "```" in text else text
+    return re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE) if "```" in text else text
+
+
+def split_text(file: File, text: str, decimal: str | None, sep: str | None, wanted: Collection[str]) -> Grid:
+    """``sep`` parts the states within a cell, and so parts the cells only if nothing else can."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return Grid(_split(file, text, declared[1])[1:], declared[1])
-    separator = _separator(text, decimal)
+    text = _without_comments(text, decimal, wanted)
+    separator = _separator(text, decimal) if sep is None else _separator_beside(sep, text, wanted)
     if separator == " ":
         text = re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
     return Grid(_split(file, text, separator or "\0"), separator)
+
+
+def _without_comments(text: str, decimal: str | None, wanted: Collection[str]) -> str:
+    """Empty the opening comments, but for those that could name the columns."""
+    opening = re.match(r"(?:#(?:[ #].*)?\n|\n)+", text)
+    if not opening or "#" not in opening[0] or not (body := text[opening.end() :]).strip():
+        return text
+    lines, separator = opening[0].split("\n"), _separator(body, decimal)
+    comments = [line for line in lines if line]
+
+    def cells(line: str) -> list[str]:
+        return line.split() if separator == " " else next(csv.reader([line[:100_000]], delimiter=separator or "\0"), [])
+
+    def is_header(line: str) -> bool:
+        own = line.lstrip("# ")
+        if wanted and has_names((0, cells(own)), wanted):
+            return True
+        if separator:
+            return len(cells(own)) == len(cells(body.partition("\n")[0])) or len(cells(line)) > len(cells(own)) > 1
+        is_short = re.fullmatch(r"[^\s:,;=]+( [^\s:,;=]+){0,2}" if len(comments) == 1 else r"[^\s:,;=]+", own)
+        return bool(is_short) and line == comments[-1]
+
+    kept = [line if is_header(line) else "" for line in lines]
+    if separator == " ":
+        kept = [line.lstrip("# ") for line in kept]
+    return "\n".join(kept) + body
+
+
+def _separator_beside(sep: str, text: str, wanted: Collection[str]) -> str | None:
+    sample = re.sub(r"\([^()\n]*, *\d+\)", "r", text[:200_000])
+    # Spaces around ``sep`` align no columns.
+    inner = re.escape(sep.strip()) if sep.strip() else " " if sep == " " else re.escape(sep)
+    others = re.sub(rf" *{inner} *", "x", sample) if sep else sample
+    found = _separator(others, None)
+    return found or (_separator(sample, None) if len(wanted) > 1 or re.search(r'.[,;\t| ]"', sample) else None)
 
 
 def _decode(file: File, encoding: str | None) -> str:
