@@ -7,13 +7,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bayesmtd.cli import compare, datasets, demo, fit, forecast, markovize, report, simulate
+from bayesmtd.cli import compare, datasets, demo, fit, forecast, inspect, markovize, report, simulate
 from bayesmtd.cli.output import in_flags, prepare_stdout
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
 
 _COMMANDS = {
     "demo": demo,
+    "inspect": inspect,
     "fit": fit,
     "compare": compare,
     "report": report,

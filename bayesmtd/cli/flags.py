@@ -13,6 +13,7 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.formats.fasta import is_fasta
 from bayesmtd.data.formats.files import File, settled
 from bayesmtd.data.formats.tables import Dialect
+from bayesmtd.data.layouts.count_matrix import count_data
 from bayesmtd.data.number_formats import DECIMAL_MARKS
 from bayesmtd.data.reading import read, responses_in
 from bayesmtd.data.timeline import STEPS
@@ -24,8 +25,10 @@ from bayesmtd.results.estimate import METHOD_NAMES, Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.paths import checked_target
 
-_FILE_HELP = "delimited text, a workbook, Parquet or FASTA; - is standard input"
-_FILE_FLAGS = ("na_values", "date_format", "decimal", "encoding", "header", "sheet")
+_FILE_HELP = "delimited text, a workbook, Parquet, Arrow, Stata, SPSS, R or FASTA; - is standard input"
+_ROLE_FLAGS = ("id", "time", "count", "weight")
+_LAYOUT_FLAGS = ("wide", "sep", "spells", "every", "calm", "bins", "from_counts")
+_FILE_FLAGS = ("na_values", "recode", "date_format", "decimal", "encoding", "header", "sheet")
 
 
 def items(words: Sequence[str] | None) -> list[str] | None:
@@ -42,17 +45,28 @@ def labels(words: Sequence[str] | None) -> list[Any] | None:
     return texts if texts is None or None in numbers else numbers
 
 
-def add_data_flags(parser: ArgumentParser, file_help: str = _FILE_HELP, required: bool = True) -> None:
+def add_data_flags(
+    parser: ArgumentParser, file_help: str = _FILE_HELP, required: bool = True, is_fitted: bool = True
+) -> None:
     parser.add_argument("file", nargs=None if required else "?", help=file_help)
     add = parser.add_argument_group("data").add_argument
     add("--column", action="append", metavar="NAME", help="the column of observations; or several, as a,b")
-    add("--id", metavar="NAME", help="the column that tells sequences apart")
-    add("--time", metavar="NAME", help="the column that orders the rows")
+    add("--id", metavar="NAME", help="the column that tells sequences apart; or several, as a,b")
+    add("--time", metavar="NAME", help="the column that orders the rows; or several, as year,month,day")
     add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
+    add("--weight", metavar="NAME", help="the column of survey weights, which are kept but not used")
     add("--states", nargs="+", metavar="LABEL", help="every possible state, in the order to report them")
     add("--wide", action=BooleanOptionalAction, help="each row is a whole sequence")
+    add("--wide-from", nargs="+", metavar="NAME", help="and these are its first and last columns, as t1,t12")
+    add("--sep", metavar="TEXT", help="each cell is a whole sequence, with this between its states; '' for nothing")
+    add("--spells", nargs="+", metavar="NAME", help="each row is a spell; the columns of its ends, as begin,end")
+    add("--every", metavar="STEP", help="take the state in force at each step of this length, such as 1D or 0.5")
+    add("--from-counts", action="store_true", default=None, help="the file is a matrix of transition counts")
     add("--bins", nargs="+", metavar="X", help="cut measurements into classes: how many, their edges, or compass8")
-    add("--condition-on", type=int, metavar="K", help="the first K values only serve as history (default: largest lag)")
+    add("--calm", nargs="+", metavar="VALUE", help="with a compass, the values that mean no wind")
+    if is_fitted:
+        text = "the first K values only serve as history (default: largest lag)"
+        add("--condition-on", type=int, metavar="K", help=text)
     add_file_flags(parser)
 
 
@@ -60,22 +74,36 @@ def add_file_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("how the file was written").add_argument
     add("--step", choices=STEPS, default="auto", help="'rows' takes no skipped time as a gap (default: auto)")
     add("--na-values", nargs="+", metavar="TEXT", help="the values that mean 'missing', besides empty cells")
+    add("--recode", nargs="+", metavar="OLD=NEW", help="new values for some of the observed ones, such as T=0")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, where the dates cannot tell")
     add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="a point or a comma, where the numbers cannot tell")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the object in an R file")
 
 
 def file_options(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("step", *_FILE_FLAGS)} | {
-        "na_values": items(arguments.na_values)
+        "na_values": items(arguments.na_values),
+        "recode": _recoding(arguments.recode),
     }
 
 
+def _recoding(words: Sequence[str] | None) -> dict[str, Any] | None:
+    """Nothing after the sign makes a value missing."""
+    if words is None:
+        return None
+    if not all("=" in word for word in words):
+        raise DataError("--recode takes pairs such as T=0.")
+    # One word may list several pairs, or be one pair whose label has a comma.
+    listed = items(words) or []
+    pairs = (word.rpartition("=") for word in (listed if all("=" in word for word in listed) else words))
+    return {old: (labels([new, new]) or [new])[0] if new else None for old, _, new in pairs}
+
+
 def given_data_flags(arguments: Namespace) -> list[str]:
-    names = ("column", "id", "time", "count", "states", "wide", "bins", "condition_on", *_FILE_FLAGS)
-    given = [flag_of(name) for name in names if getattr(arguments, name) is not None]
+    names = ("column", *_ROLE_FLAGS, "states", *_LAYOUT_FLAGS, "wide_from", "condition_on", *_FILE_FLAGS)
+    given = [flag_of(name) for name in names if getattr(arguments, name, None) is not None]
     return given if arguments.step == "auto" else [*given, "--step"]
 
 
@@ -89,17 +117,31 @@ def read_data(arguments: Namespace, model: Model | None = None) -> Data | File:
     file, columns = settled(arguments.file), items(arguments.column)
     if is_fasta(file) and set(given_data_flags(arguments)) <= {"--condition-on"}:
         return file
-    if columns is None and model is not None:
-        roles = [name for name in (arguments.id, arguments.time, arguments.count) if name]
-        dialect = Dialect(arguments.encoding, arguments.decimal, arguments.header, arguments.sheet)
-        columns = responses_in(file, sources_of(model).other_columns, sources_of(model).takes_several, roles, dialect)
+    dialect = Dialect(arguments.encoding, arguments.decimal, arguments.header, arguments.sheet)
+    if arguments.from_counts:
+        allowed = {"--from-counts", "--states", "--condition-on", "--encoding", "--decimal", "--header", "--sheet"}
+        if unused := [flag for flag in given_data_flags(arguments) if flag not in allowed]:
+            raise DataError(f"{unused[0]} does not apply to a matrix of counts. Leave it out.")
+        return count_data(file, labels(arguments.states), dialect)
+    if arguments.wide is False and arguments.wide_from:
+        raise DataError("Give either --no-wide or --wide-from.")
+    roles, spells = {name: getattr(arguments, name) for name in _ROLE_FLAGS}, items(arguments.spells)
+    wide = items(arguments.wide_from) or arguments.wide
+    if columns is None and model is not None and not wide and arguments.sep is None:
+        named = [*filter(None, roles.values()), *(spells or ())]
+        columns = responses_in(file, sources_of(model).other_columns, sources_of(model).takes_several, named, dialect)
     bins = labels(arguments.bins)
     return read(
         file,
         columns,
         states=labels(arguments.states),
         bins=bins[0] if bins and len(bins) == 1 else bins,
-        **{name: getattr(arguments, name) for name in ("id", "time", "count", "wide")},
+        wide=wide,
+        sep=arguments.sep,
+        spells=spells,
+        every=arguments.every,
+        calm=items(arguments.calm),
+        **roles,
         **file_options(arguments),
     )
 

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import shlex
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +19,11 @@ from bayesmtd.errors import printable
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
 _FLAG_NAMES += "|sampler|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
+_FLAG_NAMES += "|weight|sep|spells|every|recode|calm"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
+_QUOTED = r"'[^']*'"
+_NAMES = re.compile(rf"(?<![\w'(-])(id|time|wide|spells)=[(\[]({_QUOTED}(?:, {_QUOTED})+)[)\]]")
+_RECODING = re.compile(rf"(?<![\w'(-])recode={{({_QUOTED}|\d+): (\d+)}}")
 # A spreadsheet may skip spaces and control characters before a formula, and take a full-width sign for its plain one.
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff\u200b]*[=+\-@\uff1d\uff0b\uff0d\uff20].", flags=re.DOTALL)
 # It may also start a cell after any of these, unless they are within quotes.
@@ -41,6 +46,9 @@ _BARE_NAMES = {
 _BARE_NAMES |= {"in covariates=": "in --future", "the table in --history": "--history-file"}
 _BARE_NAMES |= {"n_paths": "--paths", "use Independence()": "use --model independence"}
 
+_SPELLINGS = {"bm.from_counts": "--from-counts", "na_values=[]": "--na-values ''", "header=False": "--no-header"}
+_SPELLINGS |= {"column in wide=": "column in --wide-from", "wide= takes": "--wide-from takes", "sep='->'": "--sep='->'"}
+
 # The columns that a comparison shows, with their formats.
 _COMPARISON = {"elpd": ".1f", "se": ".1f", "elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}
 _COMPARISON |= {"loglik": ".1f", "dimension": "d", "aic_full": ".1f", "bic_full": ".1f", "n_params": "d", "bic": ".1f"}
@@ -52,6 +60,16 @@ def in_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return flag_of(match[1]) + " " * (match[2] == "")
 
+    def names(match: re.Match[str]) -> str:
+        own = "--wide-from" if match[1] == "wide" else flag_of(match[1])
+        return f"{own} {shlex.quote(','.join(name[1:-1] for name in re.findall(_QUOTED, match[2])))}"
+
+    def recoding(match: re.Match[str]) -> str:
+        return f"--recode {shlex.quote(match[1].strip("'") + '=' + match[2])}"
+
+    message = _RECODING.sub(recoding, _NAMES.sub(names, message))
+    for python, own in _SPELLINGS.items():
+        message = message.replace(python, own)
     message = re.sub(r" (in|to) bm\.read\b", "", _ARGUMENT.sub(flag, message))
     for python, own in _BARE_NAMES.items():
         message = re.sub(rf"(?<![\w'-]){re.escape(python)}(?![\w'])", own, message)

@@ -8,6 +8,7 @@ from typing import Any
 from bayesmtd.cli import flags
 from bayesmtd.cli.model_flags import add_model_flags, chosen_model, given_model_flags
 from bayesmtd.data.cells import is_missing_mark, parse_number
+from bayesmtd.data.container import Data
 from bayesmtd.data.formats.files import STANDARD_INPUT
 from bayesmtd.errors import DataError, show
 from bayesmtd.results.estimate import Estimate
@@ -68,6 +69,15 @@ def fitted(arguments: Namespace) -> Fit | Estimate:
         raise DataError(f"--method {arguments.method} needs the data file, not a saved fit.")
     fit = load(arguments.file)
     return fit if arguments.method == "nuts" else getattr(fit, arguments.method)
+
+
+def saved_data(arguments: Namespace) -> Data | None:
+    """The data of a saved fit, if the file is one."""
+    if not _is_saved_fit(Path(arguments.file).expanduser()):
+        return None
+    if unused := flags.given_data_flags(arguments):
+        raise DataError(f"{arguments.file} is a saved fit, whose data have been read. Leave out {unused[0]}.")
+    return load(arguments.file).data
 
 
 def history_in(arguments: Namespace, states: Any) -> Any:

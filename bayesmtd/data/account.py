@@ -1,6 +1,6 @@
 """How data were read, in a few lines."""
 
-import textwrap
+import re
 from typing import Any
 
 import numpy as np
@@ -24,20 +24,20 @@ _LAYOUTS = {
 _ROLES = ("sep", "spells", "every", "id", "time", "count", "weight")
 # Numbers with more different values than this are shown as amounts.
 _MOST_STATES = 20
-_INDENT, _WIDTH = 11, 110
+_INDENT, _WIDTH = 11, 100
 
 
 def as_text(data: Data) -> str:
-    return "\n".join(
-        textwrap.fill(
-            printable(words),
-            _WIDTH,
-            initial_indent=topic.ljust(_INDENT),
-            subsequent_indent=" " * _INDENT,
-            break_on_hyphens=False,
-        )
-        for topic, words in account(data)
-    )
+    lines = []
+    for topic, words in account(data):
+        # A line breaks between the items of a list, and never inside one.
+        first, *others = re.split(r"(?<=[,;]) ", printable(words))
+        lines.append(topic.ljust(_INDENT) + first)
+        for item in others:
+            lines[-1:] = (
+                [f"{lines[-1]} {item}"] if len(lines[-1] + item) < _WIDTH else [lines[-1], " " * _INDENT + item]
+            )
+    return "\n".join(lines)
 
 
 def as_html(data: Data) -> str:
@@ -116,11 +116,11 @@ def _response(data: Data, name: str) -> tuple[str, str]:
     total = max(counts.sum(), 1)
     shown = counts if len(counts) <= _MOST_STATES else counts.nlargest(_MOST_STATES // 2)
     parts = [
-        f"{show(state):.40} {n:,} ({'<1%' if 0 < n < total / 200 else f'{n / total:.0%}'})"
+        f"{show(state):.40}: {n:,} ({'<1%' if 0 < n < total / 200 else f'{n / total:.0%}'})"
         for state, n in shown.items()
     ]
-    rest = f", and {len(counts) - len(shown):,} rarer ones" * (len(shown) < len(counts))
-    return "States", f"{len(counts):,} in {show(name)}: {', '.join(parts)}{rest}"
+    rest = f"; and {len(counts) - len(shown):,} rarer ones" * (len(shown) < len(counts))
+    return "States", f"{len(counts):,} in {show(name)}. {'; '.join(parts)}{rest}"
 
 
 def _times(data: Data) -> str:

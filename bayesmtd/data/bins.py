@@ -30,7 +30,7 @@ def binned(data: Data, bins: Any, names: pd.Index | None, has_calm: bool) -> tup
         own = own.get(column) if isinstance(own, Mapping) else own
         values = as_numbers(data.frame[column], data.place)
         if is_compass(own):
-            codes, labels, found[column] = *_sectors(values, COMPASS[own], data, column, has_calm), own
+            codes, labels, found[column] = *_sectors(values, COMPASS[str(own)], data, column, has_calm), own
         else:
             edges = _edges(own, values, data, column)
             _refuse_outside(values, edges[0], edges[-1], data, "Let the edges start at -inf and end at inf.")

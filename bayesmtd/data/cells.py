@@ -71,8 +71,11 @@ def parse_responses(
                     f"{place(int(np.argmax(codes == texts.index(twins[1]))))}). If they are different codes, list "
                     "all the codes as text in states=."
                 )
-        _report_stray_text(codes, values, place)
-        if marks.na_values and (unnamed := [value for value in values if isinstance(value, str) and value in _MISSING]):
+        if not marks.are_measured:  # Cutting them refuses any text.
+            _report_stray_text(codes, values, place)
+        if any(marks.na_values or ()) and (
+            unnamed := [value for value in values if isinstance(value, str) and value in _MISSING]
+        ):
             warn(
                 f"{listing(unnamed)} counts as a state, since na_values= replaces the usual marks of missing values. "
                 "Add it to na_values=, or confirm it with states=."

@@ -71,7 +71,7 @@ class Data:
     >>> print(data)
     Layout     a list of sequences
     Sequences  2, of 2 to 3 steps; 5 steps in all
-    States     2 in 'state': 'dry' 2 (40%), 'wet' 3 (60%)
+    States     2 in 'state'. 'dry': 2 (40%); 'wet': 3 (60%)
     Times      none; the steps are taken in the order given
     Missing    none
     """

@@ -121,6 +121,8 @@ def as_series(values: Any) -> pd.Series:
 
 def is_nested(source: Any) -> bool:
     """Whether ``source`` is a list of sequences."""
+    if is_grouped(source) or isinstance(source, pd.DataFrame):
+        return False
     if not isinstance(source, list | tuple) and getattr(source, "dtype", None) != np.dtype(object):
         return False
     if getattr(source, "ndim", 1) != 1 or not len(source):

@@ -143,7 +143,7 @@ def without_sentinels(
     values: pd.Series, marks: Marks, place: Callable[[int], str], states: pd.Index | None
 ) -> pd.Series:
     """Make evident sentinels missing, and point out what may be one. ``na_values=[]`` says that there are none."""
-    if _is_declared(values) or (marks.na_values is not None and not marks.na_values):
+    if _is_declared(values) or (marks.na_values is not None and not any(marks.na_values)):
         return values
     evident, doubtful = sentinels_in(values)
     if marks.na_values:
@@ -174,7 +174,7 @@ def without_sentinels(
 def _matches(values: pd.Series, marks: list[Any]) -> Any:
     if isinstance(marks[0], str):
         return values.isin(marks).to_numpy()
-    return np.isin(_single(values), np.float32(marks))
+    return np.isin(_single(values), np.array(marks, np.float32))
 
 
 def _single(values: pd.Series) -> Any:
@@ -189,11 +189,12 @@ def sentinels_in(values: pd.Series) -> tuple[list[Any], list[Any]]:
     if kind not in ("i", "u", "f", "integer", "floating", "mixed-integer-float") or not values.notna().any():
         return [], []
     candidates = [*_SENTINELS, *_WEAK_SENTINELS]
+    singles = np.array(candidates, np.float32)
     ends = [own for own in (values.dropna().min(), values.dropna().max()) if abs(own) < 1e38]
-    if not np.isin(np.float32(ends), np.float32(candidates)).any():
+    if not np.isin(np.array(ends, np.float32), singles).any():
         return [], []
     distinct = np.unique(_single(values.dropna()))
-    rest = distinct[~np.isin(distinct, np.float32(candidates))].astype(np.float64)
+    rest = distinct[~np.isin(distinct, singles)].astype(np.float64)
     evident: list[Any] = []
     doubtful: list[Any] = []
     for mark in (own for own in candidates if len(rest) > 1 and np.float32(own) in distinct):

@@ -73,7 +73,7 @@ def _number(value: Any, row: int, place: Place) -> float:
     remedy = (
         "Write all numbers with one decimal mark. For a file, name it with decimal=."
         if parse_number(value.replace(",", "")) is not None
-        else f"{advice_on_text(value)} For states use MTD."
+        else f"{advice_on_text(value)} If the values are states, read them as they are, and use MTD."
     )
     raise DataError(f"The value {show(value):.60} at {place(row)} is text, where numbers are needed. {remedy}")
 

@@ -319,8 +319,8 @@ def _options(table: Table, asked: Request, found: Request, dialect: Dialect) -> 
     options |= {name: getattr(dialect, name) for name in ("encoding", "decimal", "header", "sheet")}
     options |= {"column": list(columns) or None, "id": joined(found.id), "time": joined(found.time)}
     options |= {"count": found.count, "wide": list(found.wide) if isinstance(found.wide, tuple) else bool(found.wide)}
-    rarer = {"weight": found.weight, "sep": table.sep, "spells": list(found.spells) or None, "every": found.every}
-    rarer |= {"recode": table.marks.recode or None, "calm": table.marks.calm or None}
+    rarer: ReadOptions = {"weight": found.weight, "sep": table.sep, "spells": list(found.spells) or None}
+    rarer |= {"every": found.every, "recode": table.marks.recode or None, "calm": table.marks.calm or None}
     return options | {name: value for name, value in rarer.items() if value is not None}
 
 

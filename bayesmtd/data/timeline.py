@@ -61,7 +61,8 @@ def arrange(times: pd.Index, sequence: Ints, step: str, index: pd.Index, noun: s
         return unbroken
     before = int(np.argmax(whole > 1))
     where = f"{counted(skipped, 'step')}, first between {times[before]} and {times[before + 1]}"
-    remedy = f"If each {noun} simply follows the one before, as on trading days, pass step='rows'."
+    example = ", as on trading days" * (noun == "row")
+    remedy = f"If each {noun} simply follows the one before{example}, pass step='rows'."
     if skipped > limits.MAX_GAP_ROWS:
         raise DataError(f"The times skip {where}: more than the limit of {limits.MAX_GAP_ROWS:,}. {remedy}")
     warn(f"The times skip {where}. Skipped steps are taken as missing values. {remedy}")

@@ -1,10 +1,11 @@
-"""Pictures of fits and estimates. Each function returns a matplotlib figure, to change or to save."""
+"""Pictures of data, fits and estimates. Each function returns a matplotlib figure, to change or to save."""
 
 from bayesmtd.plots.checks import calibration, comparison, predictive_check
 from bayesmtd.plots.covariates import covariate
 from bayesmtd.plots.forecasts import forecast
 from bayesmtd.plots.matrices import transition
 from bayesmtd.plots.networks import network
+from bayesmtd.plots.observations import sequences
 from bayesmtd.plots.regimes import hidden_states, segments
 from bayesmtd.plots.weights import influence, lag_weights
 
@@ -19,5 +20,6 @@ __all__ = [
     "network",
     "predictive_check",
     "segments",
+    "sequences",
     "transition",
 ]

@@ -39,6 +39,9 @@ def _seed(stored: Any) -> str:
 
 
 def _reading(data: Data) -> str:
+    if data.layout == "counts":
+        source = "your_matrix" if data.source is None else repr(data.source)
+        return f"data = bm.from_counts({', '.join([source, *_keywords(_options(data))])})"
     if data.latest is not None:
         source = "your_data" if data.source is None else repr(data.source)
         return f"data = bm.count_patterns({', '.join([source, _code(data.pattern_order), *_keywords(_options(data))])})"

@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmtd import markup
+from bayesmtd.data.reading import noting_weights
 from bayesmtd.errors import DataError, counted, held_warnings
 from bayesmtd.markup import escaped, paragraph, preformatted
 from bayesmtd.report.call import reproducing_call
-from bayesmtd.report.pictures import figures
+from bayesmtd.report.pictures import data_figure, figures
 from bayesmtd.results.estimate import describe_settings
 from bayesmtd.results.fit import PRACTICAL_WEIGHT, Fit
 from bayesmtd.results.implied import problem_of
@@ -33,6 +34,7 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
 
 def _page(fit: Fit) -> str:
     with held_warnings() as raised:
+        noting_weights(fit.data)
         sections = {
             "Data": _data(fit),
             "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
@@ -102,7 +104,7 @@ def _data(fit: Fit) -> str:
         counts = {name: pd.Series(terms.frequencies).groupby(own.to_numpy()).sum() for name, own in scored.items()}
         table = pd.DataFrame(counts).reindex(problem_of(fit).states).fillna(0).astype(int).rename_axis("state")
         table.columns = ["observations"] if len(counts) == 1 else table.columns
-    return paragraph(words) + markup.table(table, _MOST_ROWS)
+    return paragraph(words) + markup.table(table, _MOST_ROWS) + data_figure(fit)
 
 
 def _ends(times: pd.Index) -> list[str]:

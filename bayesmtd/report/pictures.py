@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from bayesmtd import plots
 from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Hidden
 from bayesmtd.markup import escaped
+from bayesmtd.plots.observations import picture_of
 from bayesmtd.plots.tables import typical_covariates
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
@@ -22,8 +23,20 @@ _MOST_OBSERVATIONS = 50_000
 
 
 def figures(fit: Fit) -> Iterator[str]:
+    return _figures(fit, _candidates(fit))
+
+
+def data_figure(fit: Fit) -> str:
+    """Sites have no order of time, and so no such picture."""
+    are_states = fit._problem.states is not None
+    caption = "Above, each sequence is a row. Below, the share of each state among the values observed at that time."
+    candidate = (lambda own: picture_of(own.data, are_states), caption if are_states else "The values over time.")
+    return "" if fit._problem.measure.kind == "pseudo" else "".join(_figures(fit, [candidate]))
+
+
+def _figures(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:
     """A picture that does not suit the model or the data refuses, and is left out."""
-    for draw, caption in _candidates(fit):
+    for draw, caption in candidates:
         before = set(plt.get_fignums())
         try:
             with plt.ioff(), plt.rc_context({"svg.hashsalt": "bayesmtd"}):

@@ -109,7 +109,7 @@ def _labelled(codes: Any, attributes: Mapping[str, Any]) -> Any:
         return own.isna() | own.isin(attributes.get("na_values", ())) | (low is not None and own.between(low, high))
 
     values = values.mask(is_missing(values))
-    given = named.to_pandas() if hasattr(named, "dims") else pd.Series()
+    given = named.to_pandas() if named is not None and hasattr(named, "dims") else pd.Series()
     pairs = {code: label for label, code in given[~is_missing(given)].items()}
     labels = complete_labels(values.to_frame("codes"), {"codes": pairs}).get("codes")
     return pd.Categorical(values.map(labels), list(labels.values())) if labels else values.to_numpy()

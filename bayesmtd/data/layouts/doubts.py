@@ -112,7 +112,7 @@ def _possible_times(values: pd.Series) -> list[pd.Index]:
 
 def _share_backwards(ticks: Floats, continues: Bools) -> float:
     moves = np.diff(ticks)[continues]
-    return float((moves < 0).sum() / max((np.abs(moves) > 0).sum(), 1))
+    return int((moves < 0).sum()) / max(int((np.abs(moves) > 0).sum()), 1)
 
 
 def _report_disorder(others: pd.DataFrame, readings: Mapping[str, list[pd.Index]], sequence: Ints) -> None:

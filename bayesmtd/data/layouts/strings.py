@@ -23,7 +23,7 @@ _MOST_DIGITS = 30
 
 def string_data(table: Table, request: Request) -> Data:
     found = {name: _steps(table, name, request.states) for name in request.columns}
-    lengths = np.max([own for _, own, _ in found.values()], axis=0)
+    lengths: Ints = np.array([own for _, own, _ in found.values()]).max(axis=0)
     written = np.array([own for _, _, own in found.values()])
     if (differ := (written != written[0]).any(axis=0)).any():
         raise DataError(
@@ -73,7 +73,7 @@ def _steps(table: Table, name: str, states: pd.Index | None) -> tuple[Any, Ints,
 
 
 def _lists(table: Table, name: str) -> list[Any]:
-    rows = [[] if _is_empty(cell) else cell for cell in table.frame[name]]
+    rows: list[Any] = [[] if _is_empty(cell) else cell for cell in table.frame[name]]
     for row, cell in enumerate(rows):
         if not pd.api.types.is_list_like(cell):
             raise DataError(f"{show(name)} has the single value {show(cell)} at {table.place(row)}. Put it in a list.")
