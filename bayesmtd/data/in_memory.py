@@ -34,6 +34,12 @@ def in_pandas(source: Any) -> Any:
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
+    import pyarrow as pa
+
+    # pyarrow cannot convert the lists of text that polars makes.
+    listed = [i for i, own in enumerate(table.schema) if pa.types.is_large_list(own.type)]
+    for i in listed:
+        table = table.set_column(i, table.schema.names[i], pa.array(table.column(i).to_pylist()))
     return table.to_pandas(date_as_object=False)
 
 
@@ -52,6 +58,7 @@ def ungrouped(grouped: Any) -> tuple[pd.DataFrame, list[str]]:
     frame, keys = as_frame(grouped.head(n_rows)), grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]
     if all(isinstance(key, str) and key in frame for key in keys):
         return frame, keys
+    keys = [grouped.level] if grouped.keys is None else keys
     name = keys[0] if len(keys) == 1 and isinstance(keys[0], str) else SEQUENCE_NAME
     return frame.assign(**{name: label_index(groups).take(codes)}), [name]
 

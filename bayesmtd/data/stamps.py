@@ -29,7 +29,7 @@ _PACKINGS: tuple[dict[str, int], ...] = (
 _RANGES = {"year": (1, 9999), "quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day of year": (1, 366)}
 _RANGES |= {"day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 SECONDS_IN = {"hour": 3600, "minute": 60, "second": 1}
-_HALF_DAY = np.timedelta64(12, "h")
+_DAY, _HALF_DAY = np.timedelta64(1, "D"), np.timedelta64(12, "h")
 
 
 def are_years(numbers: Any) -> bool:
@@ -47,15 +47,19 @@ def from_units(parts: Mapping[str, Any]) -> pd.DatetimeIndex:
     whole = {unit: np.where(valid, own, _RANGES[unit][0]).astype(np.int64) for unit, own in parts.items()}
     years = (whole["year"] - 1970).astype("datetime64[Y]")
     if "week" in whole:
-        days = _mondays(whole["year"], whole["week"], valid) + (whole.get("day", 1) - 1)
+        days = _mondays(whole["year"], whole["week"], valid) + _DAY * (whole.get("day", 1) - 1)
         valid &= whole.get("day", 1) <= 7
     else:
         month = whole.get("month", 3 * whole.get("quarter", 1) - 2)
-        start = years if "day of year" in whole else years.astype("datetime64[M]") + (month - 1)
-        days = start.astype("datetime64[D]") + (whole.get("day of year", whole.get("day", 1)) - 1)
+        start = (
+            years if "day of year" in whole else years.astype("datetime64[M]") + np.timedelta64(1, "M") * (month - 1)
+        )
+        days = start.astype("datetime64[D]") + _DAY * (whole.get("day of year", whole.get("day", 1)) - 1)
         valid &= days.astype(start.dtype) == start
     seconds = sum(np.where(valid, parts[unit], 0) * size for unit, size in SECONDS_IN.items() if unit in parts)
-    return pd.DatetimeIndex(days.astype("datetime64[us]") + np.rint(1e6 * seconds).astype(np.int64)).where(valid)
+    return pd.DatetimeIndex(
+        days.astype("datetime64[us]") + np.rint(1e6 * seconds).astype(np.int64) * np.timedelta64(1, "us")
+    ).where(valid)
 
 
 def _mondays(years: Ints, weeks: Ints, valid: Any) -> Any:
@@ -63,8 +67,8 @@ def _mondays(years: Ints, weeks: Ints, valid: Any) -> Any:
     span, long = range(years[valid].min(initial=9999), years.max() + 1), set(years[weeks == 53].tolist())
     starts = np.array([date.fromisocalendar(year, 1, 1) for year in span or [2000]], dtype="datetime64[D]")
     if any(date(year, 12, 28).isocalendar().week < 53 for year in long):
-        starts = starts[0] + 7 * np.cumsum([0, *(52 + (year in long) for year in span[:-1])])
-    return starts[np.maximum(years - span.start, 0)] + 7 * (weeks - 1)
+        starts = starts[0] + 7 * _DAY * np.cumsum([0, *(52 + (year in long) for year in span[:-1])])
+    return starts[np.maximum(years - span.start, 0)] + 7 * _DAY * (weeks - 1)
 
 
 def packed(numbers: pd.Index) -> pd.DatetimeIndex | None:

@@ -125,6 +125,8 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
         for i, row in enumerate(top)
         if wanted and has_names(row, wanted) and (i in words or not all(map(str.isdigit, wanted)))
     ]
+    # A state may be spelt like the name of its column.
+    named = [i for i in named if not is_values(top[i])] or named
     if not (named or candidates):
         start = words[-1] + 1 if words and words[-1] + 1 < len(rows) else 0
         is_header = _counts_up(rows[start], columns) or _heads_times(rows[start], columns)

@@ -37,6 +37,7 @@ def r_objects(content: bytes, encoding: str | None = None, classes: Mapping[str,
 def read_r(file: File, sheet: str | int | None, encoding: str | None, wanted: Collection[str]) -> pd.DataFrame:
     """The object that ``sheet`` names; by default the largest that has the ``wanted`` columns."""
     content, classes = file.read(), {"Date": _dates, "POSIXct": _moments, "haven_labelled": _labelled}
+    classes |= {"factor": _factor, "ordered": _factor}
     try:
         found = r_objects(content, encoding or "utf-8", classes)
     except MemoryError:
@@ -88,6 +89,13 @@ def _fraction(text: str) -> float:
 
 def _floats(values: Any) -> Any:
     return np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
+    """rdata would take a code of 0, which its own writer gives a missing value, for the last level."""
+    places, levels = pd.factorize(pd.Series(list(attributes["levels"]), dtype=object))
+    own = np.append(-1, places)[np.nan_to_num(_floats(codes)).astype(np.int64).clip(min=0)]
+    return pd.Categorical.from_codes(own, list(map(str, levels)), ordered="ordered" in attributes["class"])
 
 
 def _dates(days: Any, attributes: Mapping[str, Any]) -> Any:

@@ -8,13 +8,15 @@ import pandas as pd
 
 from bayesmtd.data.formats import lines, r_files, statistical, workbooks
 from bayesmtd.data.formats.files import File
-from bayesmtd.data.formats.grids import table_in
+from bayesmtd.data.formats.grids import Grid, table_in
 from bayesmtd.data.formats.text_files import decoded, split_text
 from bayesmtd.data.in_memory import from_arrow
 from bayesmtd.data.number_formats import DECIMAL_MARKS, Notation, evident_mark
 from bayesmtd.errors import DataError, true_or_false
 
 _ROWS_TO_SNIFF = 200
+# Parquet, an Arrow file and an Arrow stream.
+_COLUMNAR_MARKS = (b"PAR1", b"ARROW1\0", b"\xff\xff\xff\xff")
 
 
 @dataclass(frozen=True)
@@ -53,24 +55,30 @@ def read_table(file: File, dialect: Dialect, wanted: Collection[str]) -> Parsed:
     return file.parsed[dialect]
 
 
-def _parsed(file: File, dialect: Dialect, wanted: Collection[str]) -> Parsed:
+def grid_of(file: File, dialect: Dialect, wanted: Collection[str] = ()) -> Grid | None:
+    """The cells of text or of a workbook; None for the formats whose columns have types."""
     if file.head.startswith(b"\x89HDF"):
         raise DataError(f"{file} is a netCDF or HDF5 file. Open a saved fit with bm.load, and other data with xarray.")
+    if file.head.startswith(workbooks.MARKS):
+        return workbooks.read_sheet(file, dialect.sheet, wanted)
     if r_files.is_r_file(file):
-        return Parsed(r_files.read_r(file, dialect.sheet, dialect.encoding, wanted))
-    is_workbook = file.head.startswith(workbooks.MARKS)
-    if dialect.sheet is not None and not is_workbook:
+        return None
+    if dialect.sheet is not None:
         raise DataError(f"{file} is no workbook, and has no sheets. Leave out sheet=.")
-    if file.head.startswith((b"PAR1", b"ARROW1\0", b"\xff\xff\xff\xff")):
+    if file.head.startswith(_COLUMNAR_MARKS) or statistical.program_of(file):
+        return None
+    return split_text(file, decoded(file, dialect.encoding), dialect.decimal, dialect.sep, wanted)
+
+
+def _parsed(file: File, dialect: Dialect, wanted: Collection[str]) -> Parsed:
+    if (grid := grid_of(file, dialect, wanted)) is None:
+        if r_files.is_r_file(file):
+            return Parsed(r_files.read_r(file, dialect.sheet, dialect.encoding, wanted))
+        if program := statistical.program_of(file):
+            frame, labels = statistical.read_labelled(file, program, dialect.encoding)
+            return Parsed(frame, labels=labels)
         return Parsed(_columnar(file))
-    if program := statistical.program_of(file):
-        frame, labels = statistical.read_labelled(file, program, dialect.encoding)
-        return Parsed(frame, labels=labels)
-    grid = (
-        workbooks.read_sheet(file, dialect.sheet, wanted)
-        if is_workbook
-        else split_text(file, decoded(file, dialect.encoding), dialect.decimal, dialect.sep, wanted)
-    )
+    is_workbook = file.head.startswith(workbooks.MARKS)
     sep, is_lines = dialect.sep, lines.has_one_column(grid)
     if sep is None and is_lines and not (wanted or is_workbook) and lines.are_spaced_sequences(grid, file.name):
         sep = " "

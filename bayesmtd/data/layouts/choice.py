@@ -143,8 +143,9 @@ def _wide(table: Table, request: Request, candidates: list[str]) -> Request:
         request = replace(request, columns=tuple(columns_between(table, candidates, *request.wide)))
     else:
         raise DataError(f"wide={request.wide!r} names a column that has another role. Name the first and last steps.")
-    # A frame's own index names its rows, if it has one.
-    if request.id or not (table.is_text or isinstance(table.frame.index, pd.RangeIndex)):
+    # A frame's index names its rows, unless it only numbers them.
+    index = table.frame.index
+    if request.id or not (table.is_text or (index.dtype.kind in "iu" and index.name is None)):
         return request
     return replace(request, id=tuple(filter(None, [id_column(table, table.names_besides(request.used))])))
 
@@ -184,8 +185,9 @@ def _separator_in(table: Table, request: Request, candidates: list[str]) -> tupl
 def _strings(table: Table, request: Request, candidates: list[str], sep: str) -> Request:
     columns = candidates
     if not request.columns and len(candidates) != 1:
+        mark = sep.strip() or sep
         texts = {name: _texts(table, name) for name in candidates if not is_id_name(name)}
-        columns = [name for name, own in texts.items() if any((sep.strip() or sep) in text for text in own)]
+        columns = [name for name, own in texts.items() if any(mark in text or RUN.match(text) for text in own)]
         evident = [name for name in columns if likely_separator(texts[name]) is not None]
         if len(columns := columns if len(columns) == 1 else evident) != 1:
             raise DataError(
@@ -228,7 +230,7 @@ def _with_index_roles(table: Table, request: Request) -> tuple[Table, Request]:
     elif request.time and id and index.names[-1] is None and id[-1] == names[-1]:
         id.pop()
     if request.id or not id:
-        id, time = [], time if dated and len(names) > 1 else []
+        id, time = [], time if len(names) > 1 and (dated or set(names) & set(request.id)) else []
     if len(id) == 1 and levels[id[0]].dtype.kind in "iu" and not is_id_name(id[0]) and stamps.are_years(levels[id[0]]):
         warn(f"Each value of the index's {show(id[0])} starts a sequence. If they are years, list the levels in time=.")
     time = [] if request.time or request.spells else [name for name in time if name not in request.used]

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats
-from bayesmtd.data.cells import parse_keys
+from bayesmtd.data.cells import parse_cells, parse_keys
 from bayesmtd.data.container import Data, SourceLike
 from bayesmtd.data.formats.files import File, settled
-from bayesmtd.data.formats.tables import Dialect
+from bayesmtd.data.formats.grids import Grid
+from bayesmtd.data.formats.lines import has_one_column
+from bayesmtd.data.formats.tables import Dialect, grid_of
 from bayesmtd.data.in_memory import in_pandas
+from bayesmtd.data.number_formats import Notation, is_number
 from bayesmtd.data.states import declared_states, label_index
 from bayesmtd.data.table import DEFAULT_NAME, Table, as_table
 from bayesmtd.errors import DataError, listing, show, warn
@@ -138,21 +141,39 @@ def _labels_rows(frame: pd.DataFrame) -> bool:
 
 
 def _of_file(file: File, dialect: Dialect) -> pd.DataFrame:
-    table = as_table(file, dialect)
-    if not table.is_text:
-        return table.frame
-    frame = table.frame.reset_index(drop=True)
-    if table.names[0] == "0" and table.names[-1] == str(len(table.names) - 1) and table.frame.index[0] == 1:
-        frame = frame.set_axis(range(frame.shape[1]), axis=1)
-        if str(frame.iloc[0, 0]).isdigit():
-            return frame.apply(lambda cells: table.column(str(cells.name)).to_numpy())
-        frame = frame.iloc[1:].set_axis(frame.iloc[0].tolist(), axis=1).reset_index(drop=True)
-    cells = Table(frame, table.notation)
-    has_labels = frame.columns[0] in ("", "unnamed 0") or _labels_rows(frame)
-    names = cells.names[has_labels:]
-    labels = parse_keys(pd.Series([*names, *(frame.iloc[:, 0] if has_labels else ())], dtype=object)).tolist()
-    counts = pd.concat([cells.column(name) for name in names], axis=1).set_axis(labels[: len(names)], axis=1)
-    return counts.set_axis(labels[len(names) :]) if has_labels else counts
+    if (grid := grid_of(file, dialect)) is None:
+        return as_table(file, dialect).frame
+    rows = _cells(file, grid)
+    width, has_names = max(map(len, rows)), dialect.header
+    are_words = [not is_number(cells[0]) for cells in rows]
+    if has_names is None:
+        has_names = len(rows[0]) < width or not all(map(is_number, rows[0][1:])) or not rows[0][0]
+        has_names = has_names or (are_words[0] and not any(are_words[1:]))
+    names, body = (rows[0], rows[1:]) if has_names else (None, rows)
+    if not body or any(len(cells) < width for cells in body):
+        raise DataError(f"{file} is no matrix: its rows need a count, which may be 0, for each column.")
+    has_labels = all(are_words[has_names:]) or (names is not None and (len(names) < width or width > len(body)))
+    notation = Notation(dialect.decimal, separator=grid.separator)
+    cells = pd.Series([cell for cells in body for cell in cells[has_labels:]], dtype=object, name="counts")
+    counts = pd.DataFrame(parse_cells(cells, notation).to_numpy().reshape(len(body), -1))
+    columns, index = names[-counts.shape[1] :] if names else [], [cells[0] for cells in body if has_labels]
+    labels = parse_keys(pd.Series([*columns, *index], dtype=object)).tolist()
+    counts = counts.set_axis(labels[: len(columns)], axis=1) if columns else counts
+    return counts.set_axis(labels[len(columns) :]) if index else counts
+
+
+def _cells(file: File, grid: Grid) -> list[list[str]]:
+    """The rows of the matrix, without the empty cells at their ends, or any title or note of one cell."""
+    rows = [(line, cells) for line, cells in grid.rows if any(cells)]
+    if has_one_column(grid):
+        rows = [(line, [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', cells[0])]) for line, cells in rows]
+    if notes := [line for line, cells in rows if sum(map(bool, cells)) == 1]:
+        warn(f"{file}: skipped as a title or a note: line {listing(notes)}.")
+    filled = {line: [j for j, cell in enumerate(cells) if cell] for line, cells in rows if line not in notes}
+    if not filled:
+        raise DataError(f"{file} holds no matrix. It needs a row and a column for each state.")
+    left = min(own[0] for own in filled.values())
+    return [cells[left : filled[line][-1] + 1] for line, cells in rows if line in filled]
 
 
 def _without_totals(frame: pd.DataFrame) -> pd.DataFrame:

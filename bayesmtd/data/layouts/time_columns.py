@@ -70,6 +70,8 @@ def evident_run(table: Table, names: Sequence[str]) -> list[str] | None:
     # Series side by side have a column of times.
     if any(is_time_name(name) and _is_unique(table, name) for name in table.names_besides(run) if name != "age"):
         return run if headings.is_calendar(run) else None
+    if all(map(is_id_name, set(names) - set(run))) and id_column(table, table.names_besides(run)):
+        return run
     return run if len(run) > 3 or (headings.speak_of_time(run) and len(run) > (len(names) > 3) + 1) else None
 
 
