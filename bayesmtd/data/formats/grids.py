@@ -13,6 +13,7 @@ from bayesmtd.data.cells import is_missing_mark, parse_number
 from bayesmtd.data.dates import is_date
 from bayesmtd.data.names import folded, is_id_name, parted
 from bayesmtd.data.number_formats import is_number
+from bayesmtd.data.stamps import are_years
 from bayesmtd.errors import DataError, counted, listing, show, warn
 
 type Row = tuple[int, list[str]]
@@ -79,6 +80,11 @@ def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None
         cells += [""] * (width - len(cells))
     columns = [_Column.of([cells[j] for _, cells in rows]) for j in range(width)]
     names, start = _header(rows, columns, wanted) if header is None else (rows[0], 1) if header else (None, 0)
+    if header is None and names is None and len(steps := _even_steps(rows[start])) > 2 and abs(steps[0]) < 2:
+        warn(
+            f"{file}: line {rows[start][0]} counts up as a header of times would, and is read as values. Pass "
+            "header=True if it names the columns, and header=False if not."
+        )
     body = _without_footer(rows[start:], columns)
     body = [row for row in body if row[1] != names[1]] if names and sum(map(bool, names[1])) > 1 else body
     kept = {line for line, _ in body} | {names[0] if names else 0}
@@ -113,7 +119,7 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
     def is_values(row: Row) -> bool:
         return 2 * _fitting(row, columns) > sum(map(bool, row[1]))
 
-    if _heads_times(top[0], columns):
+    if _heads_times(top[0], columns) or _is_unlike_times(top[0], rows[1:]):
         return top[0], 1
     end = next((i for i, pair in enumerate(pairwise(top)) if all(map(is_values, pair))), None)
     words = [i for i, row in enumerate(top[:end]) if is_words(row)]
@@ -130,6 +136,7 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
     if not (named or candidates):
         start = words[-1] + 1 if words and words[-1] + 1 < len(rows) else 0
         is_header = _counts_up(rows[start], columns) or _heads_times(rows[start], columns)
+        is_header = is_header or _is_unlike_times(rows[start], rows[start + 1 :])
         return (rows[start], start + 1) if is_header else (None, start)
 
     def merit(i: int) -> tuple[int, int, int]:
@@ -165,6 +172,24 @@ def _heads_times(row: Row, columns: list[_Column]) -> bool:
             return is_new[largest] and len(columns[largest].seen) < columns[largest].seen.total()
     is_named = is_id_name(cells[0]) or (not cells[0] and is_run) or (cells[0].isalpha() and columns[0].kind == "number")
     return is_new[0] and is_named and not is_missing_mark(cells[0] or "corner")
+
+
+def _even_steps(row: Row) -> list[int]:
+    """The row's whole numbers, if it has nothing else and they rise or fall evenly."""
+    numbers = [number for cell in row[1] if isinstance(number := parse_number(cell), int)]
+    steps = {b - a for a, b in pairwise(numbers)}
+    return numbers if len(numbers) == len(row[1]) and len(steps) == 1 and steps != {0} else []
+
+
+def _is_unlike_times(row: Row, below: list[Row]) -> bool:
+    """Whether a row counts years or steps, and nothing below it is like that."""
+    if not (times := _even_steps(row)) or not below:
+        return False
+    cells = islice((cell for _, own in below for cell in own if is_number(cell)), _CELLS_TO_SNIFF)
+    numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
+    if are_years(times) and abs(times[1] - times[0]) <= 10:
+        return not any(abs(number - times[0]) < 500 for number in numbers)
+    return len(times) > 2 and times[0] in (0, 1) and 2 * sum(isinstance(own, float) for own in numbers) > len(numbers)
 
 
 def _without_footer(rows: list[Row], columns: list[_Column]) -> list[Row]:

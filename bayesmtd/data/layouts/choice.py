@@ -69,7 +69,10 @@ def settled_layout(table: Table, request: Request) -> tuple[Table, Request]:
 
 def seems_wide(table: Table, names: Sequence[str], id: Sequence[str] = ()) -> bool:
     if _count_up(names):
-        return not counts_rows(table, names[0]) or (table.is_text and names[0] == "0" and _has_labels(table, names))
+        if not counts_rows(table, names[0]) or headings.is_calendar(names):
+            return True
+        has_one_row_each = bool(id) and not table.frame.duplicated(list(id)).any()
+        return has_one_row_each or (table.is_text and names[0] == "0" and _has_labels(table, names))
     if len(_plausible(table, names)) == 1 or (id and table.frame.duplicated(list(id)).any()):
         return False
     return evident_run(table, names) is not None
@@ -128,7 +131,8 @@ def _count_up(names: Sequence[str]) -> bool:
 
 def _has_labels(table: Table, names: Sequence[str]) -> bool:
     """Whether lines without a header hold a name, and then several states."""
-    return len(names) > 3 and len(_plausible(table, names)) > 2 and not clocks_in(table.frame[names[:1]])
+    is_word = table.column(names[0]).dtype.kind == "O" and not clocks_in(table.frame[names[:1]])
+    return is_word and len(_plausible(table, names)) > 2
 
 
 def _wide(table: Table, request: Request, candidates: list[str]) -> Request:
