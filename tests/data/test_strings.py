@@ -39,6 +39,10 @@ def test_digits_keep_their_leading_zeros_and_become_numbers(file):
         bm.read(pd.DataFrame({"days": [10, 111]}), sep="")
 
 
+def test_a_long_sequence_in_one_cell(file):
+    assert bm.read(file(f"id,y / 1,{'ab' * 70_000} / 2,ba"), "y", sep="").lengths.tolist() == [140_000, 2]
+
+
 def test_labels_with_a_slash_are_no_runs():
     assert sequences(bm.read(["a/2-a/2-b/1", "b/1-a/2"], sep="-")) == [["a/2", "a/2", "b/1"], ["b/1", "a/2"]]
 

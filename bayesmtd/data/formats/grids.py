@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, pairwise
 
 import pandas as pd
@@ -53,6 +54,7 @@ class _Column:
         return not is_missing_mark(cell) and (self.seen[cell] > 1 if self.kind == "word" else _kind(cell) == self.kind)
 
 
+@lru_cache(maxsize=1024)
 def _kind(cell: str) -> str:
     return "number" if is_number(cell) else "date" if is_date(cell) else "word"
 

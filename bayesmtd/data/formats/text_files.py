@@ -4,8 +4,10 @@ import codecs
 import csv
 import io
 import re
+import threading
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from bayesmtd.data.cells import parse_number
 from bayesmtd.data.formats.files import File
@@ -13,6 +15,7 @@ from bayesmtd.data.formats.grids import Grid, Row, has_names
 from bayesmtd.errors import DataError, warn
 
 _LINES_TO_SNIFF = 200
+_CSV_LOCK = threading.Lock()
 _NUMBER_WITH_COMMAS = re.compile(r"\W{0,2}\d[\d.,\s]*([eE][+-]?\d+)?\W{0,2}")
 # How exports keep a spreadsheet from taking text as a formula, or a code as a number.
 _GUARD = re.compile(r"""^'[\s\x00-\x1f]*(?=[=+\-@\uff1d\uff0b\uff0d\uff20][\s\S])|^="(.*)"$""")
@@ -130,16 +133,28 @@ def _is_aligned(lines: list[str]) -> bool:
     return all(numeric) or (any(numeric) and len(set(lines)) > len(lines) / 2)
 
 
+@contextmanager
+def _cells_up_to(size: int) -> Iterator[None]:
+    """A cell may hold a whole sequence. The limit of `csv` is that of the process, and so is put back."""
+    with _CSV_LOCK:
+        before = csv.field_size_limit(max(csv.field_size_limit(), min(size, 2**31 - 1)))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
+
+
 def _split(file: File, text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     is_guarded = "'" in text or '="' in text
     rows: list[Row] = []
     line = 1
     try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            rows.append((line, [_GUARD.sub(r"\1", cell) for cell in cells] if is_guarded else cells))
-            line = reader.line_num + 1
+        with _cells_up_to(len(text)):
+            for cells in reader:
+                cells = [cell.strip() for cell in cells]
+                rows.append((line, [_GUARD.sub(r"\1", cell) for cell in cells] if is_guarded else cells))
+                line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{file}, line {line}: {error}. Check for a quote that is not closed.") from None
     if text.count('"') % 2 and line > rows[-1][0] + 1:

@@ -22,6 +22,8 @@ from bayesmtd.data.tokens import RUN, likely_separator
 from bayesmtd.errors import DataError, counted, listing, show, warn
 
 _ROWS_TO_SNIFF = 300
+# Among more columns, a search for the only one whose values repeat is slow, and finds several.
+_MOST_COLUMNS_OF_LONG = 200
 
 
 def settled_layout(table: Table, request: Request) -> tuple[Table, Request]:
@@ -73,7 +75,8 @@ def seems_wide(table: Table, names: Sequence[str], id: Sequence[str] = ()) -> bo
             return True
         has_one_row_each = bool(id) and not table.frame.duplicated(list(id)).any()
         return has_one_row_each or (table.is_text and names[0] == "0" and _has_labels(table, names))
-    if len(_plausible(table, names)) == 1 or (id and table.frame.duplicated(list(id)).any()):
+    has_one_response = len(names) <= _MOST_COLUMNS_OF_LONG and len(_plausible(table, names)) == 1
+    if has_one_response or (id and table.frame.duplicated(list(id)).any()):
         return False
     return evident_run(table, names) is not None
 
