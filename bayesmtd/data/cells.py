@@ -18,6 +18,7 @@ from bayesmtd.errors import listing, show, warn
 _MISSING = frozenset({"", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "<NA>", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"})
 # Among words these can be real states ("None" for no symptom), but not among numbers.
 _MISSING_AMONG_NUMBERS = frozenset({"None", "none", "null", "NULL", "na", ".", "?", "-"})
+_FULL_WIDTH_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}
 
 
 def is_missing_mark(text: str) -> bool:
@@ -31,8 +32,10 @@ def parse_cells(cells: pd.Series, notation: Notation) -> pd.Series:
 
 
 def parse_keys(cells: pd.Series) -> pd.Series:
-    """Sequence ids: only an empty cell is missing, and ``01`` is not ``1``."""
+    """Sequence ids: only an empty cell is missing, and ``01`` is not ``1``, though a full-width ``1`` is."""
     codes, texts = pd.factorize(cells)
+    if not all(map(str.isascii, texts)):
+        codes, texts = pd.factorize(cells := cells.str.translate(_FULL_WIDTH_DIGITS))
     numbers = [parse_number(text) for text in texts]
     is_numeric = all(number is not None for number, text in zip(numbers, texts, strict=True) if text)
     parsed = _column(cells, codes, numbers if is_numeric else [text or None for text in texts])

@@ -197,13 +197,13 @@ def sentinels_in(values: pd.Series) -> tuple[list[Any], list[Any]]:
     rest = distinct[~np.isin(distinct, singles)].astype(np.float64)
     evident: list[Any] = []
     doubtful: list[Any] = []
-    for mark in (own for own in candidates if len(rest) > 1 and np.float32(own) in distinct):
+    for mark in (own for own in candidates if len(rest) and values.count() > 2 and np.float32(own) in distinct):
         gap, spread = max(rest[0] - mark, mark - rest[-1]), rest[-1] - rest[0]
         has_wrong_sign = mark < 0 <= rest[0]
         is_apart = has_wrong_sign or (gap > spread and (abs(mark) > 2 * np.abs(rest).max()))
         if is_apart and mark in _SENTINELS:
-            (evident if has_wrong_sign or gap > 1.5 * spread else doubtful).append(mark)
-        elif is_apart and (gap > 3 * spread or (has_wrong_sign and len(rest) > 2)):
+            (evident if has_wrong_sign or gap > 1.5 * spread > 0 else doubtful).append(mark)
+        elif is_apart and len(rest) > 1 and (gap > 3 * spread or (has_wrong_sign and len(rest) > 2)):
             doubtful.append(mark)
     return evident, doubtful
 

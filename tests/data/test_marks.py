@@ -25,6 +25,11 @@ def test_a_sentinel_is_missing_aloud(file, values, mark):
     assert sequences(bm.read(listed, na_values=[])) == [listed]
 
 
+def test_a_sentinel_in_a_dry_spell():
+    with pytest.warns(bm.DataWarning, match="taken as missing"):
+        assert spelled(bm.read([0, -9999, 0, 0])) == "0.00"
+
+
 def test_nines_among_their_like_are_values():
     assert sequences(bm.read([950, 999, 1010, 870])) == [[950, 999, 1010, 870]]
     with pytest.warns(bm.DataWarning, match="-9 .* is kept"):

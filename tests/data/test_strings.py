@@ -16,6 +16,7 @@ from tests.data.spelling import others, sequences, spelled
         (["x,x,y,", "y,x,"], ","),
         (["x  x y", "y x"], " "),
         (["xxy", "yx"], ""),
+        (["['x', 'x', 'y']", "['y', 'x']"], ","),
         (["(x,2)-(y,1)", "(y,1)-(x,1)"], "-"),
         (["(x,2)-(y,1)", "(y,1)-(x,1)"], None),
         (["(x, 2) (y, 1)", "(y,1) (y,0) (x,1)"], " "),

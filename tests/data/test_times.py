@@ -75,6 +75,10 @@ def test_ties_keep_their_order_if_rows_are_steps():
         bm.read(events[::-1], "y", time="t", step="rows")
 
 
+def test_an_id_typed_in_full_width_is_the_same_id(file):
+    assert spelled(bm.read(file("id,y / 1,a / \uff11,b / 2,b / 2,a"), "y", id="id")) == "ab ba"
+
+
 def test_an_id_in_two_columns():
     frame = pd.DataFrame({"cage": [1, 1, 2, 2, 1, 1], "rat": list("uuuuvv"), "y": list("abbbba")})
     data = bm.read(frame, id=["cage", "rat"])

@@ -116,13 +116,27 @@ def test_a_neighbour_with_the_same_states_is_pointed_out(file):
     [
         ("x,x,y / y,x / x,y,y,y / y,y", "xxy yx xyyy yy"),
         ("x,y / y,x,x / x,x,y,y", "xy yxx xxyy"),
+        ("x,y,z / y,x / z,z", "xyz yx zz"),
         ("1;2;2 / 2;1 / 1;1;1;2", "122 21 1112"),
         ("1 2 2 / 2 1 / 1 1 1 2", "122 21 1112"),
         ("x y y / y x / x x x y", "xyy yx xxxy"),
     ],
 )
 def test_ragged_lines(file, text, steps):
-    assert spelled(bm.read(file(text))) == steps
+    assert spelled(bm.read(file(text))) == spelled(bm.read(file(text), wide=True)) == steps
+
+
+def test_a_header_of_numbers_above_numbers(file):
+    assert spelled(bm.read(file("1990,1991 / 3,1 / 1,1"))) == "31 11"
+    path = file("1,2,3 / 3,1,2 / 1,1,3")
+    with pytest.warns(bm.DataWarning, match="line 1 counts up"):
+        bm.read(path)
+    assert [spelled(bm.read(path, wide=True, header=own)) for own in (True, False)] == ["312 113", "123 312 113"]
+
+
+def test_rows_that_are_years_may_be_one_series(file):
+    with pytest.warns(bm.DataWarning, match="read as wide: 2 sequences"):
+        bm.read(file("year,Jan,Feb,Mar,Apr / 2000,x,y,y,x / 2001,y,y,x,x"))
 
 
 def test_lines_that_open_with_a_name(file):

@@ -123,6 +123,8 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
 
     if _heads_times(top[0], columns) or _is_unlike_times(top[0], rows[1:]):
         return top[0], 1
+    if not wanted and _is_made_of_states(top[0], rows[1:], columns):
+        return None, 0
     end = next((i for i, pair in enumerate(pairwise(top)) if all(map(is_values, pair))), None)
     words = [i for i, row in enumerate(top[:end]) if is_words(row)]
     if end is None:  # Too few values repeat to tell by; only the rows at the very top can be names.
@@ -174,6 +176,17 @@ def _heads_times(row: Row, columns: list[_Column]) -> bool:
             return is_new[largest] and len(columns[largest].seen) < columns[largest].seen.total()
     is_named = is_id_name(cells[0]) or (not cells[0] and is_run) or (cells[0].isalpha() and columns[0].kind == "number")
     return is_new[0] and is_named and not is_missing_mark(cells[0] or "corner")
+
+
+def _is_made_of_states(row: Row, below: list[Row], columns: list[_Column]) -> bool:
+    """Whether every cell of a row comes again below it, if not in the same column, as in lines of sequences."""
+    cells = set(row[1]) - {""}
+    if len(cells) < 2 or any(own == row[1] for _, own in below):
+        return False
+    seen: Counter[str] = Counter()
+    for column in columns:
+        seen.update({cell: n for cell, n in column.seen.items() if cell in cells})
+    return seen - Counter(row[1]) >= Counter(cells)
 
 
 def _even_steps(row: Row) -> list[int]:

@@ -100,7 +100,9 @@ def only_plausible(table: Table, names: Sequence[str]) -> str:
 
 
 def _refuse_two_layouts(table: Table, request: Request) -> None:
-    given = {"wide": bool(request.wide), "sep": table.sep is not None, "spells": bool(request.spells)}
+    # Lines of values between spaces are wide too.
+    is_wide = bool(request.wide) and not (table.sep == " " and len(table.names) == 1)
+    given = {"wide": is_wide, "sep": table.sep is not None, "spells": bool(request.spells)}
     given |= {"time": bool(request.time), "every": request.every is not None and not request.spells}
     names = [name for name, is_given in given.items() if is_given]
     if names[:2] == ["wide", "time"]:
@@ -164,8 +166,11 @@ def _guessed_wide(table: Table, request: Request, candidates: list[str]) -> Requ
     if is_unnamed:
         is_evident = len(steps) > 2 or len(table.frame) <= 10
     else:
-        is_evident = any(map(is_id_name, found.id)) or (bool(found.id) and headings.speak_of_time(steps))
-    if not (request.id or is_evident or headings.is_calendar(steps)):
+        names = [*found.id, str(table.frame.index.name)]
+        is_evident = any(map(is_id_name, names)) or (bool(found.id) and headings.speak_of_time(steps))
+    # Rows that are years may well continue each other.
+    is_evident = (is_evident or headings.is_calendar(steps)) and not any(map(is_time_name, found.id))
+    if not (request.id or is_evident):
         warn(
             f"The table was read as wide: {counted(len(table.frame), 'sequence')} of up to {len(steps)} steps. "
             "Pass wide=True to confirm this, or name one series with column=."

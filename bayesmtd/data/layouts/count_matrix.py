@@ -15,6 +15,7 @@ from bayesmtd.data.formats.grids import Grid
 from bayesmtd.data.formats.lines import has_one_column
 from bayesmtd.data.formats.tables import Dialect, grid_of
 from bayesmtd.data.in_memory import in_pandas
+from bayesmtd.data.names import is_id_name
 from bayesmtd.data.number_formats import Notation, is_number
 from bayesmtd.data.states import declared_states, label_index
 from bayesmtd.data.table import DEFAULT_NAME, Table, as_table
@@ -91,7 +92,8 @@ def report_count_matrix(table: Table, is_wide: bool) -> None:
     """Rows that bear the names of the columns are no sequences. Numbers could be those of people and of times."""
     has_index = not table.is_text and not isinstance(table.frame.index, pd.RangeIndex)
     names = table.names if has_index else table.names[1:]
-    if not 1 < len(table.frame) <= len(names) <= len(table.frame) + 2:
+    is_id = is_id_name(str(table.frame.index.name) if has_index else table.names[0])
+    if is_id or not 1 < len(table.frame) <= len(names) <= len(table.frame) + 2:
         return
     labels = set(map(str, table.frame.index if has_index else table.frame.iloc[:, 0]))
     if len(labels) < len(table.frame) or not labels <= set(names):
