@@ -28,10 +28,10 @@ def figures(fit: Fit) -> Iterator[str]:
 
 def data_figure(fit: Fit) -> str:
     """Sites have no order of time, and so no such picture."""
-    are_states = fit._problem.states is not None
+    are_states = problem_of(fit).states is not None
     caption = "Above, each sequence is a row. Below, the share of each state among the values observed at that time."
     candidate = (lambda own: picture_of(own.data, are_states), caption if are_states else "The values over time.")
-    return "" if fit._problem.measure.kind == "pseudo" else "".join(_figures(fit, [candidate]))
+    return "" if problem_of(fit).measure.kind == "pseudo" else "".join(_figures(fit, [candidate]))
 
 
 def _figures(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:

@@ -117,6 +117,7 @@ def listed_singly(data: Data) -> Data:
         ids=data.ids.repeat(data.frequencies),
         frequencies=np.ones(len(lengths), dtype=np.int64),
         times=None if data.times is None else data.times[rows],
+        weights=None if data.weights is None else data.weights.repeat(data.frequencies),
     )
 
 

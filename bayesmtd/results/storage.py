@@ -174,6 +174,8 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
         "frequencies": ("sequence", data.frequencies),
         "scored_rows": ("term", terms.rows),
     }
+    if data.weights is not None:
+        arrays["weights"] = ("sequence", data.weights)
     types = {}
     for name, (dim, values) in labelled.items():
         array, types[name] = encode_column(values)
@@ -186,6 +188,8 @@ def _pack_terms(problem: Problem) -> tuple[xr.Dataset, dict[str, Any]]:
         "read_options": data.read_options,
         "source": data.source,
         "latest": data.latest,
+        "layout": data.layout,
+        "headings": data.headings,
         "condition_on": terms.condition_on,
         "choices": problem.choices,
         "skips_history": isinstance(problem, Filtered) and problem.skips_history,
@@ -206,5 +210,9 @@ def _unpack_terms(arrays: xr.Dataset, description: dict[str, Any]) -> Terms:
         description["read_options"],
         description["source"],
         None if description["latest"] is None else tuple(description["latest"]),
+        arrays["weights"].to_numpy() if "weights" in arrays else None,
+        # Format 1 has neither entry.
+        description.get("layout", "wide" if description["read_options"].get("wide") else "long"),
+        None if description.get("headings") is None else tuple(description["headings"]),
     )
     return Terms(data, arrays["scored_rows"].to_numpy(), description["condition_on"])

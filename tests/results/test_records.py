@@ -16,6 +16,8 @@ from tests.helpers import S, random_series
         ("data", {"pattern_order": "1); print(1"}),
         ("data", {"source": ["a"]}),
         ("data", {"read_options": {"source": "other.csv"}}),
+        ("data", {"layout": "other"}),
+        ("data", {"headings": [1]}),
         ("data", {"responses": ["absent"]}),
         ("diagnostics", {"other": 1}),
     ],
