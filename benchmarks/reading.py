@@ -3,7 +3,6 @@
 import io
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,13 +56,12 @@ LAYOUTS: dict[str, Callable[[int], Written]] = {
 def measured(table: pd.DataFrame, options: dict[str, Any]) -> tuple[float, float]:
     """The least of three times in seconds, and megabytes."""
     content, times = table.to_csv(index=False).encode(), []
-    read = partial(bm.read, **options)
     for _ in range(3):
         with cpu_clock() as clock:
-            read(io.BytesIO(content))
+            bm.read(io.BytesIO(content), **options)
         times.append(clock.seconds)
     tracemalloc.start()
-    read(io.BytesIO(content))
+    bm.read(io.BytesIO(content), **options)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     return min(times), peak

@@ -10,6 +10,8 @@ _SEPARATORS = ("->", ">", "\N{RIGHTWARDS ARROW}", "-", ",", ";", "|", "/", " ")
 
 def split(text: str, sep: str) -> list[str]:
     """A space stands for any run of blanks, and no separator for single characters."""
+    if sep and text.startswith("[") and text.endswith("]") and "[" not in text[1:]:  # As pandas and JSON write a list.
+        return [token.strip("'\"") for token in split(text[1:-1], sep)]
     if sep == " " or not text:
         return text.split()
     return [token.strip() for token in (text.split(sep.strip(" ") or sep) if sep else text)]

@@ -68,6 +68,32 @@ def test_r_keeps_the_order_of_a_factor(tmp_path):
         bm.read(tmp_path / "two", sheet="other")
 
 
+def r_vector(values, **attributes):
+    """R's text form of a vector of numbers or of text, with attributes that are such forms too."""
+    is_text = isinstance(values[0], str)
+    cells = [f"262153\n{len(own)}\n{own}" if is_text else own for own in values]
+    flags = (16 if is_text else 14) + 512 * bool(attributes) + 256 * ("class" in attributes)
+    pairs = [f"1026\n1\n262153\n{len(name)}\n{name}\n{own}" for name, own in attributes.items()]
+    return "\n".join(map(str, [flags, len(values), *cells, *pairs, *[254] * bool(attributes)]))
+
+
+def test_r_classes_of_labelled_codes_and_of_dates(file):
+    def read(values, kind, **attributes):
+        body = r_vector(values, **attributes, **{"class": r_vector(kind)})
+        return sequences(bm.read(file(f"A\n2\n262914\n131840\n{body}")))[0]
+
+    labels, kind = r_vector([1, 2, 9], names=r_vector(["no", "yes", "refused"])), ["haven_labelled", "vctrs_vctr"]
+    assert read([2, 9, 1], ["haven_labelled_spss", *kind], labels=labels, na_values=r_vector([9])) == [
+        "yes",
+        None,
+        "no",
+    ]
+    assert read([2, 1], kind, labels=labels) == ["yes", "no"]
+    assert read([18262, 18263], ["Date"]) == list(pd.date_range("2020-01-01", periods=2))
+    noon = pd.Timestamp("1970-01-01 12:00", tz="Europe/Paris")
+    assert read([39600], ["POSIXct", "POSIXt"], tzone=r_vector(["Europe/Paris"])) == [noon]
+
+
 def test_polars_and_arrow(tmp_path):
     frame = pl.from_pandas(FACTOR).with_columns(pl.col("y").cast(pl.String).cast(pl.Enum(list(LABELS.values()))))
     frame.write_ipc(tmp_path / "f")

@@ -83,6 +83,7 @@ def test_an_id_in_two_columns():
     frame = pd.DataFrame({"cage": [1, 1, 2, 2, 1, 1], "rat": list("uuuuvv"), "y": list("abbbba")})
     data = bm.read(frame, id=["cage", "rat"])
     assert (spelled(data), data.ids.tolist()) == ("ab bb ba", [(1, "u"), (2, "u"), (1, "v")])
+    assert data.frame["rat"].tolist() == list("uuuuvv")
 
 
 @pytest.mark.parametrize(

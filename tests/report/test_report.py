@@ -43,7 +43,7 @@ def test_the_page_is_self_contained_keeps_labels_as_text_and_repeats_the_fit(dat
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     page = Page(text)
     assert not {"script", "i", "link"} & {tag for tag, _ in page.tags}
-    assert [own["src"][:11] for tag, own in page.tags if tag == "img"] == ["data:image/"] * 6
+    assert [own["src"][:11] for tag, own in page.tags if tag == "img"] == ["data:image/"] * 7
     assert set(LABELS) <= set(page.texts)
     assert not fit.diagnostics.ok
     assert set(fit.diagnostics.problems) <= set(page.texts)

@@ -181,7 +181,7 @@ def _heads_times(row: Row, columns: list[_Column]) -> bool:
 def _is_made_of_states(row: Row, below: list[Row], columns: list[_Column]) -> bool:
     """Whether every cell of a row comes again below it, if not in the same column, as in lines of sequences."""
     cells = set(row[1]) - {""}
-    if len(cells) < 2 or any(own == row[1] for _, own in below):
+    if len(cells) < 2 or not row[1][0] or any(own == row[1] for _, own in below):
         return False
     seen: Counter[str] = Counter()
     for column in columns:

@@ -1,4 +1,4 @@
-"""The files of Stata, SPSS and SAS, with their value labels and declared missing values."""
+"""The files of Stata and SPSS, with their value labels and declared missing values."""
 
 import io
 import re
@@ -19,7 +19,6 @@ type ValueLabels = dict[str, dict[Any, str]]
 _STARTS = {
     "Stata": re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01"),
     "SPSS": re.compile(rb"\$FL[23]@"),
-    "SAS": re.compile(rb"\x00{12}\xc2\xea\x81\x60"),
 }
 
 
@@ -32,7 +31,7 @@ def read_labelled(file: File, program: str, encoding: str | None) -> tuple[pd.Da
 
     readers: dict[str, Any] = {"Stata": pyreadstat.read_dta, "SPSS": pyreadstat.read_sav}
     try:
-        frame, notes = readers.get(program, pyreadstat.read_sas7bdat)(
+        frame, notes = readers[program](
             io.BytesIO(file.read()), dates_as_pandas_datetime=True, encoding=encoding, user_missing=program == "SPSS"
         )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:

@@ -26,7 +26,7 @@ _BACKWARDS = 0.75
 
 def report_doubts(frame: pd.DataFrame, request: Request, sequence: Ints, times: pd.Index | None) -> None:
     """``frame``, ``sequence`` and ``times`` are in the order of the user's rows."""
-    others = frame.drop(columns=list(request.columns))
+    others = frame.drop(columns=request.used, errors="ignore")
     if others.columns.empty:
         return
     order = np.argsort(sequence, kind="stable")

@@ -33,10 +33,10 @@ def long_data(table: Table, request: Request) -> Data:
 
 
 def values_by_row(table: Table, request: Request) -> pd.DataFrame:
-    """The responses, and the columns that have no role."""
+    """The responses, and the covariates."""
     frame = pd.DataFrame(
         {name: table.responses([name], request.states).array for name in request.columns}
-        | {name: table.column(name).array for name in table.names_besides(request.used)}
+        | {name: table.column(name).array for name in request.covariates(table)}
     )
     for name in request.columns if table.is_text and len(table.names) > 1 else ():
         if 0 < (empty := (table.frame[name] == "").to_numpy()).sum() < len(empty):

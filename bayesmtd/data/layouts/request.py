@@ -33,6 +33,11 @@ class Request:
     def used(self) -> list[str]:
         return [*self.columns, *self.id, *self.time, *self.spells, *filter(None, (self.count, self.weight))]
 
+    def covariates(self, table: Table) -> list[str]:
+        """The columns without a role; and the parts of an id or a time, which neither gives back alone."""
+        parts = {name for own in (self.id, self.time) if len(own) > 1 for name in own}
+        return table.names_besides(set(self.used) - parts)
+
 
 @dataclass(frozen=True, eq=False)
 class Sequences:

@@ -90,9 +90,6 @@ def _tokens(table: Table, name: str) -> list[list[str]]:
     texts = ["" if _is_empty(cell) else str(cell).strip() for cell in cells]
     # NA is a whole cell without a sequence, unless its letters are states.
     texts = ["" if sep and is_missing_mark(text) else text for text in texts]
-    if all(text[:1] + text[-1:] in ("[]", "") for text in texts) and not any("[" in text[1:] for text in texts):
-        # Lists, as pandas and JSON write them.
-        return [[token.strip("'\"") for token in split(text[1:-1], sep)] for text in texts]
     if not any(text.startswith("(") and RUN.match(text) for text in texts):
         if sep.strip() and len(texts) > 1 and not any(sep.strip() in text for text in texts):
             raise DataError(f"No value of {show(name)} contains sep={sep!r}. Give the text between two states.")

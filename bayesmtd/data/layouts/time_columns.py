@@ -63,16 +63,17 @@ def columns_between(table: Table, names: Sequence[str], first: str, last: str) -
 
 
 def evident_run(table: Table, names: Sequence[str]) -> list[str] | None:
-    """The family of columns that shows a table to be wide, if there is one."""
+    """The family of columns that shows a table to be wide, by two signs at least: its length, its names, or an id."""
     found = headings.families(names)
     if not found or not _share_states(table, run := found[0]):
         return None
     # Series side by side have a column of times.
     if any(is_time_name(name) and _is_unique(table, name) for name in table.names_besides(run) if name != "age"):
         return run if headings.is_calendar(run) else None
-    if all(map(is_id_name, set(names) - set(run))) and id_column(table, table.names_besides(run)):
-        return run
-    return run if len(run) > 3 or (headings.speak_of_time(run) and len(run) > (len(names) > 3) + 1) else None
+    others = table.names_besides(run)
+    has_id = any(is_id_name(name) and _is_unique(table, name) for name in others)
+    signs = (len(run) > 2) + (len(run) > 3) + headings.speak_of_time(run) + headings.is_calendar(run)
+    return run if signs + has_id + (has_id and len(others) == 1) > 1 else None
 
 
 def id_column(table: Table, others: Sequence[str]) -> str | None:

@@ -31,7 +31,7 @@ def wide_data(table: Table, request: Request, is_listed: bool) -> Data:
     cells = source[concatenated_ranges(np.zeros_like(lengths), lengths)]
     cells = np.where(cells < 0, -1, cells + np.repeat(np.arange(n_rows) * len(names), lengths))
     name = DEFAULT_NAME
-    while name in table.names_besides(request.used):
+    while name in request.covariates(table):
         name += "_"
     data = data_by_row(table, request, {name: values.array.take(cells, allow_fill=True)}, lengths)
     return replace(data, headings=tuple(names[i] if i >= 0 else None for i in source))
@@ -40,7 +40,7 @@ def wide_data(table: Table, request: Request, is_listed: bool) -> Data:
 def data_by_row(table: Table, request: Request, responses: Mapping[str, Any], lengths: Ints) -> Data:
     """Each row is a sequence, whose other columns hold at all its steps."""
     sequences = sequences_by_row(table, request)
-    others = {name: table.column(name) for name in table.names_besides(request.used)}
+    others = {name: table.column(name) for name in request.covariates(table)}
     for name in others if request.count is None and request.weight is None and not request.id else ():
         if is_count_name(name) and others[name].dtype.kind in "iuf" and (others[name] != lengths).any():
             warn(f"Each row counts once. If {name!r} says how often its sequence was seen, pass count={name!r}.")
