@@ -58,6 +58,11 @@ def test_a_station_file_that_runs_backwards(file):
     assert spelled(bm.read(path, "WSPD", time=["YY", "MM", "DD", "hh"])) == "123"
 
 
+def test_a_station_file_with_tabs_in_its_header_alone(file):
+    path = file("Day\tMonth\tYear\tSpeed / 1 1 2022 3 / 30 12 2021 1 / 31 12 2021 2")
+    assert spelled(bm.read(path, "Speed", time=["Year", "Month", "Day"])) == "123"
+
+
 def test_a_clock_runs_on_through_midnight():
     clock = [datetime.time(23, 30), datetime.time(0, 0), datetime.time(0, 30)]
     night = pd.DataFrame({"who": list("pppqqq"), "at": clock + clock[::-1], "y": list("abccba")})

@@ -34,7 +34,7 @@ def split_text(file: File, text: str, decimal: str | None, sep: str | None, want
     text = _without_comments(text, decimal, wanted)
     separator = _separator(text, decimal) if sep is None else _separator_beside(sep, text, wanted)
     if separator == " ":
-        text = re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
+        text = re.sub(r"^ +| +$", "", text.replace("\t", " "), flags=re.MULTILINE)
     return Grid(_split(file, text, separator or "\0"), separator)
 
 
@@ -109,6 +109,9 @@ def _separator(text: str, decimal: str | None) -> str | None:
     split = {separator: sum(separator in line.rstrip() for line in lines) for separator in "\t;|,"}
     other = max("\t;|", key=split.__getitem__)
     plain_commas = sum(bool(re.search(r"(?<!\d),|,(?!\d)", line)) for line in lines)
+    # Some station files have tabs in their header alone.
+    if other == "\t" and 2 * split[other] < len(lines) and not split[","] and _is_aligned(lines):
+        return " "
     if split[other] and split[other] >= max(plain_commas, split[","] / 2):
         return other
     if _is_aligned(lines):

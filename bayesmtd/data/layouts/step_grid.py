@@ -88,10 +88,11 @@ class StepGrid:
             raise DataError(f"every={every!r} needs dates. For times of day, give a length such as '30s' or '1h'.")
         first, last = times.min().normalize(), times.max()
         try:
-            check_expansion(8 * (last - first) / (first + 9 * offset - (first + offset)), "The grid", "Raise every=.")
-            calendar = pd.date_range(first, last + 2 * offset, freq=offset, unit=times.unit)
-        except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+            usual_step, end = (last + 9 * offset - (last + offset)) / 8, last + 2 * offset
+        except (OverflowError, ValueError, NotImplementedError):
             raise DataError(f"every={every!r} leads past the end of the calendar. Give a shorter step.") from None
+        check_expansion((last - first) / usual_step, "The grid", "Check the times, or give a longer step in every=.")
+        calendar = pd.date_range(first, end, freq=offset, unit=times.unit)
         return cls(calendar.searchsorted(times, "right") - 1.0, calendar.searchsorted(times) + 0.0, calendar)
 
     def times_at(self, steps: Ints, sequence: Ints) -> pd.Index:
