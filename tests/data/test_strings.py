@@ -44,6 +44,11 @@ def test_a_long_sequence_in_one_cell(file):
     assert bm.read(file(f"id,y / 1,{'ab' * 70_000} / 2,ba"), "y", sep="").lengths.tolist() == [140_000, 2]
 
 
+def test_covariates_that_would_fill_the_memory_are_refused():
+    with pytest.raises(bm.DataError, match="300 other columns at each of 1,000,000 time steps"):
+        bm.read({"y": ["(a,1000000)"], **{f"x{i}": [1] for i in range(300)}}, "y", sep="-")
+
+
 def test_labels_with_a_slash_are_no_runs():
     assert sequences(bm.read(["a/2-a/2-b/1", "b/1-a/2"], sep="-")) == [["a/2", "a/2", "b/1"], ["b/1", "a/2"]]
 

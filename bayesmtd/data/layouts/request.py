@@ -84,6 +84,15 @@ def check_expansion(n_steps: float, what: str, remedy: str) -> None:
         raise DataError(f"{what} would make {size} time steps, and the limit is {limits.MAX_EXPANDED_ROWS:,}. {remedy}")
 
 
+def check_repetition(n_steps: int, n_columns: int) -> None:
+    """A row's covariates are repeated at each of its steps."""
+    if n_steps * n_columns > limits.MAX_STORED_VALUES:
+        raise DataError(
+            f"Keeping {n_columns:,} other columns at each of {n_steps:,} time steps passes the limit of "
+            f"{limits.MAX_STORED_VALUES:,} values. Drop the columns that no model needs."
+        )
+
+
 def _keys(table: Table, names: tuple[str, ...]) -> tuple[Ints, pd.Index]:
     columns = [table.keys(name) for name in names]
     for name, values in zip(names, columns, strict=True):

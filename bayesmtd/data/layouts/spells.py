@@ -7,7 +7,7 @@ from bayesmtd.arrays import Floats, Ints, concatenated_ranges
 from bayesmtd.data import stamps
 from bayesmtd.data.container import Data
 from bayesmtd.data.layouts.long import times_by_row, values_by_row
-from bayesmtd.data.layouts.request import Request, Sequences, check_expansion, sequences_by_id
+from bayesmtd.data.layouts.request import Request, Sequences, check_expansion, check_repetition, sequences_by_id
 from bayesmtd.data.layouts.step_grid import StepGrid
 from bayesmtd.data.table import Table
 from bayesmtd.data.timeline import arrange
@@ -121,6 +121,7 @@ def _data(
     table: Table, request: Request, sequences: Sequences, rows: Ints, grid: StepGrid, first: Ints, lengths: Ints
 ) -> Data:
     """``rows`` holds the table's row for each step, or -1."""
+    check_repetition(len(rows), len(request.covariates(table)))
     frame = values_by_row(table, request).reindex(rows).reset_index(drop=True)
     times = grid.times_at(concatenated_ranges(first, lengths), np.repeat(np.arange(len(lengths)), lengths))
     bounds = np.append(0, np.cumsum(lengths))

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints, concatenated_ranges
 from bayesmtd.data.container import Data
 from bayesmtd.data.layouts import headings
-from bayesmtd.data.layouts.request import Request, check_expansion, sequences_by_row
+from bayesmtd.data.layouts.request import Request, check_expansion, check_repetition, sequences_by_row
 from bayesmtd.data.names import is_count_name
 from bayesmtd.data.table import DEFAULT_NAME, Table
 from bayesmtd.data.timeline import arrange
@@ -44,6 +44,7 @@ def data_by_row(table: Table, request: Request, responses: Mapping[str, Any], le
     for name in others if request.count is None and request.weight is None and not request.id else ():
         if is_count_name(name) and others[name].dtype.kind in "iuf" and (others[name] != lengths).any():
             warn(f"Each row counts once. If {name!r} says how often its sequence was seen, pass count={name!r}.")
+    check_repetition(int(lengths.sum()), len(others))
     rows = np.repeat(sequences.of_row, lengths)
     frame = pd.DataFrame({name: own.array.take(rows) for name, own in others.items()} | dict(responses))
     bounds = np.append(0, np.cumsum(lengths))
