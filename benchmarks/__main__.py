@@ -9,7 +9,18 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("gradients", "sampling", "many_states", "most_states", "first_fits", "wind", "maxima", "genome", "scaling", "reading")
+NAMES = (
+    "gradients",
+    "sampling",
+    "many_states",
+    "most_states",
+    "first_fits",
+    "wind",
+    "maxima",
+    "genome",
+    "scaling",
+    "reading",
+)
 
 
 def main() -> int:
