@@ -12,9 +12,9 @@ from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import covariate_table
 from bayesmtd.data.counting import counted_if_long
+from bayesmtd.data.in_memory import DEFAULT_NAME, as_series
 from bayesmtd.data.reading import as_data
 from bayesmtd.data.states import declared_states
-from bayesmtd.data.table import DEFAULT_NAME, as_series
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, warn, whole_number
 from bayesmtd.inference.parameters import Parameters

@@ -47,7 +47,7 @@ def of_fit(model: bm.Model, data: Any, **options: Any) -> Run:
     """All of a warm `fit`: reading, the search for modes, warm-up, draws and checks."""
     with cpu_clock() as clock:
         fit = model.fit(data, random_seed=1, progressbar=False, **options)
-    return Run.of(f"bayesmtd, {fit.diagnostics.method}", fit._tree["posterior"], clock.seconds)
+    return Run.of(f"bayesmtd, {fit.diagnostics.method}", dict(fit._tree.children["posterior"].data_vars), clock.seconds)
 
 
 def report(ours: Run, *peers: Run) -> None:

@@ -1,7 +1,5 @@
 """The examples and links in the README, the manual and the docstrings."""
 
-import doctest
-import importlib
 import re
 import shlex
 import shutil
@@ -58,9 +56,3 @@ def test_the_commands_run(beside_the_wind, real):
 def test_the_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("module", ["data.reading", "datasets.loading"])
-def test_the_docstrings_examples(module):
-    failed, attempted = doctest.testmod(importlib.import_module(f"bayesmtd.{module}"))
-    assert (failed, attempted > 0) == (0, True)

@@ -131,6 +131,8 @@ CASES = {
     "poissonmtd-geometric": Case(bm.PoissonMTD(6, weights="geometric")),
     "negativebinomialmtd-groups": Case(bm.NegativeBinomialMTD(2, groups="g"), _COUNTS),
     "mtdg-groups-covariates": Case(bm.MTDg(1, covariates=["h"], groups="g"), _ONE),
+    "markovchain-learned": Case(bm.MarkovChain(1, concentration="learned"), states=3),
+    "mtd-learned": Case(bm.MTD(2, concentration="learned"), states=3),
     "mixture": Case(bm.Mixture(2, Lomax())),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }

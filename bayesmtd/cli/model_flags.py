@@ -9,8 +9,8 @@ from typing import Any
 import bayesmtd
 from bayesmtd.cli.flags import items, labels
 from bayesmtd.cli.output import flag_of
-from bayesmtd.data.cells import parse_number
 from bayesmtd.data.neighbours import NAMED_OFFSETS
+from bayesmtd.data.number_formats import parse_number
 from bayesmtd.errors import DataError
 from bayesmtd.families.bases.tables import MISSING_RULES
 from bayesmtd.families.hmtd import VARIANCE_FORMS
@@ -159,7 +159,7 @@ def chosen_model(arguments: Namespace) -> Model:
         raise DataError(f"--model {name} takes no {flag_of(foreign[0])}. It takes {', '.join(map(flag_of, fields))}.")
     if lacking := [key for key, field in fields.items() if field.default is dataclasses.MISSING and key not in words]:
         raise DataError(f"--model {name} needs {flag_of(lacking[0])}.")
-    if "lags" in fields and not {"order", "lags"} & set(words):
+    if "lags" in fields and fields["order"].default is None and not {"order", "lags"} & set(words):
         raise DataError(f"--model {name} needs an order, such as --order 3, or a set of lags, such as --lags 1,2,24.")
     if "max_order" in fields and not {"max_order", "contexts"} & set(words):
         raise DataError(f"--model {name} needs a largest order, such as --max-order 5, or --contexts.")

@@ -14,8 +14,8 @@ from bayesmtd.components.together import bounded
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import Continuation, given_columns, held_before
 from bayesmtd.data.covariates import static_columns
+from bayesmtd.data.in_memory import DEFAULT_NAME
 from bayesmtd.data.steps import Steps
-from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, listing, warn
 from bayesmtd.inference.process import Derived, Process

@@ -13,8 +13,8 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_of, static_columns
 from bayesmtd.data.design import Design, Factor
 from bayesmtd.data.groups import NEW_GROUP, places_among
+from bayesmtd.data.in_memory import DEFAULT_NAME
 from bayesmtd.data.states import MISSING, codes_in, label_index, labels_in, own_states
-from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.errors import DataError, listing, show
 from bayesmtd.params import given
 from bayesmtd.sources.listing import Sources

@@ -4,13 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, pairwise
 
 import pandas as pd
 
-from bayesmtd.data.cells import is_missing_mark, parse_number
+from bayesmtd import limits
+from bayesmtd.data.cells import is_missing_mark
 from bayesmtd.data.dates import is_date
-from bayesmtd.data.number_formats import is_number
+from bayesmtd.data.names import folded, is_id_name, parted
+from bayesmtd.data.number_formats import is_number, parse_number
+from bayesmtd.data.stamps import are_years
 from bayesmtd.errors import DataError, counted, listing, show, warn
 
 type Row = tuple[int, list[str]]
@@ -50,12 +54,14 @@ class _Column:
         return not is_missing_mark(cell) and (self.seen[cell] > 1 if self.kind == "word" else _kind(cell) == self.kind)
 
 
+@lru_cache(maxsize=1024)
 def _kind(cell: str) -> str:
     return "number" if is_number(cell) else "date" if is_date(cell) else "word"
 
 
 def has_names(row: Row, names: Collection[str]) -> bool:
-    return {name.strip().casefold() for name in names} <= {cell.casefold() for cell in row[1]}
+    cells = set(map(folded, row[1])) if names else set()
+    return all(folded(name) in cells or cells.issuperset(map(folded, parted(name))) for name in names)
 
 
 def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None) -> pd.DataFrame:
@@ -67,13 +73,25 @@ def table_in(grid: Grid, file: str, wanted: Collection[str], header: bool | None
     if not rows:
         raise DataError(f"{file} is empty. It needs one row for each time step.")
     width = max(len(cells) for _, cells in rows)
+    if width * len(rows) - sum(len(cells) for _, cells in rows) > limits.MAX_EXPANDED_ROWS:
+        raise DataError(
+            f"{file} has lines of up to {width:,} cells, and most are far shorter: padding them passes the limit of "
+            f"{limits.MAX_EXPANDED_ROWS:,}. If each line is a sequence, pass sep={grid.separator or ','!r}."
+        )
     for _, cells in rows:
         cells += [""] * (width - len(cells))
     columns = [_Column.of([cells[j] for _, cells in rows]) for j in range(width)]
     names, start = _header(rows, columns, wanted) if header is None else (rows[0], 1) if header else (None, 0)
+    if header is None and names is None and len(steps := _even_steps(rows[start])) > 2 and abs(steps[0]) < 2:
+        warn(
+            f"{file}: line {rows[start][0]} counts up as a header of times would, and is read as values. Pass "
+            "header=True if it names the columns, and header=False if not."
+        )
     body = _without_footer(rows[start:], columns)
     body = [row for row in body if row[1] != names[1]] if names and sum(map(bool, names[1])) > 1 else body
     kept = {line for line, _ in body} | {names[0] if names else 0}
+    # Above numbers, a line that opens with # is evidently a comment, such as a station file's units.
+    kept |= {line for line, cells in rows[:start] if cells[0].startswith("#") and columns[0].kind != "word"}
     if skipped := [line for line, _ in rows if line not in kept]:
         heading = f"The header is line {names[0]}." if names else "There is no header."
         warn(f"{file}: skipped as a title, a note or a total: line {listing(skipped)}. {heading}")
@@ -103,6 +121,10 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
     def is_values(row: Row) -> bool:
         return 2 * _fitting(row, columns) > sum(map(bool, row[1]))
 
+    if _heads_times(top[0], columns) or _is_unlike_times(top[0], rows[1:]):
+        return top[0], 1
+    if not wanted and _is_made_of_states(top[0], rows[1:], columns):
+        return None, 0
     end = next((i for i, pair in enumerate(pairwise(top)) if all(map(is_values, pair))), None)
     words = [i for i, row in enumerate(top[:end]) if is_words(row)]
     if end is None:  # Too few values repeat to tell by; only the rows at the very top can be names.
@@ -113,9 +135,13 @@ def _header(rows: list[Row], columns: list[_Column], wanted: Collection[str]) ->
         for i, row in enumerate(top)
         if wanted and has_names(row, wanted) and (i in words or not all(map(str.isdigit, wanted)))
     ]
+    # A state may be spelt like the name of its column.
+    named = [i for i in named if not is_values(top[i])] or named
     if not (named or candidates):
         start = words[-1] + 1 if words and words[-1] + 1 < len(rows) else 0
-        return (rows[start], start + 1) if _counts_up(rows[start], columns) else (None, start)
+        is_header = _counts_up(rows[start], columns) or _heads_times(rows[start], columns)
+        is_header = is_header or _is_unlike_times(rows[start], rows[start + 1 :])
+        return (rows[start], start + 1) if is_header else (None, start)
 
     def merit(i: int) -> tuple[int, int, int]:
         cells = set(top[i][1]) - {""}
@@ -133,6 +159,52 @@ def _counts_up(row: Row, columns: list[_Column]) -> bool:
     is_new = all(column.seen[cell] == 1 for column, cell in zip(columns, row[1], strict=True) if cell)
     repeats = sum(len(column.seen) < column.seen.total() for column in columns)
     return is_new and min(len(numbers), repeats) > 2 and all(a < b for a, b in pairwise(numbers))
+
+
+def _heads_times(row: Row, columns: list[_Column]) -> bool:
+    """Whether a row names the columns of a wide table, though its times look like the numbers below them."""
+    cells, numbers = row[1], [number for cell in row[1] if isinstance(number := parse_number(cell), int)]
+    if len(numbers) < 2 or len(set(cells)) < len(cells) or not all(cells[1:]):
+        return False
+    is_run = max(numbers) - min(numbers) == len(numbers) - 1
+    is_new = [column.seen[cell] == 1 for column, cell in zip(columns, cells, strict=True)]
+    if is_run and len(numbers) > 3 and numbers in (sorted(numbers), sorted(numbers)[::-1]):
+        largest = cells.index(str(max(numbers))) if str(max(numbers)) in cells else None
+        if largest is not None and not any(
+            cells[largest] in own.seen for own in columns if own is not columns[largest]
+        ):
+            return is_new[largest] and len(columns[largest].seen) < columns[largest].seen.total()
+    is_named = is_id_name(cells[0]) or (not cells[0] and is_run) or (cells[0].isalpha() and columns[0].kind == "number")
+    return is_new[0] and is_named and not is_missing_mark(cells[0] or "corner")
+
+
+def _is_made_of_states(row: Row, below: list[Row], columns: list[_Column]) -> bool:
+    """Whether every cell of a row comes again below it, if not in the same column, as in lines of sequences."""
+    cells = set(row[1]) - {""}
+    if len(cells) < 2 or not row[1][0] or any(own == row[1] for _, own in below):
+        return False
+    seen: Counter[str] = Counter()
+    for column in columns:
+        seen.update({cell: n for cell, n in column.seen.items() if cell in cells})
+    return seen - Counter(row[1]) >= Counter(cells)
+
+
+def _even_steps(row: Row) -> list[int]:
+    """The row's whole numbers, if it has nothing else and they rise or fall evenly."""
+    numbers = [number for cell in row[1] if isinstance(number := parse_number(cell), int)]
+    steps = {b - a for a, b in pairwise(numbers)}
+    return numbers if len(numbers) == len(row[1]) and len(steps) == 1 and steps != {0} else []
+
+
+def _is_unlike_times(row: Row, below: list[Row]) -> bool:
+    """Whether a row counts years or steps, and nothing below it is like that."""
+    if not (times := _even_steps(row)) or not below:
+        return False
+    cells = islice((cell for _, own in below for cell in own if is_number(cell)), _CELLS_TO_SNIFF)
+    numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
+    if are_years(times) and abs(times[1] - times[0]) <= 10:
+        return not any(abs(number - times[0]) < 500 for number in numbers)
+    return len(times) > 2 and times[0] in (0, 1) and 2 * sum(isinstance(own, float) for own in numbers) > len(numbers)
 
 
 def _without_footer(rows: list[Row], columns: list[_Column]) -> list[Row]:

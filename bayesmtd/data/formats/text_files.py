@@ -4,29 +4,73 @@ import codecs
 import csv
 import io
 import re
+import threading
 import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
-from bayesmtd.data.cells import parse_number
 from bayesmtd.data.formats.files import File
-from bayesmtd.data.formats.grids import Grid, Row
+from bayesmtd.data.formats.grids import Grid, Row, has_names
+from bayesmtd.data.number_formats import parse_number
 from bayesmtd.errors import DataError, warn
 
 _LINES_TO_SNIFF = 200
+_CSV_LOCK = threading.Lock()
 _NUMBER_WITH_COMMAS = re.compile(r"\W{0,2}\d[\d.,\s]*([eE][+-]?\d+)?\W{0,2}")
 # How exports keep a spreadsheet from taking text as a formula, or a code as a number.
 _GUARD = re.compile(r"""^'[\s\x00-\x1f]*(?=[=+\-@\uff1d\uff0b\uff0d\uff20][\s\S])|^="(.*)"$""")
 _REMEDY = "Name its encoding, such as encoding='cp1252' or 'utf-16-le', or save it as UTF-8."
 
 
-def read_text(file: File, encoding: str | None, decimal: str | None) -> Grid:
+def decoded(file: File, encoding: str | None) -> str:
     text = re.sub(r"\r{1,2}\n|\r", "\n", _decode(file, encoding))
-    text = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE) if "```" in text else text
+    return re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE) if "```" in text else text
+
+
+def split_text(file: File, text: str, decimal: str | None, sep: str | None, wanted: Collection[str]) -> Grid:
+    """``sep`` parts the states within a cell, and so parts the cells only if nothing else can."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return Grid(_split(file, text, declared[1])[1:], declared[1])
-    separator = _separator(text, decimal)
+    text = _without_comments(text, decimal, wanted)
+    separator = _separator(text, decimal) if sep is None else _separator_beside(sep, text, wanted)
     if separator == " ":
-        text = re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
+        text = re.sub(r"^ +| +$", "", text.replace("\t", " "), flags=re.MULTILINE)
     return Grid(_split(file, text, separator or "\0"), separator)
+
+
+def _without_comments(text: str, decimal: str | None, wanted: Collection[str]) -> str:
+    """Empty the opening comments, but for those that could name the columns."""
+    opening = re.match(r"(?:#(?:[ #].*)?\n|\n)+", text)
+    if not opening or "#" not in opening[0] or not (body := text[opening.end() :]).strip():
+        return text
+    lines, separator = opening[0].split("\n"), _separator(body, decimal)
+    comments = [line for line in lines if line]
+
+    def cells(line: str) -> list[str]:
+        return line.split() if separator == " " else next(csv.reader([line[:100_000]], delimiter=separator or "\0"), [])
+
+    def is_header(line: str) -> bool:
+        own = line.lstrip("# ")
+        if wanted and has_names((0, cells(own)), wanted):
+            return True
+        if separator:
+            return len(cells(own)) == len(cells(body.partition("\n")[0])) or len(cells(line)) > len(cells(own)) > 1
+        is_short = re.fullmatch(r"[^\s:,;=]+( [^\s:,;=]+){0,2}" if len(comments) == 1 else r"[^\s:,;=]+", own)
+        return bool(is_short) and line == comments[-1]
+
+    kept = [line if is_header(line) else "" for line in lines]
+    if separator == " ":
+        kept = [line.lstrip("# ") for line in kept]
+    return "\n".join(kept) + body
+
+
+def _separator_beside(sep: str, text: str, wanted: Collection[str]) -> str | None:
+    sample = re.sub(r"\([^()\n]*, *\d+\)", "r", text[:200_000])
+    # Spaces around ``sep`` align no columns.
+    inner = re.escape(sep.strip()) if sep.strip() else " " if sep == " " else re.escape(sep)
+    others = re.sub(rf" *{inner} *", "x", sample) if sep else sample
+    found = _separator(others, None)
+    return found or (_separator(sample, None) if len(wanted) > 1 or re.search(r'.[,;\t| ]"', sample) else None)
 
 
 def _decode(file: File, encoding: str | None) -> str:
@@ -65,6 +109,9 @@ def _separator(text: str, decimal: str | None) -> str | None:
     split = {separator: sum(separator in line.rstrip() for line in lines) for separator in "\t;|,"}
     other = max("\t;|", key=split.__getitem__)
     plain_commas = sum(bool(re.search(r"(?<!\d),|,(?!\d)", line)) for line in lines)
+    # Some station files have tabs in their header alone.
+    if other == "\t" and 2 * split[other] < len(lines) and not split[","] and _is_aligned(lines):
+        return " "
     if split[other] and split[other] >= max(plain_commas, split[","] / 2):
         return other
     if _is_aligned(lines):
@@ -89,16 +136,28 @@ def _is_aligned(lines: list[str]) -> bool:
     return all(numeric) or (any(numeric) and len(set(lines)) > len(lines) / 2)
 
 
+@contextmanager
+def _cells_up_to(size: int) -> Iterator[None]:
+    """A cell may hold a whole sequence. The limit of `csv` is that of the process, and so is put back."""
+    with _CSV_LOCK:
+        before = csv.field_size_limit(max(csv.field_size_limit(), min(size, 2**31 - 1)))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
+
+
 def _split(file: File, text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     is_guarded = "'" in text or '="' in text
     rows: list[Row] = []
     line = 1
     try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            rows.append((line, [_GUARD.sub(r"\1", cell) for cell in cells] if is_guarded else cells))
-            line = reader.line_num + 1
+        with _cells_up_to(len(text)):
+            for cells in reader:
+                cells = [cell.strip() for cell in cells]
+                rows.append((line, [_GUARD.sub(r"\1", cell) for cell in cells] if is_guarded else cells))
+                line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{file}, line {line}: {error}. Check for a quote that is not closed.") from None
     if text.count('"') % 2 and line > rows[-1][0] + 1:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.data.container import CovariatesLike, DataLike
+from bayesmtd.data.in_memory import DEFAULT_NAME
 from bayesmtd.data.neighbours import Neighbourhood, checked_neighbors
-from bayesmtd.data.table import DEFAULT_NAME
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import Seed, as_generator
 from bayesmtd.model import Model
