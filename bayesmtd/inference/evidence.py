@@ -63,7 +63,7 @@ def evidence_of(problem: Problem[Any], settings: Settings, rng: np.random.Genera
         max(settings.size // _CHAINS, 1000), chains=_CHAINS, cores=settings.cores, progressbar=settings.progressbar
     )
     with progress(f"Computing the evidence of {problem.label}", None, settings.progressbar):
-        tempering = Tempering(problem, modes[0], settings, rng, is_global)
+        tempering = Tempering(problem, modes, settings, rng, is_global)
         for run in tempering.growing_runs(_SWEEPS):
             log, error = stepping_stones(run, tempering.ladder.betas)
             if error <= _WANTED_ERROR and run.arrivals >= _FEWEST_ARRIVALS:

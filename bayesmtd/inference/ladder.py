@@ -1,5 +1,6 @@
 """A ladder of densities from a normal to the posterior, which tunes itself, with several chains on it."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -62,6 +63,7 @@ class Ladder:
     def __init__(self, density: NativeDensity, starts: Floats, rng: np.random.Generator, cores: int) -> None:
         self._density, self._cores, self._rngs, size = density, cores, rng.spawn(len(starts)), density.size
         self.reference, self.betas = Normal(starts[0], np.ones((1, size))), np.ones(1)
+        self._modes = _stacked([self.reference])
         self._states = np.pad(starts, [(0, 0), (0, size + 1)])[:, None].copy()
         self._roots = 0.1 * (np.eye(size) if size <= _MOST_DENSE else np.ones((1, size)))[None]
         self._steps, self._was_hot = np.full((len(starts), 1), 0.1), np.zeros((len(starts), 1), dtype=np.int64)
@@ -71,8 +73,15 @@ class Ladder:
         """About how many, over all chains."""
         return float(np.minimum(3 + 1 / self._steps, 22).sum())
 
-    def extend_to(self, reference: Normal, betas: Floats) -> None:
-        """The rungs start with the metrics that a normal posterior would have."""
+    def explore_alone(self, n_sweeps: int) -> Normal:
+        """Tune the one rung, and return a normal like the mode that it is in."""
+        for length in (20, 20, 40):
+            self.tune(length)
+        return Normal.of(self.tune(n_sweeps), diagonal=False)
+
+    def extend_to(self, reference: Normal, betas: Floats, modes: Sequence[Normal]) -> None:
+        """The rungs start with the metrics that a normal posterior would have. Their states hop between ``modes``."""
+        self._modes = _stacked(modes)
         self._move_to(betas)
         self.reference, root = reference, self._roots[0]
         if len(root) == 1:
@@ -99,7 +108,7 @@ class Ladder:
 
         def advance(i: int, part: slice) -> int:
             chain = (self._steps[i], learning_rate, self._states[i], self._was_hot[i], energies[i, part], kept[i, part])
-            return sweep_ladder(ends, self.betas, self._roots, *chain, self._rngs[i])
+            return sweep_ladder(ends, self._modes, self.betas, self._roots, *chain, self._rngs[i])
 
         with ThreadPoolExecutor(self._cores) as pool:
             parts = (slice(start, start + _SWEEPS_A_CALL) for start in range(0, n_sweeps, _SWEEPS_A_CALL))
@@ -124,6 +133,11 @@ class Ladder:
     def run(self, n_sweeps: int) -> Run:
         energies, kept, arrivals = self._sweep(n_sweeps, 1, 0.0)
         return Run(energies, kept[:, :, 0, 0], arrivals)
+
+
+def _stacked(normals: Sequence[Normal]) -> Any:
+    names = ("mean", "sharpness", "spread", "log_constant")
+    return tuple(np.array([getattr(normal, name) for normal in normals], order="C") for name in names)
 
 
 def _even_rungs(betas: Floats, energies: Floats) -> Floats:

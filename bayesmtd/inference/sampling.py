@@ -29,7 +29,7 @@ _MOST_FOR_NUTS, _LEAST_SHAPE_FOR_NUTS = 20_000, 0.5
 # Chains that need more are left to the checks, which say so.
 _MOST_CYCLES = 32
 # Tempering goes on until so many draws are worth one independent draw, and one arrival from the far end of its ladder.
-_DRAWS_AN_EFFECTIVE_ONE, _DRAWS_AN_ARRIVAL = 8, 40
+_DRAWS_AN_EFFECTIVE_ONE, _DRAWS_AN_ARRIVAL = 8, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def _by_tempering(
         from bayesmtd.inference.transforms import dims_in, without_spares
 
     with progress(f"Tempering {label}, to reach all its modes", None, settings.progressbar):
-        tempering = Tempering(problem, modes[0], settings, rng, is_global=True)
+        tempering = Tempering(problem, modes, settings, rng, is_global=True)
         for run in tempering.growing_runs(settings.draws):
             every, statistics = tempering.variables(run, settings.draws)
             free = problem.relabelled(without_spares(tempering.model, every, problem), modes[0])

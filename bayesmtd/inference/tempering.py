@@ -1,11 +1,12 @@
 """A problem's posterior on a tuned ladder, within a budget: for draws from all its modes, and for its evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params
+from bayesmtd.inference.diagnostics import rivals
 from bayesmtd.inference.ladder import Ladder, Normal, Run
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings, available_cores
@@ -18,7 +19,8 @@ _BUDGET = 2e10
 _COST_OF_A_CALL = 1500
 _MOST_COSTLY_COORDINATES, _MOST_COORDINATES = 30, 100
 _PRIOR_DRAWS = 200
-_SWEEPS_ALONE, _SWEEPS_ON_THE_LADDER = (20, 20, 40), (20, 20, 40, 80)
+_SWEEPS_ON_THE_LADDER = (20, 20, 40, 80)
+_MOST_RIVALS = 5
 _SETTLING_SWEEPS = 60
 # What a ladder of ordinary length takes for each sweep of a chain, before it is known.
 _GRADIENTS_A_SWEEP = 100
@@ -38,29 +40,35 @@ def can_afford(problem: Problem[Any], settings: Settings) -> bool:
 class Tempering:
     """With ``is_global`` the ladder reaches out to a normal as wide as the prior, and so to every mode.
 
-    Otherwise its normal is fitted to the posterior around ``mode``, which takes few rungs.
+    Otherwise its normal is fitted to the posterior around the first of ``modes``, which takes few rungs.
     """
 
     def __init__(
-        self, problem: Problem[Any], mode: Mode, settings: Settings, rng: np.random.Generator, is_global: bool
+        self,
+        problem: Problem[Any],
+        modes: Sequence[Mode],
+        settings: Settings,
+        rng: np.random.Generator,
+        is_global: bool,
     ) -> None:
-        self._budget = affordable_gradients(problem, settings.size)
+        self._budget, cores = affordable_gradients(problem, settings.size), settings.cores or available_cores()
+        others = sorted(rivals(modes), key=lambda mode: -mode.height)[:_MOST_RIVALS]
         with GRAPH_LOCK:
-            self.model, starts = (
-                problem.pymc_model("total"),
-                [problem.start_near(mode, rng) for _ in range(settings.chains)],
-            )
-            target = Target(self.model, starts[0], rng, settings.progressbar, may_be_wide=not is_global)
-            points, self._shapes = np.array([target.point_of(start) for start in starts]), target.shapes
-            prior = self._prior_points(target, rng) if is_global else None
-        self.ladder = ladder = Ladder(target.density, points, rng, settings.cores or available_cores())
-        for n_sweeps in _SWEEPS_ALONE:
-            ladder.tune(n_sweeps)
+            self.model, first = problem.pymc_model("total"), problem.start_near(modes[0], rng)
+            target = Target(self.model, first, rng, settings.progressbar, may_be_wide=not is_global)
+            starts = [
+                np.array([target.point_of(problem.start_near(mode, rng)) for _ in range(settings.chains)])
+                for mode in (modes[0], *others)
+            ]
+            self._shapes, prior = target.shapes, self._prior_points(target, rng) if is_global else None
+        ladders = [Ladder(target.density, points, rng, cores) for points in starts]
+        normals = [ladder.explore_alone(1200 // settings.chains + 20) for ladder in ladders]
+        self.ladder = ladder = ladders[0]
         if prior is None:
-            ladder.extend_to(Normal.of(ladder.tune(300), diagonal=False), np.linspace(0, 1, 4))
+            ladder.extend_to(normals[0], np.linspace(0, 1, 4), normals)
         else:
-            least = 0.1 / (problem.terms.n_obs + 100)
-            ladder.extend_to(Normal.of(prior, diagonal=True), np.append(0.0, np.geomspace(least, 1, 12)))
+            betas = np.append(0.0, np.geomspace(0.1 / (problem.terms.n_obs + 100), 1, 12))
+            ladder.extend_to(Normal.of(prior, diagonal=True), betas, normals)
         for n_sweeps in _SWEEPS_ON_THE_LADDER[: None if is_global else 2]:
             ladder.tune(n_sweeps)
         ladder.settle(_SETTLING_SWEEPS)

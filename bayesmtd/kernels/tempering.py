@@ -21,6 +21,8 @@ _JUMPS = 2
 
 # The density's address and its table; the reference's mean, and the roots of its precision and of its covariance.
 type Ends = tuple[int, Ints, Floats, Floats, Floats]
+# By known mode: the same three of a normal around it, and the log of that normal's volume.
+type Modes = tuple[Floats, Floats, Floats, Floats]
 
 
 @intrinsic
@@ -129,9 +131,43 @@ def _jump(ends: Ends, beta: float, state: Floats, new: Floats, work: Floats, rng
         _copy(new, state)
 
 
+@inner
+def _nearest(modes: Modes, state: Floats, work: Floats) -> int:
+    """``work[2]`` then holds the point, standardised by that mode."""
+    best, least = 0, np.inf
+    for j in range(len(modes[0])):
+        for i in range(work.shape[1]):
+            work[0, i] = state[i] - modes[0][j, i]
+        _multiply(modes[1][j], work[0], work[1])
+        distance = 2 * modes[3][j]
+        for i in range(work.shape[1]):
+            distance += work[1, i] ** 2
+        if distance < least:
+            best, least = j, distance
+            _copy(work[1], work[2])
+    return best
+
+
+@inner
+def _hop(ends: Ends, modes: Modes, beta: float, state: Floats, new: Floats, work: Floats, rng: Any) -> None:
+    """Propose the matching place in another mode. A narrow mode can be cut off from the rest at every temperature."""
+    here = _nearest(modes, state, work)
+    there = (here + 1 + int(rng.random() * (len(modes[0]) - 1))) % len(modes[0])
+    _multiply(modes[2][there], work[2], work[3])
+    for i in range(work.shape[1]):
+        new[i] = modes[0][there, i] + work[3, i]
+    if _nearest(modes, new, work) != there:
+        return
+    _evaluate(ends, new)
+    gain = _tempered(ends, beta, new, work) - _tempered(ends, beta, state, work) + modes[3][there] - modes[3][here]
+    if gain > np.log(rng.random()):
+        _copy(new, state)
+
+
 @kernel
 def sweep_ladder(
     ends: Ends,
+    modes: Modes,
     betas: Floats,
     roots: Floats,
     steps: Floats,
@@ -166,6 +202,8 @@ def sweep_ladder(
                 steps[k] = min(steps[k] * np.exp(learning_rate * (chance - _ACCEPTANCE)), 3.0)
                 for _ in range(_JUMPS * (len(ends[3]) == 1)):
                     _jump(ends, betas[k], states[k], new, work, rng)
+                for _ in range(_JUMPS * (len(modes[0]) > 1)):
+                    _hop(ends, modes, betas[k], states[k], new, work, rng)
             energies[sweep, k] = states[k, -1] - _reference(ends, states[k], work)
             place = k - n_rungs + kept.shape[1]
             if place >= 0:

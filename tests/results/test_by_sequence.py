@@ -61,8 +61,8 @@ def test_a_comparison_has_the_error_of_the_sequences_differences(by):
     assert (last["elpd_diff"], last["dse"]) == pytest.approx((-abs(gaps.sum()), np.sqrt(30) * gaps.std()))
 
 
-def test_the_sleep_panel_has_its_error_by_person(reference_data):
-    data = bm.read(reference_data / "sleep.csv", "level", id="person", time="wave")
+def test_the_sleep_panel_has_its_error_by_person(real):
+    data = bm.read(real / "sleep.csv", "level", id="person", time="wave")
     assert bm.MarkovChain(1).fit(data, random_seed=1).loo().se > 70
 
 
