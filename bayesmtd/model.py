@@ -137,7 +137,8 @@ class Model(Spec, MadeOfParts):
             Raise it towards 1 for smaller steps, if there are divergences.
         sampler
             ``"auto"`` draws exactly where the model is conjugate, by Gibbs sampling where a mixture of tables is large
-            and that pays, and otherwise by NUTS. ``"nuts"`` and ``"gibbs"`` insist. ``fit.diagnostics.method`` tells
+            and that pays, and otherwise by NUTS. Where NUTS may have missed a mode, it turns to tempering.
+            ``"nuts"``, ``"gibbs"`` and ``"tempering"`` insist. ``fit.diagnostics.method`` tells
             which one ran.
         random_seed
             The same seed gives the same draws.
