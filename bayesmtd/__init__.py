@@ -35,6 +35,7 @@ from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.inference.evidence import Evidence
 from bayesmtd.markovization import Markovization, markovize
+from bayesmtd.families.clusters import Clusters
 from bayesmtd.model import Model
 from bayesmtd.results.calibration import Calibration, calibrate
 from bayesmtd.results.comparison import compare
@@ -56,6 +57,7 @@ __all__ = [
     "MTDVLMC",
     "VLMC",
     "Calibration",
+    "Clusters",
     "Component",
     "ConvergenceWarning",
     "Data",

@@ -46,6 +46,7 @@ _PROBLEMS: dict[type[Parameters], type[Problem[Any]]] = {
     SourceTables: SourceTableProblem,
     ComponentMixture: MixtureProblem,
     Grouped: GroupProblem,
+    Clustered: ClusterProblem,
     LogLinear: LogLinearProblem,
     Logits: LogitProblem,
     Probit: ProbitProblem,

@@ -22,6 +22,7 @@ LAYERS = [
     "mixture",
     "links",
     "latent",
+    "clusters",
     "inclusion",
     "checks",
     "parts",

@@ -55,9 +55,9 @@ def baseline_score(problem: Problem[Any], batch: Params, rng: np.random.Generato
 def _score_of_frequencies(problem: Problem[Any]) -> float:
     terms, total = problem.terms, 0.0
     for codes in np.atleast_2d(problem.parameters.responses(problem.values, terms.rows).T):
-        counts = np.bincount(codes, terms.frequencies)
+        counts = np.bincount(codes, terms.weights)
         counts = counts[counts > 0]
-        total += float(counts @ np.log(counts / (terms.n_obs - 1 + len(counts))))
+        total += float(counts @ np.log(counts / (counts.sum() - 1 + len(counts))))
     return total
 
 
@@ -74,4 +74,4 @@ def _shuffled_score(problem: Problem[Any], batch: Params, rng: np.random.Generat
         own = problem.held_out(replace(terms, data=shuffled))
         logs = np.concatenate([log_mean_exp(block) for block in own.pattern_logliks(sample)])
         each.append(logs[own.pattern_of_row][np.argsort(order)])
-    return float(log_mean_exp(np.array(each)).sum())
+    return float(terms.weights @ log_mean_exp(np.array(each)))

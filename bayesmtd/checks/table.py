@@ -23,7 +23,8 @@ def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.
         if sources.lags or sources.covariates or sources.neighbourhood or sources.needs_order:
             found["dependence"] = check_dependence(problem, draws, rng)
         found["prior"] = check_sway(problem, draws)
-        is_in_time = sources.neighbourhood is None and (bool(sources.lags) or not sources.factors)
+        # With survey weights the model is of the population, and need not suit the sample's own values.
+        is_in_time = sources.neighbourhood is None and not is_weighted(problem.terms.data) and (bool(sources.lags) or not sources.factors)
         # Some draws of a process that explodes predict nothing.
         with suppress(DataError):
             found |= check_residuals(problem, draws, sources.memory, rng) if is_in_time else {}

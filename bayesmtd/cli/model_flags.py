@@ -45,6 +45,10 @@ def _neighbors(word: str) -> Any:
     return [offset[0] if len(offset) == 1 else offset for offset in offsets]
 
 
+def _moves(words: list[str]) -> Any:
+    return REPEATS if words == [REPEATS] else [labels(move.split(">")) for move in items(words) or []]
+
+
 def _switch(text: str) -> Flag:
     return bool, {"action": BooleanOptionalAction, "help": text}
 
@@ -120,12 +124,14 @@ _FLAGS: dict[str, Flag] = {
     "q": _whole("and that of the MA part"),
     "rule": (str, {"choices": RULES, "help": "for ldarma, how the latent process is seen (default: probit)"}),
     "dynamic_covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "regressors that enter its recursion"}),
+    "absorbing": (labels, {"nargs": "+", "metavar": "STATE", "help": "the states that are never left, such as dead"}),
+    "forbidden": (_moves, {"nargs": "+", "metavar": "MOVE", "help": "moves that never happen, such as 'ill>well', or repeats"}),
     "limit": _number("where a tobit series is censored (default: 0)"),
 }
 
 
-# A component is code, and its built-in mixtures have names of their own.
-_PYTHON_ONLY = (Model, bayesmtd.Mixture)
+# A component is code, and its built-in mixtures have names of their own. Clusters are a flag beside the model.
+_PYTHON_ONLY = (Model, bayesmtd.Mixture, bayesmtd.Clusters)
 
 
 def model_classes() -> dict[str, type[Model]]:
@@ -144,10 +150,12 @@ def add_model_flags(parser: ArgumentParser) -> None:
     )
     for name, (_, options) in _FLAGS.items():
         group.add_argument(flag_of(name), **options)
+    group.add_argument("--clusters", type=int, metavar="N", help="each sequence follows one of N copies of the model")
+    group.add_argument("--membership", nargs="+", metavar="X", help="the covariates that its cluster depends on")
 
 
 def given_model_flags(arguments: Namespace) -> list[str]:
-    return [flag_of(name) for name in ("model", *_FLAGS) if getattr(arguments, name) is not None]
+    return [flag_of(name) for name in ("model", *_FLAGS, "clusters", "membership") if getattr(arguments, name) is not None]
 
 
 def chosen_model(arguments: Namespace) -> Model:
@@ -163,4 +171,9 @@ def chosen_model(arguments: Namespace) -> Model:
         raise DataError(f"--model {name} needs an order, such as --order 3, or a set of lags, such as --lags 1,2,24.")
     if "max_order" in fields and not {"max_order", "contexts"} & set(words):
         raise DataError(f"--model {name} needs a largest order, such as --max-order 5, or --contexts.")
-    return family(**{key: _FLAGS[key][0](value) for key, value in words.items()})
+    model = family(**{key: _FLAGS[key][0](value) for key, value in words.items()})
+    if arguments.clusters is not None:
+        return bayesmtd.Clusters(model, arguments.clusters, covariates=arguments.membership and _covariates(arguments.membership))
+    if arguments.membership:
+        raise DataError("--membership names what a sequence's cluster depends on. Give their number with --clusters.")
+    return model

@@ -184,6 +184,13 @@ class Data:
         return np.diff(self.bounds)
 
     @cached_property
+    def _relative_weights(self) -> Floats:
+        """With a mean of 1. Rounding makes them the same whatever their unit was."""
+        if self.weights is None:
+            return np.ones(len(self.ids))
+        return np.round(self.weights / np.average(self.weights, weights=self.frequencies), 10)
+
+    @cached_property
     def positions(self) -> Ints:
         """Each row's place in its sequence, from 0.
 
@@ -309,3 +316,12 @@ class Data:
         others = [name for name in self.frame.columns if name not in self.columns]
         extra = f"; other columns {listing(others)}" if others else ""
         return f"<Data {listing(self.columns)}: {', '.join(parts)}{extra}>"
+
+
+def relative_weights(data: Data) -> Floats:
+    """The survey weight of each sequence, scaled to a mean of 1."""
+    return data._relative_weights
+
+
+def is_weighted(data: Data) -> bool:
+    return data.weights is not None and bool((relative_weights(data) != 1).any())

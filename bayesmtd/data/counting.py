@@ -106,6 +106,7 @@ def counted_if_long(source: Any, depth: int) -> Data:
     is_plain = data.pattern_order is None and len(data.columns) == 1 and (data.frequencies == 1).all()
     if (
         is_plain
+        and not is_weighted(data)
         and _is_worth_counting(len(data), 1, depth)
         and data.response.nunique() <= limits.MAX_STATES
         and _is_worth_counting(len(data), len(own_states(data)), depth)
@@ -129,7 +130,8 @@ def _tally_source(source: Any, order: int, options: dict[str, Any]) -> _Tally:
         states = fasta.alphabet(source, None if declared is None else declared_states(declared))
         return _tally(fasta.COLUMN, states, True, (codes for _, codes in fasta.blocks(source, states)), order)
     data = source if isinstance(source, Data) and not options else read(source, **options)
-    noting_weights(data)
+    if is_weighted(data):
+        raise DataError("A table of counts cannot hold survey weights. Fit the data themselves, or leave out weight=.")
     if data.pattern_order is not None or (data.frequencies != 1).any():
         raise DataError("These data have counts already. Pass them to a model as they are.")
     is_declared = isinstance(data.response.dtype, pd.CategoricalDtype)

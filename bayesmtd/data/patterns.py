@@ -31,7 +31,7 @@ class Patterns:
 
 def count_patterns(coded: Coded, terms: Terms, lags: Sequence[int]) -> Patterns:
     of_row, example = _rank_windows(coded, terms.rows, [*reversed(lags), 0])
-    counts = np.bincount(of_row, weights=terms.frequencies).astype(np.float64)
+    counts = np.bincount(of_row, weights=terms.weights).astype(np.float64)
     return Patterns(example, counts, of_row, _rank_windows(coded, example, lags[::-1])[0])
 
 

@@ -187,19 +187,9 @@ def as_data(source: Any, others: Collection[str] = (), several: bool = False) ->
     In a table, ``others`` are the columns that the model uses besides its response, or its ``several`` responses.
     """
     if isinstance(source, Data):
-        return noting_weights(source)
+        return source
     is_table = isinstance(source := in_memory.in_pandas(settled(source)), File | pd.DataFrame | Mapping)
     return read(source, responses_in(source, others, several) if is_table else None)
-
-
-def noting_weights(data: Data) -> Data:
-    """For whatever counts each sequence alike."""
-    if data.weights is not None and (data.weights != 1).any():
-        warn(
-            "The survey weights are not used: every sequence counts alike. Leave out weight= in bm.read to confirm "
-            "this; or, if the weights say how often each sequence was observed, pass them as count=."
-        )
-    return data
 
 
 def responses_in(
@@ -252,8 +242,7 @@ def as_data_like(source: Any, earlier: Data, states: pd.Index | None, is_history
     if options["bins"]:
         classes = {tuple(earlier.frame[name].cat.categories) for name in earlier.columns}
         states = pd.Index(classes.pop()) if len(classes) == 1 else None
-    data = read(source, states=states, **options)
-    return data if is_history else noting_weights(data)
+    return read(source, states=states, **options)
 
 
 def _as_list(values: Any) -> list[Any]:

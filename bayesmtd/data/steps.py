@@ -29,7 +29,7 @@ class Steps:
         ends = np.zeros(len(data.ids), dtype=np.int64)
         ends[data.sequence_of(terms.rows)] = terms.rows + 1
         steps = cls._between(data.bounds[:-1] + first, ends)
-        steps.counts[np.searchsorted(steps.rows, terms.rows)] = terms.frequencies
+        steps.counts[np.searchsorted(steps.rows, terms.rows)] = terms.weights
         return steps
 
     @classmethod

@@ -26,6 +26,16 @@ class Terms:
         return np.repeat(self.data.frequencies, self.rows_per_sequence)
 
     @cached_property
+    def weights(self) -> Floats:
+        """What each row's log-likelihood is multiplied by: its frequency times its survey weight."""
+        return np.repeat(self.data.frequencies * relative_weights(self.data), self.rows_per_sequence)
+
+    @property
+    def effective_share(self) -> float:
+        """The share of the information that unequal survey weights leave, by Kish's formula."""
+        return float(1 / np.average(np.square(relative_weights(self.data)), weights=self.data.frequencies))
+
+    @cached_property
     def n_obs(self) -> int:
         return int(self.data.frequencies @ self.rows_per_sequence)
 
@@ -80,6 +90,14 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
     listed = repeat_sequences(data.bounds, data.frequencies)
     bounds = np.append(0, np.cumsum(np.repeat(data.lengths, data.frequencies)))
     return values[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
+
+
+def refuse_if_weighted(terms: Terms, what: str) -> None:
+    if is_weighted(terms.data):
+        raise DataError(
+            f"{what} needs a likelihood, and a sum with survey weights is none. Choose the model without weight=, or "
+            "by the score of held-out sequences."
+        )
 
 
 def check_varies(terms: Terms) -> None:

@@ -72,6 +72,30 @@ DATASETS = {
             "6fd9eaa72833919b3a4293598498fdc174b03cd535aa2bd4f4ac69eb20010371",
         ),
     ),
+    "mvad": Dataset(
+        "The monthly activity of 712 young people in Northern Ireland, 1993 to 1999, with survey weights and covariates",
+        "McVicar & Anyadike-Danes (2002)",
+        "GPL >= 2 (R package TraMineR)",
+        tidying.mvad,
+        PinnedFile(
+            "cran/TraMineR",
+            "1d83bc0f33d8647dfdc00c2c84e1d8c774a09d61",
+            "data/mvad.RData",
+            "f8ee28f6f57a2a7535a26d5bea4e2a6fa9c0985c06f97dd265f0afe953e6f55d",
+        ),
+    ),
+    "cav": Dataset(
+        "The grade of vasculopathy, or death (4), at the visits of 622 patients after a heart transplant",
+        "Papworth Hospital; Sharples et al. (2003)",
+        "GPL >= 2 (R package msm)",
+        tidying.cav,
+        PinnedFile(
+            "chjackson/msm",
+            "024f68538fa64e0990a30607881eb6609ff88f89",
+            "data/msmdata.rda",
+            "ab0f594bd8f9c12482ed9a45e4dda9440a63474e738e7abaae224eba4a3eb21c",
+        ),
+    ),
     "preproglucagon": Dataset(
         "The 1,572 bases of an intron of the human preproglucagon gene",
         "Avery & Henderson (1999)",

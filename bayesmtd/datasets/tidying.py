@@ -38,6 +38,23 @@ def pewee(path: Path) -> pd.DataFrame:
     return _numbered("t", "phrase", _integers(_r_object(path, "pewee_df")["V1"]))
 
 
+def mvad(path: Path) -> pd.DataFrame:
+    table = _r_object(path, "mvad")
+    people, months = table.iloc[:, :14].reset_index(drop=True), table.iloc[:, 14:].astype(str)
+    people = people.astype({"id": np.int64} | dict.fromkeys(people.columns[2:], str))
+    codes = {"employment": "EM", "FE": "FE", "HE": "HE", "joblessness": "JL", "school": "SC", "training": "TR"}
+    frame = people.loc[people.index.repeat(months.shape[1])].reset_index(drop=True)
+    frame.insert(1, "month", np.tile(np.arange(1, months.shape[1] + 1), len(people)))
+    frame.insert(2, "state", pd.Series(months.to_numpy().ravel()).map(codes))
+    return frame
+
+
+def cav(path: Path) -> pd.DataFrame:
+    names = {"PTNUM": "patient", "years": "years", "state": "state", "sex": "sex", "dage": "donor_age"}
+    table = _r_object(path, "cav")[list(names)].rename(columns=names).reset_index(drop=True)
+    return table.astype(dict.fromkeys(["patient", "state", "sex", "donor_age"], np.int64))
+
+
 def preproglucagon(path: Path) -> pd.DataFrame:
     return _numbered("position", "base", _r_object(path, "preproglucacon")["preproglucacon"])
 

@@ -24,7 +24,7 @@ from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
-class MarkovChain(RowsModel):
+class MarkovChain(MovesModel):
     """A row of transition probabilities for every history of ``order`` states.
 
     The posterior is conjugate, and is drawn exactly. Above order 1 only the histories that occur get a row,
@@ -37,6 +37,8 @@ class MarkovChain(RowsModel):
     concentration
         The Dirichlet prior on each row: one number, one for each next state, or a matrix by the most
         recent state and the next. With ``"learned"``, one number is estimated along with the rest.
+    absorbing, forbidden
+        As in `MTD`.
 
     References
     ----------
@@ -58,14 +60,14 @@ class MarkovChain(RowsModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, lags_of(self))
+        return self._reading(lags_of(self))
 
     def _parameters(self, known: Known) -> Parameters:
         states, lags = known.coded.states, lags_of(self)
-        prior, m = row_prior(self.concentration, states), len(states)
+        prior, m = self._row_prior(known, is_whole_law=lags[0] == 1), len(states)
         if len(lags) == 1:
             return ContextTables(
-                Contexts.of_lags(lags, m), self._rows(states, {"transition": {"from_state": states}}, prior)
+                Contexts.of_lags(lags, m), self._rows(states, {"transition": {"from_state": states}}, prior), allowed=known.allowed
             )
         histories = self._histories(known, states, lags)
         # Any other history stops at its most recent state, which selects one of the spare rows.
@@ -73,7 +75,7 @@ class MarkovChain(RowsModel):
         fallbacks[:, 0] = np.arange(m)
         lookup = Lookup(lags, ContextTree.of(np.concatenate([histories, fallbacks]), m))
         parts = {"transition": {"from_state": history_labels(histories, states)}}
-        return ContextTables(Contexts([lookup]), self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior))
+        return ContextTables(Contexts([lookup]), self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior), allowed=known.allowed)
 
     def _histories(self, known: Known, states: pd.Index, lags: tuple[int, ...]) -> Ints:
         """Those that have a row."""

@@ -31,6 +31,11 @@ class MTD(MatrixLagModel):
         A column whose groups each get weights and rows of their own, around those of the population.
     group_scale
         The prior median of the deviation of a log odds between groups; 0.5 by default.
+    absorbing
+        The states that are never left, such as ``["dead"]``.
+    forbidden
+        The moves that never happen, as pairs such as ``[("ill", "well")]``, or ``"repeats"`` for every stay. After the
+        latest state, the other moves share the probability in proportion.
 
     References
     ----------

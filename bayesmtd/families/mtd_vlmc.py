@@ -25,7 +25,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class MTDVLMC(RowsModel):
+class MTDVLMC(MovesModel):
     """A history that matches a context has that context's row of ``context_transition``; any other has the MTD's.
 
     Parameters
@@ -35,7 +35,7 @@ class MTDVLMC(RowsModel):
     contexts
         As in `VLMC`; they may be longer than the order. By default they are the contexts of ``VLMC(order)``
         that are shorter than the order: the rows which that model can simplify.
-    weights, concentration
+    weights, concentration, absorbing, forbidden
         As in `MTD`.
 
     References
@@ -71,7 +71,7 @@ class MTDVLMC(RowsModel):
     @property
     def _sources(self) -> Sources:
         longest = ctx.longest_history(self.contexts) if self.contexts else 0
-        return Sources(self.label, tuple(sorted({*lags_of(self), *range(1, 1 + longest)})))
+        return self._reading(tuple(sorted({*lags_of(self), *range(1, 1 + longest)})))
 
     def _contexts(self, known: Known) -> list[ctx.Context]:
         states, depth = known.coded.states, known.sources.memory
@@ -85,7 +85,7 @@ class MTDVLMC(RowsModel):
 
     def _parameters(self, known: Known) -> Parameters:
         states, contexts, lags = known.coded.states, self._contexts(known), lags_of(self)
-        m, prior = len(states), row_prior(self.concentration, states)
+        m, prior = len(states), self._row_prior(known, is_whole_law=False)
         parts, lookups = {"transition": {"from_state": states}}, Contexts.of_lags(lags, m)
         if contexts:
             parts["context_transition"] = {"context": ctx.context_labels(contexts, states)}
@@ -93,7 +93,7 @@ class MTDVLMC(RowsModel):
             lookups = replace(lookups, exceptions=Lookup(known.sources.lags[: ctx.longest_history(contexts)], tree))
         rows = self._rows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
         weights = weight_form(self.weights, pd.Index(lags, name="lag"))
-        return ContextTables(lookups, rows, weights, choices=contexts if self.contexts is None else None)
+        return ContextTables(lookups, rows, weights, allowed=known.allowed, choices=contexts if self.contexts is None else None)
 
     def _describe(self) -> list[str]:
         return [

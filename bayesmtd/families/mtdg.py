@@ -21,7 +21,7 @@ class MTDg(MatrixLagModel):
 
     Parameters
     ----------
-    order, lags, weights, missing, concentration, covariates, groups, group_scale
+    order, lags, weights, missing, concentration, covariates, groups, group_scale, absorbing, forbidden
         As in `MTD`.
 
     References

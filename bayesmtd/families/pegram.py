@@ -21,7 +21,7 @@ class Pegram(LagModel):
 
     Parameters
     ----------
-    order, lags, weights, missing
+    order, lags, weights, missing, absorbing, forbidden
         As in `MTD`.
     concentration
         The Dirichlet prior on ``marginal``: one number, or one for each state.
@@ -45,7 +45,7 @@ class Pegram(LagModel):
 
     def _parameters(self, known: Known) -> Parameters:
         states = known.coded.states
-        return self._mixture(CopyOrDraw(states, row_prior(self.concentration, states)[0]))
+        return self._mixture(known, CopyOrDraw(states, row_prior(self.concentration, states)[0]))
 
     def _describe(self) -> list[str]:
         return [

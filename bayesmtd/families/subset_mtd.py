@@ -22,7 +22,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class SubsetMTD(RowsModel):
+class SubsetMTD(MovesModel):
     """Each component has a table over a set of lags, so the lags within a set can interact.
 
     Results are in the reduced form of `MTDg`. A component is labelled like ``1+3``, and a row like
@@ -33,7 +33,7 @@ class SubsetMTD(RowsModel):
     ----------
     subsets
         The sets of lags, such as ``[[1, 2], [24]]``.
-    weights, concentration
+    weights, concentration, absorbing, forbidden
         As in `MTD`.
 
     References
@@ -64,7 +64,7 @@ class SubsetMTD(RowsModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, tuple(sorted({lag for subset in self.subsets for lag in subset})))
+        return self._reading(tuple(sorted({lag for subset in self.subsets for lag in subset})))
 
     def _parameters(self, known: Known) -> Parameters:
         states, m = known.coded.states, len(known.coded.states)
@@ -80,7 +80,7 @@ class SubsetMTD(RowsModel):
         rows = self._rows(
             states,
             {"transition": {"from_state": pd.Index(labels)}},
-            row_prior(self.concentration, states)[np.array(last_states)],
+            self._row_prior(known, False, absorbing_rows=False)[np.array(last_states)],
         )
         components = pd.Index(["+".join(map(str, subset)) for subset in self.subsets], name="component")
         interactions = {
@@ -88,7 +88,7 @@ class SubsetMTD(RowsModel):
         }
         dimension = sum((m - 1) ** (1 + len(part)) for part in interactions)
         return ContextTables(
-            Contexts(lookups), rows, weight_form(self.weights, components), own_tables=True, most_params=dimension
+            Contexts(lookups), rows, weight_form(self.weights, components), own_tables=True, allowed=known.allowed, most_params=dimension
         )
 
     def _describe(self) -> list[str]:

@@ -18,7 +18,7 @@ from bayesmtd.sources.tree_search import found_contexts
 
 
 @dataclass(frozen=True, repr=False)
-class VLMC(RowsModel):
+class VLMC(MovesModel):
     """A row of transition probabilities for each context: a recent history that is as long as it needs to be.
 
     The longest context that matches the past decides. The posterior is conjugate, and is drawn exactly.
@@ -31,7 +31,7 @@ class VLMC(RowsModel):
     contexts
         Or name them. Each is a list of states, oldest first, or text such as ``"a>b"``. Histories joined as in
         ``"a>b or b>b"`` share a row. Whatever no context matches shares the row ``(other)``.
-    concentration
+    concentration, absorbing, forbidden
         As in `MarkovChain`.
 
     References
@@ -64,7 +64,7 @@ class VLMC(RowsModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, tuple(range(1, 1 + (self.max_order or max(ctx.longest_history(self.contexts), 1)))))
+        return self._reading(tuple(range(1, 1 + (self.max_order or max(ctx.longest_history(self.contexts), 1)))))
 
     def _parameters(self, known: Known) -> Parameters:
         states, is_found = known.coded.states, self.contexts is None
@@ -78,12 +78,12 @@ class VLMC(RowsModel):
             contexts = [*contexts, ((),)]
         parts = {"transition": {"from_state": ctx.context_labels(contexts, states)}}
         rows = self._rows(
-            states, parts, ctx.context_priors(contexts, row_prior(self.concentration, states)), expects_unread=is_found
+            states, parts, ctx.context_priors(contexts, self._row_prior(known)), expects_unread=is_found
         )
         lookup = Lookup(
             known.sources.lags[: max(ctx.longest_history(contexts), 1)], ctx.context_tree(contexts, len(states))
         )
-        return ContextTables(Contexts([lookup]), rows, choices=contexts if is_found else None)
+        return ContextTables(Contexts([lookup]), rows, allowed=known.allowed, choices=contexts if is_found else None)
 
     def _describe(self) -> list[str]:
         found = [] if self.contexts else [f"the contexts are those of least BIC, up to length {self.max_order}"]

@@ -31,7 +31,7 @@ def stand_ins(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     totals = np.bincount(numbers, counts, 2 * _BINS)
     sums = np.bincount(numbers, counts * values, 2 * _BINS)
     means = np.divide(sums, totals, out=np.full(len(totals), distinct[0]), where=totals > 0)
-    others = totals - (totals.sum() > 1) * np.eye(len(totals))[numbers]
+    others = totals - (len(values) > 1) * np.minimum(counts, 1)[:, None] * np.eye(len(totals))[numbers]
     return np.tile(means, (len(values), 1)), others / others.sum(axis=1, keepdims=True)
 
 
@@ -41,7 +41,7 @@ class BlindWindows:
     def __init__(self, components: Any, groups: Sequence[Observations]) -> None:
         self.components, lags = components, components.lags
         values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
-        self.counts = np.concatenate([seen.counts for seen in groups]).astype(np.float64)
+        self.counts = whole_counts(np.concatenate([seen.counts for seen in groups]), groups[0].terms.effective_share)
         each = [stand_ins(values[seen.examples], seen.counts) for seen in groups]
         pasts, self._shares = np.concatenate(each, axis=1)
         pasts = np.round(pasts / components.step) * components.step if components.step else pasts

@@ -65,11 +65,13 @@ def counted_by_series(problem: TableProblem[Any], shapes: Floats) -> list[Counte
         return _of_sources(problem, shapes)
     mixture, likelihood, m = problem.parameters, problem.likelihood, len(problem.states)
     rows: Ints
+    if isinstance(likelihood, RescaledLikelihood):
+        raise DataError("its forbidden moves make it no mixture")
     if isinstance(likelihood, PatternLikelihood):
         rows, targets, counts = likelihood.rows.astype(np.int64), likelihood.targets, likelihood.counts
     else:
         rows, targets, counts = _complete_patterns(problem)
-    constant = shapes[:m].mean(axis=0)
+    constant, counts = shapes[:m].max(axis=0), whole_counts(counts, problem.terms.effective_share)
     if isinstance(mixture.table, CopyOrDraw):
         shapes, constant = np.eye(m), mixture.table.concentration
     elif mixture.is_signed:
@@ -95,7 +97,7 @@ def _complete_patterns(problem: TableProblem[Any]) -> tuple[Ints, Ints, Floats]:
 def _of_sources(problem: SourceTableProblem, shapes: Floats) -> list[Counted]:
     windows, found = problem.windows, []
     # A pseudo-likelihood to a power is as informative as that share of the sites.
-    counts = np.diff(np.round(np.cumsum(windows.counts) * problem.power), prepend=0.0)
+    counts = whole_counts(windows.counts, problem.power * problem.terms.effective_share)
     for own, rows, offsets, targets in zip(
         np.split(shapes, problem.parameters.n_series),
         np.split(problem.likelihood.rows.astype(np.int64), problem.parameters.n_series, axis=1),
@@ -105,3 +107,8 @@ def _of_sources(problem: SourceTableProblem, shapes: Floats) -> list[Counted]:
     ):
         found.append(Counted(rows - offsets[0], targets, counts, np.vstack([own, own.max(axis=0)])))
     return found
+
+
+def whole_counts(counts: Floats, share: float) -> Floats:
+    """Whole numbers that hold that share of the counts."""
+    return np.diff(np.round(np.cumsum(counts) * share), prepend=0.0)

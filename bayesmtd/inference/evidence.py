@@ -51,6 +51,7 @@ class Evidence:
 
 def evidence_of(problem: Problem[Any], settings: Settings, rng: np.random.Generator, has_modes: bool) -> Evidence:
     """``has_modes`` says that a fit has found several."""
+    refuse_if_weighted(problem.terms, "The evidence")
     if problem.measure.kind == "pseudo":
         raise DataError(f"{problem.label} has a pseudo-likelihood, which gives no evidence. Compare by LOO.")
     if (exact := problem.exact_evidence()) is not None:

@@ -30,7 +30,12 @@ _NEAR_EDGE = 4.0
 class GradientProblem[P: Parameters](Problem[P]):
     """Methods that take ``values``, an array a block, with ``to_tensor`` and ``xp`` serve NumPy and PyTensor."""
 
+    has_survey_errors = True
     _found: list[Peak] | None = None
+
+    @property
+    def _is_long(self) -> bool:
+        return len(self.pattern_counts) > _SKETCH_PATTERNS
 
     @cached_property
     def _optima(self) -> dict[Method, tuple[Peak, Optimum]]:
@@ -42,9 +47,9 @@ class GradientProblem[P: Parameters](Problem[P]):
 
     @cached_property
     def dimension(self) -> int:
-        return self._n_free(self.space.values(np.zeros(self.space.size)))
+        return self.n_free(self.space.values(np.zeros(self.space.size)))
 
-    def _n_free(self, values: Sequence[Floats]) -> int:
+    def n_free(self, values: Sequence[Floats]) -> int:
         return max(self._n_params(values) - self.space.n_tied(values), 1)
 
     @abstractmethod
@@ -131,7 +136,7 @@ class GradientProblem[P: Parameters](Problem[P]):
                 f"{limits.MAX_SEARCH_PARAMETERS:,}. Use a smaller model."
             )
         n_patterns, sketch = len(self.pattern_counts), None
-        if n_patterns > _SKETCH_PATTERNS:
+        if self._is_long:
             sketch = self.loglik_of(
                 np.sort(as_generator(SEARCH_SEED).choice(n_patterns, _SKETCH_PATTERNS, replace=False))
             )
@@ -154,14 +159,14 @@ class GradientProblem[P: Parameters](Problem[P]):
         if method not in self._optima:
             target: Target = "map" if method == "map" else "mle"
             starts = [peak.point for peak in self._peaks(progressbar, seed)]
-            if len(self.pattern_counts) <= _SKETCH_PATTERNS:
+            if not self._is_long:
                 starts += self._search.best_ends([self.space.point(own) for own in self._edge_starts(seed)], target)
             peaks = distinct([self._search.climb(start, target) for start in starts])
             found = [self._arranged(self._settled(peak.point)) for peak in peaks]
             best = next((i for i, params in enumerate(found) if self._is_sound(params)), 0)
             values = self._settled(peaks[best].point)
             caveats = self._optimum_caveats(found[best], found[0] if best else None, method)
-            figures = float(self.loglik_of()(values)[0]), self._n_free(values), peaks[best].converged
+            figures = float(self.loglik_of()(values)[0]), self.n_free(values), peaks[best].converged
             self._optima[method] = (
                 peaks[best],
                 Optimum(found[best], *figures, caveats=tuple(caveats), doubt=self._doubt(found[best])),
@@ -180,7 +185,8 @@ class GradientProblem[P: Parameters](Problem[P]):
             moved = zip(edges, snapped, self.space.values(point), strict=True)
             return arrange(self.params_at([np.where(edge, held, value) for edge, held, value in moved]))
 
-        return self._search.standard_errors(point, report, self._sandwich())
+        sandwich = self.survey_sandwich(lambda point: self.params_at(self.space.values(point)))
+        return self._search.standard_errors(point, report, sandwich or self._sandwich())
 
     def modes(self, progressbar: bool) -> list[Mode]:
         """Their heights are their masses, by Laplace's approximation: a narrow peak counts for little."""

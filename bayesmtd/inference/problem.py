@@ -101,6 +101,8 @@ class Problem[P: Parameters](ABC):
     """
 
     methods: tuple[Method, ...] = ("mle", "map")
+    # Whether `standard_errors` use `survey_sandwich`.
+    has_survey_errors = False
 
     def __init__(self, parameters: P, terms: Terms, label: str, values: Any = None) -> None:
         self.parameters, self.terms, self.label = parameters, terms, label
@@ -110,7 +112,7 @@ class Problem[P: Parameters](ABC):
         self.pattern_of_row, self.pattern_counts = self._find_patterns()
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
-        return np.arange(len(self.terms.rows)), self.terms.frequencies.astype(np.float64)
+        return np.arange(len(self.terms.rows)), self.terms.weights
 
     @property
     def choices(self) -> Any:
@@ -140,6 +142,30 @@ class Problem[P: Parameters](ABC):
     @abstractmethod
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         """The log-likelihood by draw and pattern, a bounded block of patterns at a time."""
+
+    def sequence_logliks(self, batch: Params) -> Floats:
+        """By draw and each sequence that has terms."""
+        from scipy.sparse import csr_array
+
+        sequence = np.unique(self.terms.data.sequence_of(self.terms.rows), return_inverse=True)[1]
+        uses, totals, done = csr_array((np.ones(len(sequence)), (self.pattern_of_row, sequence))), 0.0, 0
+        for block in self.pattern_logliks(batch):
+            totals = totals + block @ uses[done : (done := done + block.shape[1])]
+        return np.asarray(totals)
+
+    def survey_sandwich(self, report: Callable[[Floats], Params]) -> Sandwich | None:
+        """Under survey weights, the sequences are the independent units. ``report`` gives the parameters at a point."""
+        from scipy.sparse import diags_array
+
+        data, used = self.terms.data, self.terms.rows_per_sequence > 0
+        if not is_weighted(data):
+            return None
+        squares = diags_array((data.frequencies * np.square(relative_weights(data)))[used])
+        return Sandwich(lambda point: self.sequence_logliks(batch_of_one(report(point)))[0], squares)
+
+    def undeclared_ends(self) -> pd.Index:
+        """The states that the data never leave, although the model can."""
+        return pd.Index([])
 
     def logliks_at(self, params: Params) -> Floats:
         """By pattern."""

@@ -61,6 +61,10 @@ def check_size(problem: Problem, size: int, label: str) -> None:
 
 def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label: str) -> Sample:
     check_size(problem, settings.size, label)
+    if is_weighted(problem.terms.data):
+        if settings.sampler in ("gibbs", "tempering"):
+            raise DataError(f"With survey weights, {label} is sampled by NUTS. Use sampler='auto'.")
+        return _by_nuts(problem, problem.modes(settings.progressbar), settings, rng, label)
     if settings.sampler == "auto" and (exact := problem.exact_draws(settings.size, rng)) is not None:
         return Sample(*_sorted(exact, problem), _no_divergences(settings), Diagnostics("exact"))
     mixture = _for_gibbs(problem, settings.sampler, label)
@@ -156,6 +160,10 @@ def _by_nuts(problem: Problem, modes: list[Mode], settings: Settings, rng: np.ra
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     every, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
     free = problem.relabelled(without_spares(model, every, problem), modes[0])
+    if is_weighted(problem.terms.data):
+        from bayesmtd.inference.survey import widened
+
+        free = without_spares(model, widened(problem, every | free, rng), problem)
     draws = {name: free.pop(name) for name in problem.dims}
     checks = diagnose("nuts", problem, draws, statistics, modes, settings)
     return Sample(draws, free, dims_in(model, free), statistics, checks, modes[0])

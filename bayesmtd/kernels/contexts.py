@@ -73,6 +73,7 @@ def draw_states(
     weights: Floats,
     table: Floats,
     spare_prior: Floats,
+    allowed: Floats,
     past: Ints,
     out: Ints,
     times: Ints,
@@ -81,7 +82,8 @@ def draw_states(
     """Draw ``out[t]`` given ``past`` for each of ``times``. Pass one array as both to run freely.
 
     A row beyond ``table`` belongs to a history with no parameters. Its row is integrated over the
-    Dirichlet ``spare_prior``, by one Polya urn for each such history. Returns how many there were.
+    Dirichlet ``spare_prior``, by one Polya urn for each such history. Returns how many there were. Unless
+    ``allowed`` is empty, it is 1 for the moves that may follow each latest state, and 0 for the others.
     """
     n_states = table.shape[1]
     urns = {0: np.zeros(n_states)}
@@ -89,6 +91,9 @@ def draw_states(
     mass = np.empty(n_states)
     for i in range(len(times)):
         now = times[i]
+        if len(allowed) and allowed[past[now - 1]].sum() == 1:
+            out[now] = allowed[past[now - 1]].argmax()
+            continue
         urn = mass
         in_urn = False
         mass[:] = 0.0
@@ -105,12 +110,15 @@ def draw_states(
                 urns[key] = spare_prior[row - len(table)].copy()
             urn, in_urn = urns[key], True
 
-        remaining = uniforms[i] * urn.sum()
+        for state in range(n_states):
+            # Where no allowed move has any mass, all are as likely.
+            mass[state] = (urn[state] + 1e-300) * allowed[past[now - 1], state] if len(allowed) else urn[state]
+        remaining = uniforms[i] * mass.sum()
         drawn = 0
         for state in range(n_states):
-            if urn[state] > 0.0:
+            if mass[state] > 0.0:
                 drawn = state
-                remaining -= urn[state]
+                remaining -= mass[state]
                 if remaining < 0.0:
                     break
         out[now] = drawn

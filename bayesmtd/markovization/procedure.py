@@ -190,7 +190,8 @@ def markovize(
     switches = true_or_false(leverage, "leverage"), true_or_false(rescale, "rescale")
     response, covariates = (side.strip() for side in formula.split("~"))
     options: ReadOptions = read_options
-    data = noting_weights(read(frame, response.strip("`"), id=id, time=time, **options))
+    if is_weighted(data := read(frame, response.strip("`"), id=id, time=time, **options)):
+        raise DataError("markovize has no form for survey weights. Leave out weight=.")
     x, times = _cross_sections(data, covariates)
     if regression == "probit" or (regression == "auto" and _holds_states(data.response)):
         if tolerance is not None or n_states != DEFAULT_STATES or rescale:

@@ -209,7 +209,7 @@ class GroupProblem(Problem[Grouped]):
             return common.pattern_logliks({name: np.array([own[name] for own in listed]) for name in common.dims})
 
         size = len(grouped.groups) + grouped.variables.has_new
-        counts = counts_by_group(self._group, common.pattern_of_row, self.terms.frequencies, size)
+        counts = counts_by_group(self._group, common.pattern_of_row, self.terms.weights, size)
         return Pooling(common.space, grouped.scale, common.values_near(self._mode, None), logliks, counts)
 
     @property

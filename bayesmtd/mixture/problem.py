@@ -60,6 +60,11 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         mixing, own = self._split(values)
         return self.mixing.report(mixing) | self.components.report(own, to_tensor, xp)
 
+    def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
+        """The gradients in the values, were the patterns to have other counts."""
+        kernel, data = self.components.on(replace(self.components.seen, counts=np.ascontiguousarray(counts))).kernel(slice(None))
+        return self._pull(values, kernel(*self.arguments(values, np.asarray, np), *data)[1:])
+
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
         if self.components.is_fused:
             return super().total(arguments)

@@ -94,6 +94,12 @@ class Refused(Refusal, Enum):
         "an unseen lag is replaced by its law, which then depends on covariates that are unseen too",
         "The order must be finite and missing must be 'drop'.",
     )
+    MOVES_UNSEEN_LAGS = (
+        "an infinite order, or propagated gaps",
+        "absorbing states or forbidden moves",
+        "the rule makes the next state's law nonlinear in the past, so an unseen lag cannot be replaced by its law",
+        "The order must be finite and missing must be 'drop'.",
+    )
 
     def error(self, family: str) -> DataError:
         return DataError(f"{family} cannot combine {self.feature} with {self.beside}: {self.reason}. {self.remedy}")

@@ -203,11 +203,17 @@ class FreeRows(TableForm):
         return self._points(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
-        what = "Each row of the transition probabilities"
-        return {
-            name: given.probabilities(given.aligned(params[name], name, dims, self.coords), what)
-            for name, dims in self.dims.items()
-        }
+        values = {}
+        for name, (rows, shape) in self.places.items():
+            own = given.aligned(params[name], name, self.dims[name], self.coords)
+            exists = self.exists[rows].reshape(shape)
+            # A row with one entry, or none, has no freedom, whatever is given for it.
+            free, values[name] = (exists.sum(axis=-1) > 1) | (self.has is None), exists.astype(np.float64)
+            kept = given.probabilities(own[free], "Each row of the transition probabilities") * exists[free]
+            if not kept.any(axis=-1).all():
+                raise DataError(f"A row of params[{name!r}] gives all its probability to forbidden moves.")
+            values[name][free] = kept if self.has is None else kept / kept.sum(axis=-1, keepdims=True)
+        return values
 
     def start(self, counts: Floats) -> Floats:
         return self._points(counts)
@@ -227,7 +233,10 @@ class FreeRows(TableForm):
             held = np.concatenate([np.flatnonzero(entries) for _, entries in self.simplices])
             places = np.full(self.exists.shape, len(held))
             places.flat[held] = np.arange(len(held))
-            values = [dirichlet(block.name, block.shapes).ravel() for block, _ in self.simplices]
+            values = [
+                dirichlet(block.name, block.shapes).ravel() if block.size or flat else pt.ones(block.shapes.size)
+                for block, _ in self.simplices
+            ]
             return pt.concatenate([*values, pt.zeros(1)])[to_tensor(places)]
         if flat:
             table = dirichlet(ALL_ROWS, self.concentration)
@@ -251,7 +260,7 @@ class FreeRows(TableForm):
         return factor | named | {ALL_ROWS: self.tables(point)}
 
     def dimension(self, read: Bools) -> int:
-        return int(read.sum()) * (len(self.states) - 1)
+        return int(np.maximum(self._lengths[read] - 1, 0).sum())
 
     def caveats(self, read: Bools) -> list[str]:
         caveats = []
@@ -264,6 +273,7 @@ class FreeRows(TableForm):
             caveats.append(
                 f"No observation follows the {noun} {listing(unread)}{' at some of the lags' * len(others)}, so that "
                 "row of the transition matrix keeps its prior in a fit, and is arbitrary in an estimate."
+                + " If it ends a sequence, as death does, name it in absorbing=." * (labels is self.states)
             )
         return caveats
 
@@ -292,10 +302,10 @@ def dirichlet_rows(shapes: Floats, size: int, rng: np.random.Generator) -> Float
     tables = np.empty((size, *shapes.shape))
     for draws in blocks(size, shapes.size):
         out = tables[draws]
-        if shapes.min() >= 1:
+        if shapes[shapes > 0].min() >= 1:
             rng.standard_gamma(shapes, out=out)
         else:
-            logs = log_gamma_draws(shapes, out.shape, rng)
+            logs = np.where(shapes > 0, log_gamma_draws(shapes + (shapes == 0), out.shape, rng), -np.inf)
             np.exp(logs - logs.max(axis=-1, keepdims=True), out=out)
         out /= out.sum(axis=-1, keepdims=True)
     return tables

@@ -6,11 +6,13 @@ from bayesmtd.plots.forecasts import forecast
 from bayesmtd.plots.matrices import transition
 from bayesmtd.plots.networks import network
 from bayesmtd.plots.observations import sequences
+from bayesmtd.plots.panels import clusters, occupancy
 from bayesmtd.plots.regimes import hidden_states, segments
 from bayesmtd.plots.weights import influence, lag_weights
 
 __all__ = [
     "calibration",
+    "clusters",
     "comparison",
     "covariate",
     "forecast",
@@ -18,6 +20,7 @@ __all__ = [
     "influence",
     "lag_weights",
     "network",
+    "occupancy",
     "predictive_check",
     "segments",
     "sequences",

@@ -66,9 +66,9 @@ def forecast(
         recent = past.response.iloc[rows[-max(3 * steps, 30) :]]
         figure = _fan(table, pd.Series(as_numbers(recent, str), name=recent.name), ci_prob)
     elif len(table.index.unique("state")) > _MOST_LINES:
-        figure = _shaded(table)
+        figure = state_shades(table)
     else:
-        figure, title = _lines(table), title + interval_words(table, ci_prob)
+        figure, title = state_lines(table), title + interval_words(table, ci_prob)
     canvas.heading(figure, title)
     return canvas.finished(figure)
 
@@ -89,7 +89,7 @@ def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
     return figure
 
 
-def _lines(table: pd.DataFrame) -> "Figure":
+def state_lines(table: pd.DataFrame) -> "Figure":
     each, states = parts(table, "series"), table.index.unique("state")
     figure, axes = canvas.panels(len(each), 2, 2.8, sharex=True, sharey=True)
     palette, handles = dict(zip(states, canvas.colours(len(states)), strict=True)), {}
@@ -105,7 +105,7 @@ def _lines(table: pd.DataFrame) -> "Figure":
     return figure
 
 
-def _shaded(table: pd.DataFrame) -> "Figure":
+def state_shades(table: pd.DataFrame) -> "Figure":
     each = parts(table, "series")
     figure, axes = canvas.panels(len(each), 1, 3.8)
     for ax, name, (series, own) in zip(axes, texts(each), each.items(), strict=True):

@@ -44,8 +44,10 @@ class NextState(Protocol):
 
 
 class FiniteProcess(StateProcess):
-    def __init__(self, states: pd.Index, law: NextState) -> None:
+    def __init__(self, states: pd.Index, law: NextState, allowed: Bools | None = None) -> None:
         super().__init__(states, law.size)
+        self.allowed = np.ones((len(states),) * 2, dtype=bool) if allowed is None else allowed
+        self.absorbing = absorbing_in(self.allowed) & (allowed is not None)
         self.law, self.lags, self.memory = law, law.lags, law.lags[-1]
 
     def after(self, contexts: Ints, draws: slice = slice(None), lags: tuple[int, ...] | None = None) -> Floats:
@@ -57,13 +59,28 @@ class FiniteProcess(StateProcess):
     def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Ints:
         start = self.law.random_start(rng) if past is None else encode(past, self.states).codes
         n, discarded = len(table), burn_in(self.memory) * (past is None)
+        if past is None and self.absorbing.any():
+            # After a burn-in it would have been absorbed.
+            start, discarded = np.full(self.memory, rng.choice(np.flatnonzero(~self.absorbing))), 0
         codes = np.concatenate([np.zeros(max(self.memory - len(start), 0)), start, np.zeros(discarded + n)])
         codes = codes.astype(np.int32)
         self.law.draw(0, codes, codes, np.arange(len(codes) - discarded - n, len(codes)), rng)
         return codes[len(codes) - n :]
 
-    def _tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
-        return ends.tails(data, encode(data, self.states).codes, self.memory, "last value")
+    def tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
+        codes = encode(data, self.states).codes
+        if self.allowed.all():
+            return ends.tails(data, codes, self.memory, "last value")
+        check_obeyed(self.allowed, codes, data, self.states)
+        stops = ends.last_windows(data, codes != MISSING, self.memory, "last value")
+        ended = np.maximum.reduceat(np.where((codes != MISSING) & self.absorbing[codes], codes, -1), data.bounds[:-1])
+        # What came before an absorbing state no longer matters, however short or incomplete it is.
+        tails = [
+            np.full(self.memory, own) if own >= 0 else codes[stop - self.memory : end]
+            for own, stop, end in zip(ended, stops, data.bounds[1:], strict=True)
+            if max(own, stop) >= 0
+        ]
+        return ends.continued(data, np.maximum(ended, stops) >= 0, self.memory), tails
 
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
         codes, _, times = listed_in_full(terms, encode(terms.data, self.states).codes)
@@ -87,7 +104,7 @@ class FiniteProcess(StateProcess):
         return Derived(parts, {"to_state": self.states}, labels.rename("from_state"))
 
     def forecast(self, data: Data, steps: int) -> Derived:
-        ids, tails = self._tails(data)
+        ids, tails = self.tails(data)
         distinct, item_of = distinct_arrays(tails)
         per_tail = steps * len(self.states)
         check_stored(self.size * per_tail, "fewer steps")
@@ -95,7 +112,7 @@ class FiniteProcess(StateProcess):
         return by_step(parts, steps, data, ids, item_of, state=self.states)
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, tails = self._tails(data)
+        ids, tails = self.tails(data)
         codes, times, ahead = self._with_room(tails, steps)
         paths = np.empty((len(draws), len(tails), steps), dtype=np.int16)
         for i, draw in enumerate(draws):
@@ -118,9 +135,9 @@ class FiniteProcess(StateProcess):
             return self._simulated_forecast(tails, steps)
         starts = np.array([tail[: self.memory] for tail in tails]) @ m ** np.arange(self.memory)[::-1]
         forecasts = np.empty((self.size, len(tails), steps, m))
-        for draws, table in self._tables("Forecasting"):
+        for draws, table in self.tables_by_history("Forecasting"):
             # ``ahead[d, h]`` is the distribution, some steps on, after history h.
-            ahead, following = table, self._following()
+            ahead, following = table, self.following()
             for step in range(steps + skipped.max()):
                 due = np.flatnonzero((skipped <= step) & (step < skipped + steps))
                 forecasts[draws, due, step - skipped[due]] = ahead[:, starts[due]]
@@ -145,11 +162,11 @@ class FiniteProcess(StateProcess):
             forecasts[:, complete, :1] = self._forecast([tails[i] for i in complete], 1)
         return forecasts
 
-    def _following(self) -> Ints:
+    def following(self) -> Ints:
         m = len(self.states)
         return np.arange(m ** (self.memory + 1)).reshape(-1, m) % m**self.memory
 
-    def _tables(self, task: str) -> Iterator[tuple[slice, Floats]]:
+    def tables_by_history(self, task: str) -> Iterator[tuple[slice, Floats]]:
         """Blocks of draws, with the probabilities by draw, history and next state."""
         m, every_lag = len(self.states), tuple(range(1, self.memory + 1))
         contexts = all_contexts(self.memory, m)
@@ -170,10 +187,10 @@ class FiniteProcess(StateProcess):
                 f"{limits.MAX_STATIONARY_HISTORIES:,}. Simulate a long series, or use MTD or MTDg, which have no limit."
             )
         joint, histories = np.empty((self.size, max_lag, m, m)), np.arange(n_histories)
-        for draws, table in self._tables("Finding the long run"):
+        for draws, table in self.tables_by_history("Finding the long run"):
             matrix, laws = np.zeros((n_histories, n_histories)), []
             for own in table:
-                matrix[histories[:, None], self._following()] = own
+                matrix[histories[:, None], self.following()] = own
                 laws.append(stationary_law(matrix))
             # By draw, the state at the earlier time, and the history now.
             law = np.array(laws)[:, None] * (histories % m == np.arange(m)[:, None])

@@ -46,7 +46,7 @@ class LinearProcess(FiniteProcess):
     def missing_states(self, data: Data) -> Derived:
         return self._smoother().missing_states(data, self.states, self.memory)
 
-    def _tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
+    def tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
         """Of each sequence the last window or, if that has gaps, all that bears on them."""
         tails = []
         for own in self._sequences(data):
@@ -89,7 +89,7 @@ class LinearProcess(FiniteProcess):
         return lambda laws: laws.reshape(*laws.shape[:2], -1) @ stacked
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, tails = self._tails(data)
+        ids, tails = self.tails(data)
         smoother, width = cache(lambda: self._smoother(draws)), self.memory + steps
         paths = np.empty((len(draws), len(tails), width), dtype=np.int32)
         for i, tail in enumerate(tails):

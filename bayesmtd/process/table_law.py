@@ -22,10 +22,13 @@ class TableLaw:
         tables: Floats,
         spare_prior: Floats | None = None,
         is_sample: bool = True,
+        allowed: Bools | None = None,
     ) -> None:
         self.size, self.lags, self.forest, self._is_sample = len(weights), contexts.lags, contexts.forest, is_sample
         self.weights, self.tables = np.ascontiguousarray(weights), np.ascontiguousarray(tables)
         self._spare_prior = np.empty((0, tables.shape[-1])) if spare_prior is None else spare_prior
+        self._allowed = np.empty((0, 0)) if allowed is None else allowed.astype(np.float64)
+        self.lags = self.lags if allowed is None else tuple(sorted({1, *self.lags}))
         self._rng = np.random.default_rng(0)
 
     def probabilities(self, draws: slice, codes: Ints, times: Ints) -> Floats:
@@ -37,13 +40,17 @@ class TableLaw:
             probabilities += weights[:, g, None, None] * tables[:, own]
         if spare.any():
             prior = self._spare_prior[rows[spare, 0] - tables.shape[1]]
-            self._report_spare_rows()
+            if not len(self._allowed) or (self._allowed[codes[times[spare] - 1]].sum(axis=1) > 1).any():
+                self._report_spare_rows()
             means = prior / prior.sum(axis=1, keepdims=True)
             probabilities[:, spare] = dirichlet_rows(prior, len(weights), self._rng) if self._is_sample else means
-        return np.maximum(probabilities, 0.0)
+        if not len(self._allowed):
+            return np.maximum(probabilities, 0.0)
+        probabilities = (probabilities + 1e-300) * self._allowed[codes[times - 1]]
+        return probabilities / probabilities.sum(axis=-1, keepdims=True)
 
     def draw(self, draw: int, past: Ints, out: Ints, times: Ints, rng: np.random.Generator) -> None:
-        parameters = (self.weights[draw], self.tables[draw], self._spare_prior)
+        parameters = (self.weights[draw], self.tables[draw], self._spare_prior, self._allowed)
         if draw_states(self.forest, *parameters, past, out, times, rng.random(len(times))):
             self._report_spare_rows()
 

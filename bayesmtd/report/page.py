@@ -36,7 +36,6 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
 def _page(fit: Fit) -> str:
     with held_warnings() as raised:
         importance = importance_of(fit)
-        noting_weights(fit.data)
         sections = {
             "Checks of the model": _bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
             "What matters": "" if importance is None else _importance(importance),

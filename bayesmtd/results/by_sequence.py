@@ -62,12 +62,7 @@ def loo_by_sequence(
 
 def _logliks(problem: Problem[Any], draws: Params, chosen: Bools) -> Floats:
     """By draw and sequence, for the chosen terms."""
-    terms = replace(problem.terms, rows=problem.terms.rows[chosen])
-    own, sequence = problem.held_out(terms), np.unique(terms.data.sequence_of(terms.rows), return_inverse=True)[1]
-    uses, totals, done = csr_array((np.ones(len(sequence)), (own.pattern_of_row, sequence))), 0.0, 0
-    for block in own.pattern_logliks(draws):
-        totals = totals + block @ uses[done : (done := done + block.shape[1])]
-    return np.asarray(totals)
+    return problem.held_out(replace(problem.terms, rows=problem.terms.rows[chosen])).sequence_logliks(draws)
 
 
 def _without(terms: Terms, sequence: int, its_terms: Bools) -> Terms:

@@ -111,6 +111,8 @@ def compare(
     sampled = criterion in SAMPLED_CRITERIA
     with without_repeats():
         problems = _problems(entries, data, condition_on, needs_order=criterion == "lfo" or by == "sequence")
+    for problem in problems.values():
+        refuse_if_weighted(problem.terms, "A comparison")
     if sampled:
         for label, entry in entries.items():
             if isinstance(entry, Estimate):

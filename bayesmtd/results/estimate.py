@@ -104,7 +104,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).aic_full, 1)
         812.8
         """
-        return -2 * self.loglik + 2 * self.dimension
+        return self._deviance + 2 * self.dimension
 
     @property
     def bic_full(self) -> float:
@@ -116,7 +116,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).bic_full, 1)
         872.5
         """
-        return -2 * self.loglik + self.dimension * math.log(self.n_obs)
+        return self._deviance + self.dimension * math.log(self.n_obs)
 
     @property
     def aic(self) -> float:
@@ -130,7 +130,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).aic, 1)
         808.8
         """
-        return -2 * self.loglik + 2 * self.n_params
+        return self._deviance + 2 * self.n_params
 
     @property
     def bic(self) -> float:
@@ -144,7 +144,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).bic, 1)
         859.3
         """
-        return -2 * self.loglik + self.n_params * math.log(self.n_obs)
+        return self._deviance + self.n_params * math.log(self.n_obs)
 
     @cached_property
     def params(self) -> "xr.Dataset":
@@ -237,9 +237,16 @@ class Estimate(ImpliedOnData):
             )
         return None
 
+    @property
+    def _deviance(self) -> float:
+        """A sum with survey weights is no likelihood, and so has no AIC or BIC."""
+        return math.nan if is_weighted(self._problem.terms.data) else -2 * self.loglik
+
     def _estimates(self) -> pd.DataFrame:
         table = self._column(self._values).to_frame("estimate")
         is_maximum = self.method != "map" or self._problem.has_flat_prior()
+        if is_weighted(self._problem.terms.data):
+            is_maximum &= self._problem.has_survey_errors and self.method in ("mle", "map")
         table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
         return table[is_estimated(self._problem, self._problem.dims)]
 

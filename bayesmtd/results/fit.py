@@ -438,6 +438,7 @@ class Fit(ImpliedOnData):
     def _criterion(self, name: str) -> "PatternElpd":
         from bayesmtd.results import elpd
 
+        refuse_if_weighted(self._problem.terms, name.split()[0].upper())
         if name not in self._criteria:
             if name == LOO_BY_SEQUENCE:
                 from bayesmtd.results.by_sequence import loo_by_sequence

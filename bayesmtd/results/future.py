@@ -67,6 +67,7 @@ class Schedule:
 def lfo(
     model: MadeOfParts, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
 ) -> PatternElpd:
+    refuse_if_weighted(problem.terms, "Leave-future-out")
     if problem.measure.kind == "pseudo":
         raise DataError(f"{model.label} reads neighbours on all sides, so it has no future to leave out. Use LOO.")
     schedule, quiet = Schedule.of(problem.terms, train), replace(settings, progressbar=False)

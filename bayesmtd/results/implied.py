@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _OFTEN = 0.4
 
 
-class Implied(Predictions, Laws):
+class Implied(Journeys, Laws):
     """The methods that need parameters, whether those were estimated or given."""
 
     def _hidden(self) -> process.Hidden:
@@ -133,6 +133,11 @@ class ImpliedOnData(Implied):
 
     def _doubt_the_long_run(self) -> None:
         own, n_obs = self._process(), self._problem.terms.n_obs
+        if len(ends := self._problem.undeclared_ends()):
+            warn(
+                f"{self.model.label}: the data never leave {listing(ends)}, so this long run rests on moves that only the "
+                f"prior allows. If they cannot happen, pass absorbing={ends.tolist()}, and see absorption()."
+            )
         if not isinstance(own, process.Quantitative):
             return
         if own.near_unit_root(n_obs) > _OFTEN or may_drift(self._problem.terms.data):
@@ -200,6 +205,37 @@ class ImpliedOnData(Implied):
             return float(problem.pattern_counts @ scores)
         index = terms.data.index_of(terms.rows[terms.observations])
         return pd.Series(scores[problem.pattern_of_row[terms.observations]], index=index, name="score")
+
+    def membership(self, data: DataLike | None = None) -> pd.DataFrame:
+        """For `Clusters`, the probability that each sequence belongs to each cluster.
+
+        Parameters
+        ----------
+        data
+            Other sequences, with their covariates; by default the fitted ones. One that is too short to score gets the
+            shares that its covariates give.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``sequence`` and a column for each ``cluster``. For a `Fit` it is the mean over the draws.
+
+        Examples
+        --------
+        >>> panel = [list("aaaaabbbbb"), list("bbbbbaaaaa")] * 10 + [list("ababababab")] * 5
+        >>> bm.Clusters(bm.MarkovChain(1), 2).mle(panel).membership([list("bababa"), list("aaabbb")]).round(1)
+        cluster     1    2
+        sequence
+        0         0.0  1.0
+        1         1.0  0.0
+        """
+        if not isinstance(clustered := self._problem.parameters, Clustered):
+            raise DataError(f"{self.model.label} has no clusters of sequences. Use bm.Clusters(model, 2).")
+        fitted, size = self._problem.terms, batch_size(self._batch)
+        own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
+        batches = ({name: values[part] for name, values in self._batch.items()} for part in blocks(size, len(own.ids) * len(clustered.labels)))
+        total = sum(clustered.memberships(batch, own, fitted if data is None else None).sum(axis=0) for batch in batches)
+        return pd.DataFrame(total / size, own.ids.rename("sequence"), clustered.labels)
 
     def segments(self) -> pd.DataFrame:
         """The runs of successive observations that share their most probable component.

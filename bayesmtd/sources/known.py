@@ -52,3 +52,8 @@ class Known:
         coded = CodedSources.of_data(self.sources, terms.data)
         refuse_redundant(coded.factors, terms.data, terms.rows)
         return coded
+
+    @cached_property
+    def allowed(self) -> Bools | None:
+        """By the latest state and the next, if the model has a rule on moves."""
+        return None if self.sources.moves is None else self.sources.moves.allowed(self.coded.states)

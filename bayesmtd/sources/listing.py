@@ -32,6 +32,8 @@ class Sources:
         Whether a term depends on more than a window of values, so that a table of patterns will not do.
     fills_gaps
         Whether a term that lacks a lag is kept.
+    moves
+        The rule on what may follow the latest state, which is then among the lags.
     """
 
     label: str
@@ -47,6 +49,7 @@ class Sources:
     as_recorded: Callable[[Floats], Floats] = np.asarray
     needs_order: bool = False
     fills_gaps: bool = False
+    moves: Moves | None = None
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:

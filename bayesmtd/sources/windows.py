@@ -28,7 +28,7 @@ class Windows:
         x, units, targets = inputs.x[rows], inputs.units[rows], inputs.codes[rows, : len(coded.series)]
         columns = [units, *(np.unique(column, return_inverse=True)[1] for column in x.T[1:]), *sources.T, *targets.T]
         of_row, example = rank_rows(columns, len(rows), max(int(column.max()) for column in columns) + 1)
-        counts = np.bincount(of_row, weights=terms.frequencies).astype(np.float64)
+        counts = np.bincount(of_row, weights=terms.weights).astype(np.float64)
         return cls(sources[example], x[example], units[example], targets[example], counts, of_row)
 
     def conditions(self, patterns: slice | Ints = slice(None)) -> tuple[Ints, Floats, Ints]:

@@ -30,7 +30,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class LagModel(RowsModel):
+class LagModel(MovesModel):
     order: int | float | None = None
     _: KW_ONLY
     lags: Sequence[int] | None = None
@@ -50,6 +50,10 @@ class LagModel(RowsModel):
             self._set(**order_or_lags(self.order, self.lags, type(self).__name__))
             self._set(weights=self._checked_prior(self._n_weights()))
         super().__post_init__()
+        if self._moves and (self._is_infinite or self._propagates):
+            raise Refused.MOVES_UNSEEN_LAGS.error(type(self).__name__)
+        if self._moves and isinstance(self.weights, Signed):
+            raise Refused.SIGNED_MATRICES.error(type(self).__name__)
 
     def _n_weights(self) -> int:
         return len(self._lags)
@@ -80,11 +84,11 @@ class LagModel(RowsModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, self._lags, needs_order=self._is_infinite, fills_gaps=self._propagates)
+        return self._reading(self._lags, needs_order=self._is_infinite, fills_gaps=self._propagates)
 
-    def _mixture(self, table: TableForm, own_tables: bool = False) -> ContextTables:
+    def _mixture(self, known: Known, table: TableForm, own_tables: bool = False) -> ContextTables:
         contexts = Contexts.of_lags(self._lags or (1,), len(table.states), shared=not own_tables)
-        return ContextTables(contexts, table, self._weight_form, own_tables=own_tables, propagates=self._propagates)
+        return ContextTables(contexts, table, self._weight_form, own_tables=own_tables, propagates=self._propagates, allowed=known.allowed)
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,6 +112,11 @@ class MatrixLagModel(LagModel):
             return
         if self._is_infinite or self._propagates:
             raise Refused.UNSEEN_LAGS.error(type(self).__name__)
+        if self._moves:
+            raise DataError(
+                f"{type(self).__name__} takes absorbing and forbidden only without covariates and groups. Fit each group "
+                "by itself, or let the covariates choose among bm.Clusters."
+            )
         checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
         if self.concentration != LEARNED:
             checked_concentration(self.concentration, "concentration", 1)
@@ -134,8 +143,8 @@ class MatrixLagModel(LagModel):
         by_lag = {} if self._SHARES_MATRIX else {"lag": self._weight_form.labels}
         n_matrices = 1 if self._SHARES_MATRIX else len(self._lags)
         check_rows(n_matrices * len(states), states, self.label)
-        prior = np.tile(row_prior(self.concentration, states), (n_matrices, 1))
-        return self._mixture(self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
+        prior = np.tile(self._row_prior(known, self._lags == (1,) and not by_lag, absorbing_rows=not by_lag), (n_matrices, 1))
+        return self._mixture(known, self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
 
     def _describe(self) -> list[str]:
         has_covariates, is_reduced = self.covariates is not None, self.covariates is not None or not self._SHARES_MATRIX

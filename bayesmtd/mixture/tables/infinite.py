@@ -29,7 +29,7 @@ class InfiniteLikelihood:
         self._nodes = quadrature(int(lengths.max()))
 
         self.of_row: Ints = np.arange(len(terms.rows))
-        self.counts: Floats = terms.frequencies.astype(np.float64)
+        self.counts: Floats = terms.weights
         self.targets: Ints = codes[terms.rows]
         self._count_by_row = np.zeros(len(rows))
         self._count_by_row[self._scored] = self.counts

@@ -33,7 +33,10 @@ _ROUNDING = 2e-4
 
 
 class ContextTables(TableMixture):
-    """With ``own_tables``, each component has one. With ``propagates``, a missing lag is replaced by its law."""
+    """With ``own_tables``, each component has one. With ``propagates``, a missing lag is replaced by its law.
+
+    ``allowed`` says which state may follow which, if there is such a rule.
+    """
 
     def __init__(
         self,
@@ -43,12 +46,16 @@ class ContextTables(TableMixture):
         *,
         own_tables: bool = False,
         propagates: bool = False,
+        allowed: Bools | None = None,
         choices: Any = None,
         most_params: float = np.inf,
     ) -> None:
         super().__init__(weights, table, contexts.forest.offsets[None], own_tables, "raw_" * own_tables)
         self.contexts, self.propagates, self.choices, self.most_params = contexts, propagates, choices, most_params
-        self.coords = weights.coords | table.coords
+        self.allowed, self.coords = allowed, weights.coords | table.coords
+        if isinstance(table, FreeRows) and table.has is not None:
+            is_set = ~table.has | (table.has.sum(axis=1, keepdims=True) == 1)
+            self.fixed = {name: is_set[rows].reshape(shape) for name, (rows, shape) in table.places.items()}
         self.dims = weights.dims | ({"intercept": ("to_state",)} if own_tables else {}) | table.dims
 
     def likelihood(self, values: Ints, terms: Terms) -> Likelihood:
@@ -57,8 +64,13 @@ class ContextTables(TableMixture):
             return InfiniteLikelihood(self.weights.curve, self.states, values, terms)
         if self.propagates and lacks_lags(lags, values, terms):
             return PropagatedLikelihood(forest, self.table, values, terms)
-        patterns = count_patterns(Coded(values, self.states), terms, lags)
+        patterns = count_patterns(Coded(values, self.states), terms, lags if self.allowed is None else sorted({1, *lags}))
         rows = table_rows(forest, values, patterns.example)
+        if self.allowed is not None:
+            latest, read = values[patterns.example - 1], np.minimum(rows, self.table.n_rows - 1)
+            leaks = self.table.exists[read] & ~self.allowed[latest, None] & (rows < self.table.n_rows)[..., None]
+            if leaks.any():
+                return RescaledLikelihood(self.table, rows[:, None], values[patterns.example], latest, self.allowed, patterns)
         return PatternLikelihood(self.table, rows[:, None], values[patterns.example, None], patterns)
 
     def process(self, batch: Params, is_sample: bool = True) -> StateProcess:
@@ -67,10 +79,10 @@ class ContextTables(TableMixture):
             return InfiniteProcess(self.states, self.weights.curve, weights, tables)
         if not self.contexts.lags:
             return LinearProcess(self.states, TableLaw(Contexts.of_lags([1], m), weights, tables.repeat(m, axis=1)))
-        if self.contexts.are_single_lags:
+        if self.contexts.are_single_lags and self.allowed is None:
             return LinearProcess(self.states, TableLaw(self.contexts, weights, tables))
         spare_prior = self.table.spare_prior if isinstance(self.table, FreeRows) else None
-        return FiniteProcess(self.states, TableLaw(self.contexts, weights, tables, spare_prior, is_sample))
+        return FiniteProcess(self.states, TableLaw(self.contexts, weights, tables, spare_prior, is_sample, self.allowed), self.allowed)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         if isinstance(self.table, FreeRows) and self.table.spare_prior is not None and "transition" in params:

@@ -80,7 +80,8 @@ class TableMixture(Parameters):
         assert isinstance(self.table, FreeRows)
         found = {name: table[..., rows, :] for name, (rows, _) in self.table.places.items()}
         found |= {"weights": weights, "intercept": intercept, **others}
-        return {name: found[name].reshape((*[-1] * (table.ndim - 2), *self.shape(name))) for name in self.dims}
+        names = [name for name in self.dims if name in found]
+        return {name: found[name].reshape((*[-1] * (table.ndim - 2), *self.shape(name))) for name in names}
 
     def points(self, batch: Params) -> tuple[Floats, Floats]:
         """The inverse of `report`: points that give the same probabilities."""

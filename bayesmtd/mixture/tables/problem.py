@@ -25,6 +25,8 @@ from bayesmtd.params.weights import FreeWeights, InfiniteWeights
 
 
 class TableProblem[P: TableMixture](Problem[P]):
+    has_survey_errors = True
+
     @cached_property
     def likelihood(self) -> Any:
         return self.parameters.likelihood(self.values, self.terms)
@@ -53,7 +55,8 @@ class TableProblem[P: TableMixture](Problem[P]):
 
     @property
     def can_learn_concentration(self) -> bool:
-        return isinstance(self.parameters.table, FreeRows) and not self.parameters.table.learns
+        table = self.parameters.table
+        return isinstance(table, FreeRows) and not table.learns and table.has is None
 
     def has_flat_prior(self) -> bool:
         return self._search.has_flat_prior
@@ -65,7 +68,7 @@ class TableProblem[P: TableMixture](Problem[P]):
         return self._search.start_for_optimisers()
 
     def standard_errors(self, params: Params, method: Method) -> Params:
-        return self._search.standard_errors(params, method, None)
+        return self._search.standard_errors(params, method, self.survey_sandwich(self._search.report))
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self.parameters.free_values(self._search.point_near(mode, rng))
@@ -75,7 +78,26 @@ class ContextProblem(TableProblem[ContextTables]):
     methods = ("mle", "map", "chi2")
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
-        return self.likelihood.of_row, self.likelihood.counts
+        """The terms after an absorbing state are certain. They are one last pattern, which the likelihood leaves out."""
+        terms, allowed, self._live = self.terms, self.parameters.allowed, None
+        if allowed is not None:
+            check_obeyed(allowed, self.values, terms.data, self.states)
+            live = ~absorbing_in(allowed)[self.values[terms.rows - 1]]
+            self._live = None if live.all() else live
+        if self._live is None:
+            return self.likelihood.of_row, self.likelihood.counts
+        if not self._live.any():
+            return np.zeros(len(terms.rows), dtype=np.int64), terms.weights.sum(keepdims=True)
+        of_row = np.full(len(terms.rows), len(self.likelihood.counts))
+        of_row[self._live] = self.likelihood.of_row
+        return of_row, np.append(self.likelihood.counts, terms.weights[~self._live].sum())
+
+    @cached_property
+    def likelihood(self) -> Any:
+        if self._live is not None and not self._live.any():
+            raise DataError("Every term follows an absorbing state, so there is nothing to estimate.")
+        terms = self.terms if self._live is None else replace(self.terms, rows=self.terms.rows[self._live])
+        return self.parameters.likelihood(self.values, terms)
 
     def check_given(self) -> None:
         likelihood = self.likelihood
@@ -98,7 +120,7 @@ class ContextProblem(TableProblem[ContextTables]):
                 f"{self.label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
                 "transition only keep their priors. Name fewer contexts with contexts=, or use MTD or VLMC."
             ]
-        caveats = self.parameters.table.caveats(read)
+        caveats = self.parameters.table.caveats(read) + self._undeclared_ends()
         if (
             isinstance(self.likelihood, InfiniteLikelihood)
             and self.likelihood.has_gaps
@@ -110,13 +132,28 @@ class ContextProblem(TableProblem[ContextTables]):
             )
         return caveats + self._propagation_bias()
 
+    def undeclared_ends(self) -> pd.Index:
+        allowed, stuck = self.parameters.allowed, never_left(self.values, self.terms.data, len(self.states))
+        if allowed is not None:
+            unfollowed = np.bincount(self.values[self.terms.rows - 1], minlength=len(self.states)) == 0
+            stuck = (stuck | unfollowed) & ~absorbing_in(allowed)
+        return self.states[stuck]
+
+    def _undeclared_ends(self) -> list[str]:
+        if not self.parameters.contexts.lags or (ends := self.undeclared_ends()).empty:
+            return []
+        return [
+            f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then go "
+            f"wrong. If it cannot be left, pass absorbing={ends.tolist()}."
+        ]
+
     def _propagation_bias(self) -> list[str]:
         """A gap's predictive distribution ignores the values after it, which the other lags of a term do see.
 
         The bias grows with the share of such terms. Below 1 / sqrt(n), it is a small part of a standard error.
         """
         likelihood, n_obs = self.likelihood, self.terms.n_obs
-        if isinstance(likelihood, PatternLikelihood) or self.parameters.sizes[0] == 1:
+        if isinstance(likelihood, PatternLikelihood | RescaledLikelihood) or self.parameters.sizes[0] == 1:
             return []
         if (filled := likelihood.n_filled) ** 2 < n_obs:
             return []
@@ -130,10 +167,13 @@ class ContextProblem(TableProblem[ContextTables]):
         ]
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
-        for probabilities in self.likelihood.probabilities(*self.parameters.unpack(batch)):
+        has_live = self._live is None or self._live.any()
+        for probabilities in self.likelihood.probabilities(*self.parameters.unpack(batch)) if has_live else ():
             with np.errstate(divide="ignore"):
                 logs = np.log(probabilities, out=probabilities)
             yield logs
+        if self._live is not None:
+            yield np.zeros((batch_size(batch), 1))
 
     def exact_draws(self, size: int, rng: np.random.Generator) -> Params | None:
         if not self._search.is_conjugate:
@@ -169,8 +209,13 @@ class ContextProblem(TableProblem[ContextTables]):
     def _variables(self, weights: Floats, tables: Floats, concentrations: Floats | None = None) -> Params:
         """Draws of the reported and the free variables. Those that are the tables themselves are views."""
         mixture, points = self.parameters, tables.reshape(len(tables), -1)
-        sampled = mixture.weights.report(weights) | mixture.table.report(points)
-        free = {mixture.raw + name: values for name, values in sampled.items()}
+        ragged = {}
+        if self._rows.has is not None:
+            points = tables[:, self._rows.has]
+            blocks = (pair for pair in self._rows.simplices if pair[0].size)
+            ragged = {own.name: tables[:, entries].reshape(-1, *own.shapes.shape) for own, entries in blocks}
+        sampled = mixture.weights.report(weights) | ({} if ragged else mixture.table.report(points))
+        free = ragged | {mixture.raw + name: values for name, values in sampled.items()}
         free |= {CONCENTRATION: concentrations} if self._rows.learns and concentrations is not None else {}
         return mixture.weights.free_values(mixture.raw, weights, tables) | free | mixture.report(weights, points)
 
@@ -179,10 +224,12 @@ class ContextProblem(TableProblem[ContextTables]):
         table, likelihood = self.parameters.table, self.likelihood
         if not isinstance(table, FreeRows) or self.parameters.raw or self.parameters.is_signed or table.learns:
             return None
+        if isinstance(likelihood, RescaledLikelihood):
+            return None
         weights, rows = (own.mean(axis=0) for own in self.parameters.unpack(draws))
         seen = (rows * likelihood.value_and_gradients(weights, rows)[2]).sum(axis=1, keepdims=True)
         total = table.concentration.sum(axis=1, keepdims=True)
-        pulls = (rows * total - table.concentration) / (np.maximum(seen, 0) + total)
+        pulls = (rows * total - table.concentration) / np.maximum(np.maximum(seen, 0) + total, 1e-300)
         return {name: pulls[own] for name, (own, _) in table.places.items()}
 
     def exact_evidence(self) -> float | None:
@@ -196,6 +243,8 @@ class ContextProblem(TableProblem[ContextTables]):
     def responsibilities(self, batch: Params) -> Derived:
         if "weights" not in batch:
             return super().responsibilities(batch)
+        if self.parameters.allowed is not None:
+            raise DataError("With absorbing states or forbidden moves, the rule and no one lag decides some observations.")
         if (batch["weights"] < 0).any():
             raise DataError("With negative weights the model is no mixture, so no one lag produces an observation.")
         mixture, (weights, tables) = self.parameters, self.parameters.unpack(batch)
@@ -236,14 +285,19 @@ class ContextProblem(TableProblem[ContextTables]):
     def _graph(self, for_sampler: bool) -> Graph:
         import pytensor.tensor as pt
 
+        mixture = self.parameters
+        weights, table = mixture.variables(for_sampler, self.terms.n_obs)
+        is_ragged = isinstance(mixture.table, FreeRows) and mixture.table.has is not None
+        reported = mixture.report_raw(weights, table, pt) if mixture.raw or is_ragged else {}
+        return Graph(reported, self.likelihood.total(weights, table), partial(self.observe, weights, table))
+
+    def observe(self, weights: Tensor, table: Tensor, total: Tensor | None) -> None:
+        import pytensor.tensor as pt
+
         from bayesmtd.inference.observed import observe_states
 
-        mixture, patterns = self.parameters, self.pattern_of_row
-        weights, table = mixture.variables(for_sampler, self.terms.n_obs)
-
-        def observe(total: Tensor | None) -> None:
-            each = self.likelihood.next_state(weights, table)[patterns[self.terms.observations]]
-            observe_states(each, self.observed(), total)
-
-        reported = mixture.report_raw(weights, table, pt) if mixture.raw else {}
-        return Graph(reported, self.likelihood.total(weights, table), observe)
+        each, read = self.likelihood.next_state(weights, table), self.pattern_of_row[self.terms.observations]
+        if self._live is not None:
+            each = pt.concatenate([each, np.eye(len(self.states))])
+            read = read + self.observed() * ~self._live[self.terms.observations]
+        observe_states(each[read], self.observed(), total)

@@ -45,7 +45,7 @@ class PropagatedLikelihood:
 
         columns = (at(terms.rows, lag) for lag in (*lags[::-1], 0))
         self.of_row, example = rank_rows(columns, len(terms.rows), m + 1 + len(numbers))
-        self.counts: Floats = np.bincount(self.of_row, weights=terms.frequencies).astype(np.float64)
+        self.counts: Floats = np.bincount(self.of_row, weights=terms.weights).astype(np.float64)
         self.targets: Ints = codes[terms.rows[example]]
         self._sources = np.ascontiguousarray(at(terms.rows[example, None], lags))
 

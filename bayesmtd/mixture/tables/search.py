@@ -73,12 +73,12 @@ class TableSearch:
     def standard_errors(self, params: Params, method: Method, sandwich: Sandwich | None) -> Params:
         mixture = self._mixture
         point = np.append(*mixture.points(batch_of_one(params)))
-        if self.is_conjugate and not mixture.raw:
+        if self.is_conjugate and not mixture.raw and sandwich is None:
             table = mixture.table.tables(point[None, 1:])
             totals = self._likelihood.cell_counts(0).sum(axis=1, keepdims=True)
             variances = table * (1 - table) / np.where(totals > 0, totals, np.nan)
             binomial = np.sqrt(np.where(variances > 0, variances, np.nan))
-            return first_of(mixture.report(np.full((1, 1), np.nan), binomial.reshape(1, -1)))
+            return first_of(mixture.report(np.full((1, 1), np.nan), binomial[:, mixture.table.exists]))
 
         informed = np.repeat(self._informed(point), self._sizes)
         directions = [pair for pair in simplex_directions(point, self._sizes) if informed[pair[0]]]
@@ -97,11 +97,9 @@ class TableSearch:
 
     @cached_property
     def is_conjugate(self) -> bool:
-        table = self._mixture.table
-        is_plain = (
-            isinstance(table, FreeRows) and not table.joint_name and isinstance(self._likelihood, PatternLikelihood)
-        )
-        return is_plain and self._sizes[0] == 1
+        mixture = self._mixture
+        is_plain = isinstance(mixture, ContextTables) and isinstance(mixture.table, FreeRows)
+        return is_plain and isinstance(self._likelihood, PatternLikelihood) and self._sizes[0] == 1
 
     def _arguments(self, point: Floats) -> tuple[Floats, Floats]:
         weight_point, table_point = self._mixture.split(point)

@@ -1,0 +1,1 @@
+"""Panels in which each sequence follows one of several copies of a model."""

@@ -1,0 +1,120 @@
+"""Copies of a model's parameters, with the chance that a sequence belongs to each."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.clusters.process import ClusterProcess, NumberClusters
+from bayesmtd.inference.process import Process
+
+CLUSTER, SLOPES = "cluster", "membership_coefficient"
+
+
+class Clustered(Parameters):
+    """``common`` are the parameters of one copy, which reads ``sources``, and ``bind`` makes their problem."""
+
+    def __init__(self, common: Parameters, sources: Sources, size: int, bind: Callable[..., Any], known: Known) -> None:
+        self.common, self.sources, self.bind, self.labels = common, sources, bind, pd.RangeIndex(1, size + 1, name=CLUSTER)
+        self.states, self.measure, self.design = common.states, common.measure, _design(known)
+        self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: ("covariate", CLUSTER)})
+        self.dims |= {name: (CLUSTER, *dims) for name, dims in common.dims.items()}
+        self.coords = {**common.coords, CLUSTER: self.labels} | ({} if self.design is None else {"covariate": self.design.labels})
+        self.fixed = {**common.fixed, "shares": np.array(size == 1)}
+
+    @cached_property
+    def choices(self) -> Any:
+        return self.common.choices
+
+    def read(self, data: Data) -> Any:
+        return self.common.read(data)
+
+    def responses(self, values: Any, rows: Ints) -> Any:
+        return self.common.responses(values, rows)
+
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        own = [name for name in ("shares", SLOPES) if name in self.dims]
+        given.check_names({name: params[name] for name in own if name in params}, own)
+        values = {name: given.aligned(params[name], name, self.dims[name], self.coords) for name in own}
+        each = [self.common.checked(of_cluster(params, k, len(self.labels))) for k in range(len(self.labels))]
+        values["shares"] = given.probabilities(values["shares"], "The shares")
+        return values | {name: np.array([one[name] for one in each]) for name in self.common.dims}
+
+    def copies(self, batch: Params) -> list[Params]:
+        return [{name: batch[name][:, k] for name in self.common.dims} for k in range(len(self.labels))]
+
+    def covariates(self, data: Data) -> Floats:
+        """By sequence."""
+        if self.design is None:
+            return np.empty((len(data.ids), 0))
+        x = self.design.matrix(data)
+        least, most = (own.reduceat(x, data.bounds[:-1]) for own in (np.fmin, np.fmax))
+        if (unfit := least != most).any():
+            i, j = np.argwhere(unfit)[0]
+            fault = "is missing" if np.isnan(least[i, j]) else "changes"
+            raise DataError(
+                f"The covariate {show(self.design.labels[j])} {fault} in sequence {show(data.ids[i])}. Membership needs one "
+                "value for each sequence, such as that at its start."
+            )
+        return least
+
+    def log_shares(self, batch: Params, x: Floats) -> Floats:
+        """By draw, row of covariates and cluster."""
+        from scipy.special import log_softmax
+
+        logits = np.log(np.maximum(batch["shares"], 1e-300))[:, None] + np.zeros((len(x), 1))
+        return log_softmax(logits if self.design is None else logits + x @ batch[SLOPES], axis=-1)
+
+    def memberships(self, batch: Params, data: Data, terms: Terms | None = None) -> Floats:
+        """By draw, sequence and cluster, given the sequence's terms: by default all that it has."""
+        from scipy.special import softmax
+
+        logs, values = self.log_shares(batch, self.covariates(data)), self.read(data)
+        # Sequences that are too short to score keep their shares.
+        with held_warnings(), suppress(DataError):
+            terms = terms or self.sources.terms(data, None)
+        if terms is not None:
+            member = self.bind(self.common, terms, self.sources.label, values)
+            each = [member.sequence_logliks(own) for own in self.copies(batch)]
+            logs[:, terms.rows_per_sequence > 0] += np.maximum(np.stack(each, axis=-1), -1e300)
+        return softmax(logs, axis=-1)
+
+    def filtered(self, batch: Params, member: Problem[Any]) -> tuple[Floats, Floats]:
+        """By draw and term: the log of each cluster's chance given the earlier terms, and the term's log-likelihood."""
+        from scipy.special import log_softmax, logsumexp
+
+        terms = member.terms
+        each = [np.concatenate(list(member.pattern_logliks(own)), axis=1)[:, member.pattern_of_row] for own in self.copies(batch)]
+        logs, sequence = np.maximum(np.stack(each, axis=-1), -700), terms.data.sequence_of(terms.rows)
+        before = logs.cumsum(axis=1) - logs
+        before -= before[:, np.searchsorted(sequence, sequence)]
+        chances = log_softmax(before + self.log_shares(batch, self.covariates(terms.data))[:, sequence], axis=-1)
+        return chances, logsumexp(chances + logs, axis=-1)
+
+    def process(self, batch: Params, is_sample: bool = True) -> Process:
+        members = [self.common.process(own, is_sample) for own in self.copies(batch)]
+        return (NumberClusters if self.states is None else ClusterProcess)(self, members, batch)
+
+
+def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
+    """One cluster's part of a user's parameters."""
+    found = {}
+    for name, values in params.items():
+        if name in ("shares", SLOPES) or str(name).startswith("raw_"):
+            continue
+        if not pd.api.types.is_list_like(values) or not getattr(values, "ndim", 1) or len(values) != size:
+            raise DataError(f"params[{name!r}] must list a value for each of the {size} clusters.")
+        found[name] = values.isel({CLUSTER: k}, drop=True) if CLUSTER in getattr(values, "dims", ()) else list(values)[k]
+    return found
+
+
+def _design(known: Known) -> Design | None:
+    if (formula := known.sources.formula) is None:
+        return None
+    if known.to_fit is not None:
+        return Design.of(formula, known.to_fit.data)
+    params = known.params or {}
+    labels = given.labels_among(params, "covariate", [SLOPES])
+    return Design(formula, pd.RangeIndex(len(params.get(SLOPES, [0]))) if labels is None else labels)

@@ -1,0 +1,88 @@
+"""Clusters of sequences."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+from bayesmtd.model import Model
+from bayesmtd.parts import bind
+
+_MOST_CLUSTERS = 20
+
+
+@dataclass(frozen=True, repr=False)
+class Clusters(Model):
+    """Each sequence of a panel follows one of several copies of a model, from its start to its end.
+
+    ``P(sequence) = sum over clusters k of shares[k] * P(sequence | the parameters of k)``
+
+    Every variable of the model gains a first dimension ``cluster``. The largest cluster comes first.
+
+    Parameters
+    ----------
+    model
+        A chain, an MTD or one of its relatives, or a mixture of numbers; of one series, with no covariates or groups.
+    n_clusters
+        How many copies there are.
+    covariates
+        Columns that are constant within a sequence, as a list or a formula. The log odds of the clusters are then linear
+        in them, with the slopes ``membership_coefficient``, and ``shares`` are those where all covariates are zero.
+
+    References
+    ----------
+    Cadez, Heckerman, Meek, Smyth & White (2003), Model-based clustering and visualization of navigation patterns on a web
+    site.
+
+    Examples
+    --------
+    >>> panel = [list("aaaaabbbbb")] * 15 + [list("ababababab")] * 5
+    >>> estimate = bm.Clusters(bm.MarkovChain(1), 2).mle(panel + [list("bbbbbaaaaa")] * 5)
+    >>> estimate.params["shares"].values.round(2)
+    array([0.8, 0.2])
+    """
+
+    model: Model
+    n_clusters: int
+    _: KW_ONLY
+    covariates: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, MovesModel | NumberModel):
+            raise DataError(f"Clusters takes a chain, a mixture of lags or a mixture of numbers, such as bm.MTD(2); got {self.model!r:.80}.")
+        sources, weights = sources_of(self.model), getattr(self.model, "weights", None)
+        obstacles = {
+            "covariates or groups of its own": not sources.is_own_past,
+            "a hidden chain, an infinite order or propagated gaps": sources.needs_order or sources.fills_gaps,
+            "signed weights, or weights on a curve": isinstance(weights, Signed | DecayPrior),
+            "a learned concentration": getattr(self.model, "concentration", None) == LEARNED,
+            "no free rows": isinstance(self.model, MovesModel) and not has_free_rows(self.model),
+        }
+        if found := [text for text, applies in obstacles.items() if applies]:
+            raise DataError(f"Clusters takes no model with {found[0]}, as {self.model.label} has.")
+        self._set(n_clusters=whole_number(self.n_clusters, "n_clusters", 1))
+        if self.n_clusters > _MOST_CLUSTERS:
+            raise DataError(f"n_clusters is {self.n_clusters:,}, and the limit is {_MOST_CLUSTERS}. For many, use groups=.")
+        if self.covariates is not None:
+            self._set(covariates=checked_covariates(self.covariates))
+
+    def _argument_text(self, name: str, value: Any) -> str:
+        return value.label if name == "model" else super()._argument_text(name, value)
+
+    @property
+    def _sources(self) -> Sources:
+        formula = None if self.covariates is None else formula_of(self.covariates)
+        return replace(sources_of(self.model), label=self.label, formula=formula, needs_order=True)
+
+    def _parameters(self, known: Known) -> Parameters:
+        sources = replace(sources_of(self.model), label=self.label)
+        params = None if known.params is None else of_cluster(known.params, 0, self.n_clusters)
+        common = parts_of(self.model).lay_out(replace(known, sources=sources, params=params))
+        return Clustered(common, sources, self.n_clusters, bind, known)
+
+    def _describe(self) -> list[str]:
+        slopes = [f"a standardised covariate's effect on the log odds of two clusters ~ Normal(0, {SLOPE_SCALE:g})"]
+        return [
+            f"each sequence follows one of {self.n_clusters} copies of {self.model.label}:",
+            *(f"  {line.strip()}" for line in str(self.model).splitlines()[1:]),
+            f"the shares{', at the means of the covariates,' * (self.covariates is not None)} ~ Dirichlet(1)",
+            *slopes * (self.covariates is not None),
+        ]
