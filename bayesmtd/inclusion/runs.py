@@ -11,7 +11,7 @@ from bayesmtd.arrays import Bools, Floats
 N_CHAINS = 4
 # The standard error at which the chains stop, and the one above which the user is warned.
 WANTED_ERROR, LARGEST_ERROR = 0.025, 0.05
-_FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 600, 100, 20_000
+_FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 800, 100, 20_000
 # For all chains together, in entries of the components' tables of likelihoods: about half a minute.
 _BUDGET = 2e9
 _BATCHES = 5

@@ -46,17 +46,43 @@ class TableWalker:
         self._prior, self._counts = np.tile(prior, (len(groups), 1)), np.concatenate([own.counts for own in groups])
         cells = [own.cells() + u * prior.size for u, own in enumerate(groups)]
         self._cells = np.ascontiguousarray(np.concatenate(cells, axis=1), dtype=np.int64)
+        self._ridges = _ridges(self._cells // prior.shape[1], len(self._prior))
         self._by_size = log_prior_by_size(len(self._cells) - 1)
         self.cost = float(self._cells.size + _COST_OF_A_DRAW * self._prior.size)
-        # Every candidate starts present, with its counted table: among many states, a random one never grows.
-        seen = np.bincount(self._cells.ravel(), np.tile(self._counts, len(self._cells)), self._prior.size)
+        # Among many states a random table never grows, and one that fits noise is slow to go. So the candidates that
+        # are associated with the next state start present, with their counted tables, and the others nearly absent.
+        starts = np.append([_is_associated(own, self._counts, prior.shape) for own in self._cells[:-1]], True)
+        seen = np.bincount(self._cells[starts].ravel(), np.tile(self._counts, starts.sum()), self._prior.size)
         table = (self._prior + seen.reshape(self._prior.shape)) * (self._prior > 0)
         self._table = table / np.maximum(table.sum(axis=1, keepdims=True), 1e-300)
-        self._weights = rng.dirichlet(np.ones(len(self._cells)))
+        weights = rng.exponential(size=len(starts)) * np.where(starts, 1, rng.integers(2) * 0.1 / len(starts))
+        self._weights = weights / weights.sum()
 
     def advance(self, n_sweeps: int) -> Bools:
-        state, data = (self._weights, self._table, self._prior), (self._cells, self._counts)
+        state, data = (self._weights, self._table, self._prior), (self._cells, self._counts, *self._ridges)
         return sweep_tables(*state, *data, np.ones(len(self._cells)), self._by_size, n_sweeps, self._rng)
+
+
+def _is_associated(cells: Ints, counts: Floats, shape: tuple[int, ...]) -> bool:
+    """By Pearson's test within each group, at about 1%."""
+    size = shape[0] * shape[1]
+    seen = np.bincount(cells, counts, size * (cells.max(initial=0) // size + 1)).reshape(-1, *shape)
+    rows, columns = seen.sum(axis=2, keepdims=True), seen.sum(axis=1, keepdims=True)
+    expected = rows * columns / np.maximum(rows.sum(axis=1, keepdims=True), 1)
+    dof = np.maximum((rows > 0).sum(axis=(1, 2)) - 1, 0) @ ((columns > 0).sum(axis=(1, 2)) - 1)
+    return bool((np.square(seen - expected) / np.maximum(expected, 1e-300)).sum() > dof + 2.5 * np.sqrt(2 * dof) + 2)
+
+
+def _ridges(rows: Ints, n_rows: int) -> tuple[Ints, Ints]:
+    """As `sweep_tables` takes them. Candidates that read any row in common have one table."""
+    owners, table_of, constant_of = np.arange(len(rows) - 1), np.full(n_rows, -1), np.zeros(n_rows, dtype=np.int64)
+    for g, own in enumerate(rows[:-1]):
+        joined = np.setdiff1d(table_of[own], -1)
+        owners[np.isin(owners, joined)], table_of[np.isin(table_of, joined)] = g, g
+        table_of[own], constant_of[own] = g, rows[-1]
+    read = np.flatnonzero(table_of >= 0)
+    read = read[np.argsort(table_of[read], kind="stable")]
+    return owners, np.column_stack([table_of[read], read, constant_of[read]])
 
 
 def counted_by_series(problem: TableProblem[Any], shapes: Floats) -> list[Counted]:

@@ -11,6 +11,7 @@ from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.kernels.jit import kernel
 
 _TINY = 1e-300
+_SLIDES = 3
 # Past this, a difference of two probabilities is mostly rounding.
 _CANCELLED = 1e-12
 
@@ -148,12 +149,53 @@ def redraw_weights(
 
 
 @kernel
+def _slide(weights: Floats, table: Floats, prior: Floats, owners: Ints, ridges: Ints, rng: np.random.Generator) -> None:
+    """Trade a table's weight for its contrast with the constant row, which leaves every probability as it is.
+
+    The other moves only creep along that ridge. Candidate ``g`` reads the table ``owners[g]``. ``ridges`` has a row for
+    each row that is read, sorted by table: that table, the row, and its constant row.
+    """
+    start, n_states = 0, table.shape[1]
+    while start < len(ridges):
+        stop, held, gain = start, 0.0, 0.0
+        while stop < len(ridges) and ridges[stop, 0] == ridges[start, 0]:
+            stop += 1
+        log_factor = (2 * rng.random() - 1) * (0.5 * (stop - start) * n_states) ** -rng.random()
+        factor = np.exp(log_factor)
+        for g in range(len(owners)):
+            if owners[g] == ridges[start, 0] and weights[g] > 0:
+                held, gain = held + weights[g], gain + log_factor
+        is_valid = held > 0 and weights[-1] + (1 - factor) * held > 0
+        for i in range(start, stop if is_valid else start):
+            row, constant = ridges[i, 1], ridges[i, 2]
+            gain += log_factor
+            for c in range(n_states):
+                new = table[constant, c] + (table[row, c] - table[constant, c]) / factor
+                is_valid = is_valid and (new > 0 if prior[row, c] else new == 0)
+                if is_valid and prior[row, c]:
+                    gain += (
+                        0.0 if prior[row, c] == 1 else (prior[row, c] - 1) * np.log(new / table[row, c])
+                    ) - log_factor
+        if is_valid and gain > np.log(rng.random()):
+            weights[-1] += (1 - factor) * held
+            for g in range(len(owners)):
+                weights[g] *= factor if owners[g] == ridges[start, 0] else 1.0
+            for i in range(start, stop):
+                row, constant = ridges[i, 1], ridges[i, 2]
+                for c in range(n_states):
+                    table[row, c] = table[constant, c] + (table[row, c] - table[constant, c]) / factor
+        start = stop
+
+
+@kernel
 def sweep_tables(
     weights: Floats,
     table: Floats,
     prior: Floats,
     cells: Ints,
     counts: Floats,
+    owners: Ints,
+    ridges: Ints,
     shapes: Floats,
     by_size: Floats,
     n_sweeps: int,
@@ -178,6 +220,8 @@ def sweep_tables(
                 seen[cells[g, p]] += shares[g, p]
         for row in range(len(table)):
             _draw_simplex(seen[row * table.shape[1] : (row + 1) * table.shape[1]], table[row], rng)
+        for _ in range(_SLIDES):
+            _slide(weights, table, prior, owners, ridges, rng)
         for g in range(present.shape[1]):
             present[sweep, g] = weights[g] > 0
     return present

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.arrays import Ints, Params, batch_of_one
 from bayesmtd.data.container import Data
 from bayesmtd.data.design import Design
 from bayesmtd.data.formulas import Formula
@@ -65,6 +65,9 @@ class LatentParameters(Parameters):
 
     def read(self, data: Data) -> Inputs:
         return self.arma.inputs(data, np.array(self.scales.centre))
+
+    def responses(self, values: Inputs, rows: Ints) -> Any:
+        return self.arma.limit + values.excess[rows] if self.states is None else values.codes[rows]
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         values = self.aligned(params, {"dynamic_center": 0.0, "baseline": 0.0})

@@ -21,7 +21,7 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import Seed
 from bayesmtd.kernels.latent_arma import latent_arma_loglik
-from bayesmtd.latent.arma import autoregression, censored_numbers
+from bayesmtd.latent.arma import autoregression
 from bayesmtd.latent.parameters import LatentParameters
 from bayesmtd.params.blocks import LogNormal, Simplices, Space, StandardNormal, ToTensor, Uniform
 
@@ -38,12 +38,6 @@ class LatentProblem(GradientProblem[LatentParameters]):
         self._n_classes = 2 if self.states is None else len(self.states)
         # By threshold and share, whether the share lies below it.
         self._below = np.tri(self._n_classes - 1, self._n_classes) if self.arma.level else np.empty((0, 1))
-
-    def observed(self) -> Any:
-        rows = self.terms.rows[self.terms.observations]
-        return (
-            censored_numbers(self.terms.data, self.arma.limit)[rows] if self.states is None else self.values.codes[rows]
-        )
 
     def settings(self) -> Mapping[str, Any]:
         return {"the response's unit": self._scales.unit} if self.states is None else {}

@@ -90,7 +90,7 @@ def test_a_change_of_units_changes_no_weight(name, factor):
 def test_one_wild_value_goes_to_the_outlier_component():
     y = bm.MAR([1]).simulate(400, {"intercept": [0], "ar": [[0.7]], "sigma": [1]}, random_seed=1).to_numpy().copy()
     y[-1] = 9999
-    estimate = bm.GMTD(1, ar=False, outlier=True, center=0).mle(y)
+    estimate = bm.GMTD(1, ar=False, outlier=True, center=0).mle(bm.read(y, na_values=[]))
     assert estimate.params["sigma"].values == pytest.approx([1, 9999], rel=0.1)
 
 
@@ -176,7 +176,7 @@ def test_bad_data_get_the_place_and_the_cause(model, data, message):
         (lambda: bm.MAR([1, 0], unit_root=True), "order 0"),
         (lambda: bm.HMTD([1, 1], [1]), "both for each component"),
         (lambda: bm.HMTD([1], [1], "deviations"), "its own mean"),
-        (lambda: bm.GMTD(2, weights="signed"), "no Signed weights"),
+        (lambda: bm.GMTD(2, weights="signed"), "cannot combine signed weights"),
         (lambda: bm.GMTD(2, weights=bm.weights.Dirichlet([1, 1])), "model has 3 weights"),
         (lambda: bm.GMTD(2, ar="no"), "True or False"),
         (lambda: bm.GMTD(2, resolution=0), "above 0"),

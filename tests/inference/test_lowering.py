@@ -9,6 +9,7 @@ import pytest
 from bayesmtd.inference.gamma_rows import use_gamma_rows
 from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import flatten
+from bayesmtd.parts import parts_of
 from tests.helpers import UNOPTIMISED, ignoring, value_shapes
 from validation.batches import study_of
 from validation.cases import CASES
@@ -32,7 +33,7 @@ def assert_equals_pymc(model, shapes=None):
 def test_every_case_has_pymcs_density_and_gradient(name):
     with ignoring():
         study = study_of(name)
-        model = study.model._problem(study.terms).pymc_model("total")
+        model = parts_of(study.model).problem(study.terms).pymc_model("total")
     assert assert_equals_pymc(model).is_lowered
 
 
