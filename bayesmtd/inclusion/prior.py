@@ -1,4 +1,4 @@
-"""The prior on which candidates have an effect: none with probability 1/2, and otherwise each number equally."""
+"""The prior on which candidates have an effect: none with probability 1/2, and each further one half as likely."""
 
 import math
 
@@ -7,14 +7,19 @@ import numpy as np
 from bayesmtd.arrays import Floats
 
 
+def _log_prior_of_sizes(n_candidates: int) -> Floats:
+    some = -np.log(2) * np.arange(2, n_candidates + 2) - np.log1p(-(0.5**n_candidates))
+    return np.append(-np.log(2), some)
+
+
 def log_prior_by_size(n_candidates: int) -> Floats:
     """That of one set of each size."""
-    some = [-math.log(2 * n_candidates * math.comb(n_candidates, size)) for size in range(1, n_candidates + 1)]
-    return np.array([-math.log(2), *some])
+    n_sets = [math.log(math.comb(n_candidates, size)) for size in range(n_candidates + 1)]
+    return _log_prior_of_sizes(n_candidates) - n_sets
 
 
 def prior_inclusion(n_candidates: int, n_asked: int) -> float:
     """The probability that any of ``n_asked`` given candidates has an effect."""
-    sizes = range(1, n_candidates + 1)
-    missed = sum(math.comb(n_candidates - n_asked, size) / math.comb(n_candidates, size) for size in sizes)
-    return (1 - missed / n_candidates) / 2
+    sizes = range(n_candidates + 1)
+    missed = [math.comb(n_candidates - n_asked, size) / math.comb(n_candidates, size) for size in sizes]
+    return float(1 - np.exp(_log_prior_of_sizes(n_candidates)) @ missed)

@@ -15,6 +15,7 @@ from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_sources import SourceTableProblem
 from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.params.copy_or_draw import CopyOrDraw
+from bayesmtd.params.tables import log_dirichlet_multinomial
 
 # A Gamma variate costs about as much as this many entries of the likelihood.
 _COST_OF_A_DRAW = 3
@@ -24,7 +25,7 @@ _COST_OF_A_DRAW = 3
 class Counted:
     """By pattern: the row that each candidate reads, the next state and the count.
 
-    ``prior`` has the rows' Dirichlet shapes. Its last row is the one that reads no source.
+    ``prior`` has the rows' Dirichlet shapes. Its last row, which reads no source, only marks the states that exist.
     """
 
     rows: Ints
@@ -42,7 +43,7 @@ class TableWalker:
     """Each of ``groups`` has tables of its own, and all share the weights."""
 
     def __init__(self, groups: list[Counted], rng: np.random.Generator) -> None:
-        prior, self._rng = groups[0].prior, rng
+        prior, self._rng = np.vstack([groups[0].prior[:-1], _constant_prior(groups)]), rng
         self._prior, self._counts = np.tile(prior, (len(groups), 1)), np.concatenate([own.counts for own in groups])
         cells = [own.cells() + u * prior.size for u, own in enumerate(groups)]
         self._cells = np.ascontiguousarray(np.concatenate(cells, axis=1), dtype=np.int64)
@@ -61,6 +62,21 @@ class TableWalker:
     def advance(self, n_sweeps: int) -> Bools:
         state, data = (self._weights, self._table, self._prior), (self._cells, self._counts, *self._ridges)
         return sweep_tables(*state, *data, np.ones(len(self._cells)), self._by_size, n_sweeps, self._rng)
+
+
+def _constant_prior(groups: list[Counted]) -> Floats:
+    """Centred on the states' frequencies, and as narrow as the groups' differences allow.
+
+    An average of many flat tables has a narrower prior than one flat row. Were this row's any wider than that, false
+    lags would get in for the sake of their average.
+    """
+    exists, n_components = groups[0].prior[-1] > 0, groups[0].rows.shape[1] + 1
+    seen = np.array([np.bincount(own.targets, own.counts, len(exists)) for own in groups])
+    shares = (seen.sum(axis=0) + exists) / (seen.sum() + exists.sum())
+    strengths = exists.sum() * np.geomspace(0.5, 2 * n_components, 12)
+    return shares * max(
+        strengths, key=lambda own: log_dirichlet_multinomial(seen, np.tile(own * shares, (len(seen), 1)))
+    )
 
 
 def _is_associated(cells: Ints, counts: Floats, shape: tuple[int, ...]) -> bool:

@@ -21,6 +21,7 @@ _BY_STATE = ("transition", "marginal", "intercept", "emission", "baseline")
 # A draw from a fit's posterior serves as parameters. Beside the reported variables it has these, which say the same.
 _FREE_VARIABLES = re.compile(
     r"(raw|free|standard|weights)_(?!sd$)\w+|\w+_(excess|partial|shares?)|coefficients|first_weight|spreads"
+    r"|concentration"
 )
 
 

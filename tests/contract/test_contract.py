@@ -168,7 +168,8 @@ def test_pymc_computes_the_same_draws_and_log_likelihood(trial):
 def test_pymc_finds_the_same_mode(trial):
     """That also holds the prior that `map` has in NumPy against the PyMC model's."""
     model = trial.model.build(trial.data)
-    if isinstance(getattr(trial.model, "weights", None), NO_MODE) or getattr(trial.model, "groups", None):
+    is_hierarchy = getattr(trial.model, "groups", None) or getattr(trial.model, "concentration", None) == "learned"
+    if isinstance(getattr(trial.model, "weights", None), NO_MODE) or is_hierarchy:
         with pytest.raises(bm.DataError, match="mode"):
             _ = trial.fit.map
         return

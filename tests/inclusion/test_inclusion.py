@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|effective sample|diverg
 def enumerated(n_lags, likelihood_of):
     sets = np.array(list(itertools.product([False, True], repeat=n_lags)))
     sizes = sets.sum(axis=1)
-    prior = np.array([0.5 / (n_lags * math.comb(n_lags, size) if size else 1) for size in sizes])
+    prior = np.array([0.5 ** (size + 1) / ((1 - 0.5**n_lags) * math.comb(n_lags, size) if size else 1) for size in sizes])
     posterior = prior * [likelihood_of(np.flatnonzero(own) + 1) for own in sets]
     return posterior @ sets / posterior.sum()
 
@@ -44,7 +44,9 @@ def test_tables_equal_the_enumeration(family, monkeypatch):
 
     def likelihood_of(lags):
         weights, shared = rng.dirichlet(np.ones(len(lags) + 1), size), rng.random((size, 2))
-        ones = weights[:, :1] * rng.random((size, 1)) + np.zeros(len(t))
+        ones = weights[:, :1] * rng.beta(*16 * (np.bincount(y[t])[::-1] + 1) / (len(t) + 2), (size, 1)) + np.zeros(
+            len(t)
+        )
         for weight, lag in zip(weights.T[1:], lags, strict=True):
             ones += weight[:, None] * (shared if family is bm.MTD else rng.random((size, 2)))[:, y[t - lag]]
         return np.where(y[t], ones, 1 - ones).prod(axis=1).mean()
@@ -118,6 +120,13 @@ def test_groups_that_differ_in_level_show_no_lag():
     data = bm.read(frame, "y", id="site")
     assert bm.MTD(2).fit(data, **QUICK).lag_importance()["selected"].all()
     assert not bm.MTD(2, groups="site").fit(data, **QUICK).lag_importance()["selected"].any()
+
+
+def test_neither_many_states_nor_many_equal_groups_bring_in_lags():
+    rng = np.random.default_rng(3)
+    assert bm.MTDg(5).fit(rng.integers(8, size=1000), **QUICK).lag_importance()["inclusion"].max() < 0.3
+    data = bm.read(pd.DataFrame({"id": np.repeat(range(30), 20), "y": rng.integers(2, size=600)}), "y", id="id")
+    assert not bm.MTDg(2, groups="id").fit(data, **QUICK).lag_importance()["selected"].any()
 
 
 def test_a_junk_covariate_of_many_levels_has_no_effect():
