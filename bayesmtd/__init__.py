@@ -7,6 +7,7 @@ from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.layouts.count_matrix import from_counts
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from bayesmtd.families.clusters import Clusters
 from bayesmtd.families.dcmm import DCMM
 from bayesmtd.families.gmmc import GMMC
 from bayesmtd.families.gmtd import GMTD
@@ -35,7 +36,6 @@ from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.inference.evidence import Evidence
 from bayesmtd.markovization import Markovization, markovize
-from bayesmtd.families.clusters import Clusters
 from bayesmtd.model import Model
 from bayesmtd.results.calibration import Calibration, calibrate
 from bayesmtd.results.comparison import compare

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.clusters.parameters import Clustered
+from bayesmtd.clusters.problem import ClusterProblem
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import covariate_table
 from bayesmtd.data.counting import counted_if_long

@@ -58,6 +58,17 @@ def _table(*responses: str) -> bm.Data:
 
 _ONE, _TWO = _table("y"), _table("y1", "y2")
 _COUNTS = bm.read(_ONE.frame.assign(y=np.random.default_rng(0).poisson(5, LENGTH)), "y")
+
+
+def _panel(values: Any) -> bm.Data:
+    """Sixteen sequences of five steps, each with its own ``x``."""
+    ids = np.arange(LENGTH) // 5
+    frame = pd.DataFrame({"id": ids, "y": values, "x": np.random.default_rng(0).normal(size=16)[ids]})
+    return bm.read(frame, "y", id="id")
+
+
+_PANEL, _COUNT_PANEL = _panel(_ONE.frame["y"]), _panel(_COUNTS.frame["y"])
+_LIVES = _panel(pd.Categorical(_ONE.frame["y"], range(3)))
 _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
 # Under the default prior on the coefficients, most simulated series would explode.
 _STABLE: dict[str, Any] = {"ar_scale": 0.3}
@@ -133,6 +144,11 @@ CASES = {
     "mtdg-groups-covariates": Case(bm.MTDg(1, covariates=["h"], groups="g"), _ONE),
     "markovchain-learned": Case(bm.MarkovChain(1, concentration="learned"), states=3),
     "mtd-learned": Case(bm.MTD(2, concentration="learned"), states=3),
+    "markovchain-forbidden": Case(bm.MarkovChain(1, forbidden=[(0, 2)]), _LIVES),
+    "mtd-absorbing": Case(bm.MTD(2, absorbing=[2]), _LIVES),
+    "mtd-forbidden": Case(bm.MTD(2, forbidden=[(0, 2)]), _LIVES),
+    "clusters": Case(bm.Clusters(bm.MTD(2), 2, covariates="x"), _PANEL),
+    "clusters-counts": Case(bm.Clusters(bm.NegativeBinomialMTD(1), 2), _COUNT_PANEL),
     "mixture": Case(bm.Mixture(2, Lomax())),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }

@@ -11,6 +11,7 @@ from bayesmtd.checks.dependence import check_dependence
 from bayesmtd.checks.finding import Finding
 from bayesmtd.checks.residuals import check_residuals
 from bayesmtd.checks.sway import check_sway
+from bayesmtd.data.container import is_weighted
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.inference.problem import Problem
 from bayesmtd.sources.listing import Sources
@@ -24,7 +25,11 @@ def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.
             found["dependence"] = check_dependence(problem, draws, rng)
         found["prior"] = check_sway(problem, draws)
         # With survey weights the model is of the population, and need not suit the sample's own values.
-        is_in_time = sources.neighbourhood is None and not is_weighted(problem.terms.data) and (bool(sources.lags) or not sources.factors)
+        is_in_time = (
+            sources.neighbourhood is None
+            and not is_weighted(problem.terms.data)
+            and (bool(sources.lags) or not sources.factors)
+        )
         # Some draws of a process that explodes predict nothing.
         with suppress(DataError):
             found |= check_residuals(problem, draws, sources.memory, rng) if is_in_time else {}

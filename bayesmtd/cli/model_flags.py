@@ -16,6 +16,7 @@ from bayesmtd.families.bases.tables import MISSING_RULES
 from bayesmtd.families.hmtd import VARIANCE_FORMS
 from bayesmtd.families.ldarma import RULES
 from bayesmtd.model import Model
+from bayesmtd.sources.moves import REPEATS
 from bayesmtd.weights.names import SHORT_NAMES
 
 # For an argument of a model: how its words become a value, and how argparse takes them.
@@ -125,7 +126,10 @@ _FLAGS: dict[str, Flag] = {
     "rule": (str, {"choices": RULES, "help": "for ldarma, how the latent process is seen (default: probit)"}),
     "dynamic_covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "regressors that enter its recursion"}),
     "absorbing": (labels, {"nargs": "+", "metavar": "STATE", "help": "the states that are never left, such as dead"}),
-    "forbidden": (_moves, {"nargs": "+", "metavar": "MOVE", "help": "moves that never happen, such as 'ill>well', or repeats"}),
+    "forbidden": (
+        _moves,
+        {"nargs": "+", "metavar": "MOVE", "help": "moves that never happen, such as 'ill>well', or repeats"},
+    ),
     "limit": _number("where a tobit series is censored (default: 0)"),
 }
 
@@ -155,7 +159,9 @@ def add_model_flags(parser: ArgumentParser) -> None:
 
 
 def given_model_flags(arguments: Namespace) -> list[str]:
-    return [flag_of(name) for name in ("model", *_FLAGS, "clusters", "membership") if getattr(arguments, name) is not None]
+    return [
+        flag_of(name) for name in ("model", *_FLAGS, "clusters", "membership") if getattr(arguments, name) is not None
+    ]
 
 
 def chosen_model(arguments: Namespace) -> Model:
@@ -173,7 +179,9 @@ def chosen_model(arguments: Namespace) -> Model:
         raise DataError(f"--model {name} needs a largest order, such as --max-order 5, or --contexts.")
     model = family(**{key: _FLAGS[key][0](value) for key, value in words.items()})
     if arguments.clusters is not None:
-        return bayesmtd.Clusters(model, arguments.clusters, covariates=arguments.membership and _covariates(arguments.membership))
+        return bayesmtd.Clusters(
+            model, arguments.clusters, covariates=arguments.membership and _covariates(arguments.membership)
+        )
     if arguments.membership:
         raise DataError("--membership names what a sequence's cluster depends on. Give their number with --clusters.")
     return model

@@ -4,15 +4,21 @@
 sequence and cluster, where sequences of one kind have the same covariates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from bayesmtd.arrays import Floats, Ints, Tensor
 from bayesmtd.inference.problem import OBSERVED
-from bayesmtd.params.blocks import Block, Simplices
+from bayesmtd.kernels.clusters import cluster_loglik
+from bayesmtd.mixture.problem import MixtureProblem
+from bayesmtd.mixture.tables.problem import ContextProblem
+from bayesmtd.params.blocks import Block, ToTensor, free_entries
+from bayesmtd.params.weight_block import Weights
 
 _EM_STEPS, _TABLE_STARTS, _NUMBER_STARTS = 60, 16, 12
 
@@ -41,7 +47,14 @@ class TableMember:
         cells, panel = self._problem.likelihood.cells, self._panel
         # A last pattern, of the terms after an absorbing state, is certain in every cluster.
         uses = panel.uses[:, : len(cells)].tocsr()
-        return [cells, panel.kinds, panel.counts, uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data]
+        return [
+            cells,
+            panel.kinds,
+            panel.counts,
+            uses.indptr.astype(np.int64),
+            uses.indices.astype(np.uint32),
+            uses.data,
+        ]
 
     def _table(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Any:
         """Flattened."""
@@ -75,7 +88,9 @@ class TableMember:
     def observe(self, values: Sequence[Tensor], to_tensor: ToTensor) -> None:
         import pytensor.tensor as pt
 
-        self._problem.observe(values[0], self._table(values, to_tensor, pt).reshape(self._mixture.table.exists.shape), None)
+        self._problem.observe(
+            values[0], self._table(values, to_tensor, pt).reshape(self._mixture.table.exists.shape), None
+        )
 
     def starts(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """The shares and the copies' values after some steps of EM, from tables near the counted one."""
@@ -84,13 +99,21 @@ class TableMember:
         for number in range(_TABLE_STARTS * max(size - 1, 0) or 1):
             shares, spread = np.full(size, 1 / size), (0.3, 1.0)[number % 2]
             each = [
-                [np.ones(self._mixture.n_components), *(counted[own].reshape(block.shapes.shape) for block, own in self._simplices)]
+                [
+                    np.ones(self._mixture.n_components),
+                    *(counted[own].reshape(block.shapes.shape) for block, own in self._simplices),
+                ]
             ] * size
-            each = [[_normalised(own * np.exp(spread * rng.normal(size=own.shape))) for own in values] for values in each]
+            each = [
+                [_normalised(own * np.exp(spread * rng.normal(size=own.shape))) for own in values] for values in each
+            ]
             for _ in range(_EM_STEPS):
                 _, d_logits, slopes = self.loglik(np.tile(np.log(shares), (n_kinds, 1)), each)
                 shares = _normalised(shares + d_logits.sum(axis=0) / n_sequences + 1e-6)
-                each = [[_normalised(a * b + 1e-3) for a, b in zip(*pair, strict=True)] for pair in zip(each, slopes, strict=True)]
+                each = [
+                    [_normalised(a * b + 1e-3) for a, b in zip(*pair, strict=True)]
+                    for pair in zip(each, slopes, strict=True)
+                ]
             yield shares, each
 
     def n_params(self, values: Sequence[Floats]) -> int:
@@ -115,7 +138,10 @@ class NumberMember:
         totals = logsumexp(joint, axis=1, keepdims=True)
         held, d_logits = np.exp(joint - totals) * panel.counts[:, None], np.zeros(logits.shape)
         np.add.at(d_logits, panel.kinds, held - np.exp(log_shares) * panel.counts[:, None])
-        slopes = [list(problem.slopes_with(counts, values)) for counts, values in zip((panel.uses.T @ held).T, each, strict=True)]
+        slopes = [
+            list(problem.slopes_with(counts, values))
+            for counts, values in zip((panel.uses.T @ held).T, each, strict=True)
+        ]
         return float(panel.counts @ totals[:, 0]), d_logits, slopes
 
     def total(self, logits: Tensor, each: Sequence[Sequence[Tensor]], to_tensor: ToTensor) -> Tensor:
@@ -133,7 +159,10 @@ class NumberMember:
     def observe(self, values: Sequence[Tensor], to_tensor: ToTensor) -> None:
         import pytensor.tensor as pt
 
-        self._problem.observe(self._problem.arguments(values, to_tensor, pt), {}, None)
+        # The plain graph broadcasts, which needs known shapes.
+        shapes = (block.value(np.zeros(block.size)).shape for block in self.blocks)
+        values = [pt.specify_shape(own, shape) for own, shape in zip(values, shapes, strict=True)]
+        self._problem.observe(self._problem.arguments(values, pt.as_tensor, pt), {}, None)
 
     def starts(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """Around the mode of one copy, from which a search draws them apart."""

@@ -1,14 +1,25 @@
 """Copies of a model's parameters, with the chance that a sequence belongs to each."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.arrays import Floats, Ints, Params
 from bayesmtd.clusters.process import ClusterProcess, NumberClusters
+from bayesmtd.data.container import Data
+from bayesmtd.data.design import Design
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, held_warnings, show
+from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Process
+from bayesmtd.params import given
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.listing import Sources
 
 CLUSTER, SLOPES = "cluster", "membership_coefficient"
 
@@ -17,11 +28,18 @@ class Clustered(Parameters):
     """``common`` are the parameters of one copy, which reads ``sources``, and ``bind`` makes their problem."""
 
     def __init__(self, common: Parameters, sources: Sources, size: int, bind: Callable[..., Any], known: Known) -> None:
-        self.common, self.sources, self.bind, self.labels = common, sources, bind, pd.RangeIndex(1, size + 1, name=CLUSTER)
+        self.common, self.sources, self.bind, self.labels = (
+            common,
+            sources,
+            bind,
+            pd.RangeIndex(1, size + 1, name=CLUSTER),
+        )
         self.states, self.measure, self.design = common.states, common.measure, _design(known)
         self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: ("covariate", CLUSTER)})
         self.dims |= {name: (CLUSTER, *dims) for name, dims in common.dims.items()}
-        self.coords = {**common.coords, CLUSTER: self.labels} | ({} if self.design is None else {"covariate": self.design.labels})
+        self.coords = {**common.coords, CLUSTER: self.labels} | (
+            {} if self.design is None else {"covariate": self.design.labels}
+        )
         self.fixed = {**common.fixed, "shares": np.array(size == 1)}
 
     @cached_property
@@ -55,8 +73,8 @@ class Clustered(Parameters):
             i, j = np.argwhere(unfit)[0]
             fault = "is missing" if np.isnan(least[i, j]) else "changes"
             raise DataError(
-                f"The covariate {show(self.design.labels[j])} {fault} in sequence {show(data.ids[i])}. Membership needs one "
-                "value for each sequence, such as that at its start."
+                f"The covariate {show(self.design.labels[j])} {fault} in sequence {show(data.ids[i])}. Membership "
+                "needs one value for each sequence, such as that at its start."
             )
         return least
 
@@ -86,7 +104,10 @@ class Clustered(Parameters):
         from scipy.special import log_softmax, logsumexp
 
         terms = member.terms
-        each = [np.concatenate(list(member.pattern_logliks(own)), axis=1)[:, member.pattern_of_row] for own in self.copies(batch)]
+        each = [
+            np.concatenate(list(member.pattern_logliks(own)), axis=1)[:, member.pattern_of_row]
+            for own in self.copies(batch)
+        ]
         logs, sequence = np.maximum(np.stack(each, axis=-1), -700), terms.data.sequence_of(terms.rows)
         before = logs.cumsum(axis=1) - logs
         before -= before[:, np.searchsorted(sequence, sequence)]
@@ -106,7 +127,9 @@ def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
             continue
         if not pd.api.types.is_list_like(values) or not getattr(values, "ndim", 1) or len(values) != size:
             raise DataError(f"params[{name!r}] must list a value for each of the {size} clusters.")
-        found[name] = values.isel({CLUSTER: k}, drop=True) if CLUSTER in getattr(values, "dims", ()) else list(values)[k]
+        found[name] = (
+            values.isel({CLUSTER: k}, drop=True) if CLUSTER in getattr(values, "dims", ()) else list(values)[k]
+        )
     return found
 
 

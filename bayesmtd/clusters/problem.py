@@ -1,4 +1,4 @@
-"""Clusters bound to a panel. A term's likelihood is given the earlier ones of its sequence, so each is its own pattern."""
+"""Clusters bound to a panel. A term depends on the earlier ones of its sequence, so each is its own pattern."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -7,12 +7,24 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.clusters.members import NumberMember, Panel, TableMember, observed_alone
 from bayesmtd.clusters.parameters import CLUSTER, SLOPES, Clustered
-from bayesmtd.inference.problem import OBS_DIM, OBSERVED
+from bayesmtd.data.container import relative_weights
+from bayesmtd.errors import DataError
+from bayesmtd.inference import relabelling
+from bayesmtd.inference.gradient_problem import GradientProblem
+from bayesmtd.inference.problem import OBS_DIM, OBSERVED, Graph, Mode
+from bayesmtd.inference.settings import Seed
+from bayesmtd.mixture.problem import MixtureProblem
+from bayesmtd.mixture.tables.likelihood import PatternLikelihood
+from bayesmtd.params.blocks import Simplices, Space, StandardNormal, ToTensor
+from bayesmtd.params.weights import NO_WEIGHTS
 
-# The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of level.
+# The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of
+# level.
 SLOPE_SCALE = 1.5
 _EVOLVED = 6
 
@@ -55,7 +67,9 @@ class ClusterProblem(GradientProblem[Clustered]):
 
     def _space(self) -> Space:
         slopes = StandardNormal("raw_slopes", np.eye(len(self._covariates[2]) * self._size))
-        copies = [replace(block, name=_prefix(k) + block.name) for k in range(self._size) for block in self._member.blocks]
+        copies = [
+            replace(block, name=_prefix(k) + block.name) for k in range(self._size) for block in self._member.blocks
+        ]
         return Space(Simplices("raw_shares", np.ones((1, self._size))), slopes, *copies)
 
     def _each(self, values: Sequence[Any]) -> list[Sequence[Any]]:
@@ -64,7 +78,9 @@ class ClusterProblem(GradientProblem[Clustered]):
 
     def _logits(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType, x: Floats) -> Any:
         logits = xp.log(values[0] + 1e-300) + to_tensor(np.zeros((len(x), 1)))
-        return logits + (to_tensor(x)[:, :, None] * values[1].reshape((-1, self._size))).sum(axis=1) if x.size else logits
+        return (
+            logits + (to_tensor(x)[:, :, None] * values[1].reshape((-1, self._size))).sum(axis=1) if x.size else logits
+        )
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         x = self._covariates[0]
@@ -88,14 +104,20 @@ class ClusterProblem(GradientProblem[Clustered]):
         return found | {"shares": shares / shares.sum(), SLOPES: slopes - slopes.mean(axis=1, keepdims=True)}
 
     def _graph(self, for_sampler: bool) -> Graph:
+        import pymc as pm
         import pytensor.tensor as pt
 
+        if "weights" not in self.dims:
+            # A chain's one weight is no result, and so has no dimension among those.
+            pm.modelcontext(None).add_coord(NO_WEIGHTS.dim, NO_WEIGHTS.labels)
         values, to_tensor = self.space.variables(for_sampler, self.terms.n_obs)
         logits, each = self._logits(values, to_tensor, pt, self._covariates[0]), self._each(values)
         return Graph(
             self.report(values, to_tensor, pt),
             self._member.total(logits, each, to_tensor),
-            lambda total: self.observe([logits, *(observed_alone(self._member, own, to_tensor) for own in each)], {}, total),
+            lambda total: self.observe(
+                [logits, *(observed_alone(self._member, own, to_tensor) for own in each)], {}, total
+            ),
         )
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
@@ -108,7 +130,9 @@ class ClusterProblem(GradientProblem[Clustered]):
         kinds = self._covariates[1].repeat(data.frequencies[self._used]).repeat(lengths)
         logs = pt.stack([pm.logp(copy, observed) for copy in copies], axis=1)
         before = pt.cumsum(logs, axis=0) - logs
-        chances = pt.special.softmax(logits[kinds] + before - before[(np.cumsum(lengths) - lengths).repeat(lengths)], axis=1)
+        chances = pt.special.softmax(
+            logits[kinds] + before - before[(np.cumsum(lengths) - lengths).repeat(lengths)], axis=1
+        )
         pm.modelcontext(None).add_coord(OBS_DIM, range(len(observed)))
         if len(copies) == 1:
             pm.modelcontext(None).register_rv(copies[0], OBSERVED, observed=observed, dims=OBS_DIM)
@@ -121,17 +145,21 @@ class ClusterProblem(GradientProblem[Clustered]):
         sequence = terms.data.sequence_of(terms.rows)
         cuts = np.unique(np.searchsorted(sequence, sequence[[part.start for part in blocks(len(sequence), cost)]]))
         for rows in np.split(terms.rows, cuts[1:]):
-            yield self.parameters.filtered(batch, self._one if len(cuts) == 1 else self._one.held_out(replace(terms, rows=rows)))[1]
+            yield self.parameters.filtered(
+                batch, self._one if len(cuts) == 1 else self._one.held_out(replace(terms, rows=rows))
+            )[1]
 
     def sequence_logliks(self, batch: Params) -> Floats:
         each = np.stack([self._one.sequence_logliks(own) for own in self.parameters.copies(batch)], axis=-1)
         log_shares = self.parameters.log_shares(batch, self.parameters.covariates(self.terms.data)[self._used])
         return np.logaddexp.reduce(each + log_shares, axis=-1)
 
-
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
         slopes, loglik = np.zeros(self.space.blocks[1].size), self.loglik_of()
-        starts = [[shares[None], slopes, *(own for values in each for own in values)] for shares, each in self._member.starts(self._size, rng)]
+        starts = [
+            [shares[None], slopes, *(own for values in each for own in values)]
+            for shares, each in self._member.starts(self._size, rng)
+        ]
         self._promising = sorted(starts, key=lambda values: -loglik(values)[0])[:_EVOLVED]
         return self._promising
 
@@ -149,8 +177,10 @@ class ClusterProblem(GradientProblem[Clustered]):
         n_sequences = int(self.terms.data.frequencies[self._used].sum())
         if n_sequences >= 5 * self._size or self._size == 1:
             return self._one.caveats()
-        few = f"{self.label} sorts whole sequences, and these data have {n_sequences}. Name their column with id= in bm.read."
-        return [few, *self._one.caveats()]
+        few = f"{self.label} sorts whole sequences, and these data have {n_sequences}. Name their column
+        with
+       
+        id= in bm.read." return [few, *self._one.caveats()]
 
     def settings(self) -> Mapping[str, Any]:
         return self._one.settings()

@@ -5,8 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesmtd.inference.process import Process
+from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.data.container import Data
+from bayesmtd.data.terms import Terms
+from bayesmtd.inference.process import Derived, Process, check_stored
+from bayesmtd.inference.settings import SEARCH_SEED, as_generator
+from bayesmtd.process.ends import forecast_index
 
 _SIMULATED_PATHS = 4000
 
@@ -53,7 +59,9 @@ class ClusterProcess(Process):
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Any:
         each, data = [member.predict(terms, free_running, rng) for member in self._members], terms.data
         if not free_running:
-            return _chosen(each, np.concatenate([_pick(own[:, terms.observations], rng) for own in self._filtered(terms)]))
+            return _chosen(
+                each, np.concatenate([_pick(own[:, terms.observations], rng) for own in self._filtered(terms)])
+            )
         shares = np.exp(self._clustered.log_shares(self._batch, self._clustered.covariates(data)))
         clusters = _pick(shares.repeat(data.frequencies, axis=1), rng)
         return _chosen(each, clusters.repeat(terms.rows_per_sequence.repeat(data.frequencies), axis=1))
@@ -79,7 +87,9 @@ class ClusterProcess(Process):
 class NumberClusters(ClusterProcess):
     """The `Quantitative` protocol. Quantiles are simulated."""
 
-    def forecast_table(self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator) -> tuple[pd.Index, Floats]:
+    def forecast_table(
+        self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
+    ) -> tuple[pd.Index, Floats]:
         check_stored(_SIMULATED_PATHS * len(data.ids) * steps, "fewer steps or sequences")
         ids, paths = self.paths(data, steps, np.arange(_SIMULATED_PATHS) * self.size // _SIMULATED_PATHS, rng)
         return forecast_index(data, ids, steps), self._summary(paths.reshape(len(paths), -1), probabilities)
@@ -98,7 +108,9 @@ class NumberClusters(ClusterProcess):
     def pit(self, terms: Terms, rng: np.random.Generator) -> Floats:
         # All clusters must place a count alike within its step.
         seed, chances = rng.integers(2**63), sum(own.sum(axis=0) for own in self._filtered(terms)) / self.size
-        return (chances * np.column_stack([own.pit(terms, np.random.default_rng(seed)) for own in self._members])).sum(axis=1)
+        return (chances * np.column_stack([own.pit(terms, np.random.default_rng(seed)) for own in self._members])).sum(
+            axis=1
+        )
 
     def stationarity(self) -> Floats:
         return np.min([member.stationarity() for member in self._members], axis=0)

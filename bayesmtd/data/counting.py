@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Ints
-from bayesmtd.data.container import Data, DataLike
+from bayesmtd.data.container import Data, DataLike, is_weighted
 from bayesmtd.data.formats import fasta
 from bayesmtd.data.formats.files import settled
-from bayesmtd.data.reading import as_data, noting_weights, read
+from bayesmtd.data.reading import as_data, read
 from bayesmtd.data.states import MISSING, declared_states, encode, label_index, own_states, sorted_labels
 from bayesmtd.errors import DataError, counted, listing, whole_number
 from bayesmtd.executors import run_each

@@ -27,7 +27,7 @@ from bayesmtd.data.names import joined
 from bayesmtd.data.states import declared_states, plain
 from bayesmtd.data.table import Table, as_table
 from bayesmtd.data.timeline import STEPS
-from bayesmtd.errors import DataError, listing, warn
+from bayesmtd.errors import DataError, listing
 
 # How to cut one column: a number of classes, their edges, or the name of a compass.
 type BinsLike = int | Sequence[float] | str

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, concatenated_ranges
-from bayesmtd.data.container import Data
+from bayesmtd.data.container import Data, is_weighted, relative_weights
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError, counted, listing, warn, whole_number
 

@@ -73,7 +73,8 @@ DATASETS = {
         ),
     ),
     "mvad": Dataset(
-        "The monthly activity of 712 young people in Northern Ireland, 1993 to 1999, with survey weights and covariates",
+        "The monthly activity of 712 young people in Northern Ireland, 1993 to 1999, with survey weights and "
+        "covariates",
         "McVicar & Anyadike-Danes (2002)",
         "GPL >= 2 (R package TraMineR)",
         tidying.mvad,

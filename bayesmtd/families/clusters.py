@@ -2,9 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
+from bayesmtd.clusters.parameters import Clustered, of_cluster
+from bayesmtd.clusters.problem import SLOPE_SCALE
+from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.errors import DataError, whole_number
+from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.numbers import NumberModel
+from bayesmtd.families.bases.tables import has_free_rows
+from bayesmtd.inference.parameters import Parameters
 from bayesmtd.model import Model
-from bayesmtd.parts import bind
+from bayesmtd.params.concentration import LEARNED
+from bayesmtd.parts import bind, parts_of, sources_of
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.listing import Sources
+from bayesmtd.weights.decay import DecayPrior
+from bayesmtd.weights.signed import Signed
 
 _MOST_CLUSTERS = 20
 
@@ -24,13 +38,14 @@ class Clusters(Model):
     n_clusters
         How many copies there are.
     covariates
-        Columns that are constant within a sequence, as a list or a formula. The log odds of the clusters are then linear
-        in them, with the slopes ``membership_coefficient``, and ``shares`` are those where all covariates are zero.
+        Columns that are constant within a sequence, as a list or a formula. The log odds of the clusters are then
+        linear in them, with the slopes ``membership_coefficient``, and ``shares`` are those where all covariates are
+        zero.
 
     References
     ----------
-    Cadez, Heckerman, Meek, Smyth & White (2003), Model-based clustering and visualization of navigation patterns on a web
-    site.
+    Cadez, Heckerman, Meek, Smyth & White (2003), Model-based clustering and visualization of navigation patterns on a
+    web site.
 
     Examples
     --------
@@ -47,7 +62,10 @@ class Clusters(Model):
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, MovesModel | NumberModel):
-            raise DataError(f"Clusters takes a chain, a mixture of lags or a mixture of numbers, such as bm.MTD(2); got {self.model!r:.80}.")
+            raise DataError(
+                "Clusters takes a chain, a mixture of lags or a mixture of numbers, such as bm.MTD(2); got "
+                f"{self.model!r:.80}."
+            )
         sources, weights = sources_of(self.model), getattr(self.model, "weights", None)
         obstacles = {
             "covariates or groups of its own": not sources.is_own_past,
@@ -60,7 +78,9 @@ class Clusters(Model):
             raise DataError(f"Clusters takes no model with {found[0]}, as {self.model.label} has.")
         self._set(n_clusters=whole_number(self.n_clusters, "n_clusters", 1))
         if self.n_clusters > _MOST_CLUSTERS:
-            raise DataError(f"n_clusters is {self.n_clusters:,}, and the limit is {_MOST_CLUSTERS}. For many, use groups=.")
+            raise DataError(
+                f"n_clusters is {self.n_clusters:,}, and the limit is {_MOST_CLUSTERS}. For many, use groups=."
+            )
         if self.covariates is not None:
             self._set(covariates=checked_covariates(self.covariates))
 

@@ -10,12 +10,11 @@ from bayesmtd.arrays import Ints
 from bayesmtd.data.patterns import distinct_histories
 from bayesmtd.data.states import encode
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.kernels.contexts import NONE
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params import given
-from bayesmtd.params.tables import row_prior
 from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
 from bayesmtd.sources.histories import history_labels, parse_histories
 from bayesmtd.sources.known import Known
@@ -67,7 +66,9 @@ class MarkovChain(MovesModel):
         prior, m = self._row_prior(known, is_whole_law=lags[0] == 1), len(states)
         if len(lags) == 1:
             return ContextTables(
-                Contexts.of_lags(lags, m), self._rows(states, {"transition": {"from_state": states}}, prior), allowed=known.allowed
+                Contexts.of_lags(lags, m),
+                self._rows(states, {"transition": {"from_state": states}}, prior),
+                allowed=known.allowed,
             )
         histories = self._histories(known, states, lags)
         # Any other history stops at its most recent state, which selects one of the spare rows.
@@ -75,7 +76,11 @@ class MarkovChain(MovesModel):
         fallbacks[:, 0] = np.arange(m)
         lookup = Lookup(lags, ContextTree.of(np.concatenate([histories, fallbacks]), m))
         parts = {"transition": {"from_state": history_labels(histories, states)}}
-        return ContextTables(Contexts([lookup]), self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior), allowed=known.allowed)
+        return ContextTables(
+            Contexts([lookup]),
+            self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior),
+            allowed=known.allowed,
+        )
 
     def _histories(self, known: Known, states: pd.Index, lags: tuple[int, ...]) -> Ints:
         """Those that have a row."""

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params.refusals import Refused, checked_prior
-from bayesmtd.params.tables import row_prior
 from bayesmtd.params.weights import describe_weights, weight_form
 from bayesmtd.sources import contexts as ctx
 from bayesmtd.sources.context_trees import Contexts, Lookup
@@ -93,7 +92,9 @@ class MTDVLMC(MovesModel):
             lookups = replace(lookups, exceptions=Lookup(known.sources.lags[: ctx.longest_history(contexts)], tree))
         rows = self._rows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
         weights = weight_form(self.weights, pd.Index(lags, name="lag"))
-        return ContextTables(lookups, rows, weights, allowed=known.allowed, choices=contexts if self.contexts is None else None)
+        return ContextTables(
+            lookups, rows, weights, allowed=known.allowed, choices=contexts if self.contexts is None else None
+        )
 
     def _describe(self) -> list[str]:
         return [

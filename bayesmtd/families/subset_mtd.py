@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.tables import RowsModel, prior_for_own_tables
+from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.tables import prior_for_own_tables
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.params.tables import check_rows, row_prior
+from bayesmtd.params.tables import check_rows
 from bayesmtd.params.weights import describe_weights, weight_form
 from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
 from bayesmtd.sources.known import Known
@@ -88,7 +89,12 @@ class SubsetMTD(MovesModel):
         }
         dimension = sum((m - 1) ** (1 + len(part)) for part in interactions)
         return ContextTables(
-            Contexts(lookups), rows, weight_form(self.weights, components), own_tables=True, allowed=known.allowed, most_params=dimension
+            Contexts(lookups),
+            rows,
+            weight_form(self.weights, components),
+            own_tables=True,
+            allowed=known.allowed,
+            most_params=dimension,
         )
 
     def _describe(self) -> list[str]:

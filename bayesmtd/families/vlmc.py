@@ -5,10 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.params.tables import row_prior
 from bayesmtd.sources import contexts as ctx
 from bayesmtd.sources.context_trees import Contexts, Lookup
 from bayesmtd.sources.known import Known
@@ -77,9 +76,7 @@ class VLMC(MovesModel):
         if not ctx.cover_everything(contexts, len(states)):
             contexts = [*contexts, ((),)]
         parts = {"transition": {"from_state": ctx.context_labels(contexts, states)}}
-        rows = self._rows(
-            states, parts, ctx.context_priors(contexts, self._row_prior(known)), expects_unread=is_found
-        )
+        rows = self._rows(states, parts, ctx.context_priors(contexts, self._row_prior(known)), expects_unread=is_found)
         lookup = Lookup(
             known.sources.lags[: max(ctx.longest_history(contexts), 1)], ctx.context_tree(contexts, len(states))
         )

@@ -12,6 +12,7 @@ import numpy as np
 from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
 from bayesmtd.components.together import Observations
 from bayesmtd.inclusion.prior import log_prior_by_size
+from bayesmtd.inclusion.tables import whole_counts
 from bayesmtd.kernels.inclusion import mixed_loglik, move_sets, redraw_weights, with_blind
 from bayesmtd.params.blocks import Space
 

@@ -14,6 +14,7 @@ from bayesmtd.kernels.inclusion import sweep_tables
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_sources import SourceTableProblem
 from bayesmtd.mixture.tables.problem import TableProblem
+from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
 from bayesmtd.params.copy_or_draw import CopyOrDraw
 from bayesmtd.params.tables import log_dirichlet_multinomial
 

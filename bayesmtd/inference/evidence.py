@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmtd.arrays import Floats
+from bayesmtd.data.terms import refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, warn
 from bayesmtd.inference.diagnostics import rivals
 from bayesmtd.inference.problem import Problem

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one
+from bayesmtd.data.container import is_weighted, relative_weights
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.inference.process import Derived, Sourced
+from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
 if TYPE_CHECKING:

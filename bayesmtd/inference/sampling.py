@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesmtd import limits
 from bayesmtd.arrays import Params
+from bayesmtd.data.container import is_weighted
 from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.diagnostics import Diagnostics, diagnose, has_mixed, may_be_partial

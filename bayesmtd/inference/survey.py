@@ -1,13 +1,21 @@
 """Widening a posterior whose likelihood has survey weights (after Williams & Savitsky 2021).
 
-The weighted sum is no likelihood, and its posterior is too narrow. How far each sequence pulls the posterior mean is its
-weight times the covariance of the parameters with its log-likelihood (Giordano & Broderick 2023). Those pulls give the
-sandwich variance, and the draws are stretched to it in their unbounded coordinates.
+The weighted sum is no likelihood, and its posterior is too narrow. How far each sequence pulls the posterior mean is
+its weight times the covariance of the parameters with its log-likelihood (Giordano & Broderick 2023). Those pulls give
+the sandwich variance, and the draws are stretched to it in their unbounded coordinates.
 """
 
 from typing import Any
 
 import numpy as np
+
+from bayesmtd.arrays import Params, batch_size, first_of
+from bayesmtd.data.container import relative_weights
+from bayesmtd.errors import counted, warn
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.target import Target
+from bayesmtd.inference.transforms import constrain
+from bayesmtd.params.graph_lock import GRAPH_LOCK
 
 _FEWEST_SEQUENCES = 30
 
@@ -37,4 +45,3 @@ def widened(problem: Problem[Any], every: Params, rng: np.random.Generator) -> P
     stretch = (directions * np.sqrt(np.maximum(ratios, 1))) @ directions.T
     with GRAPH_LOCK:
         return constrain(model, centre + (whitened @ stretch * spreads) @ axes, target.shapes)
-

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import kernel
+from bayesmtd.kernels.jit import inlined, kernel
 
 
 @kernel
@@ -24,7 +24,11 @@ def cluster_loglik(
     ``bounds`` lie its ``patterns`` and their ``repeats``. ``cells`` are as in `mixture_loglik`.
     """
     n_clusters, total = len(weights), 0.0
-    chances, logs, seen = np.zeros((len(cells), n_clusters)), np.empty((len(cells), n_clusters)), np.zeros((len(cells), n_clusters))
+    chances, logs, seen = (
+        np.zeros((len(cells), n_clusters)),
+        np.empty((len(cells), n_clusters)),
+        np.zeros((len(cells), n_clusters)),
+    )
     for p in range(len(cells)):
         for k in range(n_clusters):
             for g in range(cells.shape[1]):

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.data.container import Data, ReadOptions, SourceLike
+from bayesmtd.data.container import Data, ReadOptions, SourceLike, is_weighted
 from bayesmtd.data.covariates import with_covariates
 from bayesmtd.data.design import Design
 from bayesmtd.data.formulas import formula_of
 from bayesmtd.data.numbers import as_numbers
-from bayesmtd.data.reading import noting_weights, read
+from bayesmtd.data.reading import read
 from bayesmtd.data.states import MISSING, encode, ordered_states
 from bayesmtd.errors import DataError, counted, listing, true_or_false, warn, whole_number
 from bayesmtd.kernels.latent_arma import normal_cells

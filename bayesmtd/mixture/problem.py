@@ -1,6 +1,7 @@
 """Any components under any mixing, bound to their data. The mixing's blocks come first."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any, Self
@@ -62,7 +63,9 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         """The gradients in the values, were the patterns to have other counts."""
-        kernel, data = self.components.on(replace(self.components.seen, counts=np.ascontiguousarray(counts))).kernel(slice(None))
+        kernel, data = self.components.on(replace(self.components.seen, counts=np.ascontiguousarray(counts))).kernel(
+            slice(None)
+        )
         return self._pull(values, kernel(*self.arguments(values, np.asarray, np), *data)[1:])
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:

@@ -273,7 +273,8 @@ class FreeRows(TableForm):
             caveats.append(
                 f"No observation follows the {noun} {listing(unread)}{' at some of the lags' * len(others)}, so that "
                 "row of the transition matrix keeps its prior in a fit, and is arbitrary in an estimate."
-                + " If it ends a sequence, as death does, name it in absorbing=." * (labels is self.states)
+                + " If it ends a sequence, as death does, name it in absorbing=."
+                * (labels is self.states)
             )
         return caveats
 

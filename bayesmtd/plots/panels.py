@@ -4,9 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesmtd.data.container import DataLike, relative_weights
+from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
 from bayesmtd.plots.forecasts import state_lines, state_shades
-from bayesmtd.results.implied import Process
+from bayesmtd.plots.tables import check_result, interval_words
+from bayesmtd.results.estimate import Estimate
+from bayesmtd.results.fit import Fit
+from bayesmtd.results.implied import Implied, Process, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,7 +19,9 @@ if TYPE_CHECKING:
 _MOST_LINES = 8
 
 
-def occupancy(result: Fit | Estimate | Process, steps: int, history: DataLike | None = None, *, ci_prob: float = 0.95) -> "Figure":
+def occupancy(
+    result: Fit | Estimate | Process, steps: int, history: DataLike | None = None, *, ci_prob: float = 0.95
+) -> "Figure":
     """Draw the expected share of the sequences in each state, over the next steps.
 
     Parameters

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats, Ints, blocks
+from bayesmtd.arrays import Bools, Floats, Ints, blocks
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.data.terms import Terms, listed_in_full
@@ -24,6 +24,7 @@ from bayesmtd.process.states import StateProcess
 from bayesmtd.progress import progress
 from bayesmtd.sources.context_trees import all_contexts
 from bayesmtd.sources.histories import history_labels
+from bayesmtd.sources.moves import absorbing_in, check_obeyed
 
 _SIMULATED_PATHS = 20_000
 

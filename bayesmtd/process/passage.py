@@ -5,6 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from bayesmtd import limits
+from bayesmtd.arrays import Bools, Floats, Ints, blocks
+from bayesmtd.data.container import Data
+from bayesmtd.data.states import MISSING
+from bayesmtd.errors import counted, held_warnings, warn
+from bayesmtd.process.finite import FiniteProcess
 
 # In multiplications, for solving the expanded chain at every draw.
 _MOST_WORK = 3e11
@@ -53,13 +61,17 @@ class ExactPassage(Passage):
             for table in (tables[part] for part in blocks(len(tables), size * size)):
                 # From a history that can never arrive nothing is to come, and its equation would be singular.
                 arrives = (table[..., stops] > 0).any(axis=-1)
-                while (more := arrives | ((table > 0) & arrives[:, self._following]).any(axis=-1)).sum() > arrives.sum():
+                while (
+                    more := arrives | ((table > 0) & arrives[:, self._following]).any(axis=-1)
+                ).sum() > arrives.sum():
                     arrives = more
                 system = np.tile(np.eye(size), (len(table), 1, 1))
                 system[:, np.arange(size)[:, None], self._following] -= table * ~stops * arrives[..., None]
                 # Summing what leaves keeps its digits, where 1 less the chance of staying would lose them.
                 stays = self._following == np.arange(size)[:, None]
-                system[:, np.arange(size), np.arange(size)] = np.where(arrives, (table * (stops | ~stays)).sum(axis=-1), 1)
+                system[:, np.arange(size), np.arange(size)] = np.where(
+                    arrives, (table * (stops | ~stays)).sum(axis=-1), 1
+                )
                 yield system, table * stops
 
     def ends(self, stops: Bools) -> Floats:
@@ -88,13 +100,20 @@ class SimulatedPassage(Passage):
 
     def __init__(self, process: Any, starts: Data, rng: np.random.Generator) -> None:
         self._process, self._starts, self._rng = process, starts, rng
-        self.ids, size = process.paths(starts, 1, np.zeros(1, dtype=np.int64), rng)[0], min(process.size, _SIMULATED_DRAWS)
-        self._draws, self._nearest = np.arange(size) * process.size // size, np.arange(process.size) * size // process.size
+        self.ids, size = (
+            process.paths(starts, 1, np.zeros(1, dtype=np.int64), rng)[0],
+            min(process.size, _SIMULATED_DRAWS),
+        )
+        self._draws, self._nearest = (
+            np.arange(size) * process.size // size,
+            np.arange(process.size) * size // process.size,
+        )
         self._repeats = max(_SIMULATED_PATHS // size // len(self.ids) * min(len(self.ids), 4), _FEWEST_PATHS)
         warn(
-            f"The histories cannot be listed, so this is simulated, from {self._repeats:,} paths for each start and each of "
-            f"{counted(size, 'draw')}. For one draw, a probability has a standard error of up to "
-            f"{0.5 / np.sqrt(self._repeats):.2g}, and a mean time one of about {1 / np.sqrt(self._repeats):.1%} of itself."
+            f"The histories cannot be listed, so this is simulated, from {self._repeats:,} paths for each start and "
+            f"each of {counted(size, 'draw')}. For one draw, a probability has a standard error of up to "
+            f"{0.5 / np.sqrt(self._repeats):.2g}, and a mean time one of about {1 / np.sqrt(self._repeats):.1%} of "
+            "itself."
         )
 
     def _arrivals(self, stops: Bools, draw: int, steps: int, repeats: int) -> tuple[Ints, Ints]:
@@ -114,11 +133,17 @@ class SimulatedPassage(Passage):
             steps *= 2
         each = [self._arrivals(stops, draw, 2 * steps, self._repeats) for draw in self._draws]
         if (late := float(np.mean([times > steps for times, _ in each]))) > 10 * _UNFINISHED:
-            warn(f"The paths were followed for {2 * steps:,} steps, and {late:.0%} arrived in the second half. Later ones are lost.")
+            warn(
+                f"The paths were followed for {2 * steps:,} steps, and {late:.0%} arrived in the second half. Later "
+                "ones are lost."
+            )
         return each
 
     def ends(self, stops: Bools) -> Floats:
-        each = [(np.eye(len(stops))[states] * (times > 0)[..., None]).mean(axis=0) for times, states in self._until_arrival(stops)]
+        each = [
+            (np.eye(len(stops))[states] * (times > 0)[..., None]).mean(axis=0)
+            for times, states in self._until_arrival(stops)
+        ]
         return np.array(each)[self._nearest]
 
     def mean_time(self, stops: Bools) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Ints
+from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.errors import warn
 from bayesmtd.kernels.contexts import NONE, draw_states, table_rows
 from bayesmtd.params.tables import dirichlet_rows
@@ -40,7 +40,7 @@ class TableLaw:
             probabilities += weights[:, g, None, None] * tables[:, own]
         if spare.any():
             prior = self._spare_prior[rows[spare, 0] - tables.shape[1]]
-            if not len(self._allowed) or (self._allowed[codes[times[spare] - 1]].sum(axis=1) > 1).any():
+            if self._can_occur(codes, times[spare]).any():
                 self._report_spare_rows()
             means = prior / prior.sum(axis=1, keepdims=True)
             probabilities[:, spare] = dirichlet_rows(prior, len(weights), self._rng) if self._is_sample else means
@@ -53,6 +53,14 @@ class TableLaw:
         parameters = (self.weights[draw], self.tables[draw], self._spare_prior, self._allowed)
         if draw_states(self.forest, *parameters, past, out, times, rng.random(len(times))):
             self._report_spare_rows()
+
+    def _can_occur(self, codes: Ints, times: Ints) -> Bools:
+        """Whether a history obeys the rule on moves, and leaves the next state open."""
+        if not len(self._allowed):
+            return np.ones(len(times), dtype=bool)
+        recent = [lag for lag in self.lags if lag + 1 in self.lags]
+        obeys = [self._allowed[codes[times - lag - 1], codes[times - lag]] > 0 for lag in recent]
+        return np.all([self._allowed[codes[times - 1]].sum(axis=1) > 1, *obeys], axis=0)
 
     def _report_spare_rows(self) -> None:
         if not self._is_sample:

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmtd import markup
-from bayesmtd.data.reading import noting_weights
 from bayesmtd.errors import DataError, counted, held_warnings
 from bayesmtd.markup import escaped, paragraph, preformatted
 from bayesmtd.report.call import reproducing_call

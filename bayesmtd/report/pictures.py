@@ -75,7 +75,10 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
         yield plots.segments, "Each value has the colour of the component that most probably made it."
     yield plots.clusters, "Each sequence counts in each cluster by its probability of belonging there."
     if has_states and len(fit.data.ids) > 1 and fit.data.pattern_order is None:
-        yield partial(plots.occupancy, steps=_STEPS), "Where the whole panel is expected to be, after its last observations."
+        yield (
+            partial(plots.occupancy, steps=_STEPS),
+            "Where the whole panel is expected to be, after its last observations.",
+        )
     else:
         yield partial(plots.forecast, steps=_STEPS), "What comes after the last observation."
     if is_short and not is_field:

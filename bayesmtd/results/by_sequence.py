@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bayesmtd.arrays import Bools, Floats, Params, batch_size, blocks, log_mean_exp
 from bayesmtd.data.terms import Terms

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.data.container import DataLike
-from bayesmtd.data.terms import Terms
+from bayesmtd.data.terms import Terms, refuse_if_weighted
 from bayesmtd.errors import DataError, held_warnings, listing, warn, without_repeats
 from bayesmtd.executors import checked_executor, run_each
 from bayesmtd.inference.evidence import Evidence

@@ -14,6 +14,7 @@ import pandas as pd
 from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.checks.dependence import shows_dependence
+from bayesmtd.data.container import is_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed

@@ -15,6 +15,7 @@ from bayesmtd.arrays import Params
 from bayesmtd.checks.table import check_table
 from bayesmtd.components.base import Component
 from bayesmtd.data.container import Data
+from bayesmtd.data.terms import refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.evidence import Evidence, evidence_of

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
-from bayesmtd.data.terms import Terms
+from bayesmtd.data.terms import Terms, refuse_if_weighted
 from bayesmtd.errors import DataError
 from bayesmtd.executors import run_each
 from bayesmtd.inference.problem import Problem

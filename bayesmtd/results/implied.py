@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Params, log_mean_exp
+from bayesmtd.arrays import Params, batch_size, blocks, log_mean_exp
+from bayesmtd.clusters.parameters import Clustered
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
-from bayesmtd.errors import DataError, counted, warn
+from bayesmtd.errors import DataError, counted, listing, warn
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import Problem
 from bayesmtd.parts import MadeOfParts, data_for, sources_of
+from bayesmtd.results.journeys import Journeys
 from bayesmtd.results.laws import Laws
 from bayesmtd.results.pointwise import over_patterns
-from bayesmtd.results.predictions import Predictions
 from bayesmtd.results.segments import segment_table
 from bayesmtd.results.unit_root import may_drift
 
@@ -135,8 +136,8 @@ class ImpliedOnData(Implied):
         own, n_obs = self._process(), self._problem.terms.n_obs
         if len(ends := self._problem.undeclared_ends()):
             warn(
-                f"{self.model.label}: the data never leave {listing(ends)}, so this long run rests on moves that only the "
-                f"prior allows. If they cannot happen, pass absorbing={ends.tolist()}, and see absorption()."
+                f"{self.model.label}: the data never leave {listing(ends)}, so this long run rests on moves that only "
+                f"the prior allows. If they cannot happen, pass absorbing={ends.tolist()}, and see absorption()."
             )
         if not isinstance(own, process.Quantitative):
             return
@@ -233,8 +234,13 @@ class ImpliedOnData(Implied):
             raise DataError(f"{self.model.label} has no clusters of sequences. Use bm.Clusters(model, 2).")
         fitted, size = self._problem.terms, batch_size(self._batch)
         own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
-        batches = ({name: values[part] for name, values in self._batch.items()} for part in blocks(size, len(own.ids) * len(clustered.labels)))
-        total = sum(clustered.memberships(batch, own, fitted if data is None else None).sum(axis=0) for batch in batches)
+        batches = (
+            {name: values[part] for name, values in self._batch.items()}
+            for part in blocks(size, len(own.ids) * len(clustered.labels))
+        )
+        total = sum(
+            clustered.memberships(batch, own, fitted if data is None else None).sum(axis=0) for batch in batches
+        )
         return pd.DataFrame(total / size, own.ids.rename("sequence"), clustered.labels)
 
     def segments(self) -> pd.DataFrame:

@@ -1,13 +1,23 @@
 """Where sequences of states go from here: how long they take, where they end, and where they spend their time."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.data.container import CovariatesLike, Data, DataLike, relative_weights
+from bayesmtd.data.states import MISSING, encode
+from bayesmtd.errors import DataError, listing, true_or_false, warn, whole_number
 from bayesmtd.inference.process import Derived
+from bayesmtd.inference.settings import SEARCH_SEED, as_generator
+from bayesmtd.parts import sources_of
+from bayesmtd.process.finite import FiniteProcess
+from bayesmtd.process.passage import Passage, passage_of
+from bayesmtd.results.predictions import Predictions
+from bayesmtd.sources.moves import absorbing_in, state_codes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,10 +69,19 @@ class Journeys(Predictions):
         def compute() -> Derived:
             index, passage = self._passage(history, ~stops & ~self._absorbing(required=False))
             if steps is not None:
-                return Derived([passage.times(stops, whole_number(steps, "steps", 1))], {"step": pd.RangeIndex(1, steps + 1)}, index)
+                return Derived(
+                    [passage.times(stops, whole_number(steps, "steps", 1))],
+                    {"step": pd.RangeIndex(1, steps + 1)},
+                    index,
+                )
             if np.isinf(times := passage.mean_time(stops)).any():
-                warn(f"{listing(self._states[stops])} may never be reached, so the mean is infinite. See steps= and absorption().")
-            return Derived([times], {} if index is not None else {"to_state": pd.Index([listing(self._states[stops])])}, index)
+                warn(
+                    f"{listing(self._states[stops])} may never be reached, so the mean is infinite. See steps= and "
+                    "absorption()."
+                )
+            return Derived(
+                [times], {} if index is not None else {"to_state": pd.Index([listing(self._states[stops])])}, index
+            )
 
         with np.errstate(invalid="ignore"):
             return self._present("passage_time", compute, ci_prob, per_draw)
@@ -147,7 +166,9 @@ class Journeys(Predictions):
                 return chances @ (starts.frequencies * relative_weights(starts))[kept]
 
             if not (whole := success(np.zeros(len(wanted), dtype=bool))).all():
-                raise DataError(f"{listing(self._states[wanted])} is never reached, so nothing can be lost. Name another target.")
+                raise DataError(
+                    f"{listing(self._states[wanted])} is never reached, so nothing can be lost. Name another target."
+                )
             lost = [1 - success(np.arange(len(wanted)) == state) / whole for state in others]
             return Derived([np.transpose(lost).reshape(len(whole), 1, -1)], {"state": self._states[others]})
 
@@ -188,23 +209,36 @@ class Journeys(Predictions):
         well      0.875
         dead      2.125
         """
-        steps, past, own, _ = whole_number(steps, "steps", 1), self._past(history), self._given(covariates), self._states
+        steps, past, own, _ = (
+            whole_number(steps, "steps", 1),
+            self._past(history),
+            self._given(covariates),
+            self._states,
+        )
 
         def compute() -> Derived:
             each = own.forecast(past, steps)
-            weights = (past.frequencies * relative_weights(past))[slice(None) if each.index is None else past.ids.get_indexer(each.index)]
-            shares = np.bincount(np.arange(len(weights)) if each.item_of is None else each.item_of, weights) / weights.sum()
+            weights = (past.frequencies * relative_weights(past))[
+                slice(None) if each.index is None else past.ids.get_indexer(each.index)
+            ]
+            shares = (
+                np.bincount(np.arange(len(weights)) if each.item_of is None else each.item_of, weights) / weights.sum()
+            )
             mean, done = np.zeros(1), 0
             for block in each.blocks:
                 mean = mean + np.einsum("di...,i->d...", block, shares[done : (done := done + block.shape[1])])
-            return Derived([(mean.cumsum(axis=1) if true_or_false(cumulative, "cumulative") else mean)[:, None]], each.coords)
+            return Derived(
+                [(mean.cumsum(axis=1) if true_or_false(cumulative, "cumulative") else mean)[:, None]], each.coords
+            )
 
         return self._present("occupancy", compute, ci_prob, per_draw)
 
     @property
     def _states(self) -> pd.Index:
         if (states := self._process().states) is None:
-            raise DataError(f"{self.model.label} is a model of numbers, and has no states to reach. Use forecast_paths.")
+            raise DataError(
+                f"{self.model.label} is a model of numbers, and has no states to reach. Use forecast_paths."
+            )
         return states
 
     def _marks(self, labels: StatesLike, argument: str) -> Bools:
@@ -217,13 +251,17 @@ class Journeys(Predictions):
         moves, states = sources_of(self.model).moves, self._states
         ends = np.zeros(len(states), dtype=bool) if moves is None else absorbing_in(moves.allowed(states))
         if required and not ends.any():
-            raise DataError(f"{self.model.label} has no absorbing state. Name those that end a sequence with absorbing=.")
+            raise DataError(
+                f"{self.model.label} has no absorbing state. Name those that end a sequence with absorbing=."
+            )
         return ends
 
     def _passage(self, history: DataLike | None, from_states: Bools) -> tuple[pd.Index | None, Passage]:
         own, sources = self._process(), sources_of(self.model)
         if sources.takes_several or sources.neighbourhood or (sources.columns and history is None):
-            raise DataError(f"{self.model.label} needs more than one series' own states. Give a history, or use forecast_paths.")
+            raise DataError(
+                f"{self.model.label} needs more than one series' own states. Give a history, or use forecast_paths."
+            )
         if history is None and not from_states.any():
             raise DataError("No other state is left to start from. Give a history.")
         held = np.flatnonzero(from_states)[:, None].repeat(max(sources.memory, 1), axis=1)
@@ -251,4 +289,6 @@ class Journeys(Predictions):
 
 def _as_sequences(windows: Ints, states: pd.Index) -> Data:
     frame, size = pd.DataFrame({"y": pd.Categorical.from_codes(windows.ravel(), states)}), len(windows)
-    return Data(frame, ("y",), np.arange(size + 1) * windows.shape[1], pd.RangeIndex(size), np.ones(size, dtype=np.int64))
+    return Data(
+        frame, ("y",), np.arange(size + 1) * windows.shape[1], pd.RangeIndex(size), np.ones(size, dtype=np.int64)
+    )

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmtd.arrays import Bools
 from bayesmtd.data.container import Data
 from bayesmtd.data.design import refuse_redundant
 from bayesmtd.data.terms import Terms

@@ -14,6 +14,7 @@ from bayesmtd.data.formulas import Formula
 from bayesmtd.data.neighbours import ABSENT, DEFAULT_COORDS, Neighbourhood
 from bayesmtd.data.terms import Terms, checked_condition, report_unused
 from bayesmtd.errors import DataError, counted, listing, show, warn
+from bayesmtd.sources.moves import Moves
 
 
 @dataclass(frozen=True, eq=False)

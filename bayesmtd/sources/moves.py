@@ -1,4 +1,4 @@
-"""States that are never left, and moves that never happen. The rule is on the latest state, so it holds at any order."""
+"""States that are never left, and moves that never happen. The rule is on the latest state, at any order."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayesmtd.arrays import Bools, Ints
+from bayesmtd.data.container import Data
+from bayesmtd.data.states import MISSING, codes_in, plain
+from bayesmtd.errors import DataError, listing, show
 
 REPEATS = "repeats"
 # With fewer stays than this, a state that was never left may just be rare.
@@ -19,7 +24,9 @@ def checked_moves(absorbing: Any, forbidden: Any) -> dict[str, Any]:
     if forbidden is not None and not (isinstance(forbidden, str) and forbidden == REPEATS):
         pairs = list(forbidden) if pd.api.types.is_list_like(forbidden) else [None]
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-            raise DataError(f"forbidden must list pairs of states, as in [('ill', 'well')], or be 'repeats'; got {forbidden!r}.")
+            raise DataError(
+                f"forbidden must list pairs of states, as in [('ill', 'well')], or be 'repeats'; got {forbidden!r}."
+            )
         forbidden = tuple(tuple(map(_label, pair)) for pair in pairs)
     return {"absorbing": absorbing or None, "forbidden": forbidden or None}
 
@@ -37,18 +44,24 @@ class Moves:
 
     def allowed(self, states: pd.Index) -> Bools:
         """By the latest state and the next."""
-        allowed = ~np.eye(len(states), dtype=bool) if self.forbidden == REPEATS else np.ones((len(states),) * 2, dtype=bool)
+        allowed = (
+            ~np.eye(len(states), dtype=bool) if self.forbidden == REPEATS else np.ones((len(states),) * 2, dtype=bool)
+        )
         for pair in () if self.forbidden == REPEATS else self.forbidden:
             allowed[*state_codes(pair, states, "forbidden")] = False
         ends = state_codes(self.absorbing, states, "absorbing")
         allowed[ends] = np.eye(len(states), dtype=bool)[ends]
         if (stuck := ~allowed.any(axis=1)).any():
-            raise DataError(f"Every move from {listing(states[stuck])} is forbidden. If it ends a sequence, name it in absorbing=.")
+            raise DataError(
+                f"Every move from {listing(states[stuck])} is forbidden. If it ends a sequence, name it in absorbing=."
+            )
         return allowed
 
 
 def state_codes(labels: Iterable[Hashable], states: pd.Index, argument: str) -> Ints:
-    return codes_in(pd.Series(list(labels), dtype=object), states, lambda i: f"position {i} of {argument}", "The states are")
+    return codes_in(
+        pd.Series(list(labels), dtype=object), states, lambda i: f"position {i} of {argument}", "The states are"
+    )
 
 
 def absorbing_in(allowed: Bools) -> Bools:
@@ -65,7 +78,9 @@ def check_obeyed(allowed: Bools, codes: Ints, data: Data, states: pd.Index) -> N
         i = int(broken.argmax())
         start, end = show(states[codes[before[i]]]), show(states[codes[after[i]]])
         cause = f"{start} is absorbing" if is_end[i] else "that move is forbidden"
-        raise DataError(f"At {data.place(after[i])}, {end} follows {start}, and {cause}. Correct the data, or the model.")
+        raise DataError(
+            f"At {data.place(after[i])}, {end} follows {start}, and {cause}. Correct the data, or the model."
+        )
 
 
 def never_left(codes: Ints, data: Data, n_states: int) -> Bools:

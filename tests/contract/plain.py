@@ -33,6 +33,7 @@ from models import (
     poisson_mtd,
     pooled_mtd,
     potts,
+    restricted_mtd,
     spatial_mtd,
     stationary_gaussian_mtd,
     subset_mtd,
@@ -49,6 +50,15 @@ ANY_PRIORS = {"level": (0.0, 1.0), **ANY_SCALES}
 
 def plain_loglik(model, frame, draw):
     """``frame`` holds the responses, as codes or numbers, and then any covariates."""
+    if isinstance(model, bm.Clusters):
+        each = [{name: own[k] for name, own in draw.items() if name != "membership_coefficient"} for k in range(2)]
+        logits = np.log(draw["shares"]) + (frame["x"][0] * draw["membership_coefficient"][0] if model.covariates else 0)
+        return np.logaddexp(*logits + [plain_loglik(model.model, frame, own) for own in each]) - np.logaddexp(*logits)
+    if getattr(model, "absorbing", None) or getattr(model, "forbidden", None):
+        allowed = np.ones((3, 3))
+        allowed[0, 2], allowed[2] = not model.forbidden, [not model.absorbing, not model.absorbing, 1]
+        built = restricted_mtd.build(frame["y"].to_numpy(), allowed, model.order)
+        return _evaluated(pm.do(built, {"weights": np.ones(1)} | draw).datalogp)
     if not getattr(model, "groups", None) or (type(model) is bm.MTD and model.covariates is None):
         return _evaluated(_at(model, frame, draw).datalogp)
     # Each term is that of the model without groups, at its own group's parameters.

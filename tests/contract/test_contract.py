@@ -47,7 +47,11 @@ class Trial:
 
     @property
     def covariates(self):
-        return self.frame.iloc[:3, len(self.data.columns) :] if sources_of(self.model).other_columns else None
+        return (
+            self.frame.iloc[:3, len(self.data.columns) :].drop(columns="id", errors="ignore")
+            if sources_of(self.model).other_columns
+            else None
+        )
 
     @property
     def states(self):
@@ -64,6 +68,9 @@ def trial(request):
             parts_of(model).problem(study.terms).states,
             model.prior_predictive(design, 5, random_seed=3).prior,
         )
+        if isinstance(model, bm.Clusters) and others is not None:
+            # One sequence has one value of a covariate of membership, and a fit needs two.
+            return clustered_trial(model, prior.to_dataset().isel(chain=0, draw=0), states)
         for number in prior["draw"]:
             truth = prior.to_dataset().isel(chain=0, draw=number)
             frame = pd.DataFrame(model.simulate(len(design), truth, 3, states=states, covariates=others))
@@ -73,6 +80,13 @@ def trial(request):
         frame.columns = [*design.columns, *sources_of(model).other_columns]
         data = bm.read(frame, list(design.columns))
         return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
+
+
+def clustered_trial(model, truth, states):
+    each = [model.simulate(10, truth, i, states=states, covariates={"x": i / 4}).assign(id=i) for i in range(8)]
+    frame = pd.concat(each, ignore_index=True).set_axis(["y", "x", "id"], axis=1)
+    data = bm.read(frame, "y", id="id")
+    return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
 
 
 def public(module, base):
@@ -92,7 +106,8 @@ def test_the_likelihood_is_the_plain_models(trial):
         dict.fromkeys(trial.data.columns, float if sources_of(trial.model).response == "measurements" else int)
     )
     names = {*trial.fit._problem.dims, "first_weight"} & set(draw)
-    expected = plain_loglik(trial.model, numbers, {name: draw[name].to_numpy() for name in names})
+    sequences = [own.reset_index(drop=True) for _, own in numbers.groupby("id")] if "id" in numbers else [numbers]
+    expected = sum(plain_loglik(trial.model, own, {name: draw[name].to_numpy() for name in names}) for own in sequences)
     assert trial.model.loglik(trial.data, draw) == pytest.approx(expected, rel=1e-7)
     assert trial.fit.idata.log_likelihood["y"][0, -1].sum() == pytest.approx(expected, rel=1e-7)
 
@@ -189,6 +204,7 @@ def arguments_of(method, trial, folder):
     """The required ones, and those without which a call would be slow or refused."""
     known = {"steps": 2, "max_lag": 3, "path": folder / "out", "n_paths": 4, "covariates": trial.covariates}
     known |= {"history": trial.data, "data": trial.data, "n": 3, "params": trial.truth, "states": trial.states}
+    known |= dict.fromkeys(["to", "target"], 0 if trial.states is None else trial.states[0])
     known |= {"draws": 2, "progressbar": False, "train": 0.9}
     return {name: known[name] for name in inspect.signature(method).parameters if name in known}
 

@@ -11,14 +11,15 @@ import pandas as pd
 from bayesmtd.data.covariates import Covariate
 from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.errors import DataError, listing
-from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM, RowsModel
+from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.of_sources import SourceTables
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.pooling import checked_groups
 from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused, checked_prior
-from bayesmtd.params.tables import TableForm, check_rows, row_prior
+from bayesmtd.params.tables import TableForm, check_rows
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, describe_weights, weight_form
 from bayesmtd.sources.context_trees import Contexts
 from bayesmtd.sources.known import Known
@@ -27,6 +28,7 @@ from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import WeightPrior, checked_concentration
 from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.dirichlet import Dirichlet
+from bayesmtd.weights.signed import Signed
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +90,14 @@ class LagModel(MovesModel):
 
     def _mixture(self, known: Known, table: TableForm, own_tables: bool = False) -> ContextTables:
         contexts = Contexts.of_lags(self._lags or (1,), len(table.states), shared=not own_tables)
-        return ContextTables(contexts, table, self._weight_form, own_tables=own_tables, propagates=self._propagates, allowed=known.allowed)
+        return ContextTables(
+            contexts,
+            table,
+            self._weight_form,
+            own_tables=own_tables,
+            propagates=self._propagates,
+            allowed=known.allowed,
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,8 +123,8 @@ class MatrixLagModel(LagModel):
             raise Refused.UNSEEN_LAGS.error(type(self).__name__)
         if self._moves:
             raise DataError(
-                f"{type(self).__name__} takes absorbing and forbidden only without covariates and groups. Fit each group "
-                "by itself, or let the covariates choose among bm.Clusters."
+                f"{type(self).__name__} takes absorbing and forbidden only without covariates and groups. Fit each "
+                "group by itself, or let the covariates choose among bm.Clusters."
             )
         checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
         if self.concentration != LEARNED:
@@ -143,8 +152,12 @@ class MatrixLagModel(LagModel):
         by_lag = {} if self._SHARES_MATRIX else {"lag": self._weight_form.labels}
         n_matrices = 1 if self._SHARES_MATRIX else len(self._lags)
         check_rows(n_matrices * len(states), states, self.label)
-        prior = np.tile(self._row_prior(known, self._lags == (1,) and not by_lag, absorbing_rows=not by_lag), (n_matrices, 1))
-        return self._mixture(known, self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag))
+        prior = np.tile(
+            self._row_prior(known, self._lags == (1,) and not by_lag, absorbing_rows=not by_lag), (n_matrices, 1)
+        )
+        return self._mixture(
+            known, self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag)
+        )
 
     def _describe(self) -> list[str]:
         has_covariates, is_reduced = self.covariates is not None, self.covariates is not None or not self._SHARES_MATRIX

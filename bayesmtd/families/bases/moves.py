@@ -1,7 +1,19 @@
 """The arguments that make states absorbing, or forbid moves."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
+
+import numpy as np
+
+from bayesmtd.arrays import Floats
+from bayesmtd.errors import DataError, listing
+from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.params.concentration import LEARNED
+from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.sources.known import Known
+from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.moves import Moves, absorbing_in, checked_moves
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Ints, Params
+from bayesmtd.arrays import Bools, Ints, Params
 from bayesmtd.data.patterns import count_patterns
 from bayesmtd.data.states import Coded
 from bayesmtd.data.terms import Terms
@@ -17,6 +17,7 @@ from bayesmtd.mixture.tables.infinite import InfiniteLikelihood
 from bayesmtd.mixture.tables.likelihood import Likelihood, PatternLikelihood
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.mixture.tables.propagated import PropagatedLikelihood, lacks_lags
+from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
 from bayesmtd.params import given
 from bayesmtd.params.reduced import with_intercept
 from bayesmtd.params.tables import FreeRows, TableForm
@@ -64,13 +65,17 @@ class ContextTables(TableMixture):
             return InfiniteLikelihood(self.weights.curve, self.states, values, terms)
         if self.propagates and lacks_lags(lags, values, terms):
             return PropagatedLikelihood(forest, self.table, values, terms)
-        patterns = count_patterns(Coded(values, self.states), terms, lags if self.allowed is None else sorted({1, *lags}))
+        patterns = count_patterns(
+            Coded(values, self.states), terms, lags if self.allowed is None else sorted({1, *lags})
+        )
         rows = table_rows(forest, values, patterns.example)
         if self.allowed is not None:
             latest, read = values[patterns.example - 1], np.minimum(rows, self.table.n_rows - 1)
             leaks = self.table.exists[read] & ~self.allowed[latest, None] & (rows < self.table.n_rows)[..., None]
             if leaks.any():
-                return RescaledLikelihood(self.table, rows[:, None], values[patterns.example], latest, self.allowed, patterns)
+                return RescaledLikelihood(
+                    self.table, rows[:, None], values[patterns.example], latest, self.allowed, patterns
+                )
         return PatternLikelihood(self.table, rows[:, None], values[patterns.example, None], patterns)
 
     def process(self, batch: Params, is_sample: bool = True) -> StateProcess:
@@ -82,7 +87,9 @@ class ContextTables(TableMixture):
         if self.contexts.are_single_lags and self.allowed is None:
             return LinearProcess(self.states, TableLaw(self.contexts, weights, tables))
         spare_prior = self.table.spare_prior if isinstance(self.table, FreeRows) else None
-        return FiniteProcess(self.states, TableLaw(self.contexts, weights, tables, spare_prior, is_sample, self.allowed), self.allowed)
+        return FiniteProcess(
+            self.states, TableLaw(self.contexts, weights, tables, spare_prior, is_sample, self.allowed), self.allowed
+        )
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         if isinstance(self.table, FreeRows) and self.table.spare_prior is not None and "transition" in params:

@@ -1,13 +1,14 @@
 """A mixture of tables bound to its data."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.errors import DataError, counted, listing
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.dimension import additive_rank
@@ -18,10 +19,12 @@ from bayesmtd.mixture.tables.infinite import InfiniteLikelihood
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
+from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
 from bayesmtd.mixture.tables.search import TableSearch
 from bayesmtd.params.concentration import CONCENTRATION
 from bayesmtd.params.tables import FreeRows, dirichlet_rows, log_dirichlet_multinomial
 from bayesmtd.params.weights import FreeWeights, InfiniteWeights
+from bayesmtd.sources.moves import absorbing_in, check_obeyed, never_left
 
 
 class TableProblem[P: TableMixture](Problem[P]):
@@ -39,6 +42,8 @@ class TableProblem[P: TableMixture](Problem[P]):
     def dimension(self) -> int:
         mixture, likelihood, free = self.parameters, self.likelihood, self.parameters.n_free_states
         read, is_counted = likelihood.rows_read(), isinstance(likelihood, PatternLikelihood)
+        if isinstance(likelihood, RescaledLikelihood):
+            return min(int(mixture.sizes[0] - 1) + mixture.table.dimension(read), likelihood.n_free)
         if mixture.reduction is None:
             # Weights show only where they mix rows that can differ.
             n_weights = int(mixture.sizes[0] - 1) if read[: len(self.states)].sum() > 1 else 0
@@ -78,7 +83,7 @@ class ContextProblem(TableProblem[ContextTables]):
     methods = ("mle", "map", "chi2")
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
-        """The terms after an absorbing state are certain. They are one last pattern, which the likelihood leaves out."""
+        """The terms after an absorbing state are certain: one last pattern, which the likelihood leaves out."""
         terms, allowed, self._live = self.terms, self.parameters.allowed, None
         if allowed is not None:
             check_obeyed(allowed, self.values, terms.data, self.states)
@@ -143,8 +148,8 @@ class ContextProblem(TableProblem[ContextTables]):
         if not self.parameters.contexts.lags or (ends := self.undeclared_ends()).empty:
             return []
         return [
-            f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then go "
-            f"wrong. If it cannot be left, pass absorbing={ends.tolist()}."
+            f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then "
+            f"go wrong. If it cannot be left, pass absorbing={ends.tolist()}."
         ]
 
     def _propagation_bias(self) -> list[str]:
@@ -244,7 +249,9 @@ class ContextProblem(TableProblem[ContextTables]):
         if "weights" not in batch:
             return super().responsibilities(batch)
         if self.parameters.allowed is not None:
-            raise DataError("With absorbing states or forbidden moves, the rule and no one lag decides some observations.")
+            raise DataError(
+                "With absorbing states or forbidden moves, the rule and no one lag decides some observations."
+            )
         if (batch["weights"] < 0).any():
             raise DataError("With negative weights the model is no mixture, so no one lag produces an observation.")
         mixture, (weights, tables) = self.parameters, self.parameters.unpack(batch)

@@ -17,7 +17,9 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Objective, Peak, inside
 from bayesmtd.mixture.tables import signed
 from bayesmtd.mixture.tables.likelihood import Likelihood, PatternLikelihood
+from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
+from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
 from bayesmtd.params.tables import FreeRows
 
 _RANDOM_STARTS = 4
@@ -211,6 +213,8 @@ class TableSearch:
         params, n_params = self._mixture.at_estimate(point, informed)
         if isinstance(self._likelihood, PatternLikelihood):
             n_params = min(n_params, self._likelihood.n_histories * self._mixture.n_free_states)
+        elif isinstance(self._likelihood, RescaledLikelihood):
+            n_params = min(n_params, self._likelihood.n_free)
         optimum = Optimum(params, float(self._loglik(point)[0]), n_params, peak.converged)
         if (
             not informed[0]

@@ -1,0 +1,129 @@
+"""Clusters of sequences, against the plain model, the true memberships and the maxima of mvad."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import bayesmtd as bm
+from models import clusters
+
+STAYING, TURNING = (
+    [[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]],
+    [[0.2, 0.7, 0.1], [0.1, 0.2, 0.7], [0.7, 0.1, 0.2]],
+)
+TRUTH = {
+    "shares": [0.7, 0.3],
+    "membership_coefficient": [[-0.5, 0.5]],
+    "weights": [[0.8, 0.2], [0.4, 0.6]],
+    "transition": [STAYING, TURNING],
+}
+MODEL = bm.Clusters(bm.MTD(2), 2, covariates="x")
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=200)
+LABELS = (RNG.random(200) < 1 / (1 + 0.7 / 0.3 * np.exp(-X))).astype(int)
+
+
+def own(k):
+    return {name: TRUTH[name][k] for name in ("weights", "transition")}
+
+
+PANEL = np.array([bm.MTD(2).simulate(12, own(k), RNG) for k in LABELS])
+
+
+def as_data(panel=PANEL, x=X):
+    return bm.read(
+        pd.DataFrame(
+            {"id": np.arange(len(panel)).repeat(panel.shape[1]), "y": panel.ravel(), "x": x.repeat(panel.shape[1])}
+        ),
+        "y",
+        id="id",
+    )
+
+
+def true_chances(panel=PANEL, x=X):
+    logs = np.array([[bm.MTD(2).loglik(bm.read(row, states=range(3)), own(k)) for k in range(2)] for row in panel])
+    return 1 / (1 + 0.7 / 0.3 * np.exp(logs[:, 0] - logs[:, 1] - x))
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return MODEL.fit(as_data(), random_seed=1, progressbar=False)
+
+
+def test_the_likelihood_is_the_plain_models():
+    plain = pm.do(
+        clusters.build(PANEL, X[:, None], 3, 2, 2), {name: np.array(values) for name, values in TRUTH.items()}
+    )
+    assert MODEL.loglik(as_data(), TRUTH) == pytest.approx(float(plain.potentiallogp.eval(mode="FAST_COMPILE")))
+
+
+def test_the_truth_is_recovered_with_the_larger_cluster_first(fit):
+    for name, values in TRUTH.items():
+        draws = fit.idata.posterior[name]
+        assert (np.abs(draws.mean(["chain", "draw"]) - np.array(values)) < 3.5 * draws.std(["chain", "draw"])).all()
+
+
+def test_membership_is_nearly_as_good_as_under_the_truth(fit):
+    found, best = fit.membership()[2].to_numpy(), true_chances()
+    assert np.square(found - LABELS).mean() < np.square(best - LABELS).mean() + 0.01 < 0.08
+
+
+def test_a_new_sequence_is_placed_and_forecast_by_its_past():
+    process, new = MODEL.at(TRUTH), as_data(PANEL[:3, :5], X[:3])
+    chances = true_chances(PANEL[:3, :5], X[:3])[:, None]
+    each = [
+        bm.MTD(2).at(own(k)).forecast(2, PANEL[:3, :5].tolist())["estimate"].to_numpy().reshape(3, -1) for k in range(2)
+    ]
+    expected = (1 - chances) * each[0] + chances * each[1]
+    np.testing.assert_allclose(process.forecast(2, new)["estimate"], expected.ravel())
+    paths = process.forecast_paths(1, new, n_paths=4000, random_seed=1)
+    np.testing.assert_allclose((paths == 0).mean("path").squeeze(), expected[:, 0], atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning")
+def test_comparison_by_sequence_finds_two_clusters_only_where_there_are_two(fit):
+    assert bm.compare([fit, bm.MTD(2)], by="sequence", random_seed=1).iloc[1]["elpd_diff"] < -20
+    alike = [bm.MarkovChain(1).simulate(12, {"transition": STAYING}, i).tolist() for i in range(100)]
+    table = bm.compare([bm.MarkovChain(1), bm.Clusters(bm.MarkovChain(1), 2)], alike, by="sequence", random_seed=1)
+    assert table.loc["MarkovChain(1)", "elpd_diff"] > -2
+
+
+def test_clusters_of_counts_are_found():
+    model, truth = bm.Clusters(bm.PoissonMTD(1), 2), {"shares": [0.6, 0.4], "mu": [2, 6], "rho": [0.2, 0.6]}
+    panel = [model.simulate(10, truth, seed).tolist() for seed in range(40)]
+    estimate = model.mle(panel)
+    np.testing.assert_allclose(estimate.params["mu"], [2, 6], rtol=0.15)
+    assert estimate.forecast(1, [[1, 2, 1, 2], [7, 6, 8, 2]])["mean"].diff().iloc[-1] > 1
+    assert abs(estimate.pit().mean() - 0.5) < 0.05
+
+
+def test_the_report_shows_the_clusters_and_the_panels_shares(fit, tmp_path):
+    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The sequences of each cluster" in page
+    assert "Expected shares under" in page
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: bm.Clusters(bm.HMM(2), 2), "takes a chain"),
+        (lambda: bm.Clusters(bm.MTD(2, groups="g"), 2), "groups of its own"),
+        (lambda: bm.Clusters(bm.MTD(2), 0), "n_clusters"),
+        (
+            lambda: MODEL.mle(bm.read(as_data().frame.assign(x=range(2400), id=np.arange(2400) // 12), "y", id="id")),
+            "changes in sequence 0",
+        ),
+        (lambda: MODEL.at(TRUTH | {"weights": [[0.5, 0.5]]}), "each of the 2 clusters"),
+        (lambda: bm.MTD(1).mle(PANEL[0]).membership(), "no clusters"),
+    ],
+)
+def test_bad_input_is_explained(call, message):
+    with pytest.raises(bm.DataError, match=message):
+        call()
+
+
+@pytest.mark.parametrize(("size", "least"), [(2, -9468.502), (3, -9373.685)])
+def test_the_maxima_of_mvad(real, size, least):
+    data = bm.read(pd.read_csv(real / "mvad.csv"), "state", id="id")
+    assert bm.Clusters(bm.MarkovChain(1), size).mle(data, random_seed=size).loglik > least
