@@ -204,7 +204,7 @@ def test_chi_squared_and_likelihood_agree_on_a_long_series():
         (lambda: bm.SubsetMTD([1, 2]), "list of lists"),
         (lambda: bm.SubsetMTD([[1], [1]]), "each set once"),
         (lambda: bm.SubsetMTD([range(1, 30)]).mle(S * 9), "the limit is"),
-        (lambda: bm.Pegram(2, weights="signed"), "no signed weights"),
+        (lambda: bm.Pegram(2, weights="signed"), "cannot combine signed weights"),
         (lambda: bm.VLMC(), "either a largest order"),
         (lambda: bm.VLMC(contexts="a>b"), "must be a list"),
         (lambda: bm.VLMC(contexts=["ab"]).mle(S), "'ab', which is none of the states"),

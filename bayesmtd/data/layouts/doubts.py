@@ -56,6 +56,7 @@ def report_doubts(frame: pd.DataFrame, request: Request, sequence: Ints, times: 
         )
 
 
+@np.errstate(invalid="ignore")  # R's missing value is a NaN that signals.
 def spell_columns(clocks: Mapping[str, Floats], continues: Bools) -> tuple[str, str] | None:
     """Two columns that bound periods of unequal length, each of which starts about where the last one ended."""
     begins, ends = ([name for name in clocks if words.search(name)][:1] for words in (_BEGIN, _END))
