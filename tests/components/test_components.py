@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.parts import problem_to_fit
 from case_studies.lomax import Lomax
 from tests.helpers import QUICK, draws_of, ignoring
 
@@ -117,7 +118,9 @@ def test_a_parameter_can_differ_by_lag():
 )
 def test_methods_that_describe_different_laws_are_noticed(method, slip):
     with pytest.warns(bm.DataWarning, match="describe different laws"):
-        bm.Mixture(1, type("Slip", (Slopes,), {method: slip})())._bind(np.random.default_rng(0).normal(size=50), None)
+        problem_to_fit(
+            bm.Mixture(1, type("Slip", (Slopes,), {method: slip})()), np.random.default_rng(0).normal(size=50)
+        )
 
 
 def changed(**members):

@@ -43,7 +43,7 @@ def test_the_chains_have_the_posteriors_moments(shapes):
     mixture = CountedMixture(CELLS, 1.0 * COUNTS, np.array(shapes), rows, start, None)
     chains = gibbs.GibbsChains(mixture, None, Settings(draws=10_000, chains=2, cores=1, progressbar=False), rng)
     chains.warm_up("")
-    weights, tables = chains.draw(4, "")
+    weights, tables, _ = chains.draw(4, "")
     prior = np.hstack([rng.dirichlet(own, 500_000) for own in (shapes, *rows)])
     with np.errstate(divide="ignore"):
         logliks = np.log(np.einsum("dg,dpg->dp", prior[:, :3], prior[:, 3:][:, CELLS])) @ COUNTS

@@ -77,7 +77,7 @@ def test_a_value_after_a_gap_informs_the_forecast():
 
 def test_a_panel_is_continued_sequence_by_sequence():
     process = bm.PoissonMTD(2).at(CASES["poisson"][1])
-    with pytest.warns(bm.DataWarning, match="No forecast for the sequences 1"):
+    with pytest.warns(bm.DataWarning, match="1 sequence got none"):
         table = process.forecast(2, [[1, 20], [3], [4, 0, 0]])
     assert table["mean"][:, 1].to_dict() == pytest.approx({0: 2.4 + 0.6 * 14.3, 2: 2.4})
     assert process.forecast_paths(3, [1, 20], n_paths=5).dtype.kind == "i"
