@@ -53,10 +53,18 @@ def warns(model: bm.Model, series: Any, seed: int) -> bool:
     return not model.fit(series, random_seed=seed, cores=1, progressbar=False).check()["ok"].all()
 
 
-def covers_staying(model: bm.Model, series: Any, seed: int) -> float:
+def covers_staying(model: bm.Model, series: Any, seed: int, truth: float = 0.8) -> float:
     draws = model.fit(series, random_seed=seed, cores=1, progressbar=False).idata["posterior"]["transition"].to_numpy()
     lower, upper = np.quantile(np.diagonal(draws, axis1=2, axis2=3), [0.025, 0.975], axis=(0, 1))
-    return float(((lower < 0.8) & (upper > 0.8)).mean())
+    return float(((lower < truth) & (upper > truth)).mean())
+
+
+def informative_sample(rng: np.random.Generator) -> bm.Data:
+    """Two-state histories, of which those that move often are up to six times as likely to be sampled."""
+    moves = rng.random((1200, 8)) < rng.uniform(0.1, 0.5, (1200, 1))
+    chances = 0.08 + 0.06 * moves[:, 1:].sum(axis=1)
+    frame = pd.DataFrame((moves.cumsum(axis=1) + rng.integers(2, size=(1200, 1))) % 2).add_prefix("t")
+    return bm.read(frame.assign(w=1 / chances)[rng.random(1200) < chances], wide=True, weight="w")
 
 
 def of(model: bm.Model, n: int, **params: Any) -> Simulator:
@@ -124,6 +132,14 @@ DESIGNS |= {
     ),
     "compass-learned": Design(
         "16 directions, n = 744", _COMPASS, _LEARNED, "Staying covered", covers_staying, (0.9, 1)
+    ),
+    "survey": Design(
+        "An informative sample of about 250 people",
+        informative_sample,
+        bm.MarkovChain(1),
+        "Staying covered",
+        partial(covers_staying, truth=0.7),
+        (0.92, 0.98),
     ),
     "own-learned": _own(_LEARNED, 744, transition=COMPASS),
     "own-mtd": _own(bm.MTD(2), 744, weights=[0.75, 0.25], transition=DENSE),

@@ -202,7 +202,8 @@ class Journeys(Predictions):
 
         Examples
         --------
-        >>> life = bm.MarkovChain(1, absorbing=["dead"]).at({"transition": [[0.5, 0.5], [0, 1]]}, states=["well", "dead"])
+        >>> model = bm.MarkovChain(1, absorbing=["dead"])
+        >>> life = model.at({"transition": [[0.5, 0.5], [0, 1]]}, states=["well", "dead"])
         >>> life.occupancy(3, ["well"], cumulative=True).loc[3]
                estimate
         state

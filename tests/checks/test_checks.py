@@ -37,7 +37,7 @@ def failed(model, data):
             bm.MAR([1]),
             bm.MAR([2]).simulate(500, {"intercept": [0], "ar": [[0.3, 0.5]], "sigma": [1]}, 1),
             "leftover",
-            "lag 2",
+            "more lags",
         ),
         (
             bm.MAR([0]),

@@ -78,22 +78,12 @@ def test_the_picture_of_numbers_and_of_counts():
         bm.plots.sequences(bm.from_counts([[1, 2], [3, 4]]))
 
 
-@pytest.mark.parametrize(
-    "use",
-    [
-        lambda data: bm.MarkovChain(1).fit(data, draws=5),
-        lambda data: bm.MTD(1).mle(data),
-        lambda data: bm.compare([bm.Independence(), bm.MarkovChain(1)], data, "bic"),
-        lambda data: bm.MarkovChain(1).fit(list("xyyxx"), draws=5).score(data),
-        lambda data: bm.count_patterns(data, 1),
-    ],
-    ids=["fit", "mle", "compare", "score", "count_patterns"],
-)
-def test_weights_are_kept_and_never_ignored_in_silence(use):
+def test_weights_are_kept_and_never_ignored_in_silence():
     data = bm.read({"y": ["x-y-y", "x-x", "y-x-x"], "w": [0.5, 9, 1.5], "n": [1, 0, 1]}, sep="-", weight="w", count="n")
     assert data.weights.tolist() == [0.5, 1.5]
-    with pytest.warns(bm.DataWarning, match="survey weights are not used"):
-        use(data)
+    assert bm.MarkovChain(1).mle(data).params["transition"][0, 1] == pytest.approx(0.25)
+    with pytest.raises(bm.DataError, match="cannot hold survey weights"):
+        bm.count_patterns(data, 1)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +123,6 @@ def test_the_report_shows_the_data_and_how_to_read_them(file, tmp_path):
         weighted = bm.MarkovChain(1).fit(bm.read(file(WIDE), weight="w"), draws=20, random_seed=1)
     page = weighted.report(tmp_path / "report.html").read_text()
     assert 'alt="4 sequences"' in page.partition("Model and priors</h2>")[0]
-    assert "survey weights are not used" in page
+    assert "a sum with survey weights is none" in page
     counted = bm.MarkovChain(1).fit(bm.from_counts(file(",a,b / a,8,2 / b,1,9")), draws=5)
     assert "bm.from_counts('data1', states=['a', 'b'])" in reproducing_call(counted)

@@ -39,7 +39,7 @@ def sampled(model, y, monkeypatch, error):
 def test_tables_equal_the_enumeration(family, monkeypatch):
     y = (
         bm.MTD(lags=[2])
-        .simulate(40, {"transition": [[0.8, 0.2], [0.25, 0.75]], "weights": [1]}, 3)
+        .simulate(40, {"transition": [[0.85, 0.15], [0.15, 0.85]], "weights": [1]}, 3)
         .cat.codes.to_numpy()
     )
     t, rng, size = np.arange(3, len(y)), np.random.default_rng(0), 100_000
@@ -54,7 +54,7 @@ def test_tables_equal_the_enumeration(family, monkeypatch):
         return np.where(y[t], ones, 1 - ones).prod(axis=1).mean()
 
     expected, (found, error) = enumerated(3, likelihood_of), sampled(family(3), y, monkeypatch, 0.005)
-    assert 0.2 < expected.min() < expected.max() - 0.1 < 0.88
+    assert 0.05 < expected.min() < expected.max() - 0.1
     assert (np.abs(found - expected) < 4 * error + 0.01).all()
 
 

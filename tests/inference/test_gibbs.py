@@ -150,14 +150,16 @@ def test_the_shortest_runs_work_and_warn(length):
 
 def test_ctrl_c_raises_and_stops_the_chains(monkeypatch):
     draw, threads = gibbs.GibbsChains.draw, threading.active_count()
+    timer = threading.Timer(0.05, _thread.interrupt_main)
 
     def interrupted(self, cycles, label):
-        threading.Timer(0.05, _thread.interrupt_main).start()
+        timer.start()
         return draw(self, 10**9, label)
 
     monkeypatch.setattr(gibbs.GibbsChains, "draw", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bm.MTD(2).fit(S, sampler="gibbs", **QUICK)
+    timer.join()
     assert threading.active_count() <= threads
 
 

@@ -75,7 +75,7 @@ def test_lag_importance_summarises_the_weights(wind_fit):
     assert table.index.tolist() == [1, 2]
     np.testing.assert_allclose(table["probability"], (weights > 0.25).mean(axis=0))
     np.testing.assert_allclose(table[["lower", "upper"]], np.quantile(weights, [0.05, 0.95], axis=0).T)
-    assert table["selected"].tolist() == [True, False]
+    assert table["selected"].tolist() == (table["inclusion"] > 0.5).tolist() == [True, True]
 
 
 def test_lag_importance_of_mtdg_and_of_subsets():
