@@ -16,6 +16,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bayesmtd as bm
 from bayesmtd.inclusion.probabilities import walker_makers

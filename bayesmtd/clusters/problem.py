@@ -177,17 +177,8 @@ class ClusterProblem(GradientProblem[Clustered]):
         n_sequences = int(self.terms.data.frequencies[self._used].sum())
         if n_sequences >= 5 * self._size or self._size == 1:
             return self._one.caveats()
-        few = f"{self.label} sorts whole sequences, and these data have
-        {n_sequences}. Name
-        their column
-       
-       
-       
-       
-        with
-       
-        id= in bm.read." return [few,
-        *self._one.caveats()]
+        few = f"{self.label} sorts whole sequences, and these data have {n_sequences}"
+        return [f"{few}. Name their column with id= in bm.read.", *self._one.caveats()]
 
     def settings(self) -> Mapping[str, Any]:
         return self._one.settings()
