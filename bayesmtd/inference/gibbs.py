@@ -23,8 +23,8 @@ from bayesmtd.progress import progress
 
 SWEEPS_A_CYCLE = 2
 # With draws this correlated, R-hat stays below 1.01 for thousands of parameters, at the default number of draws.
-_DRAWS_TO_FORGET = 3.0
-_MOST_WATCHED = 400
+_DRAWS_TO_FORGET = 2.5
+_MOST_WATCHED, _SUSPECTS = 400, 50
 # Up to this count, a uniform number for each observation costs less than a binomial one for each component.
 _RARE = 24
 _SECONDS_BETWEEN_LOOKS = 0.1
@@ -52,10 +52,7 @@ class GibbsChains:
             yield from chain.record(watched[i], stride)
 
         self._run(work, f"Warming up {label}", settling + stride * watched.shape[1])
-        sizes = ess_of_means(np.moveaxis(watched, 2, 0))
-        if np.isnan(sizes).all():
-            return 1
-        return math.ceil(stride * watched[..., 0].size / np.nanmin(sizes) / _DRAWS_TO_FORGET)
+        return math.ceil(stride * _longest_memory(np.moveaxis(watched, 2, 0)) / _DRAWS_TO_FORGET)
 
     def draw(self, cycles: int, label: str) -> tuple[Floats, Floats, Floats]:
         """The weights, tables and concentrations, chain after chain. Each is one piece of memory, and is not copied."""
@@ -102,6 +99,17 @@ class GibbsChains:
                 stop.set()
         for future in futures:
             future.result()
+
+
+def _longest_memory(chains: np.ndarray) -> float:
+    """The largest autocorrelation time, from states by parameter, chain and step; 1 if they are too few to tell."""
+    times = chains[0].size / ess_of_means(chains)
+    if (n_chains := chains.shape[1]) > 2:
+        # Among thousands of parameters, one strays in one chain by chance. A slow one is slow without any chain.
+        slowest = chains[np.argsort(times)[-_SUSPECTS:]]
+        others = [np.delete(slowest, i, axis=1) for i in range(n_chains)]
+        times = np.min([own[0].size / ess_of_means(own) for own in others], axis=0)
+    return float(np.nan_to_num(times, nan=1.0).max())
 
 
 class _Observations:
