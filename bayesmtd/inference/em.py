@@ -8,6 +8,9 @@ from bayesmtd.inference.simplices import Peak, SimplexSearch, noise
 # An ascent ends when no EM step moves the square root of a probability by more than the tolerance.
 _ROUGH, _FINE = 1e-5, 1e-10
 _ROUGH_CYCLES, _FINE_CYCLES = 200, 5000
+# Among thousands of entries, some creep towards zero for ever. There, an ascent also ends when a stretch of cycles
+# gains less than this height for each entry.
+_MANY_ENTRIES, _STRETCH, _LEAST_GAIN = 2000, 25, 1e-10
 
 
 class SimplexEM(SimplexSearch):
@@ -26,9 +29,13 @@ class SimplexEM(SimplexSearch):
     def ascend(self, point: Floats, precisely: bool) -> Peak:
         """SQUAREM (Varadhan & Roland 2008), on square roots, where the boundary is no obstacle."""
         tolerance, cycles = (_FINE, _FINE_CYCLES) if precisely else (_ROUGH, _ROUGH_CYCLES)
-        longest = 4.0
-        for _ in range(cycles):
+        longest, earlier = 4.0, -np.inf
+        for cycle in range(cycles):
             height, once = self.step(point)
+            if len(point) >= _MANY_ENTRIES and cycle % _STRETCH == 0:
+                if height < earlier + _LEAST_GAIN * len(point):
+                    return Peak(point, height, True)
+                earlier = height
             root, root_once = np.sqrt(point), np.sqrt(once)
             move = root_once - root
             if np.abs(move).max() < tolerance or height == -np.inf:
