@@ -62,30 +62,35 @@ def with_new_orders_and_data(path: str) -> dict[str, float]:
 JOBS = {"bayesmtd": with_library, "plain PyMC": with_plain_models, "new": with_new_orders_and_data}
 
 
-def run_process(job: str, path: str, caches: Path) -> tuple[float, Any]:
+def run_process(job: str, path: str, caches: Path) -> tuple[tuple[float, float], Any]:
+    """The seconds on the clock and of the processor, and the job's result."""
+    from benchmarks.common import cpu_clock
+
     folders = {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": str(caches / "numba")}
     command = [sys.executable, "-W", "ignore", "-m", "benchmarks.wind", path, "--job", job]
     start = time.perf_counter()
-    done = subprocess.run(command, env=os.environ | folders, capture_output=True, text=True, check=False)
-    seconds = time.perf_counter() - start
+    with cpu_clock() as clock:
+        done = subprocess.run(command, env=os.environ | folders, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(f"{job} failed:\n{done.stderr}")
-    return seconds, json.loads(done.stdout.splitlines()[-1])
+    return (time.perf_counter() - start, clock.seconds), json.loads(done.stdout.splitlines()[-1])
 
 
 def measure(path: str, repeats: int, scratch: Path) -> None:
     sides = ("bayesmtd", "plain PyMC")
-    seconds: dict[str, list[float]] = {side: [] for side in sides}
+    seconds: dict[str, list[tuple[float, float]]] = {side: [] for side in sides}
     for run in range(1 + repeats):
         for i, side in enumerate(sides):
             taken, elpd = run_process(side, path, scratch / str(i))
             seconds[side].append(taken)
             scores = ", ".join(f"{label} {value:.1f}" for label, value in sorted(elpd.items()))
-            print(f"{'warm' if run else 'cold'}  {side:10}  {taken:6.1f} s   elpd: {scores}", flush=True)
-    ours, plain = (seconds[side] for side in sides)
-    print(f"\nEmpty cache: {plain[0]:.1f} s / {ours[0]:.1f} s = {plain[0] / ours[0]:.1f} times as fast")
-    warm_ours, warm_plain = statistics.median(ours[1:]), statistics.median(plain[1:])
-    print(f"Warm cache:  {warm_plain:.1f} s / {warm_ours:.1f} s = {warm_plain / warm_ours:.1f} times as fast")
+            times = "{:6.1f} s, {:6.1f} CPU s".format(*taken)
+            print(f"{'warm' if run else 'cold'}  {side:10}  {times}   elpd: {scores}", flush=True)
+    print()
+    for cache, runs in (("Empty", slice(1)), ("Warm", slice(1, None))):
+        for i, unit in enumerate(("s", "CPU s")):
+            ours, plain = (statistics.median(taken[i] for taken in seconds[side][runs]) for side in sides)
+            print(f"{cache:5} cache: {plain:.1f} {unit} / {ours:.1f} {unit} = {plain / ours:.1f} times as fast")
     print("Compilations for new orders and data:", run_process("new", path, scratch / "0")[1]["compilations"])
 
 
