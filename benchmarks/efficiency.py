@@ -1,5 +1,6 @@
 """Effective draws for each CPU second, of a default fit and of a peer's draws from the same posterior."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -45,7 +46,7 @@ class Run:
 
 def of_fit(model: bm.Model, data: Any, **options: Any) -> Run:
     """All of a warm `fit`: reading, the search for modes, warm-up, draws and checks."""
-    with cpu_clock() as clock:
+    with warnings.catch_warnings(action="ignore", category=bm.ModelWarning), cpu_clock() as clock:
         fit = model.fit(data, random_seed=1, progressbar=False, **options)
     return Run.of(f"bayesmtd, {fit.diagnostics.method}", dict(fit._tree.children["posterior"].data_vars), clock.seconds)
 

@@ -55,7 +55,7 @@ def with_new_orders_and_data(path: str) -> dict[str, float]:
     with event.install_recorder("numba:compile") as recorder:
         bm.MTD(9).fit(bm.read(path, "state"), random_seed=1, progressbar=False).loo()
         for model in (bm.MTD(lags=[1, 24], concentration=2), bm.MTDg(2)):
-            model.fit(other_series, random_seed=1, progressbar=False)
+            model.fit(other_series, sampler="nuts", random_seed=1, progressbar=False)
     return {"compilations": sum(happening.is_start for _, happening in recorder.buffer)}
 
 

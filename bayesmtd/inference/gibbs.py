@@ -34,7 +34,7 @@ class GibbsChains:
     """Each chain has random numbers of its own, so the number of cores changes no draw."""
 
     def __init__(self, mixture: CountedMixture, near: Mode, settings: Settings, rng: np.random.Generator) -> None:
-        self._mixture, self._settings = mixture, settings
+        self._mixture, self._settings, self._cycles_a_move = mixture, settings, 1
         data, seeds = _Observations(mixture), rng.integers(2**63, size=settings.chains)
         self._chains = [_Chain(mixture, data, near, np.random.default_rng(seed)) for seed in seeds]
 
@@ -52,7 +52,11 @@ class GibbsChains:
             yield from chain.record(watched[i], stride)
 
         self._run(work, f"Warming up {label}", settling + stride * watched.shape[1])
-        return math.ceil(stride * _longest_memory(np.moveaxis(watched, 2, 0)) / _DRAWS_TO_FORGET)
+        by_parameter, n_weights = np.moveaxis(watched, 2, 0), len(self._mixture.weight_shapes)
+        longest = _longest_memory(by_parameter)
+        # The move of the weights costs nearly a sweep, and need only keep them level with the slowest entry.
+        self._cycles_a_move = max(int(longest / max(_longest_memory(by_parameter[:n_weights]), 1) / 1.5), 1)
+        return math.ceil(stride * longest / _DRAWS_TO_FORGET)
 
     def draw(self, cycles: int, label: str) -> tuple[Floats, Floats, Floats]:
         """The weights, tables and concentrations, chain after chain. Each is one piece of memory, and is not copied."""
@@ -63,12 +67,9 @@ class GibbsChains:
         def work(i: int) -> Iterator[None]:
             chain = self._chains[i]
             for draw in range(shape[1]):
-                yield from chain.run(cycles)
-                weights[i, draw], tables[i, draw], concentrations[i, draw] = (
-                    chain.weights,
-                    chain.table,
-                    chain.concentration,
-                )
+                yield from chain.run(cycles, self._cycles_a_move)
+                weights[i, draw], tables[i, draw] = chain.weights, chain.table
+                concentrations[i, draw] = chain.concentration
 
         self._run(work, f"Sampling {label}", cycles * shape[1])
         return (
@@ -140,9 +141,9 @@ class _Chain:
             information += np.einsum("p,pg,ph->gh", counts[part], slopes, slopes)
         self._quadratic = anchor, information
 
-    def run(self, cycles: int) -> Iterator[None]:
+    def run(self, cycles: int, cycles_a_move: int = 1) -> Iterator[None]:
         rng, weights, table = self._rng, self.weights, self.table
-        for _ in range(cycles):
+        for cycle in range(cycles):
             for _ in range(SWEEPS_A_CYCLE):
                 if self._learned is None:
                     sweep(rng, weights, table, *self._shapes, *self._data.split)
@@ -151,7 +152,7 @@ class _Chain:
                     self.concentration = sweep_learning(
                         rng, weights, table, self.concentration, *prior, *self._data.split
                     )
-            if len(weights) > 1:
+            if len(weights) > 1 and cycle % cycles_a_move == 0:
                 move_weights(rng, weights, self._shapes[0], table.ravel(), *self._data.every, *self._quadratic)
             yield
 
