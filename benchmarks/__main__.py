@@ -17,6 +17,7 @@ NAMES = (
     "first_fits",
     "wind",
     "maxima",
+    "structure",
     "genome",
     "scaling",
     "reading",

@@ -77,7 +77,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         return [values[2 + k * n_blocks : 2 + (k + 1) * n_blocks] for k in range(self._size)]
 
     def _logits(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType, x: Floats) -> Any:
-        logits = xp.log(values[0] + 1e-300) + to_tensor(np.zeros((len(x), 1)))
+        logits = xp.log(values[0][0] + 1e-300) + to_tensor(np.zeros(len(x)))[:, None]
         return (
             logits + (to_tensor(x)[:, :, None] * values[1].reshape((-1, self._size))).sum(axis=1) if x.size else logits
         )
@@ -98,7 +98,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         found = {name: xp.stack([own[name] for own in each]) for name in self.parameters.common.dims}
         if not len(unit):
             return found | {"shares": values[0][0]}
-        slopes = values[1].reshape((-1, self._size)) / to_tensor(unit[:, None])
+        slopes = values[1].reshape((-1, self._size)) / to_tensor(unit)[:, None]
         at_zero = self._logits(values, to_tensor, xp, -(centre / unit)[None])[0]
         shares = xp.exp(at_zero - at_zero.max())
         return found | {"shares": shares / shares.sum(), SLOPES: slopes - slopes.mean(axis=1, keepdims=True)}

@@ -94,7 +94,10 @@ def test_clusters_of_counts_are_found():
     panel = [model.simulate(10, truth, seed).tolist() for seed in range(40)]
     estimate = model.mle(panel)
     np.testing.assert_allclose(estimate.params["mu"], [2, 6], rtol=0.15)
-    assert estimate.forecast(1, [[1, 2, 1, 2], [7, 6, 8, 2]])["mean"].diff().iloc[-1] > 1
+    new, mu, rho = [[1, 2, 1, 2], [7, 6, 5, 2]], estimate.params["mu"], estimate.params["rho"]
+    chances = estimate.membership(new).to_numpy()
+    assert chances[0, 0] > 0.9 > 0.3 > chances[1, 0]
+    np.testing.assert_allclose(estimate.forecast(1, new)["mean"], chances @ (mu + rho * (2 - mu)).to_numpy(), atol=0.1)
     assert abs(estimate.pit().mean() - 0.5) < 0.05
 
 
