@@ -44,7 +44,7 @@ def test_the_chains_have_the_posteriors_moments(shapes):
     chains = gibbs.GibbsChains(mixture, None, Settings(draws=10_000, chains=2, cores=1, progressbar=False), rng)
     chains.warm_up("")
     weights, tables, _ = chains.draw(4, "")
-    prior = np.hstack([rng.dirichlet(own, 500_000) for own in (shapes, *rows)])
+    prior = np.hstack([rng.dirichlet(own, 1_500_000) for own in (shapes, *rows)])
     with np.errstate(divide="ignore"):
         logliks = np.log(np.einsum("dg,dpg->dp", prior[:, :3], prior[:, 3:][:, CELLS])) @ COUNTS
     assert_moments(np.hstack([weights, tables.reshape(-1, 4)]).reshape(2, -1, 7), prior, logliks)
