@@ -1,7 +1,6 @@
 """Effective draws for each CPU second, of a default fit and of a peer's draws from the same posterior."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +27,7 @@ class Run:
     errors: np.ndarray
 
     @classmethod
-    def of(cls, name: str, draws: Mapping[str, Any], seconds: float) -> "Run":
+    def of(cls, name: str, draws: Any, seconds: float) -> "Run":
         arrays = [np.asarray(draws[variable]) for variable in ("weights", "transition")]
         columns = np.moveaxis(np.concatenate([own.reshape(*own.shape[:2], -1) for own in arrays], axis=2), 2, 0)
         errors = columns.var(axis=(1, 2)) / array_stats.ess(columns, method="mean")
