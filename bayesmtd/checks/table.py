@@ -15,15 +15,19 @@ from bayesmtd.data.container import is_weighted
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.inference.problem import Problem
 from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.moves import uncertain_terms
 
 
 def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.random.Generator) -> pd.DataFrame:
     found: dict[str, Finding | None] = {}
     # Whatever these calls would say of the data has been said by the fit.
     with held_warnings():
+        sway = check_sway(problem, draws)
+        if (terms := uncertain_terms(problem.terms, sources.moves, problem.states)) is not problem.terms:
+            problem = problem.held_out(terms)
         if sources.lags or sources.covariates or sources.neighbourhood or sources.needs_order:
             found["dependence"] = check_dependence(problem, draws, rng)
-        found["prior"] = check_sway(problem, draws)
+        found["prior"] = sway
         # With survey weights the model is of the population, and need not suit the sample's own values.
         is_in_time = (
             sources.neighbourhood is None

@@ -98,7 +98,7 @@ class TableMember:
         n_kinds, n_sequences = self._panel.kinds.max() + 1, self._panel.counts.sum()
         for number in range(_TABLE_STARTS * max(size - 1, 0) or 1):
             shares, spread = np.full(size, 1 / size), (0.3, 1.0)[number % 2]
-            each = [
+            each: list[list[Any]] = [
                 [
                     np.ones(self._mixture.n_components),
                     *(counted[own].reshape(block.shapes.shape) for block, own in self._simplices),

@@ -33,7 +33,20 @@ def checked_component(component: Any) -> Component:
         raise DataError(f"{name}.support must be one of {listing(get_args(Support.__value__))}.")
     if not route_of(component, (1,)).is_fused:
         _check_priors(component, name)
+        _check_logp(component, name)
     return component
+
+
+def _check_logp(component: Component, name: str) -> None:
+    import pytensor.tensor as pt
+
+    needs = f"{name}.logp must give a log-density for each value, from pytensor.tensor or pm.logp"
+    try:
+        found = component.logp(pt.dvector(), pt.dvector(), **{key: pt.dvector() for key in component.priors()})
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{needs}; NumPy and SciPy cannot take its arguments. It failed with: {error}") from error
+    if getattr(found, "ndim", None) != 1:
+        raise DataError(f"{needs}, and not their sum.")
 
 
 def _check_priors(component: Component, name: str) -> None:
@@ -73,9 +86,17 @@ def disagreements(route: GeneralRoute, params: Params, past: float, rng: np.rand
         masses, seen = np.trapezoid(np.exp(route.logp(grid, np.array(past), params)), grid, axis=0), np.full(2, 0.4)
     cdf = route.component.cdf(marks, np.full(len(marks), past), **params)
     gaps = {"logp": masses - seen, "cdf": np.zeros(1) if cdf is None else cdf - shares}
-    return [
+    found = [
         f"{name}.{method} and {name}.draw describe different laws: after the value {past:.4g}, their probabilities "
         f"differ by {np.abs(gap).max():.2g}. Check that both use the parameters alike, and that logp has its constants."
         for method, gap in gaps.items()
         if not np.abs(gap).max() <= _TOLERANCE
     ]
+    if (moments := route.component.moments(np.full(1, past), **params)) is not None:
+        mean, variance = (float(np.ravel(own)[0]) for own in moments)
+        if np.isfinite(variance) and abs(mean - drawn.mean()) > 0.1 * max(np.sqrt(variance), drawn.std()):
+            found.append(
+                f"{name}.moments and {name}.draw describe different laws: after the value {past:.4g}, their means are "
+                f"{mean:.4g} and {drawn.mean():.4g}. Check that both use the parameters alike."
+            )
+    return found

@@ -69,8 +69,10 @@ class Lagged(Components):
         if self.is_fused:
             return []
         rng, past = as_generator(SEARCH_SEED), np.quantile(self.seen.values[self.seen.examples], 0.75, method="lower")
-        medians = dict(zip(self.route.names, self.route.starts(self.seen.values, rng)[0], strict=True))
-        return disagreements(self.route, medians, float(past), rng)
+        draws = {name: block.draws(101, rng) for name, block in zip(self.route.names, self.route.blocks, strict=True)}
+        # At a median of zero, a slip in a slope would not show.
+        points = ({name: np.quantile(own, level, axis=0) for name, own in draws.items()} for level in (0.5, 0.75))
+        return next(filter(None, (disagreements(self.route, own, float(past), rng) for own in points)), [])
 
     def blocks(self) -> Sequence[Block]:
         return self.route.blocks

@@ -51,9 +51,7 @@ def account(data: Data) -> list[tuple[str, str]]:
     if data.pattern_order is None:
         lines += [("Times", _times(data)), ("Missing", _missing(data))]
     if data.weights is not None:
-        lines.append(
-            ("Weights", f"from {data.weights.min():.4g} to {data.weights.max():.4g}; the models do not use them")
-        )
+        lines.append(("Weights", f"from {data.weights.min():.4g} to {data.weights.max():.4g}"))
     if others := [name for name in data.frame.columns if name not in data.columns]:
         lines.append(("Set aside", f"{counted(len(others), 'column')}, for use as covariates: {listing(others, 20)}"))
     return lines

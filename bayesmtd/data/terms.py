@@ -12,6 +12,8 @@ from bayesmtd.data.container import Data, is_weighted, relative_weights
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError, counted, listing, warn, whole_number
 
+_FEWEST_SEQUENCES = 30
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -90,6 +92,16 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
     listed = repeat_sequences(data.bounds, data.frequencies)
     bounds = np.append(0, np.cumsum(np.repeat(data.lengths, data.frequencies)))
     return values[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
+
+
+def doubt_few_sequences(terms: Terms, label: str) -> None:
+    used = terms.rows_per_sequence > 0
+    counts, weights = terms.data.frequencies[used], relative_weights(terms.data)[used]
+    if (effective := (counts @ weights) ** 2 / (counts @ np.square(weights))) < _FEWEST_SEQUENCES:
+        warn(
+            f"{label}: errors and intervals under survey weights rest on the spread between sequences. With their "
+            f"weights these count as {effective:.0f}, which are too few for that. They may be too narrow."
+        )
 
 
 def refuse_if_weighted(terms: Terms, what: str) -> None:

@@ -14,7 +14,7 @@ def split(text: str, sep: str) -> list[str]:
         return [token.strip("'\"") for token in split(text[1:-1], sep)]
     if sep == " " or not text:
         return text.split()
-    return [token.strip() for token in (text.split(sep.strip(" ") or sep) if sep else text)]
+    return [token.strip() for token in (text.split(sep) if sep else text)]
 
 
 def seem_sequences(texts: Collection[str], sep: str) -> bool:

@@ -61,7 +61,8 @@ class TableWalker:
         self._weights = weights / weights.sum()
 
     def advance(self, n_sweeps: int) -> Bools:
-        state, data = (self._weights, self._table, self._prior), (self._cells, self._counts, *self._ridges)
+        state = self._weights, self._table, self._prior
+        data: tuple[Any, Any, Any, Any] = (self._cells, self._counts, *self._ridges)
         return sweep_tables(*state, *data, np.ones(len(self._cells)), self._by_size, n_sweeps, self._rng)
 
 

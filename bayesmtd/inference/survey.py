@@ -11,13 +11,11 @@ import numpy as np
 
 from bayesmtd.arrays import Params, batch_size, first_of
 from bayesmtd.data.container import relative_weights
-from bayesmtd.errors import counted, warn
+from bayesmtd.data.terms import doubt_few_sequences
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.target import Target
 from bayesmtd.inference.transforms import constrain
 from bayesmtd.params.graph_lock import GRAPH_LOCK
-
-_FEWEST_SEQUENCES = 30
 
 
 def widened(problem: Problem[Any], every: Params, rng: np.random.Generator) -> Params:
@@ -25,11 +23,7 @@ def widened(problem: Problem[Any], every: Params, rng: np.random.Generator) -> P
     terms, size = problem.terms, batch_size(every)
     used = terms.rows_per_sequence > 0
     counts, weights = terms.data.frequencies[used], relative_weights(terms.data)[used]
-    if counts.sum() < _FEWEST_SEQUENCES:
-        warn(
-            f"{problem.label}: the intervals under survey weights rest on the spread between sequences, and "
-            f"{counted(int(counts.sum()), 'sequence')} are too few for that. They may be too narrow."
-        )
+    doubt_few_sequences(terms, problem.label)
     with GRAPH_LOCK:
         model = problem.pymc_model("total")
         free = {variable.name: every[variable.name] for variable in model.free_RVs}

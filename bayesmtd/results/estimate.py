@@ -15,11 +15,13 @@ from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.checks.dependence import shows_dependence
 from bayesmtd.data.container import is_weighted
+from bayesmtd.data.terms import doubt_few_sequences, refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.parts import MadeOfParts
+from bayesmtd.parts import MadeOfParts, sources_of
 from bayesmtd.results.implied import ImpliedOnData
+from bayesmtd.sources.moves import uncertain_terms
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -117,7 +119,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).bic_full, 1)
         872.5
         """
-        return self._deviance + self.dimension * math.log(self.n_obs)
+        return self._deviance + self.dimension * self._log_size
 
     @property
     def aic(self) -> float:
@@ -145,7 +147,7 @@ class Estimate(ImpliedOnData):
         >>> round(bm.MTD(2).mle(wind).bic, 1)
         859.3
         """
-        return self._deviance + self.n_params * math.log(self.n_obs)
+        return self._deviance + self.n_params * self._log_size
 
     @cached_property
     def params(self) -> "xr.Dataset":
@@ -239,6 +241,11 @@ class Estimate(ImpliedOnData):
         return None
 
     @property
+    def _log_size(self) -> float:
+        problem = self._problem
+        return math.log(uncertain_terms(problem.terms, sources_of(self.model).moves, problem.states).n_obs)
+
+    @property
     def _deviance(self) -> float:
         """A sum with survey weights is no likelihood, and so has no AIC or BIC."""
         return math.nan if is_weighted(self._problem.terms.data) else -2 * self.loglik
@@ -248,6 +255,8 @@ class Estimate(ImpliedOnData):
         is_maximum = self.method != "map" or self._problem.has_flat_prior()
         if is_weighted(self._problem.terms.data):
             is_maximum &= self._problem.has_survey_errors and self.method in ("mle", "map")
+            if is_maximum:
+                doubt_few_sequences(self._problem.terms, self.model.label)
         table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
         return table[is_estimated(self._problem, self._problem.dims)]
 
@@ -312,6 +321,8 @@ def estimate(
     """``for_table`` says that only the figures of a comparison will be read, and not the parameters."""
     if method in _REFUSALS and method not in problem.methods:
         raise DataError(_REFUSALS[method].format(model.label))
+    if method == "chi2":
+        refuse_if_weighted(problem.terms, "Pearson's test")
     optimum = problem.maximize(method, progressbar, seed)
     for caveat in filter(None, [optimum.doubt, *(() if for_table else optimum.caveats)]):
         warn(f"{model.label}: {caveat}")

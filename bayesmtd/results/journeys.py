@@ -1,6 +1,7 @@
 """Where sequences of states go from here: how long they take, where they end, and where they spend their time."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,9 @@ from bayesmtd.errors import DataError, listing, true_or_false, warn, whole_numbe
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 from bayesmtd.parts import sources_of
-from bayesmtd.process.finite import FiniteProcess
 from bayesmtd.process.passage import Passage, passage_of
 from bayesmtd.results.predictions import Predictions
+from bayesmtd.sources.listing import Sources
 from bayesmtd.sources.moves import absorbing_in, state_codes
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ class Journeys(Predictions):
         Returns
         -------
         pandas.DataFrame or xarray.DataArray
-            As from `Fit.stationary`. A mean is infinite if the state may never be reached.
+            As from `Fit.stationary`. A mean is infinite if the state may never be reached, and zero for a history that
+            has ended there.
 
         Examples
         --------
@@ -68,13 +70,14 @@ class Journeys(Predictions):
 
         def compute() -> Derived:
             index, passage = self._passage(history, ~stops & ~self._absorbing(required=False))
+            is_open = True if history is None else ~self._has_ended(self._past(history), index, stops)
             if steps is not None:
                 return Derived(
-                    [passage.times(stops, whole_number(steps, "steps", 1))],
+                    [passage.times(stops, whole_number(steps, "steps", 1)) * np.reshape(is_open, (-1, 1))],
                     {"step": pd.RangeIndex(1, steps + 1)},
                     index,
                 )
-            if np.isinf(times := passage.mean_time(stops)).any():
+            if np.isinf(times := np.where(is_open, passage.mean_time(stops), 0)).any():
                 warn(
                     f"{listing(self._states[stops])} may never be reached, so the mean is infinite. See steps= and "
                     "absorption()."
@@ -267,13 +270,34 @@ class Journeys(Predictions):
             raise DataError("No other state is left to start from. Give a history.")
         held = np.flatnonzero(from_states)[:, None].repeat(max(sources.memory, 1), axis=1)
         starts = _as_sequences(held, self._states) if history is None else self._past(history)
-        if history is None and isinstance(own, FiniteProcess):
-            # Holding a state may itself be forbidden.
-            own = FiniteProcess(own.states, own.law)
+        if history is None and sources.memory > 1:
+            self._check_held(from_states, sources)
         ids, passage = passage_of(own, starts, as_generator(SEARCH_SEED))
         if history is None:
             return self._states[from_states].rename("from_state"), passage
         return ids.rename("sequence") if len(starts.ids) > 1 else None, passage
+
+    def _check_held(self, from_states: Bools, sources: Sources) -> None:
+        """The default start is a state held at all lags, which the model or the data may rule out."""
+        states, remedy = self._states, "Give a history, or a panel of them"
+        if sources.moves and (barred := from_states & ~sources.moves.allowed(states).diagonal()).any():
+            raise DataError(f"{listing(states[barred])} cannot follow itself, so it alone is no start. {remedy}.")
+        # A process at given parameters has no data.
+        with suppress(DataError):
+            data = self._past(None)
+            codes = encode(data, states).codes
+            stays = (data.positions > 0) & (codes == np.roll(codes, 1))
+            if (unseen := from_states & ~np.isin(np.arange(len(states)), codes[stays])).any():
+                warn(
+                    f"Each start is a state held at all lags, but in the data {listing(states[unseen])} never follows "
+                    f"itself. So the result from there may be the prior's, and fit no real sequence. {remedy}."
+                )
+
+    def _has_ended(self, starts: Data, ids: pd.Index | None, stops: Bools) -> Bools:
+        """For each start, whether it has been absorbed among the stops."""
+        is_end = np.append(stops & self._absorbing(required=False), False)[encode(starts, self._states).codes]
+        each = np.logical_or.reduceat(is_end, starts.bounds[:-1])
+        return each if ids is None else each[starts.ids.get_indexer(ids)]
 
     def _beginnings(self, ends: Bools) -> Data:
         """The distinct first windows of the fitted sequences. One that has ended stays in its last state."""

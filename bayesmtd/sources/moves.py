@@ -1,7 +1,7 @@
 """States that are never left, and moves that never happen. The rule is on the latest state, at any order."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Ints
 from bayesmtd.data.container import Data
-from bayesmtd.data.states import MISSING, codes_in, plain
+from bayesmtd.data.states import MISSING, codes_in, encode, plain
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, listing, show
 
 REPEATS = "repeats"
@@ -22,7 +23,7 @@ def checked_moves(absorbing: Any, forbidden: Any) -> dict[str, Any]:
     if absorbing is not None:
         absorbing = tuple(map(_label, absorbing if pd.api.types.is_list_like(absorbing) else [absorbing]))
     if forbidden is not None and not (isinstance(forbidden, str) and forbidden == REPEATS):
-        pairs = list(forbidden) if pd.api.types.is_list_like(forbidden) else [None]
+        pairs: list[Any] = list(forbidden) if pd.api.types.is_list_like(forbidden) else [None]
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             raise DataError(
                 f"forbidden must list pairs of states, as in [('ill', 'well')], or be 'repeats'; got {forbidden!r}."
@@ -81,6 +82,15 @@ def check_obeyed(allowed: Bools, codes: Ints, data: Data, states: pd.Index) -> N
         raise DataError(
             f"At {data.place(after[i])}, {end} follows {start}, and {cause}. Correct the data, or the model."
         )
+
+
+def uncertain_terms(terms: Terms, moves: Moves | None, states: pd.Index | None) -> Terms:
+    """Without those after an absorbing state. They only pad a sequence, and must not count as evidence."""
+    if moves is None or states is None:
+        return terms
+    has_ended = np.append(absorbing_in(moves.allowed(states)), False)[encode(terms.data, states).codes]
+    rows = terms.rows[~has_ended[terms.rows - 1]]
+    return replace(terms, rows=rows) if 0 < len(rows) < len(terms.rows) else terms
 
 
 def never_left(codes: Ints, data: Data, n_states: int) -> Bools:

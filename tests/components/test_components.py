@@ -114,6 +114,8 @@ def test_a_parameter_can_differ_by_lag():
         ("logp", lambda self, y, past, slope, sigma: -0.5 * ((y - slope * past) / sigma) ** 2),
         ("draw", lambda self, past, rng, slope, sigma: rng.normal(slope * past, sigma**2)),
         ("cdf", lambda self, y, past, slope, sigma: stats.norm.sf(y, slope * past, sigma)),
+        ("draw", lambda self, past, rng, slope, sigma: rng.normal(-slope * past, sigma)),
+        ("moments", lambda self, past, slope, sigma: (slope * past + 100, sigma**2)),
     ],
 )
 def test_methods_that_describe_different_laws_are_noticed(method, slip):

@@ -28,7 +28,7 @@ def test_the_account_of_a_wide_table(file):
         "States     2 in 'state'. 'x': 5 (50%); 'y': 5 (50%)",
         "Times      3 columns, from '2001' to '2003'",
         "Missing    1 of 11 values, the first at position 1 of sequence 1",
-        "Weights    from 0.5 to 2; the models do not use them",
+        "Weights    from 0.5 to 2",
         "Set aside  1 column, for use as covariates: 'sex'",
     ]
 

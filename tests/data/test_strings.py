@@ -102,3 +102,8 @@ def test_a_column_of_lists():
 def test_bad_strings(cells, message):
     with pytest.raises(bm.DataError, match=message):
         bm.read(cells, sep="-")
+
+
+def test_a_separator_with_spaces_spares_a_hyphen_within_a_label():
+    data = bm.read(["full-time - part-time - full-time", "part-time - full-time"], sep=" - ")
+    assert data.response.tolist() == ["full-time", "part-time", "full-time", "part-time", "full-time"]

@@ -27,6 +27,13 @@ def test_the_estimate_and_its_error_are_those_of_a_ratio():
     assert row.tolist() == pytest.approx(ratio_estimate(), rel=1e-4)
 
 
+def test_errors_from_few_effective_sequences_warn_and_pearsons_test_is_refused():
+    with pytest.warns(bm.DataWarning, match="count as 6"):
+        bm.MarkovChain(1).mle(weighted(np.where(np.arange(300) < 6, 1, 1e-6))).summary()
+    with pytest.raises(bm.DataError, match="Pearson's test needs"):
+        bm.MTD(2).mle(weighted(WEIGHTS), method="chi2")
+
+
 def test_the_posterior_has_that_spread_whatever_the_weights_unit():
     fit, again = (bm.MarkovChain(1).fit(weighted(unit * WEIGHTS), random_seed=1) for unit in (1, 100))
     draws = fit.idata.posterior["transition"][..., 0, 1]

@@ -1,6 +1,7 @@
 """Passage times, absorption, removal effects and occupancy, against the expanded chain written out."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -96,3 +97,31 @@ def test_what_has_no_answer_is_refused():
         PROCESS.passage_time("c")
     with pytest.raises(bm.DataError, match="model of numbers"):
         bm.PoissonMTD(1).at({"mu": 1, "rho": 0.5}).passage_time(0)
+
+
+def test_a_history_that_has_ended_takes_no_further_time():
+    panel = [["a", "b", "won"], ["a", "a", "b"]]
+    assert PROCESS.passage_time(["won", "lost"], panel)["estimate"].gt(0).tolist() == [False, True]
+    assert PROCESS.passage_time("won", panel, steps=2)["estimate"].gt(0).tolist() == [False, False, True, True]
+
+
+def test_a_default_start_that_cannot_happen_is_not_used_silently():
+    journeys = [["start", "ad", "buy"], ["start", "ad", "ad", "leave"], ["start", "ad", "leave"]] * 5
+    with pytest.raises(bm.DataError, match="cannot follow itself"):
+        bm.MTD(2, forbidden=[("start", "start")], absorbing=["buy", "leave"]).mle(journeys).absorption()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        bm.MarkovChain(2, absorbing=["buy", "leave"]).mle(journeys).absorption()
+    said = " ".join(str(own.message) for own in caught)
+    assert "'start' never follows itself" in said
+    assert "never left" not in said
+
+
+@pytest.mark.filterwarnings("ignore::bayesmtd.ModelWarning")
+def test_padding_after_the_end_changes_neither_the_checks_nor_bic():
+    rng, model = np.random.default_rng(0), bm.MarkovChain(1, absorbing=["end"])
+    stopped = [[*rng.choice(["a", "b"], length).tolist(), "end"] for length in rng.geometric(0.2, 200)]
+    padded = [own + ["end"] * 30 for own in stopped]
+    assert model.mle(padded).bic_full == pytest.approx(model.mle(stopped).bic_full)
+    gains = [model.fit(own, random_seed=1).check().loc["dependence", "figure"] for own in (stopped, padded)]
+    assert gains[0] == pytest.approx(gains[1], abs=0.5)

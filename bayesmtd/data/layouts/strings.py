@@ -93,7 +93,9 @@ def _tokens(table: Table, name: str) -> list[list[str]]:
     if not any(text.startswith("(") and RUN.match(text) for text in texts):
         if sep.strip() and len(texts) > 1 and not any(sep.strip() in text for text in texts):
             raise DataError(f"No value of {show(name)} contains sep={sep!r}. Give the text between two states.")
-        return [split(text.removesuffix(sep.strip()), sep) for text in texts]
+        # Where " - " stands between states, a bare hyphen belongs to a label.
+        between = sep if any(sep in text for text in texts) else sep.strip(" ") or sep
+        return [split(text.removesuffix(sep.strip()), between) for text in texts]
     for row, text in enumerate(texts):
         if re.search(r"[\w()]", RUN.sub("", text).replace(sep, "")):
             raise DataError(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
+from bayesmtd.data.states import MISSING
 from bayesmtd.errors import DataError, counted, listing
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.dimension import additive_rank
@@ -140,7 +141,8 @@ class ContextProblem(TableProblem[ContextTables]):
     def undeclared_ends(self) -> pd.Index:
         allowed, stuck = self.parameters.allowed, never_left(self.values, self.terms.data, len(self.states))
         if allowed is not None:
-            unfollowed = np.bincount(self.values[self.terms.rows - 1], minlength=len(self.states)) == 0
+            followed = self.values[np.flatnonzero((self.terms.data.positions > 0) & (self.values != MISSING)) - 1]
+            unfollowed = ~np.isin(np.arange(len(self.states)), followed)
             stuck = (stuck | unfollowed) & ~absorbing_in(allowed)
         return self.states[stuck]
 
