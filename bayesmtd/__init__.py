@@ -7,7 +7,10 @@ from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.layouts.count_matrix import from_counts
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from bayesmtd.families.circular_mtd import CircularMTD
 from bayesmtd.families.clusters import Clusters
+from bayesmtd.families.copula_mtd import CopulaMTD
+from bayesmtd.families.count_mtd import CountMTD
 from bayesmtd.families.dcmm import DCMM
 from bayesmtd.families.gmmc import GMMC
 from bayesmtd.families.gmtd import GMTD
@@ -57,9 +60,12 @@ __all__ = [
     "MTDVLMC",
     "VLMC",
     "Calibration",
+    "CircularMTD",
     "Clusters",
     "Component",
     "ConvergenceWarning",
+    "CopulaMTD",
+    "CountMTD",
     "Data",
     "DataError",
     "DataWarning",

@@ -101,6 +101,10 @@ def test_the_command_line(client, tmp_path, capsys):
 FIT = """
 import bayesmtd as bm
 from bayesmtd.inference import native
+# A graph is compiled, and so cached, only if the tape cannot hold it.
+def refuse(*arguments):
+    raise native.CannotLowerError("a test")
+native.lower = refuse
 compile_graph, compiled = native._compile_graph, []
 native._compile_graph = lambda *graph: compiled.append(1) or compile_graph(*graph)
 fit = bm.MTD(2).fit(list("aaabaabbab"), draws=20, tune=50, chains=1, random_seed=1, progressbar=False)

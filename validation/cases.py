@@ -58,6 +58,9 @@ def _table(*responses: str) -> bm.Data:
 
 _ONE, _TWO = _table("y"), _table("y1", "y2")
 _COUNTS = bm.read(_ONE.frame.assign(y=np.random.default_rng(0).poisson(5, LENGTH)), "y")
+_AMOUNTS = bm.read(_ONE.frame.assign(y=np.random.default_rng(1).gamma(3, size=LENGTH)), "y")
+_DIRECTIONS = bm.read(_ONE.frame.assign(y=np.random.default_rng(1).uniform(0, 360, LENGTH)), "y")
+_FORMULAS: dict[str, Any] = {"covariates": "x", "switching": "x", "coefficient_scale": 0.5}
 
 
 def _panel(values: Any) -> bm.Data:
@@ -98,6 +101,9 @@ _LEAST = {
     "negativebinomialmtd": Case(bm.NegativeBinomialMTD(1)),
     "movingaveragemtd": Case(bm.MovingAverageMTD(0, 1)),
     "ldarma": Case(bm.LDARMA(0, 0)),
+    "countmtd": Case(bm.CountMTD(0)),
+    "copulamtd": Case(bm.CopulaMTD(0, "lognormal", zeros=True)),
+    "circularmtd": Case(bm.CircularMTD(0, "von-mises")),
 }
 
 CASES = {
@@ -149,6 +155,15 @@ CASES = {
     "mtd-forbidden": Case(bm.MTD(2, forbidden=[(0, 2)]), _LIVES),
     "clusters": Case(bm.Clusters(bm.MTD(2), 2, covariates="x"), _PANEL),
     "clusters-counts": Case(bm.Clusters(bm.NegativeBinomialMTD(1), 2), _COUNT_PANEL),
+    "countmtd": Case(bm.CountMTD(2)),
+    "countmtd-formulas": Case(bm.CountMTD(2, zeros=True, **_FORMULAS), _COUNTS),
+    "copulamtd": Case(bm.CopulaMTD(2, zeros=True, covariates="x", coefficient_scale=0.5), _AMOUNTS),
+    "copulamtd-weibull": Case(bm.CopulaMTD(1, "weibull")),
+    "copulamtd-beta": Case(bm.CopulaMTD(1, "beta", margin_scales=(0.5, 20))),
+    "circularmtd": Case(bm.CircularMTD(2, **_FORMULAS), _DIRECTIONS),
+    "gmtd-formulas": Case(bm.GMTD(2, ar=False, **_FORMULAS, **_STABLE), _AMOUNTS),
+    "mar-switching": Case(bm.MAR([1, 1], hidden_order=1, shared=["sigma"], **_FORMULAS, **_STABLE), _AMOUNTS),
+    "hmm-switching": Case(bm.HMM(2, switching="x"), _ONE),
     "mixture": Case(bm.Mixture(2, Lomax())),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }

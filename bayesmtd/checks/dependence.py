@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmtd.arrays import Params, batch_of_one, batch_size, log_mean_exp
 from bayesmtd.checks.finding import Finding, some_draws, some_terms
+from bayesmtd.data.covariates import columns_of
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 
@@ -67,10 +68,14 @@ def _shuffled_score(problem: Problem[Any], batch: Params, rng: np.random.Generat
     if terms.n_obs > len(terms.rows):
         return None
     sample, each = some_draws(batch, _DRAWS_A_SHUFFLE), []
+    # Covariates are among what a value may depend on. Its group moves with it.
+    components = getattr(getattr(problem, "common", problem), "components", None)
+    staying = [] if components is None else columns_of(components.regressors.covariates)
     for _ in range(_SHUFFLES):
         order, rows = rng.permutation(len(terms.rows)), np.arange(len(data))
         rows[terms.rows] = terms.rows[order]
-        shuffled = replace(data, frame=data.frame.iloc[rows].set_axis(data.frame.index))
+        moved = data.frame.drop(columns=staying, errors="ignore").iloc[rows].set_axis(data.frame.index)
+        shuffled = replace(data, frame=data.frame.assign(**{name: moved[name] for name in moved}))
         own = problem.held_out(replace(terms, data=shuffled))
         logs = np.concatenate([log_mean_exp(block) for block in own.pattern_logliks(sample)])
         each.append(logs[own.pattern_of_row][np.argsort(order)])

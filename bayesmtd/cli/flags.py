@@ -53,7 +53,7 @@ def add_data_flags(
     add("--id", metavar="NAME", help="the column that tells sequences apart; or several, as a,b")
     add("--time", metavar="NAME", help="the column that orders the rows; or several, as year,month,day")
     add("--count", metavar="NAME", help="the column with the frequency of each sequence or pattern")
-    add("--weight", metavar="NAME", help="the column of survey weights, which are kept but not used")
+    add("--weight", metavar="NAME", help="the column of survey weights")
     add("--states", nargs="+", metavar="LABEL", help="every possible state, in the order to report them")
     add("--wide", action=BooleanOptionalAction, help="each row is a whole sequence")
     add("--wide-from", nargs="+", metavar="NAME", help="and these are its first and last columns, as t1,t12")

@@ -3,15 +3,18 @@
 import dataclasses
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import bayesmtd
 from bayesmtd.cli.flags import items, labels
 from bayesmtd.cli.output import flag_of
+from bayesmtd.components.regressed.circular import LAWS
+from bayesmtd.components.regressed.margins import MARGINS
 from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.data.number_formats import parse_number
 from bayesmtd.errors import DataError
+from bayesmtd.families.bases.gaussian import SHAREABLE
 from bayesmtd.families.bases.tables import MISSING_RULES
 from bayesmtd.families.hmtd import VARIANCE_FORMS
 from bayesmtd.families.ldarma import RULES
@@ -48,6 +51,23 @@ def _neighbors(word: str) -> Any:
 
 def _moves(words: list[str]) -> Any:
     return REPEATS if words == [REPEATS] else [labels(move.split(">")) for move in items(words) or []]
+
+
+def with_shared_spelt_out(words: Sequence[str]) -> list[str]:
+    """``--shared`` is a switch, unless the names of variables follow it. So a file may follow it too."""
+    names = f"({'|'.join(SHAREABLE)})"
+    found = list(words)
+    for i, word in enumerate(words):
+        is_switch = word == "--shared" and not re.fullmatch(f"{names}(,{names})*", "".join(words[i + 1 : i + 2]))
+        found[i] = "--shared=yes" if is_switch else "--shared=no" if word == "--no-shared" else word
+    return found
+
+
+def _shared(words: list[str]) -> Any:
+    return {"yes": True, "no": False}.get(words[0], items(words))
+
+
+_SHARED = "for mar and hmtd, what the components share, such as sigma; for spatialmtd, one matrix, or --no-shared"
 
 
 def _switch(text: str) -> Flag:
@@ -89,7 +109,7 @@ _FLAGS: dict[str, Flag] = {
     "ar": _switch("for gmtd, a component that reads all lags (default: yes)"),
     "outlier": _switch("for gmtd, a wide component for outliers"),
     "random_walk": _switch("for gmtd, coefficients of 1"),
-    "center": _number("for gmtd, the value to regress towards (default: the mean)"),
+    "center": _number("for gmtd, the value to regress towards; for circularmtd, mu's prior (default: the mean)"),
     "intercept": _switch("for mar and ldarma, intercepts (default: yes)"),
     "unit_root": _switch("for mar, coefficients that sum to one"),
     "student_t": _switch("Student-t components in place of normal ones"),
@@ -101,6 +121,16 @@ _FLAGS: dict[str, Flag] = {
     "level": (labels, {"nargs": "+", "metavar": "X", "help": "the level's prior mean and deviation, such as 10,2"}),
     "mu_scale": _number("for counts, the prior median of their mean (default: from the data)"),
     "covariates": (_covariates, {"nargs": "+", "metavar": "X", "help": "columns, or a formula such as 'x + lag(z)'"}),
+    "switching": (
+        _covariates,
+        {"nargs": "+", "metavar": "X", "help": "the same, for weights or a hidden chain's moves"},
+    ),
+    "coefficient_scale": _number("the prior deviation of their standardised effects in those models (default: 1)"),
+    "zeros": _switch("for countmtd, extra zeros; for copulamtd, exact ones"),
+    "margin": (str, {"choices": list(MARGINS), "help": "for copulamtd (default: gamma)"}),
+    "margin_scales": (labels, {"nargs": "+", "metavar": "X", "help": "its two prior medians (default: from the data)"}),
+    "law": (str, {"choices": list(LAWS), "help": "for circularmtd, that of a turn (default: wrapped-cauchy)"}),
+    "period": _number("a whole turn (default: 360)"),
     "predictors": (_covariates, {"nargs": "+", "metavar": "X", "help": "for mtdregression, the same"}),
     "intercept_scale": _number("for gmmc, the prior deviation of a log odds (default: 2)"),
     "groups": (
@@ -113,11 +143,11 @@ _FLAGS: dict[str, Flag] = {
     "group_scale": _number("the prior median of the deviation between groups (default: 0.5)"),
     "neighbors": (_neighbors, {"metavar": "OFFSETS", "help": "rook, queen, or a list: --neighbors=-1,1 or =0:-1,0:1"}),
     "coords": (items, {"nargs": "+", "metavar": "NAME", "help": "the columns of a lattice (default: row,col)"}),
-    "shared": _switch("for spatialmtd, one matrix for all neighbours (default: yes)"),
+    "shared": (_shared, {"nargs": "+", "metavar": "NAME", "help": _SHARED}),
     "field": _switch("for potts, an intercept for each state"),
     "power": _number("the exponent of a pseudo-likelihood (default: from the sandwich matrix)"),
     "n_hidden": _whole("for hmm and dcmm, the number of hidden states"),
-    "hidden_order": _whole("the order of the hidden chain (default: 1; for hmtd 0, which is none)"),
+    "hidden_order": _whole("the order of the hidden chain (default: 1; for mar and hmtd 0, which is none)"),
     "stickiness": _number("added to its prior for staying (default: 0)"),
     "mtd": _switch("for dcmm, visible chains that are MTDs"),
     "ma": _whole("for movingaveragemtd, the number of earlier innovations"),

@@ -36,16 +36,22 @@ SUPPORTS = {
 _SIMULATED_VALUES = 8000
 
 
+def scaled(component: Any, known: Known, read: Callable[[Data], Floats]) -> Any:
+    """With the settings that a saved fit has, or else those that the data give."""
+    if known.choices is not None:
+        return replace(component, **{name: frozen(value) for name, value in known.choices.items()})
+    return (
+        component if known.terms is None else component.scaled_to(*values_so_far(read(known.terms.data), known.terms))
+    )
+
+
 class Lagged(Components):
     has_repeats = True
 
     def __init__(self, lags: tuple[int, ...], component: Component, known: Known) -> None:
         super().__init__(lags, pd.Index(lags, name="lag"), float(component.support == "counts"))
-        self.support = component.support
-        if known.choices is not None:
-            component = replace(component, **{name: frozen(value) for name, value in known.choices.items()})
-        elif known.terms is not None:
-            component = component.scaled_to(*values_so_far(self.read(known.terms.data), known.terms))
+        self.support, self.holds_counts = component.support, component.support == "counts"
+        component = scaled(component, known, self.read)
         self.route, self.choices = route_of(component, lags), arguments_of(component)
         self.is_fused = self.route.is_fused
         self.dims = {name: ("lag",) * (name in component.by_lag) for name in self.route.names}
@@ -130,11 +136,11 @@ class LaggedLaws(Laws):
         self.predictive_cost = len(self.lags) * max(self.size, 0 if components.is_fused else _SIMULATED_VALUES)
 
     def log_densities(self, series: Floats, rows: Ints) -> Floats:
-        return self._route.log_densities(self._params, series, rows[None])
+        return self._route.log_densities(self._params, series[:, 0], rows[None])
 
     def _log_parts(self, series: Floats, rows: Ints) -> Floats:
         with np.errstate(divide="ignore"):
-            return self._route.log_densities(self._params, series, rows) + np.log(self.weights)[:, None]
+            return self._route.log_densities(self._params, series[:, 0], rows) + np.log(self.weights)[:, None]
 
     def logliks(self, series: Floats, rows: Ints) -> Floats:
         return np.logaddexp.reduce(self._log_parts(series, rows), axis=-1)
@@ -146,7 +152,7 @@ class LaggedLaws(Laws):
 
     def predictive(self, series: Floats, rows: Ints) -> Predictive | Simulated:
         """Exact where the component says how, and simulated otherwise."""
-        past, step = series[rows[:, None] - self.lags], self.step
+        past, step = series[rows[:, None] - self.lags, 0], self.step
         by_term = {name: values[:, None] for name, values in self._params.items()}
         with np.errstate(divide="ignore", invalid="ignore"):
             exact = self._route.component.moments(past, **by_term)
@@ -170,7 +176,7 @@ class LaggedLaws(Laws):
         return Predictive(*moments, cdf, step, drawn) if has_cdf else Simulated(*moments, drawn, step)
 
     def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
-        return self._route.run(self.weights, self._params, series, rows, feeds_back, rng)
+        return self._route.run(self.weights, self._params, series[..., 0], rows, feeds_back, rng)
 
     def as_values(self, values: Floats) -> np.ndarray:
         return values.astype(np.int64) if self.step else values

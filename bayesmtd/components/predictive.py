@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
+from bayesmtd.data.angles import turn, wrapped
 
 _MOST_DOUBLINGS = 200
 # Hill's estimate from this share of the values. At 1/2 a tail has no variance, and at 1 no mean.
@@ -31,16 +32,10 @@ class Predictive:
         return np.column_stack([self.mean, self.sd, *map(self.quantile, probabilities)])
 
     def quantile(self, probability: float) -> Floats:
-        from scipy.optimize.elementwise import find_root
-
         lower, upper = self._bracket(probability)
         if self.step:
             return self._on_grid(probability, np.floor(lower / self.step), np.ceil(upper / self.step))
-        items = np.arange(len(self.mean))
-        tolerances = {"fatol": 1e-10 * min(probability, 1 - probability)}
-        return find_root(
-            lambda x, i: self.cdf(x, i) - probability, (lower, upper), args=(items,), tolerances=tolerances
-        ).x
+        return _reaching(self.cdf, probability, lower, upper, np.arange(len(self.mean)))
 
     def _bracket(self, probability: float) -> tuple[Floats, Floats]:
         if self.drawn is None:
@@ -88,6 +83,62 @@ class Simulated:
     def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
         below, equal = (self.drawn < values).sum(axis=0), (self.drawn == values).sum(axis=0)
         return (below + rng.random(len(values)) * (equal + 1)) / (len(self.drawn) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class FromZero:
+    """As `Predictive`, for values from 0 up to ``most``, with or without exact zeros. The ``moments`` take long."""
+
+    cdf: Callable[[Floats, Ints], Floats]
+    moments: Callable[[], tuple[Floats, Floats]]
+    most: float
+
+    def summary(self, probabilities: Floats) -> Floats:
+        mean, sd = self.moments()
+        zero, table = self.cdf(np.zeros(len(mean)), np.arange(len(mean))), np.zeros((len(mean), len(probabilities)))
+        for column, probability in zip(table.T, probabilities, strict=True):
+            items = np.flatnonzero(zero < probability)
+            # Markov's inequality, with room for the error of the mean.
+            upper = np.minimum(2 * mean[items] / (1 - probability), self.most)
+            column[items] = _reaching(self.cdf, probability, 0 * upper, upper, items) if items.size else 0.0
+        return np.column_stack([mean, sd, table])
+
+    def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
+        return self.cdf(values, np.arange(len(values))) * np.where(values > 0, 1, rng.random(len(values)))
+
+
+@dataclass(frozen=True, eq=False)
+class OnCircle:
+    """As `Predictive`, for directions. The circle is cut opposite each mean, so ``lower`` may lie above ``upper``.
+
+    ``rounds`` is the distribution function up to a constant, and gains 1 in each ``period``.
+    """
+
+    mean: Floats
+    sd: Floats
+    rounds: Callable[[Floats, Ints], Floats]
+    period: float
+
+    def _cdf(self) -> Callable[[Floats, Ints], Floats]:
+        cut = self.rounds(self.mean - self.period / 2, np.arange(len(self.mean)))
+        return lambda values, items: self.rounds(values, items) - cut[items]
+
+    def summary(self, probabilities: Floats) -> Floats:
+        cdf, ends = self._cdf(), (self.mean - self.period / 2, self.mean + self.period / 2)
+        quantiles = [_reaching(cdf, own, *ends, np.arange(len(self.mean))) for own in probabilities]
+        return np.column_stack([self.mean, self.sd, *(wrapped(own, self.period) for own in quantiles)])
+
+    def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
+        return self._cdf()(self.mean + turn(self.mean, values, self.period), np.arange(len(values)))
+
+
+def _reaching(
+    cdf: Callable[[Floats, Ints], Floats], probability: float, lower: Floats, upper: Floats, items: Ints
+) -> Floats:
+    from scipy.optimize.elementwise import find_root
+
+    tolerances = {"fatol": 1e-10 * min(probability, 1 - probability)}
+    return find_root(lambda x, i: cdf(x, i) - probability, (lower, upper), args=(items,), tolerances=tolerances).x
 
 
 def mixture_moments(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:

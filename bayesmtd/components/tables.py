@@ -14,6 +14,7 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
 from bayesmtd.errors import listing
 from bayesmtd.inference.problem import Method
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
 
 
 class Tables(Components):
@@ -22,8 +23,15 @@ class Tables(Components):
     That row has the states at the lags ``lags_of[g]`` as its digits. There is a part for each lag, or just one.
     """
 
-    def __init__(self, states: pd.Index, lags: tuple[int, ...], by_lag: bool, labels: pd.Index) -> None:
-        super().__init__(lags, labels)
+    def __init__(
+        self,
+        states: pd.Index,
+        lags: tuple[int, ...],
+        by_lag: bool,
+        labels: pd.Index,
+        regressors: Regressors = NO_REGRESSORS,
+    ) -> None:
+        super().__init__(lags, labels, regressors=regressors)
         self.states, self.by_lag = states, by_lag and bool(lags)
         self.lags_of = self.lags[:, None] if self.by_lag else self.lags[None, ::-1].copy()
 

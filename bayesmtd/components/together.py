@@ -13,23 +13,28 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.components.long_run import LongRun
-from bayesmtd.components.predictive import Predictive, Simulated
+from bayesmtd.components.predictive import Predictive, Simulated, simulated_moments, simulated_quantiles
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
+from bayesmtd.inference.parameters import Measure
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.params.blocks import Block, ToTensor
+from bayesmtd.params.switching import tilted
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """``examples`` holds a row of ``values`` for each pattern, and ``counts`` its observations.
+    """``examples`` holds a row of ``table`` for each pattern, and ``counts`` its observations.
 
-    ``shares`` gives the responsibilities at some parameters, by pattern and component.
+    ``values`` are the first column of that table, which is as in `Regressors`. ``shares`` gives the responsibilities at
+    some parameters, by pattern and component.
     """
 
     terms: Terms
     values: Any
+    table: Floats
     examples: Ints
     counts: Floats
     shares: Callable[[Params], Floats]
@@ -57,13 +62,30 @@ class Components(ABC):
     dims: dict[str, tuple[str, ...]]
     choices: Any = None
     seen: Observations
-    has_repeats, is_fused = False, True
+    has_repeats, is_fused, holds_counts = False, True, False
 
-    def __init__(self, lags: Sequence[int], labels: pd.Index, step: float = 0.0) -> None:
+    def __init__(
+        self, lags: Sequence[int], labels: pd.Index, step: float = 0.0, regressors: Regressors = NO_REGRESSORS
+    ) -> None:
+        self.regressors = regressors
         self.lags, self.labels, self.step = np.array(lags, dtype=np.int64), labels, step
         self.memory, self.dim = max(lags, default=0), str(labels.name)
         self.coords = {"lag": pd.Index(lags, name="lag")} if lags else {}
+        self.coords |= regressors.x.coords
         self.fixed: dict[str, Bools] = {}
+
+    @property
+    def measure(self) -> Measure:
+        if self.states is not None:
+            return Measure("mass")
+        return Measure("mass", self.step) if self.step else Measure("density")
+
+    def table(self, data: Data) -> Floats:
+        return self.regressors.table(data, self.read(data))
+
+    def switching_columns(self, rows: Ints) -> Floats:
+        """Standardised, at some rows of the observations. A missing one is at its centre."""
+        return np.nan_to_num(self.regressors.z.standard(self.regressors.z_of(self.seen.table[rows])))
 
     def name_of(self, k: int) -> str:
         return f"the component of lag {self.labels[k]}" if self.dim == "lag" else f"component {self.labels[k]}"
@@ -119,6 +141,10 @@ class Components(ABC):
         """The values at the lags, by observation."""
         terms = self.seen.terms
         return self.seen.values[terms.rows[terms.observations, None] - self.lags]
+
+    def without_dependence(self, params: Params) -> Params | None:
+        """The parameters of independent values with the same margin, if inclusion should weigh lags against those."""
+        return None
 
     def settings(self) -> dict[str, Any]:
         return {}
@@ -177,7 +203,10 @@ class Swappable(Protocol):
 
 
 class Laws(ABC):
-    """Components of numbers at a batch of parameters. Under a hidden chain the ``weights`` are equal."""
+    """Components of numbers at a batch of parameters. Under a hidden chain the ``weights`` are equal.
+
+    A ``series`` is a table as in `Regressors`. One that is drawn into, or is that of paths, has a first axis for the draw.
+    """
 
     # Where a simulation starts, if there is no long-run mean.
     typical_value = 0.0
@@ -187,7 +216,32 @@ class Laws(ABC):
         self.lags, self.step, self.size = components.lags, components.step, batch_size(batch)
         even = np.full((self.size, len(components.labels)), 1 / len(components.labels))
         self.weights = np.array(batch.get("weights", even), dtype=np.float64, order="C")
-        self.predictive_cost = self.weights.size
+        self.predictive_cost, self.regressors, self._batch = self.weights.size, components.regressors, batch
+        self.weights_vary = "weights" in batch and bool(self.regressors.z.size)
+
+    def weights_at(self, at: Floats) -> Floats:
+        """By draw, term and component, for some rows of a series."""
+        if not self.weights_vary:
+            return self.weights[:, None]
+        own = self.regressors.z
+        z = own.centred(self._batch, self.regressors.z_of(at))
+        return tilted(self.weights[:, None], z @ self._batch[own.name].swapaxes(1, 2))
+
+    def chosen(self, series: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
+        """A component for each draw and row."""
+        below = self.weights_at(series[:, rows]).cumsum(axis=-1)[..., :-1]
+        return (rng.random((self.size, len(rows), 1)) >= below).sum(axis=-1)
+
+    def expected(self, series: Floats, row: int) -> Floats | None:
+        """Each draw's mean at that row, if it is linear in the past."""
+        if (recursion := self.recursion()) is None:
+            return None
+        return recursion[0] + (recursion[1] * series[:, row - self.lags, 0]).sum(axis=1)
+
+    def summary(self, paths: Floats, probabilities: Floats) -> Floats:
+        """For each column of simulated values: their mean, deviation and quantiles."""
+        moments = (paths.mean(axis=0), paths.std(axis=0)) if self.has_light_tails else simulated_moments(paths)
+        return np.column_stack([*moments, simulated_quantiles(paths, probabilities, self.step)])
 
     @abstractmethod
     def logliks(self, series: Floats, rows: Ints) -> Floats:

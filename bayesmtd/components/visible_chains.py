@@ -20,6 +20,7 @@ from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
 from bayesmtd.sources.context_trees import all_contexts
 from bayesmtd.sources.histories import history_labels
+from bayesmtd.sources.regressors import Regressors
 from bayesmtd.weights.base import WeightPrior
 from bayesmtd.weights.dirichlet import Dirichlet
 
@@ -37,8 +38,9 @@ class VisibleChains(Tables):
         lags: tuple[int, ...],
         prior: WeightPrior | str | None,
         concentration: Any,
+        regressors: Regressors,
     ) -> None:
-        super().__init__(states, lags, prior is not None or len(lags) == 1, labels)
+        super().__init__(states, lags, prior is not None or len(lags) == 1, labels, regressors)
         self._table, self.kinds = "transition" if lags else "emission", [0] * len(labels)
         self._weights = weight_form(prior or Dirichlet(), pd.Index([1] if prior is None else lags, name="lag"), labels)
         depth, m = self.lags_of.shape[1], len(states)

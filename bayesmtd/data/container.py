@@ -53,7 +53,7 @@ class Data:
         For patterns that were counted from one series, its last state codes, from which forecasts start; from
         several, none. It is None for all other data.
     weights
-        The survey weight of each sequence, if `read` was given ``weight``. The models do not use it.
+        The survey weight of each sequence, if `read` was given ``weight``.
     layout
         The shape that the source had, such as ``"long"``, ``"wide"``, ``"strings"`` or ``"spells"``.
     headings

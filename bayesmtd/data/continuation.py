@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Ints, concatenated_ranges
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate, column_names, column_of, own_spelling
+from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration, latest_durations
 from bayesmtd.data.names import parted
 from bayesmtd.data.table import as_table
 from bayesmtd.errors import DataError, counted, listing, show
@@ -45,9 +46,18 @@ class Continuation:
 
     @classmethod
     def of(
-        cls, past: Data, depth: int, steps: int, given: Mapping[str, Any], columns: Mapping[str, bool]
+        cls,
+        past: Data,
+        depth: int,
+        steps: int,
+        given: Mapping[str, Any],
+        columns: Mapping[str, bool],
+        covariates: Sequence[Covariate] = (),
     ) -> "Continuation":
-        """``columns`` are the covariates, each with whether it keeps its last value unless it is ``given``."""
+        """``columns`` are the user's, each with whether it keeps its last value unless it is ``given``.
+
+        Of the derived ``covariates``, the clock runs on. The duration is known only at the first step.
+        """
         kept = np.minimum(past.lengths, max(depth, 1))
         bounds = np.append(0, np.cumsum(kept + steps))
         ahead = bounds[1:, None] + np.arange(-steps, 0)
@@ -69,14 +79,24 @@ class Continuation:
                 last = known.groupby(past.sequence_of(np.arange(len(past)))).last().reindex(range(len(past.ids)))
                 values.iloc[ahead.ravel()] = last.astype(object).to_numpy().repeat(steps)
             frame[name] = _like(values, future, known)
+        derived = {covariate.column for covariate in covariates if covariate.is_derived}
+        if CLOCK in derived:
+            frame[CLOCK] = clock = spread(Clock().values(past).astype(np.float64))
+            clock.iloc[ahead.ravel()] = (clock.to_numpy()[ahead[:, :1] - 1] + np.arange(1, steps + 1)).ravel()
+        if DURATION in derived:
+            frame[DURATION] = spread(Duration().values(past).astype(np.float64))
+            frame[DURATION].iloc[ahead[:, 0]] = latest_durations(past)
         times = pd.Index(concatenated_ranges(1 - kept, kept + steps), name="step")
         return cls(Data(pd.DataFrame(frame), past.columns, bounds, past.ids, np.ones_like(kept), times), ahead)
 
     def with_covariates(self, covariates: Sequence[Covariate], usable: Bools) -> Bools:
         """Those of the ``usable`` sequences that have their covariates at every step. If none has, it says why."""
         for covariate in covariates:
-            lacking = covariate.values(self.data).isna().to_numpy()[self.ahead]
+            ahead = self.ahead[:, : covariate.lag + 1] if isinstance(covariate, Duration) else self.ahead
+            lacking = covariate.values(self.data).isna().to_numpy()[ahead]
             if lacking[usable].any(axis=1).all():
+                if covariate.is_derived:
+                    raise DataError("duration() is unknown so soon after a start or a gap. Give a longer history=.")
                 step = int(lacking[usable][0].argmax()) + 1
                 where = "the table in history=" if step <= covariate.lag else "covariates="
                 raise DataError(
@@ -139,4 +159,4 @@ def held_before(table: Data, responses: Mapping[str, Any]) -> Data:
     """A past for that table, with the given responses, in which the covariates have their first values."""
     frame = pd.DataFrame(responses)
     held = table.frame.iloc[:1].reindex([0] * len(frame)).reset_index(drop=True)
-    return Data.of_frame(frame.join(held), tuple(responses))
+    return Data.of_frame(frame.join(held).assign(**{CLOCK: np.arange(-len(frame), 0)}), tuple(responses))

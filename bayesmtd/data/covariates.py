@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,17 +24,42 @@ class Covariate:
     column: str
     lag: int = 0
 
+    # Whether it is worked out, and so is no column of the user's.
+    is_derived: ClassVar[bool] = False
+
+    @property
+    def depth(self) -> int:
+        """How many rows it reaches back."""
+        return self.lag
+
     @property
     def name(self) -> str:
         return f"lag({self.column}, {self.lag})" if self.lag else self.column
 
     def values(self, data: Data) -> pd.Series:
         """By row of the data. A lag never reaches into another sequence."""
-        values = column_of(data, self.column)
-        _refuse_stray_text(values, self.column, data)
+        values = self._unlagged(data)
         if self.lag:
             values = values.shift(self.lag).where(data.positions >= self.lag)
         return values.rename(self.name)
+
+    def _unlagged(self, data: Data) -> pd.Series:
+        values = column_of(data, self.column)
+        _refuse_stray_text(values, self.column, data)
+        return values
+
+    def doubt(self, data: Data) -> None:
+        values = self.values(data)
+        if not self.is_derived and (sentinels := sentinels_in(values)[0]):
+            warn(
+                f"The covariate {show(self.name)} has {listing(sentinels)}, far from its other values, first at "
+                f"{data.place(int(values.isin(sentinels).argmax()))}. If that marks a missing value, empty those cells."
+            )
+
+
+def columns_of(covariates: Sequence[Covariate]) -> list[str]:
+    """Those that the user gives."""
+    return list(dict.fromkeys(covariate.column for covariate in covariates if not covariate.is_derived))
 
 
 def column_names(data: Data) -> list[str]:
@@ -77,22 +103,17 @@ def _refuse_stray_text(values: pd.Series, name: str, data: Data) -> None:
         )
 
 
-def with_covariates(covariates: Sequence[Covariate], data: Data, rows: Ints) -> Ints:
-    """Those of ``rows`` that have all the covariates. The others stay in the data, so no lag shifts."""
+def with_covariates(covariates: Sequence[Covariate], data: Data, rows: Ints, lags: Sequence[int] = ()) -> Ints:
+    """Those of ``rows`` that have all the covariates, there and at ``lags``. The others stay, so no lag shifts."""
     for covariate in covariates:
-        values = covariate.values(data)
-        if sentinels := sentinels_in(values)[0]:
-            warn(
-                f"The covariate {show(covariate.name)} has {listing(sentinels)}, far from its other values, first at "
-                f"{data.place(int(values.isin(sentinels).argmax()))}. If that marks a missing value, empty those cells."
-            )
-        lacking = values.isna().to_numpy()[rows]
+        covariate.doubt(data)
+        lacking = covariate.values(data).isna().to_numpy()[rows[:, None] - np.array([0, *lags])].any(axis=1)
         if lacking.all() and rows.size:
             raise DataError(f"The covariate {show(covariate.name)} is missing at every observation. Leave it out.")
         if lacking.any():
             warn(
                 f"The covariate {show(covariate.name)} is missing for {int(lacking.sum()):,} of {len(rows):,} "
-                f"observations, first at {data.place(rows[lacking][0])}. They are not scored, but still serve as "
+                f"observations{' or their lags' * bool(lags)}, first at {data.place(rows[lacking][0])}. They are not scored, but still serve as "
                 "history."
             )
         rows = rows[~lacking]

@@ -1,7 +1,7 @@
 """Covariates as numbers: a formula's columns, or the codes of levels. A row that lacks one is marked, not dropped."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import FOR_NUMBERS, Covariate
+from bayesmtd.data.derived import Duration
 from bayesmtd.data.formula_columns import Memory, formula_columns, learnt_calls
 from bayesmtd.data.formulas import Formula
 from bayesmtd.data.states import MISSING, label_index, labels_in, plain, sorted_labels
@@ -166,6 +167,7 @@ class Factor:
     @classmethod
     def of(cls, parts: Sequence[Covariate], data: Data) -> "Factor":
         columns = [part.values(data) for part in parts]
+        parts = [_up_to(part, values.nunique()) for part, values in zip(parts, columns, strict=True)]
         own = [_levels(_discrete(values)) for values in columns]
         if len(parts) == 1:
             return cls(parts, pd.Index([_level_name(parts, [level]) for level in own[0]]))
@@ -181,7 +183,7 @@ class Factor:
         starts = f"{factor_name(parts)}="
         if not (own := [label for label in labels if str(label).startswith(starts)]):
             raise DataError(f"params has no level of {show(factor_name(parts))}. Label its rows like '{starts}1'.")
-        return cls(parts, pd.Index(own))
+        return cls([_up_to(parts[0], len(own))] if len(parts) == 1 else parts, pd.Index(own))
 
     @property
     def name(self) -> str:
@@ -196,6 +198,11 @@ class Factor:
         codes = np.full(len(data), MISSING, dtype=np.int32)
         codes[frame.index] = known
         return codes
+
+
+def _up_to(part: Covariate, longest: int) -> Covariate:
+    """A spell that outlasts all that have a level counts as the longest of those."""
+    return replace(part, most=longest) if isinstance(part, Duration) else part
 
 
 def factor_name(parts: Sequence[Covariate]) -> str:

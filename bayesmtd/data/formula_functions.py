@@ -15,27 +15,35 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
+from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.derived import Clock, Duration
 from bayesmtd.data.states import MISSING, plain
 from bayesmtd.errors import DataError, listing, show
 
+_MOST_HARMONICS = 100
 _NUMPY = ("log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "minimum", "maximum")
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """A call is computed for ``rows`` of ``data``. What it puts in ``state`` at the fit, it finds there later."""
+    """``frame`` holds the covariates on some rows of ``data``. What a call puts in ``state`` at the fit, it finds later."""
 
     data: Data
-    rows: pd.Index
+    frame: pd.DataFrame
     state: dict[str, Any]
+
+    @property
+    def rows(self) -> pd.Index:
+        return self.frame.index
 
 
 @dataclass(frozen=True)
 class Function:
-    """If it ``learns``, its values depend on the fitted data, as through their mean."""
+    """If it ``learns``, its values depend on the fitted data, as through their mean. It ``reads`` a derived covariate."""
 
     compute: Callable[..., Any]
     learns: bool = False
+    reads: Covariate | None = None
 
     @property
     def signature(self) -> inspect.Signature:
@@ -190,6 +198,30 @@ def _cubic_spline(cyclic: bool) -> Function:
     return Function(compute, learns=True)
 
 
+def _season(scope: Scope, period: Any, harmonics: Any = 1) -> dict[str, Floats]:
+    if isinstance(period, bool) or not isinstance(period, int | float) or not 2 <= period < np.inf:
+        raise DataError(f"period must be a number of steps, 2 or more, such as 12 or 365.25; got {period!r:.20}.")
+    _check_size(scope, "harmonics", harmonics, min(int(period // 2), _MOST_HARMONICS))
+    if not harmonics:
+        raise DataError("harmonics must be 1 or more.")
+    steps, columns = scope.frame[Clock().name].to_numpy(), {}
+    for k in range(1, harmonics + 1):
+        # The remainder comes first, so that equal places in the cycle give equal numbers.
+        angles = 2 * np.pi / period * (k * steps % period)
+        columns |= ({} if 2 * k == period else {f"sin{k}": np.sin(angles)}) | {f"cos{k}": np.cos(angles)}
+    return columns
+
+
+def _duration(scope: Scope, most: Any = None) -> Any:
+    return scope.frame[Duration().name].clip(upper=checked_longest(most))
+
+
+def checked_longest(most: Any) -> int | None:
+    if most is not None and (not isinstance(most, int | float) or not 2 <= most < np.inf or most % 1):
+        raise DataError(f"In duration(most), most must be a whole number, 2 or more; got {most!r:.20}.")
+    return None if most is None else int(most)
+
+
 def _elementwise(ufunc: np.ufunc) -> Function:
     """With no further argument, since NumPy would write its result there."""
 
@@ -214,6 +246,8 @@ FUNCTIONS = {
     "cr": _cubic_spline(cyclic=False),
     "cc": _cubic_spline(cyclic=True),
     "Treatment": Function(_treatment),
+    "season": Function(_season, reads=Clock()),
+    "duration": Function(_duration, reads=Duration()),
     **{name: _elementwise(getattr(np, name)) for name in _NUMPY},
 }
 _SPELLINGS = {f"np.{name}": name for name in _NUMPY}

@@ -50,7 +50,7 @@ class Evaluation:
         return value if np.ndim(value) == 2 else np.broadcast_to(np.asarray(value, dtype=np.float64), len(self.frame))
 
     def _scope(self, node: Node) -> Scope:
-        return Scope(self.data, self.frame.index, self.states.setdefault(node, {}))
+        return Scope(self.data, self.frame, self.states.setdefault(node, {}))
 
     def _value(self, node: Node) -> Any:
         match node:

@@ -13,6 +13,8 @@ from typing import Any
 
 from bayesmtd import limits
 from bayesmtd.data.covariates import FOR_NUMBERS, Covariate
+from bayesmtd.data.derived import Clock, Duration
+from bayesmtd.data.formula_functions import checked_longest, function_named
 from bayesmtd.data.formula_scanner import excerpt
 from bayesmtd.data.formula_terms import Term, terms_of
 from bayesmtd.data.formula_tree import Call, Column, Constant, Node, lone_column, nodes_in
@@ -32,7 +34,10 @@ class Formula:
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
-        return tuple(dict.fromkeys(column.covariate for factor in self.factors for column in _columns_in(factor)))
+        columns = [column.covariate for factor in self.factors for column in _columns_in(factor)]
+        calls = (node for factor in self.factors for node in nodes_in(factor) if isinstance(node, Call))
+        derived = [own.reads for call in calls if (own := function_named(call.function)) and own.reads]
+        return tuple(dict.fromkeys([*columns, *derived]))
 
     @cached_property
     def as_levels(self) -> frozenset[str]:
@@ -59,6 +64,19 @@ def _column_of_levels(factor: Node) -> Covariate:
     match factor:
         case Column(covariate) | Call("C", (Column(covariate),), ()):
             return covariate
+        case Call("C", (Call("season" | "duration") as inner,), ()):
+            return _column_of_levels(inner)
+        case Call("duration", (), ()):
+            return Duration()
+        case Call("duration", (Constant(most),), ()) | Call("duration", (), (("most", Constant(most)),)):
+            return Duration(most=checked_longest(most))
+        case Call("season", (Constant(int() | float() as period),), ()) if period >= 2 and not period % 1:
+            return Clock(period=int(period))
+        case Call("season"):
+            raise DataError(
+                f"Here each place in a cycle is a level, so {excerpt(str(factor))} needs a whole period and no "
+                "harmonics, as in season(12). For smooth cycles use GMMC."
+            )
     raise DataError(
         f"Here each covariate is a column of levels, and {excerpt(str(factor))} is computed. Add it to the data as a "
         f"column. {FOR_NUMBERS}"
@@ -102,8 +120,8 @@ def _listed_terms(names: tuple[str, ...]) -> list[Term]:
 
 
 def _named_terms(name: str) -> list[Term]:
-    """An item of a list is a column's name, whatever it holds, unless it is a formula with a lag."""
-    if re.search(r"\blag\(", name):
+    """An item of a list is a column's name, whatever it holds, unless it is a formula with a lag, a season or a duration."""
+    if re.search(r"\blag\(|^(season|duration)\(\d*\.?\d*(,.*)?\)$", name):
         with contextlib.suppress(DataError):
             return terms_of(name)
     return [(Column(Covariate(name), name),)]

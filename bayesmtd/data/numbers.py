@@ -26,9 +26,11 @@ def as_numbers(values: pd.Series, place: Place) -> Floats:
         result = values.to_numpy(dtype=np.float64, na_value=np.nan)
     else:
         result = np.array([_number(value, row, place) for row, value in enumerate(values)], dtype=np.float64)
-    _refuse(np.isinf(result), result, place, "is infinite", "Correct it, or make it NaN if it is missing.")
+    refuse_values(np.isinf(result), result, place, "is infinite", "Correct it, or make it NaN if it is missing.")
     too_large = np.abs(result) > limits.MAX_MAGNITUDE
-    _refuse(too_large, result, place, "is too large to square", "Change the units, or make it NaN if it is missing.")
+    refuse_values(
+        too_large, result, place, "is too large to square", "Change the units, or make it NaN if it is missing."
+    )
     # Compiled code is specialised on whether an array can be written to.
     return np.array(result)
 
@@ -36,16 +38,20 @@ def as_numbers(values: pd.Series, place: Place) -> Floats:
 def as_counts(values: pd.Series, place: Place) -> Floats:
     result = as_numbers(values, place)
     remedy = "A count is a whole number, 0 or more. For measurements use GMTD or MAR."
-    _refuse(result < 0, result, place, "is negative", f"{remedy} If it marks a missing value, name it in na_values=.")
-    _refuse(result % 1 > 0, result, place, "is a fraction", remedy)
+    refuse_values(
+        result < 0, result, place, "is negative", f"{remedy} If it marks a missing value, name it in na_values=."
+    )
+    refuse_values(result % 1 > 0, result, place, "is a fraction", remedy)
     too_large = result > limits.MAX_COUNT
-    _refuse(too_large, result, place, f"is above the limit for counts, {limits.MAX_COUNT:,}", "Use GMTD or MAR.")
+    refuse_values(too_large, result, place, f"is above the limit for counts, {limits.MAX_COUNT:,}", "Use GMTD or MAR.")
     return result
 
 
 def check_range(values: Floats, least: float, most: float, place: Place) -> Floats:
     what = f"is outside the component's support, from {least:g} to {most:g}"
-    _refuse((values < least) | (values > most), values, place, what, "Correct it, or make it NaN if it is missing.")
+    refuse_values(
+        (values < least) | (values > most), values, place, what, "Correct it, or make it NaN if it is missing."
+    )
     return values
 
 
@@ -55,7 +61,7 @@ def off_grid(values: Floats, step: float) -> Bools:
 
 def check_grid(values: Floats, step: float, place: Place) -> None:
     remedy = "Give the step that the values were rounded to, or leave it out."
-    _refuse(off_grid(values, step), values, place, f"is no multiple of resolution={step:g}", remedy)
+    refuse_values(off_grid(values, step), values, place, f"is no multiple of resolution={step:g}", remedy)
 
 
 def _number(value: Any, row: int, place: Place) -> float:
@@ -78,7 +84,7 @@ def _number(value: Any, row: int, place: Place) -> float:
     raise DataError(f"The value {show(value):.60} at {place(row)} is text, where numbers are needed. {remedy}")
 
 
-def _refuse(bad: Bools, values: Floats, place: Place, cause: str, remedy: str) -> None:
+def refuse_values(bad: Bools, values: Floats, place: Place, cause: str, remedy: str) -> None:
     if bad.any():
         row, total = int(bad.argmax()), int(bad.sum())
         others = f", like {counted(total - 1, 'other')}" if total > 1 else ""

@@ -64,3 +64,12 @@ def rank_rows(columns: Iterable[Ints], n_rows: int, base: int) -> tuple[Ints, In
     example = np.empty(len(distinct), dtype=np.int64)
     example[ranks] = np.arange(n_rows)
     return ranks, example
+
+
+def row_codes(table: Floats) -> Ints:
+    """Equal for equal rows of numbers, from 0 in the order of their first appearance."""
+    codes = np.zeros(len(table), dtype=np.int64)
+    for column in table.T:
+        own, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Ints
-from bayesmtd.data.times import row_name, ticks_of
+from bayesmtd.data.times import row_name, ticks_of, weekday_ticks
 from bayesmtd.errors import DataError, counted, show, warn
 
 STEPS = ("auto", "weekdays", "rows")
@@ -93,4 +93,4 @@ def _weekday_ticks(times: pd.Index, index: pd.Index) -> Ints:
     if (weekend := times.day_of_week > 4).any():
         row = int(weekend.argmax())
         raise DataError(f"step='weekdays', but {times[row]:%Y-%m-%d} at {row_name(index, row)} is a {times[row]:%A}.")
-    return np.busday_count(np.datetime64("1970-01-01"), times.tz_localize(None).to_numpy().astype("datetime64[D]"))
+    return weekday_ticks(times)

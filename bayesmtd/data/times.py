@@ -103,6 +103,10 @@ def ticks_of(times: pd.Index) -> Any:
     return times.to_numpy(dtype=np.float64 if times.dtype.kind == "f" else np.int64)
 
 
+def weekday_ticks(times: pd.DatetimeIndex) -> Any:
+    return np.busday_count(np.datetime64("1970-01-01"), times.tz_localize(None).to_numpy().astype("datetime64[D]"))
+
+
 def combined_times(columns: Sequence[pd.Series], date_format: str | None = None) -> pd.Index:
     """Parts of the calendar, a date and its time of day, or any counters with the largest unit first."""
     if len(columns) == 1:

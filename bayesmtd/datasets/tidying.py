@@ -78,6 +78,30 @@ def polio(path: Path) -> pd.DataFrame:
     return pd.DataFrame({"year": 1970 + years, "month": 1 + months, "cases": cases})
 
 
+def campy(path: Path) -> pd.DataFrame:
+    cases = _integers(_r_object(path, "campy"))
+    years, periods = np.divmod(np.arange(len(cases)), 13)
+    return pd.DataFrame({"t": 1 + np.arange(len(cases)), "year": 1990 + years, "period": 1 + periods, "cases": cases})
+
+
+def wind_texas(path: Path) -> pd.DataFrame:
+    hours = pd.read_csv(path, sep=" ", dtype={"date": str})
+    times = pd.to_datetime(hours["date"] + hours["hour"], format="%Y%m%d%H:%M")
+    return pd.DataFrame({"time": times, "degrees": np.degrees(hours["wind.dir"]).round(2)})
+
+
+def wind_galicia(path: Path) -> pd.DataFrame:
+    hours = pd.read_csv(path, sep=r"\s+")
+    times = pd.to_datetime(hours[["Year", "Month", "Day", "Hour"]])
+    return pd.DataFrame({"time": times, "speed": hours["Speed"], "degrees": hours["Direction"]})
+
+
+def snoqualmie_rain(path: Path) -> pd.DataFrame:
+    amounts = _r_object(path, "snoqualmie_data").to_numpy(np.float64, na_value=np.nan).ravel()
+    days = _integers(amounts[~np.isnan(amounts)])
+    return pd.DataFrame({"date": pd.date_range("1948-01-01", periods=len(days)), "hundredths_inch": days})
+
+
 def employment(path: Path) -> pd.DataFrame:
     panel = _r_object(path, "Employment.2")
     status, covariates = _integers(panel.yRaw), _integers(panel.cov)

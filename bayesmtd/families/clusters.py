@@ -71,6 +71,7 @@ class Clusters(Model):
             "covariates or groups of its own": not sources.is_own_past,
             "a hidden chain, an infinite order or propagated gaps": sources.needs_order or sources.fills_gaps,
             "signed weights, or weights on a curve": isinstance(weights, Signed | DecayPrior),
+            "values on a circle": sources.period is not None,
             "a learned concentration": getattr(self.model, "concentration", None) == LEARNED,
             "no free rows": isinstance(self.model, MovesModel) and not has_free_rows(self.model),
         }
@@ -83,6 +84,8 @@ class Clusters(Model):
             )
         if self.covariates is not None:
             self._set(covariates=checked_covariates(self.covariates))
+            if any(own.is_derived for own in formula_of(self.covariates).covariates):
+                raise DataError("A sequence stays in its cluster, so that cannot depend on season() or duration().")
 
     def _argument_text(self, name: str, value: Any) -> str:
         return value.label if name == "model" else super()._argument_text(name, value)

@@ -27,7 +27,7 @@ class DCMM(RegimeModel):
         Those of the visible chains.
     mtd, weights
         Make each visible chain an MTD, with this prior on its weights, rather than a full table.
-    n_hidden, hidden_order, stickiness, concentration
+    n_hidden, hidden_order, stickiness, switching, coefficient_scale, concentration
         As in `HMM`.
 
     References
@@ -65,7 +65,7 @@ class DCMM(RegimeModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, tuple(range(1, lags_of(self)[-1] + 1)), needs_order=True)
+        return self._with_formulas(Sources(self.label, tuple(range(1, lags_of(self)[-1] + 1)), needs_order=True))
 
     def _parameters(self, known: Known) -> Parameters:
         return self._mixture(known, lags_of(self), self.weights if self._is_mtd else None)
@@ -76,4 +76,4 @@ class DCMM(RegimeModel):
             law = f"sum over {describe_lags(lags_of(self))} of weights[h[t], g] * transition[h[t], y[t-g], c]"
             priors = [f"each row of {describe_weights('weights', self.weights)}"]
         priors.append(f"each row of transition ~ {describe_dirichlet(self.concentration)}")
-        return [f"P(y[t] = c | past, h[t]) = {law}", *self._hidden.describe(), *priors]
+        return [f"P(y[t] = c | past, h[t]) = {law}", *self._describe_chain(), *priors]

@@ -39,7 +39,9 @@ class GMTD(LinearModel):
         Whether the components are Student-t, each with its own degrees of freedom ``nu``.
     resolution
         The step that the values were rounded to. The likelihood is then the probability of the rounded values.
-    weights, ar_scale, sigma_scale, sigma_floor
+    covariates, switching
+        As in `MAR`. With a centre, the regressors count from their fitted means, ``covariate_center``.
+    weights, coefficient_scale, ar_scale, sigma_scale, sigma_floor
         The priors, which printing the model shows. The last two are by default scaled to the data.
     groups, group_scale
         As in `MTD`.

@@ -23,6 +23,9 @@ class HMM(RegimeModel):
         Above 1, the hidden chain is an MTD of this order.
     stickiness
         Added to the diagonal of the hidden matrix's Dirichlet prior, to favour long stays.
+    switching, coefficient_scale
+        Regressors of the log odds of the hidden chain's moves, as a list of columns or a formula; and the prior
+        deviation of a standardised one's effect. ``hidden_transition`` is then the matrix at their fitted means.
     concentration
         The Dirichlet prior on each row of ``emission``: one number, or one for each state.
 
@@ -42,7 +45,7 @@ class HMM(RegimeModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, needs_order=True)
+        return self._with_formulas(Sources(self.label, needs_order=True))
 
     def _parameters(self, known: Known) -> Parameters:
         return self._mixture(known, (), None)
@@ -50,6 +53,6 @@ class HMM(RegimeModel):
     def _describe(self) -> list[str]:
         return [
             "P(y[t] = c | h[t]) = emission[h[t], c]",
-            *self._hidden.describe(),
+            *self._describe_chain(),
             f"each row of emission ~ {describe_dirichlet(self.concentration)}",
         ]

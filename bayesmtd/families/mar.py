@@ -14,6 +14,8 @@ from bayesmtd.sources.known import Known
 class MAR(AutoregressionMixture):
     """A mixture of autoregressions; with one component, the ordinary one.
 
+    With ``hidden_order=1`` it is a Markov-switching regression, often with ``shared=["sigma"]``.
+
     Parameters
     ----------
     orders
@@ -22,14 +24,26 @@ class MAR(AutoregressionMixture):
         Whether the components have intercepts.
     unit_root
         Whether each component's coefficients sum to one.
+    hidden_order, stickiness
+        With an order of 1 or more, the components follow a hidden chain, as in `HMM`, which gives longer segments. With
+        0, each step draws its component afresh.
+    covariates
+        Regressors of each component's mean: a list of columns, or a formula such as ``"gap + season(4)"``.
+    switching
+        Regressors, in the same form, of the log odds of the weights or of the hidden chain's moves.
+    shared
+        The variables that all components have in common, among ``"intercept"``, ``"ar"``, ``"coefficient"``,
+        ``"sigma"`` and ``"nu"``.
     student_t, resolution, groups, group_scale
         As in `GMTD`.
-    weights, level, ar_scale, sigma_scale, sigma_floor
+    weights, level, ar_scale, sigma_scale, sigma_floor, coefficient_scale
         The priors, which printing the model shows. ``level`` is a mean and a standard deviation.
 
     References
     ----------
     Wong & Li (2000), On a mixture autoregressive model.
+
+    Hamilton (1989), A new approach to the economic analysis of nonstationary time series and the business cycle.
 
     Examples
     --------
@@ -62,7 +76,7 @@ class MAR(AutoregressionMixture):
     def _describe(self) -> list[str]:
         mean = "intercept[k] + " * self.intercept + "sum over g of ar[k, g] * y[t-g]"
         return [
-            f"y[t] ~ sum over k = 1 to {len(self.orders)} of weights[k] * {self._density(mean, 'sigma[k]', 'k')}",
+            self._describe_mixture(self._density(mean, "sigma[k]", "k")),
             *self._describe_weights(),
             *self._describe_mean(self.intercept, self.unit_root),
             *self._describe_noise(),

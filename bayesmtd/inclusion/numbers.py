@@ -2,6 +2,7 @@
 
 Beside the candidates stand *blind* components: the same laws, after a value drawn at random from the series. They have
 the spread that the model gives to the series, and no dependence. So a lag cannot get in by mending a poor margin.
+Some components can say themselves what they are without dependence.
 """
 
 from collections.abc import Sequence
@@ -43,21 +44,34 @@ class BlindWindows:
         self.components, lags = components, components.lags
         values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
         self.counts = whole_counts(np.concatenate([seen.counts for seen in groups]), groups[0].terms.effective_share)
-        each = [stand_ins(values[seen.examples], seen.counts) for seen in groups]
-        pasts, self._shares = np.concatenate(each, axis=1)
-        pasts = np.round(pasts / components.step) * components.step if components.step else pasts
-        pairs = np.stack(np.broadcast_arrays(pasts, values[examples, None]), axis=-1).reshape(-1, 2)
+        self._series, self._rows = groups[0].table, examples
+        self._is_exact = components.without_dependence({"rho": np.zeros(1)}) is not None
+        if not self._is_exact:
+            each = [stand_ins(values[seen.examples], seen.counts) for seen in groups]
+            pasts, self._shares = np.concatenate(each, axis=1)
+            self._add_blind(np.round(pasts / components.step) * components.step if components.step else pasts)
+        self.cost = float(_COST_OF_A_DENSITY * (1 + self._is_exact) * len(self._rows) * len(lags) + _PYTHON_COST)
+
+    def _add_blind(self, pasts: Floats) -> None:
+        """A window for each distinct pair of a term and a stand-in, in all of which the term's covariates hold."""
+        table, examples, memory = self._series, self._rows, self.components.memory
+        pairs = np.column_stack([pasts.ravel(), table[examples].repeat(pasts.shape[1], axis=0)])
         pairs, numbers = np.unique(pairs, axis=0, return_inverse=True)
         self._pair_of = len(examples) + numbers.reshape(pasts.shape)
-        blind = np.repeat(pairs, [lags[-1], 1], axis=1)
-        self._series = np.append(values, blind)
-        self._rows = np.append(examples, len(values) + lags[-1] + blind.shape[1] * np.arange(len(blind)))
-        self.cost = float(_COST_OF_A_DENSITY * len(self._rows) * len(lags) + _PYTHON_COST)
+        blind = np.repeat(pairs[:, None, 1:], memory + 1, axis=1)
+        blind[:, :-1, 0] = pairs[:, :1]
+        self._series = np.concatenate([table, blind.reshape(-1, table.shape[1])])
+        self._rows = np.append(examples, len(table) + memory + (memory + 1) * np.arange(len(blind)))
+
+    def _logs(self, params: Params) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.components.laws(batch_of_one(params)).log_densities(self._series, self._rows)[0]
 
     def logs(self, params: Params) -> Floats:
         """By lag and then by its blind version, and by pattern."""
-        with np.errstate(all="ignore"):
-            logs = self.components.laws(batch_of_one(params)).log_densities(self._series, self._rows)[0]
+        logs = self._logs(params)
+        if self._is_exact:
+            return np.concatenate([logs.T, self._logs(self.components.without_dependence(params)).T])
         return with_blind(np.ascontiguousarray(logs), self._pair_of, self._shares)
 
 

@@ -20,10 +20,10 @@ class Measure:
     """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
 
     A pseudo-likelihood multiplies masses that each depend on the others' values. A censored series has a mass at its
-    limit, and a density above it.
+    limit, and a density above it. A circular density is per radian.
     """
 
-    kind: Literal["mass", "density", "pseudo", "censored"]
+    kind: Literal["mass", "density", "pseudo", "censored", "circular"]
     width: float | None = None
 
 

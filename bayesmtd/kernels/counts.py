@@ -123,7 +123,7 @@ def _transition(kind: int, z: float, y: float, mu: float, rho: float) -> tuple[f
         by_arriving = (y - kept) / arriving - 1
         return value, by_arriving * (1 - rho), kept / rho - (z - kept) / (1 - rho) - mu * by_arriving
     size = z + arriving / rho
-    rising, by_size = _log_rising(size, y)
+    rising, by_size = log_rising(size, y)
     by_size -= math.log1p(rho)
     value = rising - math.lgamma(y + 1) + y * math.log(rho) - (y + size) * math.log1p(rho)
     return value, by_size * (1 - rho) / rho, y / rho - (y + size) / (1 + rho) - by_size * mu / rho**2
@@ -157,7 +157,7 @@ def _holgate(z: float, y: float, arriving: float, rho: float) -> tuple[float, fl
 
 
 @inner
-def _log_rising(size: float, y: float) -> tuple[float, float]:
+def log_rising(size: float, y: float) -> tuple[float, float]:
     """``lgamma(size + y) - lgamma(size)`` and its slope in ``size``, by Stirling's series: no digits cancel."""
     value = slope = 0.0
     while size < 30 and y > 0:

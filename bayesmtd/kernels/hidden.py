@@ -1,7 +1,8 @@
 """The forward-backward pass of a hidden chain of any order, and its most likely path.
 
 A *state* is the latest ``r`` of ``K`` hidden values, as the digits of one number with the newest last. ``moves`` gives
-each state's probabilities for the next value, and ``start`` is the law of a sequence's first state.
+each state's probabilities for the next value. Its first axis is for the step that is left, or has length 1 if all are
+alike. ``start`` is the law of a sequence's first state.
 
 ``logs`` holds log-likelihoods by pattern and *column*, where state ``s`` reads column ``s % the number of columns``.
 ``steps`` gives the pattern at each time, or -1 where nothing is observed. Sequences end at ``bounds``.
@@ -24,37 +25,81 @@ _SPAN = 2048
 def expand_chain(initial: Floats, weights: Floats, transition: Floats) -> tuple[Floats, Floats]:
     """``start`` and ``moves`` of a hidden MTD, whose first values are independent draws from ``initial``."""
     size = len(initial)
-    start, moves = np.ones(size ** len(weights)), np.zeros((size ** len(weights), size))
+    start, moves = np.ones(size ** len(weights)), np.zeros((len(transition), size ** len(weights), size))
     for s in range(len(start)):
         digits = s
         for g in range(len(weights)):
             start[s] *= initial[digits % size]
-            for k in range(size):
-                moves[s, k] += weights[g] * transition[digits % size, k]
+            for t in range(len(transition)):
+                for k in range(size):
+                    moves[t, s, k] += weights[g] * transition[t, digits % size, k]
             digits //= size
     return start, moves
 
 
 @kernel
 def mtd_chain_loglik(
-    initial: Floats, weights: Floats, transition: Floats, logs: Floats, steps: Ints, counts: Floats, bounds: Ints
-) -> tuple[float, Floats, Floats, Floats, Floats]:
-    """`chain_loglik` for the chain of `expand_chain`."""
-    start, moves = expand_chain(initial, weights, transition)
+    initial: Floats,
+    weights: Floats,
+    transition: Floats,
+    switch: Floats,
+    logs: Floats,
+    steps: Ints,
+    counts: Floats,
+    bounds: Ints,
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+    """`chain_loglik` for the chain of `expand_chain`.
+
+    ``switch`` holds, for each entry of ``transition`` in turn, the slopes of its log in ``z``. That has a row for each
+    step that is left, or one row without columns.
+    """
+    size, width, tilted = len(initial), z.shape[1], _tilted(transition, switch, z)
+    start, moves = expand_chain(initial, weights, tilted)
     total, d_start, d_moves, d_logs = chain_loglik(start, moves, logs, steps, counts, bounds)
-    size = len(initial)
-    d_initial, d_weights, d_transition = np.zeros(size), np.zeros(len(weights)), np.zeros((size, size))
+    d_initial, d_weights, d_tilted = np.zeros(size), np.zeros(len(weights)), np.zeros(tilted.shape)
     for s in range(len(start)):
         digits = s
         for g in range(len(weights)):
             value = digits % size
             if start[s] > 0:
                 d_initial[value] += d_start[s] * start[s] / initial[value]
-            for k in range(size):
-                d_weights[g] += d_moves[s, k] * transition[value, k]
-                d_transition[value, k] += d_moves[s, k] * weights[g]
+            for t in range(len(z)):
+                for k in range(size):
+                    d_weights[g] += d_moves[t, s, k] * tilted[t, value, k]
+                    d_tilted[t, value, k] += d_moves[t, s, k] * weights[g]
             digits //= size
-    return total, d_initial, d_weights, d_transition, d_logs
+    d_transition, d_switch = np.zeros((size, size)), np.zeros(len(switch))
+    for t in range(len(z)):
+        for i in range(size):
+            mean = 0.0
+            for k in range(size):
+                mean += d_tilted[t, i, k] * tilted[t, i, k]
+            for k in range(size):
+                by_log = (d_tilted[t, i, k] - mean) * tilted[t, i, k]
+                d_transition[i, k] += by_log / max(transition[i, k], 1e-300) if width else d_tilted[t, i, k]
+                for j in range(width):
+                    d_switch[(i * size + k) * width + j] += by_log * z[t, j]
+    return total, d_initial, d_weights, d_transition, d_switch, d_logs
+
+
+@inner
+def _tilted(transition: Floats, switch: Floats, z: Floats) -> Floats:
+    size, width = len(transition), z.shape[1]
+    tilted = np.zeros((len(z), size, size))
+    for t in range(len(z)):
+        for i in range(size):
+            largest, whole = -1e308, 0.0
+            for k in range(size):
+                for j in range(width):
+                    tilted[t, i, k] += switch[(i * size + k) * width + j] * z[t, j]
+                largest = max(largest, tilted[t, i, k])
+            for k in range(size):
+                tilted[t, i, k] = transition[i, k] * math.exp(tilted[t, i, k] - largest)
+                whole += tilted[t, i, k]
+            for k in range(size if width else 0):
+                tilted[t, i, k] /= whole
+    return tilted
 
 
 @kernel
@@ -65,7 +110,7 @@ def chain_loglik(
 
     With counts of 1, the gradient in ``logs`` is each column's smoothed probability.
     """
-    (n_states, size), n_columns = moves.shape, logs.shape[1]
+    (_, n_states, size), n_columns, varies = moves.shape, logs.shape[1], len(moves) > 1
     scaled, shifts = _scaled(logs)
     columns, successors = np.arange(n_states) % n_columns, np.arange(n_states) * size % n_states
     longest = 0
@@ -89,7 +134,7 @@ def chain_loglik(
                 if not term > -np.inf:
                     return -np.inf, d_start, d_moves, d_logs
                 total += counts[first + t] * term
-                _advance(after, t, moves, successors, before, t + 1)
+                _advance(after, t, moves, (first + t) * varies, successors, before, t + 1)
         for j in range(n_spans - 1, -1, -1):
             first = bounds[i] + j * span
             if j < n_spans - 1:
@@ -97,14 +142,14 @@ def chain_loglik(
                     before[0, s] = entries[j, s]
                 for t in range(span):
                     _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
-                    _advance(after, t, moves, successors, before, t + 1)
+                    _advance(after, t, moves, (first + t) * varies, successors, before, t + 1)
             for t in range(min(span, bounds[i + 1] - first) - 1, -1, -1):
-                excess = counts[first + t]
+                excess, own = counts[first + t], (first + t) * varies
                 for s in range(n_states):
                     slope = 0.0
                     for k in range(size):
-                        slope += moves[s, k] * d_before[successors[s] + k]
-                        d_moves[s, k] += after[t, s] * d_before[successors[s] + k]
+                        slope += moves[own, s, k] * d_before[successors[s] + k]
+                        d_moves[own, s, k] += after[t, s] * d_before[successors[s] + k]
                     d_after[s] = slope
                     excess -= slope * after[t, s]
                 for s in range(n_states):
@@ -126,7 +171,7 @@ def filter_steps(
     ``laws`` is the law of the state that is to come, and is moved on. Unless it is empty, ``predicted`` receives that
     law by draw, step and column.
     """
-    n_draws, n_states, size = moves.shape
+    n_draws, n_moves, n_states, size = moves.shape
     columns, successors = np.arange(n_states) % logs.shape[2], np.arange(n_states) * size % n_states
     out, before, after = np.empty((n_draws, len(steps))), np.empty((1, n_states)), np.empty((1, n_states))
     for d in range(n_draws):
@@ -140,7 +185,7 @@ def filter_steps(
             for s in range(n_states if predicted.size else 0):
                 predicted[d, t, columns[s]] += before[0, s]
             out[d, t] = _update(before, after, 0, own_logs, scaled, shifts, steps[t], columns)
-            _advance(after, 0, own_moves, successors, before, 0)
+            _advance(after, 0, own_moves, t * (n_moves > 1), successors, before, 0)
         for s in range(n_states):
             laws[d, s] = before[0, s]
     return out
@@ -180,18 +225,18 @@ def _update(
 
 
 @inlined
-def _advance(after: Floats, t: int, moves: Floats, successors: Ints, before: Floats, later: int) -> None:
-    for s in range(len(moves)):
+def _advance(after: Floats, t: int, moves: Floats, own: int, successors: Ints, before: Floats, later: int) -> None:
+    for s in range(len(successors)):
         before[later, s] = 0.0
-    for s in range(len(moves)):
-        for k in range(moves.shape[1]):
-            before[later, successors[s] + k] += after[t, s] * moves[s, k]
+    for s in range(len(successors)):
+        for k in range(moves.shape[2]):
+            before[later, successors[s] + k] += after[t, s] * moves[own, s, k]
 
 
 @kernel
 def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[Ints, float]:
     """Viterbi's most probable states of one sequence, with their joint log probability."""
-    n_states, size = moves.shape
+    n_moves, n_states, size = moves.shape
     heights, log_moves, reached = np.log(start), np.log(moves), np.empty(n_states)
     origins = np.zeros((len(steps), n_states), dtype=np.int32)
     for t in range(len(steps)):
@@ -200,8 +245,8 @@ def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[
             for s in range(n_states):
                 for k in range(size):
                     successor = s * size % n_states + k
-                    if heights[s] + log_moves[s, k] > reached[successor]:
-                        reached[successor], origins[t, successor] = heights[s] + log_moves[s, k], s
+                    if (height := heights[s] + log_moves[(t - 1) * (n_moves > 1), s, k]) > reached[successor]:
+                        reached[successor], origins[t, successor] = height, s
             heights, reached = reached, heights
         for s in range(n_states if steps[t] >= 0 else 0):
             heights[s] += logs[steps[t], s % logs.shape[1]]
@@ -214,12 +259,12 @@ def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[
 @kernel
 def draw_chain(laws: Floats, moves: Floats, draws: Ints, is_first: Bools, rng: np.random.Generator) -> Ints:
     """A path of states for each of ``draws``. Where ``is_first``, the state comes from that draw's ``laws``."""
-    n_states, size = moves.shape[1:]
+    n_moves, n_states, size = moves.shape[1:]
     out = np.empty((len(draws), len(is_first)), dtype=np.int64)
     for i, d in enumerate(draws):
         state = 0
         for t in range(len(is_first)):
-            chances = laws[d] if is_first[t] else moves[d, state]
+            chances = laws[d] if is_first[t] else moves[d, (t - 1) * (n_moves > 1), state]
             left, chosen = rng.random(), 0
             for k in range(len(chances)):
                 if chances[k] > 0 and left >= 0:

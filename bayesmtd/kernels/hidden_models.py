@@ -9,6 +9,7 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.gaussian import gaussian_pull, gaussian_table
 from bayesmtd.kernels.hidden import mtd_chain_loglik
 from bayesmtd.kernels.jit import inner, joining, kernel
+from bayesmtd.kernels.weighing import weigh_table
 
 # The chain of innovations restarts this often, so that it has exactly one stationary law.
 RESTART = 1e-13
@@ -19,6 +20,7 @@ def double_chain_loglik(
     initial: Floats,
     hidden_weights: Floats,
     hidden_transition: Floats,
+    switch: Floats,
     weights: Floats,
     tables: Floats,
     sources: Ints,
@@ -26,7 +28,8 @@ def double_chain_loglik(
     steps: Ints,
     counts: Floats,
     bounds: Ints,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
     """``weights`` has a row for each hidden value, and ``tables`` a block of rows. The first two have one row."""
     size = len(weights)
     n_rows, chances = len(tables) // size, np.zeros((len(targets), size))
@@ -34,8 +37,8 @@ def double_chain_loglik(
         for k in range(size):
             for g in range(weights.shape[1]):
                 chances[p, k] += weights[k, g] * tables[k * n_rows + sources[p, g], targets[p]]
-    total, d_initial, d_hidden_weights, d_hidden_transition, shares = mtd_chain_loglik(
-        initial[0], hidden_weights[0], hidden_transition, np.log(chances), steps, counts, bounds
+    total, d_initial, d_hidden_weights, d_hidden_transition, d_switch, shares = mtd_chain_loglik(
+        initial[0], hidden_weights[0], hidden_transition, switch, np.log(chances), steps, counts, bounds, z
     )
     d_weights, d_tables = np.zeros(weights.shape), np.zeros(tables.shape)
     for p in range(len(targets)):
@@ -45,12 +48,20 @@ def double_chain_loglik(
                 row = k * n_rows + sources[p, g]
                 d_weights[k, g] += slope * tables[row, targets[p]]
                 d_tables[row, targets[p]] += slope * weights[k, g]
-    return total, d_initial.reshape(1, -1), d_hidden_weights.reshape(1, -1), d_hidden_transition, d_weights, d_tables
+    d_rows = d_initial.reshape(1, -1), d_hidden_weights.reshape(1, -1)
+    return total, d_rows[0], d_rows[1], d_hidden_transition, d_switch, d_weights, d_tables
 
 
 @joining
 def moving_average_loglik(
-    weights: Floats, transition: Floats, sources: Ints, targets: Ints, steps: Ints, counts: Floats, bounds: Ints
+    weights: Floats,
+    transition: Floats,
+    sources: Ints,
+    targets: Ints,
+    steps: Ints,
+    counts: Floats,
+    bounds: Ints,
+    z: Floats,
 ) -> tuple[float, Floats, Floats]:
     """The one row of ``weights`` is for the lags, the present innovation, and then the earlier ones."""
     m, order = len(transition), sources.shape[1]
@@ -71,8 +82,8 @@ def moving_average_loglik(
             chances[p, s] = by_lags + by_innovations[s, targets[p]]
 
     rows = np.outer(np.ones(m), law)
-    total, d_law, _, d_rows, shares = mtd_chain_loglik(
-        law, np.full(depth, 1 / depth), rows, np.log(chances), steps, counts, bounds
+    total, d_law, _, d_rows, _, shares = mtd_chain_loglik(
+        law, np.full(depth, 1 / depth), rows, np.empty(0), np.log(chances), steps, counts, bounds, z
     )
     d_weights, d_by_innovations = np.zeros(weights.shape), np.zeros(by_innovations.shape)
     d_transition = np.outer(law, (inverse * (d_law + d_rows.sum(axis=0))).sum(axis=1))
@@ -108,6 +119,7 @@ def switching_loglik(
     initial: Floats,
     hidden_weights: Floats,
     hidden_transition: Floats,
+    switch: Floats,
     intercept: Floats,
     slopes: Floats,
     sigma: Floats,
@@ -122,19 +134,49 @@ def switching_loglik(
     steps: Ints,
     counts: Floats,
     bounds: Ints,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
     """The components of `bayesmtd.kernels.gaussian`, chosen by a hidden chain. Each of ``rows`` is a pattern."""
     table = gaussian_table(
         intercept, slopes, sigma, arch, nu, series, rows, lags, slope_slots, arch_slots, resolution[0]
     )
-    total, d_initial, d_weights, d_transition, shares = mtd_chain_loglik(
-        initial[0], hidden_weights[0], hidden_transition, table[2], steps, counts, bounds
+    total, d_initial, d_weights, d_transition, d_switch, shares = mtd_chain_loglik(
+        initial[0], hidden_weights[0], hidden_transition, switch, table[2], steps, counts, bounds, z
     )
     d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
         table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
     )
     d_chain = d_initial.reshape(1, -1), d_weights.reshape(1, -1), d_transition
-    return total, d_chain[0], d_chain[1], d_chain[2], d_intercept, d_slopes, d_sigma, d_arch, d_nu
+    return total, d_chain[0], d_chain[1], d_chain[2], d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
+
+
+@joining
+def varying_loglik(
+    weights: Floats,
+    switch: Floats,
+    intercept: Floats,
+    slopes: Floats,
+    sigma: Floats,
+    arch: Floats,
+    nu: Floats,
+    series: Floats,
+    rows: Ints,
+    counts: Floats,
+    lags: Ints,
+    slope_slots: Ints,
+    arch_slots: Ints,
+    resolution: Floats,
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The same components, chosen afresh at each step with weights that follow ``z``, as in `kernels.weighing`."""
+    table = gaussian_table(
+        intercept, slopes, sigma, arch, nu, series, rows, lags, slope_slots, arch_slots, resolution[0]
+    )
+    total, d_weights, d_switch, shares = weigh_table(weights, switch, z, counts, table[2])
+    d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
+        table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
+    )
+    return total, d_weights, d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
 
 
 @kernel

@@ -13,7 +13,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size, blocks
 from bayesmtd.components.together import bounded
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import Continuation, given_columns, held_before
-from bayesmtd.data.covariates import static_columns
+from bayesmtd.data.covariates import columns_of, static_columns
 from bayesmtd.data.in_memory import DEFAULT_NAME
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms, listed_in_full
@@ -21,6 +21,7 @@ from bayesmtd.errors import DataError, listing, warn
 from bayesmtd.inference.process import Derived, Process
 from bayesmtd.kernels.latent_arma import latent_steps
 from bayesmtd.latent.arma import Inputs, LatentArma
+from bayesmtd.sources.spells import has_spells
 
 BURN_IN = 1000
 _NO_NOISE = np.empty((0, 0))
@@ -104,6 +105,7 @@ class Recursion(Process):
         if not free_running:
             means = np.concatenate([found[0] for _, found in self.over_terms(terms)], axis=1)[:, terms.observations]
             return self.seen(draws, means, rng.normal(size=means.shape))
+        self._refuse_spells()
         listed, _, rows = listed_in_full(terms, np.arange(len(terms.data)))
         own, positions, parts = self.inputs(terms.data).take(listed), terms.data.positions[listed], []
         for part in blocks(self.size, 4 * len(listed)):
@@ -132,13 +134,19 @@ class Recursion(Process):
         covariates, usable = self.arma.covariates, np.ones(len(data.ids), dtype=bool)
         if not covariates:
             return usable, np.empty((len(data.ids), steps, 0))
-        names = list(dict.fromkeys(covariate.column for covariate in covariates))
+        if steps > 1:
+            self._refuse_spells()
+        names = columns_of(covariates)
         static, depth = static_columns(names, data), max(covariate.lag for covariate in covariates)
         future = Continuation.of(
-            data, depth, steps, given_columns(self._future, names), {name: name in static for name in names}
+            data, depth, steps, given_columns(self._future, names), {name: name in static for name in names}, covariates
         )
         usable = future.with_covariates(covariates, usable)
         return usable, self.arma.regressors(future.data)[future.ahead] - self.arma.centre(self.batch)
+
+    def _refuse_spells(self) -> None:
+        if has_spells(self.arma.covariates):
+            raise DataError("With duration(), LDARMA predicts one step ahead and no further. GMMC takes any number.")
 
     def continued(self, end: End, draws: Ints, rng: np.random.Generator) -> Any:
         noise = rng.normal(size=(len(draws), len(end.x)))

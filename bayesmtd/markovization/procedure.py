@@ -244,7 +244,7 @@ def _mostly_numbers(response: pd.Series) -> bool:
 def _cross_sections(data: Data, covariates: str) -> tuple[Floats, list[Ints]]:
     """The covariates by row, and the usable rows of each time."""
     formula = formula_of(covariates)
-    depth = max((covariate.lag for covariate in formula.covariates), default=0)
+    depth = max((covariate.depth for covariate in formula.covariates), default=0)
     present = np.flatnonzero(data.response.notna().to_numpy() & (data.positions >= depth))
     rows, x = with_covariates(formula.covariates, data, present), np.empty((len(data), 0))
     if not rows.size:

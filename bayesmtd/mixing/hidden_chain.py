@@ -15,9 +15,11 @@ from bayesmtd.inference.process import check_stored
 from bayesmtd.kernels.hidden import expand_chain
 from bayesmtd.mixing.base import Mixing
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Simplices
+from bayesmtd.params.blocks import Simplices, ToTensor
 from bayesmtd.params.equilibrium import smooth_stationary
+from bayesmtd.params.switching import tilted
 from bayesmtd.sources.context_trees import all_contexts
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 
 MOVE_DIMS = ("from_hidden", "to_hidden")
 # The axes of the chain's free variables, as far as they follow the labels of its states.
@@ -52,17 +54,30 @@ class Chain(Mixing):
         """By draw, as `expand_chain` takes it; in NumPy or PyTensor."""
 
     def expand(self, batch: Params) -> tuple[Floats, Floats]:
-        """``start`` and ``moves``, by draw."""
+        """``start`` and ``moves``, by draw. Under a formula, those at its centre."""
         check_stored(batch_size(batch) * self.size ** (self.order + 1), "fewer hidden states")
-        arrays = (np.array(array, dtype=np.float64, order="C") for array in self.chain(batch))
-        start, moves = zip(*map(expand_chain, *arrays), strict=True)
-        return np.array(start), np.array(moves)
+        initial, weights, transition = (np.array(array, dtype=np.float64, order="C") for array in self.chain(batch))
+        start, moves = zip(*map(expand_chain, initial, weights, transition[:, None]), strict=True)
+        return np.array(start), np.concatenate(moves)
+
+    def moves_at(self, batch: Mapping[str, Any], z: Any, xp: Any = np) -> Any:
+        """By draw, row of ``z``, state and next value. ``z`` is centred, and may have a first axis for the draw."""
+        assert self.switching is not None
+        _, weights, transition = self.chain(batch, xp)
+        logs = (batch[self.switching.regression.name][:, None] * z[..., None, None, :]).sum(axis=-1)
+        rows, states = tilted(transition[:, None], logs, xp), np.arange(self.size**self.order)
+        digits = [states // self.size**g % self.size for g in range(self.order)]
+        return sum(weights[:, g, None, None, None] * rows[:, :, own] for g, own in enumerate(digits))
 
 
 class HiddenChain(Chain):
     """A hidden MTD of ``size`` states, which lie along ``dim``."""
 
-    def __init__(self, size: int, order: int, stickiness: float, dim: str) -> None:
+    n_arguments = 4
+
+    def __init__(
+        self, size: int, order: int, stickiness: float, dim: str, regression: Regression = NO_REGRESSORS.z
+    ) -> None:
         order = whole_number(order, "hidden_order", 1)
         check_state_space(size, order, "The chain", "Use fewer hidden states, or a lower hidden_order.")
         super().__init__(pd.RangeIndex(1, size + 1, name=dim), order, size)
@@ -79,6 +94,11 @@ class HiddenChain(Chain):
             Simplices("raw_hidden_weights", np.ones((1, order))),
             Simplices("raw_hidden_transition", 1 + stickiness * np.eye(size)),
         ]
+        self._probabilities = tuple(self.dims)
+        self._switch_by(regression, MOVE_DIMS, size)
+
+    def arguments(self, values: Sequence[Any], to_tensor: ToTensor) -> Sequence[Any]:
+        return [*values, to_tensor(np.zeros(0))] if self.switching is None else super().arguments(values, to_tensor)
 
     def describe(self, hidden: str = "h") -> list[str]:
         law = f"hidden_transition[{hidden}[t-1], j]"
@@ -90,19 +110,20 @@ class HiddenChain(Chain):
             f"initial{', hidden_weights' * (self.order > 1)} and each row of hidden_transition ~ Dirichlet(1){sticky}",
         ]
 
-    def report(self, values: Sequence[Any]) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
         found = {"initial": values[0][0], "hidden_weights": values[1][0], "hidden_transition": values[2]}
-        return {name: found[name] for name in self.dims}
+        return self._with_slopes({name: found[name] for name in self._probabilities}, values, to_tensor)
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
         """Starts take turns: two of three are sticky, and each leans on one of the lags."""
         rows = rng.dirichlet(np.ones(self.size), self.size)
         staying = (0.9, 0.0, 0.6)[number % 3]
         weights = 0.3 / self.order + 0.7 * np.eye(self.order)[[number // 3 % self.order]]
-        return [np.full((1, self.size), 1 / self.size), weights, staying * np.eye(self.size) + (1 - staying) * rows]
+        rows = staying * np.eye(self.size) + (1 - staying) * rows
+        return [np.full((1, self.size), 1 / self.size), weights, rows, *self._level_start()]
 
     def valid(self, values: Params) -> Params:
-        return values | {name: given.probabilities(values[name], f"Each row of {name}") for name in self.dims}
+        return values | {name: given.probabilities(values[name], f"Each row of {name}") for name in self._probabilities}
 
     def occupancy(self, batch: Params) -> Floats:
         """By draw, the share of each state over about the first thousand steps from anywhere."""
@@ -114,7 +135,7 @@ class HiddenChain(Chain):
         return initial, batch.get("hidden_weights", xp.ones_like(initial[:, :1])), batch["hidden_transition"]
 
     def reordered_free(self, draws: Params, order: Ints) -> Params:
-        return relabelling.reordered(draws, FREE_DIMS, order)
+        return relabelling.reordered(super().reordered_free(draws, order), FREE_DIMS, order)
 
 
 class Innovations(Chain):
@@ -129,7 +150,7 @@ class Innovations(Chain):
         law = xp.maximum(smooth_stationary(batch["transition"], xp), 0.0)
         return law, xp.ones_like(batch["ma_weights"]) / self.order, law[:, None] + 0 * batch["transition"]
 
-    def report(self, values: Sequence[Any]) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
         return {}
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:

@@ -24,7 +24,7 @@ class HiddenProblem(MixtureProblem):
     def _find_patterns(self) -> tuple[Ints, Floats]:
         patterns = super()._find_patterns()
         self._memory = self.components.memory
-        self._seen = Observed.of(self.terms.data, self.values, self._memory)
+        self._seen = Observed.of(self.components, self.terms.data, self.values)
         check_length(Steps.of(self.terms, self._memory), self.mixing.size**self.mixing.order)
         return patterns
 
@@ -59,7 +59,13 @@ class HiddenProblem(MixtureProblem):
         """With the pattern of each step, or -1 for one that lacks a value."""
         usable, numbers = self._seen.usable[steps.rows], np.full(len(steps.rows), -1)
         kernel, data, numbers[usable] = self.components.chain_kernel(steps.rows[usable])
-        return kernel, [*data, numbers, steps.counts, steps.bounds], numbers
+        return kernel, [*data, numbers, steps.counts, steps.bounds, self._leaving(steps)], numbers
+
+    def _leaving(self, steps: Steps) -> Floats:
+        """By step, the standardised columns that decide the move from it: those of the next row."""
+        if self.mixing.switching is None:
+            return np.empty((1, 0))
+        return self.components.switching_columns(np.minimum(steps.rows + 1, len(self.terms.data) - 1))
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         return self._kernel_for(self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns)))[:2]
@@ -68,9 +74,10 @@ class HiddenProblem(MixtureProblem):
 
         from bayesmtd.mixing.forward_graph import predicted_columns
 
-        steps, own = self._steps, self._split(arguments)[1]
+        steps, own = self._steps, self._split_arguments(arguments)[1]
         logs = self.components.log_graph(own, steps.rows[self._seen.usable[steps.rows]])
-        columns = predicted_columns(self.mixing, reported, logs, self._kernel_for(steps)[2], steps, self.terms)
+        z = self._leaving(steps) / self.components.regressors.z.standardisation[1]
+        columns = predicted_columns(self.mixing, reported, logs, self._kernel_for(steps)[2], steps, self.terms, z)
         self.components.observe(columns, own, self.observed(), total)
 
     def _edge_starts(self, seed: Seed) -> list[list[Floats]]:

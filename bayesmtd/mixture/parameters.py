@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Ints, Params
-from bayesmtd.components.lagged import Lagged
 from bayesmtd.components.together import Components
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
-from bayesmtd.inference.parameters import Measure, Parameters
+from bayesmtd.inference.parameters import Parameters
 from bayesmtd.inference.process import Process
 from bayesmtd.mixing.base import Mixing
 from bayesmtd.mixing.hidden_chain import Chain
@@ -26,8 +25,7 @@ class ComponentMixture(Parameters):
         parts = (components, mixing) if isinstance(mixing, Chain) else (mixing, components)
         self.dims = {name: dims for part in parts for name, dims in part.dims.items()}
         self.coords, self.fixed = {**mixing.coords, **components.coords}, {**mixing.fixed, **components.fixed}
-        if self.states is None:
-            self.measure = Measure("mass", components.step) if components.step else Measure("density")
+        self.measure = components.measure
 
     @cached_property
     def choices(self) -> Any:
@@ -37,7 +35,7 @@ class ComponentMixture(Parameters):
         return self.components.read(data)
 
     def responses(self, values: Any, rows: Ints) -> Any:
-        is_count = isinstance(self.components, Lagged) and self.components.step
+        is_count = self.components.holds_counts
         return values[rows].astype(np.int64) if is_count else super().responses(values, rows)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:

@@ -11,15 +11,16 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, blocks, first_of
 from bayesmtd.components.together import Observations, Swappable
-from bayesmtd.data.patterns import count_patterns
+from bayesmtd.data.patterns import count_patterns, row_codes
 from bayesmtd.data.states import Coded
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import Graph, Method, Mode
 from bayesmtd.inference.process import Derived
+from bayesmtd.mixing.base import ByWeights
 from bayesmtd.mixture.parameters import ComponentMixture
-from bayesmtd.params.blocks import Space, ToTensor, free_entries
+from bayesmtd.params.blocks import Space, ToTensor
 
 
 class MixtureProblem(GradientProblem[ComponentMixture]):
@@ -28,12 +29,15 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
     def _find_patterns(self) -> tuple[Ints, Floats]:
         components, self.mixing = self.parameters.components, self.parameters.mixing
         self._examples, (of_row, counts) = self.terms.rows.astype(np.int64), super()._find_patterns()
+        self._table = components.regressors.table(self.terms.data, self.values)
         if components.has_repeats:
-            codes, distinct = pd.factorize(self.values, sort=True)
+            codes, distinct = pd.factorize(
+                row_codes(self._table) if components.regressors.size else self.values, sort=True
+            )
             patterns = count_patterns(Coded(codes, pd.Index(distinct)), self.terms, components.lags.tolist())
             self._examples, of_row, counts = patterns.example.astype(np.int64), patterns.of_row, patterns.counts
         self.components: Any = components.on(
-            Observations(self.terms, self.values, self._examples, counts, self._shares)
+            Observations(self.terms, self.values, self._table, self._examples, counts, self._shares)
         )
         return of_row, counts
 
@@ -43,6 +47,9 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
     def _split(self, values: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
         return values[: len(self.mixing.blocks)], values[len(self.mixing.blocks) :]
 
+    def _split_arguments(self, arguments: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
+        return arguments[: self.mixing.n_arguments], arguments[self.mixing.n_arguments :]
+
     def _space(self) -> Space:
         return Space(*self.mixing.blocks, *self.components.blocks())
 
@@ -51,15 +58,15 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
 
     def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
         mixing, own = self._split(values)
-        return [*mixing, *self.components.arguments(own, to_tensor, xp)]
+        return [*self.mixing.arguments(mixing, to_tensor), *self.components.arguments(own, to_tensor, xp)]
 
     def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
-        mixing, own = self._split(gradients)
-        return [*mixing, *self.components.pull(self._split(values)[1], own)]
+        mixing, own = self._split_arguments(gradients)
+        return [*self.mixing.pull(mixing), *self.components.pull(self._split(values)[1], own)]
 
     def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         mixing, own = self._split(values)
-        return self.mixing.report(mixing) | self.components.report(own, to_tensor, xp)
+        return self.mixing.report(mixing, to_tensor) | self.components.report(own, to_tensor, xp)
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         """The gradients in the values, were the patterns to have other counts."""
@@ -74,7 +81,10 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         return self.components.plain_total(arguments, self.kernel(slice(None))[1])
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
-        self.components.observe(arguments[0], arguments[1:], self.observed(), total)
+        mixing, own = self._split_arguments(arguments)
+        assert isinstance(self.mixing, ByWeights)
+        z = self.components.switching_columns(self.terms.rows[self.terms.observations])
+        self.components.observe(self.mixing.graph(mixing, z), own, self.observed(), total)
 
     def graph_by_group(
         self, values: Sequence[Tensor], to_tensor: ToTensor, groups: Ints, parts: Mapping[int, Self]
@@ -111,12 +121,12 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         laws = self.components.laws(batch)
         for part in blocks(len(self._examples), laws.weights.size):
-            yield laws.logliks(self.values, self._examples[None, part])
+            yield laws.logliks(self._table, self._examples[None, part])
 
     def responsibilities(self, batch: Params) -> Derived:
         laws, labels = self.components.laws(batch), self.components.labels
         shares = (
-            laws.shares(self.values, self._examples[part])
+            laws.shares(self._table, self._examples[part])
             for part in blocks(len(self._examples), 3 * laws.weights.size)
         )
         return Derived(
@@ -132,9 +142,7 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
 
     def _n_params(self, values: Sequence[Floats]) -> int:
         mixing, own = self._split(values)
-        return self.components.n_params(
-            own, self._active(self.params_at(values)), free_entries(*map(np.atleast_2d, mixing))
-        )
+        return self.components.n_params(own, self._active(self.params_at(values)), self.mixing.n_free(mixing))
 
     def settings(self) -> Mapping[str, Any]:
         return self.components.settings()
@@ -150,7 +158,8 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         return all(block.is_flat for block in reversed(self.space.blocks))
 
     def _units(self, params: Params) -> Mapping[str, float]:
-        return {**self.components.units(params), "initial": np.inf}
+        slopes = 5 * self.components.regressors.z.standardisation[1].max(initial=0)
+        return {**self.components.units(params), "initial": np.inf, "switching_coefficient": slopes}
 
     def _is_sound(self, params: Params) -> bool:
         return self.components.is_sound(params)

@@ -2,6 +2,7 @@
 
 from bayesmtd.plots.checks import calibration, comparison, predictive_check
 from bayesmtd.plots.covariates import covariate
+from bayesmtd.plots.directions import rose
 from bayesmtd.plots.forecasts import forecast
 from bayesmtd.plots.matrices import transition
 from bayesmtd.plots.networks import network
@@ -22,6 +23,7 @@ __all__ = [
     "network",
     "occupancy",
     "predictive_check",
+    "rose",
     "segments",
     "sequences",
     "transition",

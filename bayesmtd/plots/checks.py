@@ -9,6 +9,7 @@ import pandas as pd
 from bayesmtd.arrays import Floats, blocks
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.dependence import association, run_lengths, share_at_least, stretches
 from bayesmtd.plots.labels import text, texts
@@ -83,7 +84,8 @@ def comparison(table: pd.DataFrame) -> "Figure":
 def predictive_check(result: Fit | Estimate, max_lag: int = 15, *, random_seed: Seed = SEARCH_SEED) -> "Figure":
     """Draw run lengths and lagged dependence in the data, against whole series simulated from the model.
 
-    The runs of numbers are those above or below the observed median.
+    The runs of numbers are those above or below the observed median. Those of directions lie on one side of the
+    observed circular mean, and their dependence is the mean cosine of the turn.
 
     Parameters
     ----------
@@ -109,29 +111,35 @@ def predictive_check(result: Fit | Estimate, max_lag: int = 15, *, random_seed: 
     problem = problem_of(result)
     data, n_states = problem.terms.data, None if problem.states is None else len(problem.states)
     check_time_order(data)
-    values = _observed_and_simulated(result, _SERIES, True, random_seed, slice(None))
+    period = sources_of(result.model).period
+    measure, middle = ("Autocorrelation", "median") if period is None else ("Mean cosine of the turn", "circular mean")
+    values = observed_and_simulated(result, _SERIES, True, random_seed, slice(None))
     stretch = stretches(problem.terms)
     lags = range(1, min(max_lag, int(np.bincount(stretch).max()) - 1) + 1)
     if not len(lags):
         raise DataError("No two observations follow each other, so there are no runs to check.")
     figure, axes = canvas.panels(2 * len(data.columns), 2, 2.5)
     for name, own, left, right in zip(texts(data.columns), values, axes[::2], axes[1::2], strict=True):
-        classes = own if n_states else (own > np.median(own[0])).astype(np.int64)
+        if period is not None:
+            own = np.exp(2j * np.pi * own / period)
+            classes = (np.angle(own / own[0].mean()) > 0).astype(np.int64)
+        else:
+            classes = own if n_states else (own > np.median(own[0])).astype(np.int64)
         lengths = [run_lengths(series, stretch) for series in classes]
         longest = int(min(lengths[0].max() + 1, np.bincount(stretch).max()))
         handles = _against(left, np.array([share_at_least(runs, longest) for runs in lengths]))
         left.set(xlabel="Length of a run", ylabel="Share that last as long", yscale="log")
         left.set_ylim(0.5 / len(lengths[0]), 1.2)
         _against(right, np.array([[association(series, stretch, lag, n_states) for lag in lags] for series in own]))
-        right.set(xlabel="Lag", ylabel="Cramér's V" if n_states else "Autocorrelation")
-        left.set_title(f"Runs of {name}" if n_states else "Runs about the median", fontsize="medium")
+        right.set(xlabel="Lag", ylabel="Cramér's V" if n_states else measure)
+        left.set_title(f"Runs of {name}" if n_states else f"Runs about the {middle}", fontsize="medium")
         right.set_title("Dependence on the past", fontsize="medium")
     canvas.legend(figure, handles, ["Observed", "Simulated: median", "Simulated: 95% range"])
     canvas.heading(figure, f"Does {canvas.name_of(result)} make series like the data?")
     return canvas.finished(figure)
 
 
-def _observed_and_simulated(
+def observed_and_simulated(
     result: ImpliedOnData, size: int, free_running: bool, random_seed: Seed, kept: Any
 ) -> np.ndarray:
     """By series, replicate and ``kept`` observation. The first replicate is the data."""
@@ -228,7 +236,7 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
 
     terms, states = problem_of(result).terms, problem_of(result).states
     kept = np.sort(as_generator(random_seed).choice(terms.n_obs, min(terms.n_obs, _MOST_PREDICTED), replace=False))
-    values = _observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
+    values = observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
     assert states is not None
     names, state_names, events = texts(terms.data.columns, 12), texts(states, 14), {}
     for name, own in zip(names, values, strict=True):

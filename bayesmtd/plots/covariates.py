@@ -7,11 +7,24 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.data.covariates import own_spelling
+from bayesmtd.data.derived import CLOCK, Clock
+from bayesmtd.data.formula_tree import Call, Constant, nodes_in
 from bayesmtd.data.states import sorted_labels
 from bayesmtd.errors import DataError, listing
+from bayesmtd.inference.process import Hidden
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, text_of_each
-from bayesmtd.plots.tables import centre, check_result, interval_words, parts, settings_words, typical_covariates
+from bayesmtd.plots.tables import (
+    centre,
+    check_result,
+    covariate_frame,
+    interval_words,
+    parts,
+    settings_words,
+    typical_covariates,
+)
+from bayesmtd.results.base import process_of
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
@@ -54,13 +67,21 @@ def covariate(
     'sky'
     """
     check_result(result)
+    if problem_of(result).states is None or isinstance(process_of(result), Hidden):
+        raise DataError(f"This picture is of moves among observed states. For {result.model.label}, see summary().")
     held = typical_covariates(result)
     if not held:
         raise DataError(f"{result.model.label} has no covariates. Use plots.transition.")
-    if (own := next(iter(held)) if name is None else own_spelling(name, list(held))) is None:
+    if (
+        own := next(iter(held))
+        if name is None
+        else own_spelling(name, list(held)) or own_spelling(f"{name}()", list(held))
+    ) is None:
         raise DataError(f"{result.model.label} has no covariate {name!r}. Choose among {listing(held)}.")
     held = {key: value for key, value in (held | dict(at or {})).items() if key != own}
-    grid, is_measured = _values_to_show(problem_of(result).terms.data.frame[own].dropna())
+    grid, is_measured = _values_to_show(covariate_frame(result)[own].dropna())
+    if own == CLOCK:
+        grid, is_measured = (grid[0] + np.linspace(0, _longest_period(result), _GRID)).tolist(), True
     table = result.transition_at(held | {own: grid}, ci_prob=ci_prob)
     each = {
         (series, state): rows
@@ -94,6 +115,18 @@ def covariate(
     others = f" at {text(settings_words(held), 90)}" if held else ""
     canvas.heading(figure, f"Transitions in {canvas.name_of(result)}{others}{interval_words(table, ci_prob)}")
     return canvas.finished(figure)
+
+
+def _longest_period(result: Any) -> float:
+    sources = sources_of(result.model)
+    periods = [own.period for own in sources.covariates if isinstance(own, Clock) and own.period]
+    nodes = (node for factor in (sources.formula.factors if sources.formula else ()) for node in nodes_in(factor))
+    calls = [
+        (*node.arguments, dict(node.keywords).get("period"))
+        for node in nodes
+        if isinstance(node, Call) and node.function == "season"
+    ]
+    return max([*periods, *(float(own[0].value or 0) for own in calls if isinstance(own[0], Constant))], default=_GRID)
 
 
 def _values_to_show(values: pd.Series) -> tuple[list[Any], bool]:

@@ -23,10 +23,15 @@ def share_at_least(lengths: Ints, longest: int) -> Floats:
 
 
 def association(values: np.ndarray, stretch: Ints, lag: int, n_states: int | None) -> float:
-    """Between values ``lag`` steps apart: Cramér's V for states, and the correlation for numbers."""
+    """Between values ``lag`` steps apart: Cramér's V for states, and the correlation for numbers.
+
+    Directions come as unit complex numbers, and have the mean cosine of the turn.
+    """
     paired = stretch[lag:] == stretch[:-lag]
     earlier, later = values[:-lag][paired], values[lag:][paired]
     with np.errstate(all="ignore"):
+        if np.iscomplexobj(values):
+            return float((later / earlier).real.mean()) if len(later) else np.nan
         if n_states is None:
             return float(np.corrcoef(earlier, later)[0, 1]) if len(later) > 1 else np.nan
         joint = np.bincount(earlier * n_states + later, minlength=n_states**2).reshape(n_states, -1) / len(later)

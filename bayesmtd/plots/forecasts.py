@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.angles import turn
 from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import centre, interval_words, one_sequence, parts
@@ -64,7 +66,8 @@ def forecast(
     title = f"Forecast of {canvas.name_of(result)}" + ("" if sequence is None else f" for {text(sequence)}")
     if is_numeric:
         recent = past.response.iloc[rows[-max(3 * steps, 30) :]]
-        figure = _fan(table, pd.Series(as_numbers(recent, str), name=recent.name), ci_prob)
+        values, period = pd.Series(as_numbers(recent, str), name=recent.name), sources_of(result.model).period
+        figure = _fan(table, values, ci_prob) if period is None else _circular_fan(table, values, ci_prob, period)
     elif len(table.index.unique("state")) > _MOST_LINES:
         figure = state_shades(table)
     else:
@@ -86,6 +89,17 @@ def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
     ax.set(xlabel="Steps after the last observation", ylabel=text(recent.name))
     canvas.whole_ticks(ax.xaxis)
     canvas.legend(figure, [*handles, *bands], ["Observed", "Median", "50% interval", f"{ci_prob:.0%} interval"])
+    return figure
+
+
+def _circular_fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float, period: float) -> "Figure":
+    """The circle is unrolled, so that no line jumps where it passes zero."""
+    seen = recent.dropna()
+    path = np.unwrap(np.append(seen, table["mean"]), period=period)
+    unrolled = turn(table[["mean"]].to_numpy(), table, period).add(path[len(seen) :], axis=0)
+    figure = _fan(unrolled, pd.Series(path[: len(seen)], seen.index, name=recent.name).reindex(recent.index), ci_prob)
+    figure.axes[0].locator_params(axis="y", steps=[1, 1.5, 3, 4.5, 6, 9] if period in (24, 360) else None)
+    figure.axes[0].yaxis.set_major_formatter(lambda value, _: f"{round(value, 6) % period:.3g}")
     return figure
 
 

@@ -61,7 +61,7 @@ def matrices(result: ImpliedOnData, at: Mapping[str, object] | None, ci_prob: fl
                 heaviest = np.argsort(-batch_of(result)["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
                 each, note = [each[i] for i in sorted(heaviest)], f": the {_MOST_PANELS} heaviest of {len(each)}"
             found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
-    elif at is not None or sources_of(result.model).other_columns:
+    elif at is not None or sources_of(result.model).other_columns or sources_of(result.model).conditions:
         values = typical_covariates(result) | dict(at or {})
         table, note = result.transition_at(values, ci_prob=ci_prob), f" at {text(settings_words(values), 90)}"
         found = _split(table, "from_state", "to_state")

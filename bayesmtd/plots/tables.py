@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data
+from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration
 from bayesmtd.errors import DataError, listing, show
 from bayesmtd.parts import sources_of
 from bayesmtd.results.implied import ImpliedOnData, problem_of
@@ -51,10 +52,17 @@ def check_time_order(data: Data) -> None:
         raise DataError("A table of patterns has no order in time. Fit the series itself for this picture.")
 
 
+def covariate_frame(result: ImpliedOnData) -> pd.DataFrame:
+    """The fitted data's columns, with any derived covariates."""
+    data, conditions = problem_of(result).terms.data, sources_of(result.model).conditions
+    derived = [own for own in (Duration(), Clock()) if own.column in conditions]
+    return data.frame.assign(**{own.column: own.values(data).astype(float) for own in derived})
+
+
 def typical_covariates(result: ImpliedOnData) -> dict[str, Any]:
     """The median of each measurement, and the commonest level of any other covariate."""
-    frame, found = problem_of(result).terms.data.frame, {}
-    for name in sources_of(result.model).other_columns:
+    frame, found = covariate_frame(result), {}
+    for name in (*sources_of(result.model).other_columns, DURATION, CLOCK):
         if name in frame:
             values = frame[name].dropna()
             is_measured = values.dtype.kind in "iuf" and values.nunique() > 2

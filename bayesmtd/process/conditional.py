@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -19,9 +20,11 @@ from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 from bayesmtd.kernels.conditional import MIXTURE
 from bayesmtd.process import recursions
 from bayesmtd.process.ends import burn_in, continued, last_windows
+from bayesmtd.process.semi_markov import by_spells, draw_spells
 from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.sources.coding import CodedSources, Inputs
 from bayesmtd.sources.covariate_settings import settings_of
+from bayesmtd.sources.spells import Spells
 from bayesmtd.sources.windows import Windows
 
 _PATTERNS_FOR_INFLUENCE = 200
@@ -54,8 +57,8 @@ class ConditionalProcess(Process):
     def _coords(self, **others: pd.Index) -> dict[str, pd.Index]:
         return ({"series": self.series} if len(self.series) > 1 else {}) | others
 
-    def _future(self, data: Data, steps: int) -> tuple[pd.Index, Inputs, Ints]:
-        """The sequences that can be continued; their latest and future rows; and where the future ones are."""
+    def _future(self, data: Data, steps: int) -> tuple[pd.Index, Inputs, Ints, Spells | None]:
+        """The sequences that can be continued; their latest and future rows; where the future ones are; any spells."""
         sources = self.sources
         if sources.neighbourhood is not None:
             raise DataError(
@@ -65,26 +68,31 @@ class ConditionalProcess(Process):
         if not usable.any():
             continued(data, usable, sources.memory)
         columns = {name: name in self.coded.static or name == sources.groups for name in sources.columns}
-        future = Continuation.of(data, sources.depth, steps, given_columns(self.covariates, columns), columns)
+        future = Continuation.of(
+            data, sources.depth, steps, given_columns(self.covariates, columns), columns, sources.covariates
+        )
         usable = future.with_covariates(sources.covariates, usable)
         ids = continued(data, usable, sources.memory, ", and its covariates" * bool(sources.covariates))
-        return ids, self.coded.inputs(future.data), future.ahead[usable]
+        return ids, self.coded.inputs(future.data), future.ahead[usable], self.coded.spells(future.data)
 
     def forecast(self, data: Data, steps: int) -> Derived:
-        ids, inputs, ahead = self._future(data, steps)
+        ids, inputs, ahead, spells = self._future(data, steps)
         law, coords = self.law(inputs), self._coords(state=self.states)
         per_sequence = self.size * (self.sources.memory + steps) * inputs.codes.shape[1] * law.tables.shape[4]
         check_stored(per_sequence, "fewer steps")
-        method = recursions.by_margins if law.is_mixture else recursions.by_histories
+        method: Any = recursions.by_margins if law.is_mixture else recursions.by_histories
+        method = method if spells is None or steps == 1 else partial(by_spells, spells=spells)
         laws = (
-            method(law, self.coded, inputs, ahead[part]).reshape(self.size, -1, steps, *map(len, coords.values()))
+            method(law, self.coded, inputs, ahead=ahead[part]).reshape(self.size, -1, steps, *map(len, coords.values()))
             for part in blocks(len(ahead), per_sequence + law.tables[:, 0].size)
         )
         return by_step(laws, steps, data, ids, **coords)
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, inputs, ahead = self._future(data, steps)
+        ids, inputs, ahead, spells = self._future(data, steps)
         law, rows, n_series = self.law(inputs), ahead.ravel(), len(self.series)
+        if spells is not None:
+            return ids, draw_spells(law, self.coded, inputs, spells, rows, rows, draws, rng).reshape(-1, *ahead.shape)
         reads = (rows[:, None] - self.coded.source_lags, self.coded.source_columns)
         paths = np.empty((len(draws), *ahead.shape, n_series), dtype=np.int16)
         for i, d in enumerate(draws):
@@ -93,14 +101,17 @@ class ConditionalProcess(Process):
         return ids, paths if n_series > 1 else paths[..., 0]
 
     def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Ints:
-        """By time and series. The burn-in holds the covariates at their first values."""
+        """By time and series. The burn-in holds the covariates at their first values; with spells there is none."""
         n, sources, start = len(table), self.sources, past
         if not n:
             return np.empty((0, len(self.series)), dtype=np.int64)
         if start is None:
             drawn = [self.states[rng.choice(np.flatnonzero(has), max(sources.depth, 1))] for has in self.coded.has]
             start = held_before(table, dict(zip(self.series, drawn, strict=True)))
-        _, inputs, (rows,) = self.given(table.frame if sources.columns else None)._future(start, n)
+        _, inputs, (rows,), spells = self.given(table.frame if sources.columns else None)._future(start, n)
+        if spells is not None:
+            law, first = self.law_of(self.batch, inputs.groups, rng), np.zeros(1, dtype=np.int64)
+            return draw_spells(law, self.coded, inputs, spells, rows, rows, first, rng).T
         if past is None and sources.memory:
             inputs = inputs.take(
                 np.insert(np.arange(len(inputs.x)), rows[0], np.full(burn_in(sources.memory), rows[0]))
@@ -123,6 +134,10 @@ class ConditionalProcess(Process):
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
         listed, _, rows = listed_in_full(terms, np.arange(len(terms.data)))
         inputs, around = self.coded.inputs(terms.data).take(listed), self.sources.neighbourhood
+        if free_running and (spells := self.coded.spells(terms.data)) is not None:
+            return draw_spells(
+                self.law(inputs), self.coded, inputs, spells, rows, listed[rows], np.arange(self.size), rng
+            )
         reads = self.coded.source_rows(terms.data, listed[rows]) + (rows - listed[rows])[:, None]
         sweeps = _FREE_RUNNING_SWEEPS if free_running and around and not around.is_one_sided else 1
         law, predictions = self.law(inputs), np.empty((self.size, len(rows), len(self.series)), dtype=np.int16)
@@ -169,8 +184,8 @@ class ConditionalProcess(Process):
         return Derived(map(matrices, blocks(len(found.sources), law.size * n_from * law.has.size)), coords, found.index)
 
     def _autonomous_law(self, name: str) -> TransitionLaw:
-        if self.sources.columns or self.sources.neighbourhood is not None:
-            cause = "its neighbours" if self.sources.neighbourhood else listing(self.sources.columns)
+        if self.sources.conditions or self.sources.neighbourhood is not None:
+            cause = "its neighbours" if self.sources.neighbourhood else listing(self.sources.conditions)
             raise DataError(
                 f"{self.sources.label} depends on {cause}, so it has no one {name}. See transition_at or simulate."
             )

@@ -34,9 +34,9 @@ def continued(data: Data, usable: Bools, memory: int, also: str = "") -> pd.Inde
     return data.ids[usable].rename("sequence")
 
 
-def tails(data: Data, values: Any, memory: int, reach: Literal["last value", "any"]) -> tuple[pd.Index, list[Any]]:
+def tails(data: Data, values: Any, memory: int) -> tuple[pd.Index, list[Any]]:
     """The sequences that can be continued, each with its values from its last window on."""
-    stops = last_windows(data, data.response.notna().to_numpy(), memory, reach)
+    stops = last_windows(data, data.response.notna().to_numpy(), memory, "last value")
     found = [values[stop - memory : end] for stop, end in zip(stops, data.bounds[1:], strict=True) if stop >= 0]
     return continued(data, stops >= 0, memory), found
 

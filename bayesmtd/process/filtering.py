@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,60 +19,131 @@ from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference.process import Derived, Process
 from bayesmtd.kernels.hidden import best_path, chain_loglik, draw_chain, filter_steps
 from bayesmtd.mixing.hidden_chain import Chain
-from bayesmtd.process.ends import burn_in, continued, last_windows
+from bayesmtd.params.switching import tilted
+from bayesmtd.process.ends import burn_in
+from bayesmtd.process.stretches import Stretch, fresh_stretch, stretches
+from bayesmtd.sources.covariate_settings import cases_of
+from bayesmtd.sources.spells import Spells
 
 _NOTHING = np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """The response as codes or numbers, and the rows whose value and lags are all there."""
+    """The response as codes, or as a table of numbers; and the rows that have their value, lags and covariates.
+
+    ``leaving`` holds, by row, the columns that decide the chain's move from it: those of the next row.
+    """
 
     values: Any
     present: Bools
     usable: Bools
+    leaving: Floats
 
     @classmethod
-    def of(cls, data: Data, values: Any, memory: int) -> "Observed":
-        present, rows = data.response.notna().to_numpy(), np.arange(len(data))
-        run = rows - np.maximum.accumulate(np.where(present, -1, rows))
-        return cls(values, present, (run > memory) & (data.positions >= memory))
+    def of(cls, components: Any, data: Data, values: Any) -> "Observed":
+        present, rows, memory = data.response.notna().to_numpy(), np.arange(len(data)), components.memory
+        run, own = rows - np.maximum.accumulate(np.where(present, -1, rows)), components.regressors
+        table = own.table(data, values)
+        usable = (run > memory) & (data.positions >= memory) & ~np.isnan(own.x_of(table)).any(axis=1)
+        leaving = np.roll(own.z_of(table), -1, axis=0)
+        return cls(table if components.states is None else values, present, usable, leaving)
 
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """Where a forecast starts: the last values, the law of the next hidden state by draw, and the gap after them."""
+    """Where a forecast starts: the last values, the law of the next hidden state by draw, and the gap after them.
+
+    The ``stretch`` starts with that window.
+    """
 
     window: Any
     laws: Floats
     skipped: int
+    stretch: Stretch
+
+    @property
+    def rows(self) -> range:
+        """Those of the gap and of the steps to come."""
+        return range(len(self.window), len(self.stretch.columns))
 
 
 class Filtering(Process):
-    """The `Hidden` protocol. A column of the table of log-likelihoods is as in `bayesmtd.kernels.hidden`.
+    """The `Hidden` and `Conditional` protocols. A column of the log-likelihoods is as in `bayesmtd.kernels.hidden`.
 
     The chain starts at position ``memory`` of each sequence, the first that has all its lags. Values that are
     conditioned on inform it like any others. Only in the data of the terms ``skipping`` does it start after them.
     """
 
-    def __init__(self, components: Any, mixing: Chain, batch: Params, skipping: Terms | None = None) -> None:
+    series = pd.Index(["y"])
+
+    def __init__(
+        self, components: Any, mixing: Chain, batch: Params, skipping: Terms | None = None, future: Any = None
+    ) -> None:
+        self.regressors, self._future = components.regressors, future
         self.components, self.mixing, self.batch, self.skipping = components, mixing, batch, skipping
         self.states, self.size, self.memory = components.states, batch_size(batch), components.memory
         self.n_columns, self.hidden_labels = mixing.n_columns, mixing.labels
 
     def with_batch(self, batch: Params) -> Self:
-        return type(self)(self.components, self.mixing, batch, self.skipping)
+        return type(self)(self.components, self.mixing, batch, self.skipping, self._future)
+
+    def given(self, covariates: Any) -> Self:
+        if not self.regressors.size:
+            raise DataError("The model has no covariates. Leave them out.")
+        return type(self)(self.components, self.mixing, self.batch, self.skipping, covariates)
+
+    def transition_at(self, values: Any) -> Derived:
+        """That of the hidden chain."""
+        if self.mixing.switching is None:
+            raise DataError("The hidden chain has no switching= formula. See its hidden_transition.")
+        own, labels = self.regressors.z, self.hidden_labels
+        cases, index = cases_of(values, own.design.formula.covariates)
+        z = own.centred(self.batch, own.design.matrix(cases)[cases.bounds[1:] - 1])
+        logs = (self.batch[own.name][:, None] * z[:, None, None]).sum(axis=-1)
+        rows = tilted(self.batch["hidden_transition"][:, None], logs)
+        return Derived([rows], {"from_hidden": labels, "to_hidden": labels}, index)
 
     def observe(self, data: Data) -> Observed:
-        return Observed.of(data, self.components.read(data), self.memory)
+        return Observed.of(self.components, data, self.components.read(data))
+
+    @property
+    def _window(self) -> int:
+        return max(self.memory, int(self.regressors.has_spells))
 
     def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Any:
+        first = np.zeros(1, dtype=np.int64)
+        if not len(table):
+            return first[:0] if self.states is not None else np.empty(0)
         if past is not None:
-            (end,) = self.ends(past)[1]
-        else:
-            window = np.zeros(self.memory) if self.states is None else rng.integers(len(self.states), size=self.memory)
-            end = End(window, self.chain[0], burn_in(0))
-        return self._continue(end, len(table), np.zeros(1, dtype=np.int64), rng)[0]
+            (end,) = (self.given(table.frame) if self.regressors.size else self).ends(past, len(table))[1]
+            return self._continue(end, first, rng)[0]
+        size, skipped = self._window, burn_in(0)
+        window = np.zeros(size) if self.states is None else rng.integers(len(self.states), size=size)
+        stretch = fresh_stretch(self.regressors, window, table)
+        columns = np.concatenate([stretch.burnt_in(size, skipped).columns, stretch.columns[size:]])
+        end = End(window, self.chain[0], skipped, replace(stretch, columns=columns, origin=stretch.origin - skipped))
+        return self._continue(end, first, rng)[0]
+
+    def moves(self, z: Floats) -> Floats:
+        """By draw and row of ``z``; or for all rows at once, if they are alike. A missing column is at its centre."""
+        if self.mixing.switching is None:
+            return self.chain[1][:, None]
+        return np.ascontiguousarray(
+            self.mixing.moves_at(self.batch, np.nan_to_num(self.regressors.z.centred(self.batch, z)))
+        )
+
+    def moves_into(self, end: End, row: int, durations: Ints | None = None) -> Floats:
+        """By draw, at a row of a stretch. With spells, there is a second axis for some durations."""
+        stretch = end.stretch
+        if stretch.spells is None or durations is None:
+            return self.moves(self.regressors.z_of(stretch.columns[[row]]))[:, 0]
+        return self.moves(self.regressors.z_of(stretch.spells.at(stretch.origin + row, durations)))
+
+    @property
+    def _cost_of_moves(self) -> int:
+        """For one draw and step."""
+        return 0 if self.mixing.switching is None else (2 + self.regressors.z.size) * self.chain[1][0].size
 
     @abstractmethod
     def _logs(self, values: Any, rows: Ints) -> tuple[Floats, Ints]:
@@ -80,7 +151,7 @@ class Filtering(Process):
 
     @abstractmethod
     def _emit(self, draws: Ints, columns: Ints, series: Any, rows: Ints, feeds_back: bool, rng: Any) -> Any:
-        """New values at ``rows`` of a copy of ``series``, for each of ``draws`` with its row of ``columns``."""
+        """New values at ``rows``, for each of ``draws`` with its row of ``columns`` and its table in ``series``."""
 
     @cached_property
     def chain(self) -> tuple[Floats, Floats]:
@@ -103,13 +174,10 @@ class Filtering(Process):
         self, seen: Observed, rows: Ints, is_first: Bools, laws: Floats, predicts: bool = False
     ) -> Iterator[tuple[slice, Floats, Floats]]:
         """In blocks of steps: the log-likelihoods and, if it ``predicts``, the columns' laws. It moves ``laws`` on."""
-        for part in blocks(len(rows), 4 * self.size * self.n_columns):
+        for part in blocks(len(rows), self.size * (4 * self.n_columns + self._cost_of_moves)):
             predicted = np.zeros((self.size, len(rows[part]), self.n_columns)) if predicts else _NOTHING
-            yield (
-                part,
-                filter_steps(laws, *self.chain, *self._table(seen, rows[part]), is_first[part], predicted),
-                predicted,
-            )
+            chain, table = (self.chain[0], self.moves(seen.leaving[rows[part]])), self._table(seen, rows[part])
+            yield part, filter_steps(laws, *chain, *table, is_first[part], predicted), predicted
 
     def over_terms(self, terms: Terms, seen: Observed, predicts: bool = False) -> Iterator[tuple[Ints, Floats]]:
         """In blocks of terms: their rows, and their one-step log-likelihoods or else the laws of their columns."""
@@ -118,43 +186,86 @@ class Filtering(Process):
             if (scored := steps.is_scored[part]).any():
                 yield steps.rows[part][scored], (laws if predicts else logliks)[:, scored]
 
-    def ends(self, data: Data) -> tuple[pd.Index, Iterator[End]]:
+    def ends(self, data: Data, steps: int) -> tuple[pd.Index, Iterator[End]]:
         """Of the sequences that can be continued."""
-        seen, memory = self.observe(data), self.memory
-        stops = last_windows(data, seen.present, memory, "last value")
+        seen, size, values = self.observe(data), self._window, self.components.read(data)
+        ids, each = stretches(self.regressors, data, values, size, "last value", steps, self._future)
 
-        def end(i: int) -> End:
-            rows, laws = np.arange(data.bounds[i] + self.first_in(data), stops[i]), self.chain[0].copy()
+        def end(stretch: Stretch) -> End:
+            first, skipped = data.bounds[stretch.sequence] + self.first_in(data), len(stretch.values) - size
+            rows, laws = np.arange(first, data.bounds[stretch.sequence + 1] - skipped), self.chain[0].copy()
+            seen.leaving[rows[-1:]] = self.regressors.z_of(stretch.columns[size])
             for part, logliks, _ in self.forward(seen, rows, np.zeros(len(rows), dtype=bool), laws):
                 if (impossible := np.isinf(logliks).all(axis=0)).any():
                     raise _impossible(f"The value at {data.place(rows[part][impossible.argmax()])}")
-            return End(seen.values[stops[i] - memory : stops[i]], laws, int(data.bounds[i + 1] - stops[i]))
+            return End(stretch.values[:size], laws, skipped, stretch)
 
-        return continued(data, stops >= 0, memory), map(end, np.flatnonzero(stops >= 0).tolist())
+        return ids, map(end, each)
 
-    def draw_columns(self, laws: Floats, draws: Ints, length: int, rng: np.random.Generator) -> Ints:
-        return draw_chain(laws, self.chain[1], draws, np.arange(length) == 0, rng) % self.n_columns
+    def _drawn_states(self, laws: Floats, draws: Ints, is_first: Bools, leaving: Floats, rng: Any) -> Ints:
+        """A path of the chain for each of ``draws``. Where ``is_first``, it starts afresh from that draw's ``laws``."""
+        if self.mixing.switching is None:
+            return draw_chain(laws, self.moves(leaving), draws, is_first, rng)
+        paths = np.empty((len(draws), len(is_first)), dtype=np.int64)
+        for part in blocks(self.size, len(is_first) * self._cost_of_moves):
+            if (own := (draws >= part.start) & (draws < part.stop)).any():
+                paths[own] = draw_chain(
+                    laws[part], self.of_draws(part).moves(leaving), draws[own] - part.start, is_first, rng
+                )
+        return paths
 
-    def _continue(self, end: End, steps: int, draws: Ints, rng: np.random.Generator) -> Any:
-        length = end.skipped + steps
-        series, columns = np.append(end.window, np.zeros(length)), self.draw_columns(end.laws, draws, length, rng)
-        return self._emit(draws, columns, series, self.memory + np.arange(length), True, rng)[:, end.skipped :]
+    def _continue(self, end: End, draws: Ints, rng: np.random.Generator) -> Any:
+        size, stretch = len(end.window), end.stretch
+        series = stretch.series(np.tile(end.window, (len(draws), 1)), size, len(end.rows))
+        rows, leaving = np.array(end.rows), self.regressors.z_of(np.roll(stretch.columns[size:], -1, axis=0))
+        # Spells are followed from the first step to come.
+        at_once = len(rows) if stretch.spells is None else end.skipped
+        states = self._drawn_states(end.laws, draws, rows[: at_once + 1] == size, leaving[: at_once + 1], rng)
+        drawn = self._emit(draws, states[:, :at_once] % self.n_columns, series, rows[:at_once], True, rng)
+        if stretch.spells is None:
+            return drawn[:, end.skipped :]
+        later = rows[at_once:]
+        return self._with_spells(
+            draws, series, later, stretch.origin + later, stretch.spells, {later[0]: states[:, -1]}, rng
+        )
+
+    def _with_spells(
+        self, draws: Ints, series: Floats, rows: Ints, origins: Ints, spells: Spells, starts: dict[int, Ints], rng: Any
+    ) -> Any:
+        """Draw the chain and the values in turn. ``starts`` gives the chain's state at the first row of each run."""
+        own, paths, size, drawn = self.of_draws(draws), np.arange(len(draws)), self.mixing.size, []
+        for row, columns in spells.along(series[..., 0], rows, origins):
+            series[:, row, 1:] = columns
+            if row in starts:
+                states = starts[row]
+            else:
+                moves = own.moves(self.regressors.z_of(columns)[:, None])[paths, 0, states]
+                states = states * size % self.chain[0].shape[1] + (
+                    rng.random((len(draws), 1)) >= moves.cumsum(axis=1)[:, :-1]
+                ).sum(axis=1)
+            drawn.append(self._emit(draws, states[:, None] % self.n_columns, series, np.array([row]), True, rng))
+        return np.concatenate(drawn, axis=1)
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, ends = self.ends(data)
-        return ids, np.stack([self._continue(end, steps, draws, rng) for end in ends], axis=1)
+        ids, ends = self.ends(data, steps)
+        return ids, np.stack([self._continue(end, draws, rng) for end in ends], axis=1)
 
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Any:
-        series, _, rows = listed_in_full(terms, self.observe(terms.data).values)
-        columns = self.redrawn_columns(terms, free_running, rng)
-        parts = [np.arange(self.size)[part] for part in blocks(self.size, len(series))]
-        return np.concatenate([self._emit(draws, columns[draws], series, rows, free_running, rng) for draws in parts])
+        listed, _, rows = listed_in_full(terms, np.arange(len(terms.data)))
+        table, spells = self.components.table(terms.data)[listed], self.regressors.spells(terms.data)
+        states, found = self._new_paths(terms, rng) if free_running else self.redrawn_columns(terms, rng), []
+        for draws in (np.arange(self.size)[part] for part in blocks(self.size, table.size)):
+            series = np.tile(table.astype(np.float64), (len(draws), 1, 1))
+            if free_running and spells is not None:
+                starts = {int(rows[i]): states[draws, i] for i in np.flatnonzero(np.diff(rows, prepend=-2) > 1)}
+                found.append(self._with_spells(draws, series, rows, listed[rows], spells, starts, rng))
+            else:
+                found.append(self._emit(draws, states[draws] % self.n_columns, series, rows, free_running, rng))
+        return np.concatenate(found)
 
-    def redrawn_columns(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
-        """By draw and observation: a new hidden path, or else each column given the observations before it."""
+    def redrawn_columns(self, terms: Terms, rng: np.random.Generator) -> Ints:
+        """By draw and observation, each given the observations before it."""
         data = terms.data
-        if free_running:
-            return self._new_paths(terms, rng) % self.n_columns
         columns = np.empty((self.size, terms.n_obs), dtype=np.int64)
         order, rows = np.argsort(terms.observations, kind="stable"), terms.rows[np.sort(terms.observations)]
         for own, laws in self.over_terms(terms, self.observe(data), predicts=True):
@@ -166,15 +277,17 @@ class Filtering(Process):
     def _new_paths(self, terms: Terms, rng: np.random.Generator) -> Ints:
         """By draw and observation. Each sequence's path starts from the law that its history leaves."""
         data, draws, first = terms.data, np.arange(self.size), self.first_in(terms.data)
-        positions, bounds, rows = listed_in_full(terms, data.positions)
+        (listed, bounds, rows), seen = listed_in_full(terms, np.arange(len(data))), self.observe(data)
+        is_first, leaving = data.positions[listed] == terms.condition_on, seen.leaving[listed]
         if first >= terms.condition_on:
-            return draw_chain(*self.chain, draws, positions == terms.condition_on, rng)[:, rows]
-        seen, paths = self.observe(data), np.zeros((self.size, len(positions)), dtype=np.int64)
+            return self._drawn_states(self.chain[0], draws, is_first, leaving, rng)[:, rows]
+        paths = np.zeros((self.size, len(listed)), dtype=np.int64)
         for start, copy, end in zip(data.bounds[:-1].repeat(data.frequencies), bounds[:-1], bounds[1:], strict=True):
             if (length := end - copy - terms.condition_on) > 0:
                 history, laws = start + np.arange(first, terms.condition_on), self.chain[0].copy()
                 deque(self.forward(seen, history, np.zeros(len(history), dtype=bool), laws), maxlen=0)
-                paths[:, end - length : end] = draw_chain(laws, self.chain[1], draws, np.arange(length) == 0, rng)
+                own = slice(end - length, end)
+                paths[:, own] = self._drawn_states(laws, draws, is_first[own], leaving[own], rng)
         return paths[:, rows]
 
     def _whole(self, data: Data) -> tuple[Observed, Steps]:
@@ -208,7 +321,7 @@ class Filtering(Process):
         (logs,), patterns = self._table(seen, steps.rows)
         by_step, n = np.vstack([logs, np.zeros(self.n_columns)])[patterns], len(patterns)
         total, _, _, shares = chain_loglik(
-            self.chain[0][0], self.chain[1][0], by_step, np.arange(n), np.ones(n), steps.bounds
+            self.chain[0][0], self.moves(seen.leaving[steps.rows])[0], by_step, np.arange(n), np.ones(n), steps.bounds
         )
         if total == -np.inf:
             raise _impossible("The series")
@@ -216,9 +329,13 @@ class Filtering(Process):
 
     def hidden_path(self, data: Data) -> pd.Series:
         centre = self.with_batch(batch_of_one({name: values.mean(axis=0) for name, values in self.batch.items()}))
-        (seen, steps), ((start,), (moves,)) = centre._whole(data), centre.chain
+        (seen, steps), start = centre._whole(data), centre.chain[0][0]
         (logs,), patterns = centre._table(seen, steps.rows)
-        paths, heights = zip(*(best_path(start, moves, logs, patterns[run]) for run in steps.runs()), strict=True)
+        each = (
+            best_path(start, centre.moves(seen.leaving[steps.rows[run]])[0], logs, patterns[run])
+            for run in steps.runs()
+        )
+        paths, heights = zip(*each, strict=True)
         if min(heights) == -np.inf:
             raise _impossible("The series")
         labels = self.hidden_labels.to_numpy()[np.concatenate(paths) % len(self.hidden_labels)]

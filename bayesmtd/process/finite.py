@@ -71,7 +71,7 @@ class FiniteProcess(StateProcess):
     def tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
         codes = encode(data, self.states).codes
         if self.allowed.all():
-            return ends.tails(data, codes, self.memory, "last value")
+            return ends.tails(data, codes, self.memory)
         check_obeyed(self.allowed, codes, data, self.states)
         stops = ends.last_windows(data, codes != MISSING, self.memory, "last value")
         ended = np.maximum.reduceat(np.where((codes != MISSING) & self.absorbing[codes], codes, -1), data.bounds[:-1])

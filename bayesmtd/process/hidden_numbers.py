@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.components.gaussian.laws import GaussianLaws
-from bayesmtd.components.predictive import Predictive, simulated_quantiles
+from bayesmtd.components.predictive import Predictive
 from bayesmtd.components.together import bounded
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
@@ -32,47 +32,50 @@ class HiddenNumbers(Filtering, OfNumbers):
 
     def _emit(self, draws: Ints, columns: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
         own = self.of_draws(draws).laws
-        drawn = own.draw_from(np.ascontiguousarray(columns), np.tile(series, (len(draws), 1)), rows, feeds_back, rng)
+        drawn = own.draw_from(np.ascontiguousarray(columns), series, rows, feeds_back, rng)
         return own.as_values(bounded(drawn))
 
-    def _means(self, end: End, steps: int) -> Floats:
+    def _means(self, end: End) -> Floats:
         """By draw and step, exactly, from the expectation of each lagged value on each hidden state."""
-        own, laws, moves = np.arange(end.laws.shape[1]) % self.n_columns, end.laws, self.chain[1]
-        intercept = self.batch["intercept"][:, own]
+        own, laws, size = np.arange(end.laws.shape[1]) % self.n_columns, end.laws, len(end.window)
         ar = self.batch.get("ar", np.zeros((self.size, self.n_columns, self.memory)))[:, own]
-        lagged, means = laws[:, :, None] * end.window[::-1], []
-        for _ in range(end.skipped + steps):
-            newest = intercept * laws + (ar * lagged).sum(axis=-1)
+        lagged, means = laws[:, :, None] * end.window[::-1][: self.memory], []
+        for row in end.rows:
+            level = self.laws.means(end.stretch.series(np.zeros((1, size)), row, 1), size)[:, own]
+            newest = level * laws + (ar * lagged).sum(axis=-1)
             means.append(newest.sum(axis=1))
+            moves = self.moves_into(end, min(row + 1, end.rows[-1]))
             lagged = advanced(np.concatenate([newest[:, :, None], lagged], axis=-1), moves)[:, :, :-1]
             laws = advanced(laws, moves)
         return np.stack(means[end.skipped :], axis=1)
 
     def forecast(self, data: Data, steps: int) -> Derived:
-        ids, ends = self.ends(data)
-        means = (self._means(end, steps)[:, None] for end in ends)
-        return by_step(means, steps, data, ids)
+        if self.regressors.has_spells and steps > 1:
+            raise DataError("Without a linear mean, the forecast is not split by draw. Use forecast_paths.")
+        ids, ends = self.ends(data, steps)
+        return by_step((self._means(end)[:, None] for end in ends), steps, data, ids)
 
     def forecast_table(
         self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
     ) -> tuple[pd.Index, Floats]:
-        check_stored(FORECAST_PATHS * steps, "fewer steps")
-        (ids, ends), tables = self.ends(data), []
+        check_stored(FORECAST_PATHS * steps * (1 + self.regressors.size), "fewer steps")
+        (ids, ends), tables = self.ends(data, steps), []
         draws = np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size))
         for end in ends:
-            paths = self._continue(end, steps, draws, rng)
-            quantiles = simulated_quantiles(paths, probabilities, self.laws.step)
-            tables.append(np.column_stack([self._means(end, steps).mean(axis=0), paths.std(axis=0), quantiles]))
+            tables.append(table := self.laws.summary(self._continue(end, draws, rng), probabilities))
+            table[:, 0] = table[:, 0] if self.regressors.has_spells else self._means(end).mean(axis=0)
             if not end.skipped:
-                weights = end.laws.reshape(self.size, 1, -1, self.n_columns).sum(axis=2)
-                first = self.laws.predictive(np.append(end.window, 0.0), np.array([self.memory]), weights)
-                tables[-1][:1] = first.summary(probabilities)
+                weights, size = end.laws.reshape(self.size, 1, -1, self.n_columns).sum(axis=2), len(end.window)
+                first = self.laws.predictive(
+                    end.stretch.series(end.window[None], size, 1)[0], np.array([size]), weights
+                )
+                table[:1] = first.summary(probabilities)
         return forecast_index(data, ids, steps), np.concatenate(tables)
 
     def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive, Floats]]:
         seen = self.observe(terms.data)
         for rows, weights in self.over_terms(terms, seen, predicts=True):
-            yield self.laws.predictive(seen.values, rows, weights), seen.values[rows]
+            yield self.laws.predictive(seen.values, rows, weights), seen.values[rows, 0]
 
     def _no_long_run(self, *arguments: Any, **named: Any) -> Any:
         raise DataError("The long run is not computed for components that switch. Use forecast or simulate.")

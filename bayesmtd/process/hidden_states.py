@@ -9,12 +9,13 @@ import numpy as np
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.process import Derived, by_step, check_stored
 from bayesmtd.kernels.hidden_models import emit_states
 from bayesmtd.params.equilibrium import stationary_law
 from bayesmtd.process.filtering import End, Filtering, advanced
 from bayesmtd.process.states import StateProcess
+from bayesmtd.sources.spells import lengthened
 
 
 class HiddenStates(Filtering, StateProcess):
@@ -30,21 +31,41 @@ class HiddenStates(Filtering, StateProcess):
             logs = np.log(sum(self._parts[:, :, g, own, targets] for g, own in enumerate(sources.T)))
         return logs.swapaxes(1, 2), numbers
 
-    def _emit(self, draws: Ints, columns: Ints, series: Ints, rows: Ints, feeds_back: bool, rng: Any) -> Ints:
-        copies = np.tile(series.astype(np.int32), (len(draws), 1))
-        columns = np.ascontiguousarray(columns)
-        return emit_states(self._parts, draws, columns, copies, rows, self.components.lags_of, feeds_back, rng)
+    def _emit(self, draws: Ints, columns: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Ints:
+        first = max(int(rows.min(initial=series.shape[1])) - self.memory, 0)
+        codes, columns = series[:, first : rows.max(initial=0) + 1, 0].astype(np.int32), np.ascontiguousarray(columns)
+        drawn = emit_states(self._parts, draws, columns, codes, rows - first, self.components.lags_of, feeds_back, rng)
+        if feeds_back:
+            series[:, rows, 0] = drawn
+        return drawn
 
     def _by_state(self, parts: Floats) -> Floats:
         return parts[:, np.arange(self.chain[0].shape[1]) % self.n_columns]
 
     def forecast(self, data: Data, steps: int) -> Derived:
         check_stored(self.size * steps * len(self.states), "fewer steps")
-        ids, ends = self.ends(data)
-        each = (np.stack(list(self._laws_ahead(end, steps))[end.skipped :], axis=1)[:, None] for end in ends)
+        (ids, ends), ahead = self.ends(data, steps), self._by_spells if self.regressors.has_spells else self._laws_ahead
+        each = (np.stack(list(ahead(end))[end.skipped :], axis=1)[:, None] for end in ends)
         return by_step(each, steps, data, ids, state=self.states)
 
-    def _laws_ahead(self, end: End, steps: int) -> Iterator[Floats]:
+    def _by_spells(self, end: End) -> Iterator[Floats]:
+        """Exactly, from the joint law of the duration, the hidden state and the history."""
+        table, m, spells = self._full_table(), len(self.states), end.stretch.spells
+        assert spells is not None
+        check_stored(2 * table.size * len(end.rows), "fewer steps, or forecast_paths")
+        history = np.asarray(end.window, dtype=np.int64) @ m ** np.arange(len(end.window))[::-1]
+        joint = (end.laws[:, :, None] * (np.arange(table.shape[2]) == history))[:, None]
+        durations = spells.durations[[end.stretch.origin + end.rows[0]]]
+        for row in end.rows:
+            if row > end.rows[0]:
+                moves = self.moves_into(end, row, durations)
+                joint = advanced(joint.reshape(-1, *joint.shape[2:]), moves.reshape(-1, *moves.shape[2:])).reshape(
+                    joint.shape
+                )
+            yield (with_next := joint[..., None] * table[:, None]).sum(axis=(1, 2, 3))
+            joint, durations = lengthened(with_next, durations)
+
+    def _laws_ahead(self, end: End) -> Iterator[Floats]:
         """Exactly: the hidden chain ignores the values, so its joint law with each component's row moves linearly."""
         parts, m, window = self._by_state(self._parts), len(self.states), np.asarray(end.window, dtype=np.int64)
         rows, read = window[::-1], self.components.lags_of[:, 0] - 1 if self.components.by_lag else [0]
@@ -52,14 +73,14 @@ class HiddenStates(Filtering, StateProcess):
             rows = (window @ m ** np.arange(self.memory)[::-1])[None]
             parts = parts if len(self.components.lags) == self.memory else self._full_table()[:, :, None]
         joint = end.laws[:, :, None, None] * np.eye(parts.shape[3])[rows]
-        for _ in range(end.skipped + steps):
+        for row in end.rows:
             newest = np.einsum("dsgr,dsgrc->dsc", joint[:, :, read], parts)
             yield newest.sum(axis=1)
             if self.components.by_lag:
                 joint = np.concatenate([newest[:, :, None], joint[:, :, :-1]], axis=2)
             else:
                 joint = _shifted(joint[:, :, 0], parts[:, :, 0], m)[:, :, None]
-            joint = advanced(joint, self.chain[1])
+            joint = advanced(joint, self.moves_into(end, min(row + 1, end.rows[-1])))
 
     def _full_table(self) -> Floats:
         """By draw, hidden state, history of at least one state, and next state."""
@@ -76,6 +97,9 @@ class HiddenStates(Filtering, StateProcess):
     def _long_run(self) -> Iterator[tuple[Floats, Floats, Ints]]:
         """For each draw: the chain of hidden state and history, its stationary law, and the latest state in each."""
         m = len(self.states)
+        if self.regressors.size:
+            causes = listing(self.regressors.sources.conditions)
+            raise DataError(f"The chain depends on {causes}, so it has no one long run. See transition_at or simulate.")
         for d in range(self.size):
             own = self.of_draws([d])
             table = own._full_table()

@@ -1,7 +1,9 @@
-"""A mixture of measurements or counts with constant weights, at given parameters."""
+"""A mixture of measurements or counts without a hidden chain, at given parameters."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,14 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
 from bayesmtd.components.long_run import Autoregression, LongRun, near_unit_root
-from bayesmtd.components.predictive import Predictive, Simulated, simulated_moments, simulated_quantiles
+from bayesmtd.components.predictive import Predictive, Simulated
 from bayesmtd.components.together import Laws
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, listed_in_full
-from bayesmtd.errors import ConvergenceWarning, DataError, warn
+from bayesmtd.errors import ConvergenceWarning, DataError, listing, warn
 from bayesmtd.inference.process import Derived, Process, by_step, check_stored
-from bayesmtd.process import ends
 from bayesmtd.process.ends import burn_in, forecast_index
+from bayesmtd.process.stretches import Stretch, fill_in_turn, fresh_stretch, stretches
 
 FORECAST_PATHS = 20_000
 _FEWEST_EFFECTIVE_PATHS = 100
@@ -47,26 +49,52 @@ class OfNumbers(Process):
 
 
 class NumberProcess(OfNumbers):
-    """The `Quantitative` protocol. What has no exact form is simulated."""
+    """The `Quantitative` and `Conditional` protocols. What has no exact form is simulated.
 
-    def __init__(self, components: Any, batch: Params) -> None:
-        self.components, self.batch, self.size, self.memory = components, batch, batch_size(batch), components.memory
+    ``future`` holds the user's covariates for the steps to come.
+    """
+
+    series = pd.Index(["y"])
+
+    def __init__(self, components: Any, batch: Params, future: Any = None) -> None:
+        self.components, self.batch, self.size, self._future = components, batch, batch_size(batch), future
+        self.regressors = components.regressors
+        self.memory = max(components.memory, int(self.regressors.has_spells))
         self.laws: Laws = components.laws(batch)
 
     def take(self, draws: Any) -> "NumberProcess":
-        return NumberProcess(self.components, {name: values[draws] for name, values in self.batch.items()})
+        return NumberProcess(
+            self.components, {name: values[draws] for name, values in self.batch.items()}, self._future
+        )
+
+    def given(self, covariates: Any) -> "NumberProcess":
+        if not self.regressors.size:
+            raise DataError("The model has no covariates. Leave them out.")
+        return NumberProcess(self.components, self.batch, covariates)
+
+    def transition_at(self, values: Any) -> Derived:
+        raise _needs_states("transition_at", "forecast(1, history, covariates=...)")
 
     def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Floats:
-        return self.laws.as_values(self.run(len(table), None if past is None else self.components.read(past), rng))
+        if not len(table):
+            return self.laws.as_values(np.empty(0))
+        stretch = self.start(past, table, rng)
+        windows = stretch.values[None, len(stretch.values) - self.memory :]
+        return self.laws.as_values(np.concatenate(list(self._futures(stretch, windows, rng)), axis=1)[0])
 
-    def run(self, n: int, history: Floats | None, rng: np.random.Generator) -> Floats:
-        """From the first draw."""
-        history, discarded = self._start() if history is None else (history, 0)
-        series = np.concatenate([history[len(history) - self.memory :], np.empty(discarded + n)])[None]
-        return self.laws.draw(series, np.arange(self.memory, series.shape[1]), True, rng)[0, discarded:]
+    def start(self, past: Data | None, table: Data, rng: np.random.Generator) -> Stretch:
+        """For a simulation from the first draw. Without a past, it runs for a while with the first covariates held."""
+        if past is not None:
+            return (self.given(table.frame) if self.regressors.size else self).ends(past, len(table))[1][0]
+        window, discarded = self._typical_window()
+        stretch = fresh_stretch(self.regressors, window, table)
+        series = stretch.burnt_in(self.memory, discarded).series(window[None], self.memory, discarded)
+        if discarded:
+            self.laws.draw(series, self.memory + np.arange(discarded), True, rng)
+        return replace(stretch, values=series[0, discarded:, 0])
 
-    def _start(self) -> tuple[Floats, int]:
-        """A history, and how many steps forget it. A process with no long-run mean starts from zero."""
+    def _typical_window(self) -> tuple[Floats, int]:
+        """And how many steps forget it. A process with no long-run mean starts from zero."""
         laws, memory = self.laws, self.memory
         if (recursion := laws.recursion()) is None:
             return np.full(memory, laws.typical_value), burn_in(memory)
@@ -78,102 +106,142 @@ class NumberProcess(OfNumbers):
         start = constant[0] / (1 - slopes[0].sum())
         return np.full(memory, np.rint(start / laws.step) * laws.step if laws.step else start), burn_in(memory)
 
-    def tails(self, data: Data) -> tuple[pd.Index, list[Floats]]:
-        return ends.tails(data, self.components.read(data), self.memory, "any")
+    def ends(self, data: Data, steps: int) -> tuple[pd.Index, list[Stretch]]:
+        return stretches(self.regressors, data, self.components.read(data), self.memory, "any", steps, self._future)
 
-    def _latest_windows(self, tail: Floats, rng: np.random.Generator) -> tuple["NumberProcess", Floats]:
+    def _latest_windows(self, stretch: Stretch, rng: np.random.Generator) -> tuple["NumberProcess", Floats]:
         """For each draw, the latest values with their gaps filled.
 
         Values seen after a gap reweight the fillings, as in a particle filter. The draws are resampled with them.
         """
         process, memory = self, self.memory
-        windows, place = np.tile(np.append(tail[:memory], np.nan), (self.size, 1)), np.array([memory])
+        windows, place = np.tile(stretch.values[:memory], (self.size, 1)), np.array([memory])
         rows = (np.arange(self.size) * (memory + 1) + memory)[:, None]
-        for value in tail[memory:]:
+        for row, value in enumerate(stretch.values[memory:], memory):
+            series = stretch.series(windows, row, 1)
             if np.isnan(value):
-                process.laws.draw(windows, place, True, rng)
+                process.laws.draw(series, place, True, rng)
             else:
-                windows[:, memory] = value
-                kept = _resampled(process.laws.logliks(windows.ravel(), rows)[:, 0], rng)
-                process, windows = process.take(kept), windows[kept]
-            windows = np.roll(windows, -1, axis=1)
-        return process, windows[:, :memory]
+                series[:, memory, 0] = value
+                kept = _resampled(process.laws.logliks(series.reshape(-1, series.shape[2]), rows)[:, 0], rng)
+                process, series = process.take(kept), series[kept]
+            windows = series[:, 1:, 0]
+        return process, windows
+
+    def _futures(self, stretch: Stretch, windows: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+        """A path for each draw, in blocks of steps. Spells are followed through one block."""
+        first, cost = len(stretch.values), self.size * (1 + self.regressors.size * (1 + len(self.laws.lags)))
+        steps = len(stretch.columns) - first
+        check_stored(cost * steps * (stretch.spells is not None), "fewer steps")
+        for part in blocks(steps, cost) if stretch.spells is None else [slice(0, steps)]:
+            series = stretch.series(windows, first + part.start, part.stop - part.start)
+            stretch.run(
+                series, first + part.start, self.memory, partial(self.laws.draw, series, feeds_back=True, rng=rng)
+            )
+            yield series[:, self.memory :, 0]
+            windows = series[:, series.shape[1] - self.memory :, 0]
+
+    def _expectations(self, stretch: Stretch, windows: Floats) -> Floats | None:
+        """By draw and step, if the mean is linear in the past."""
+        found = []
+        for row in range(len(stretch.values), len(stretch.columns)):
+            is_known = stretch.spells is None or row == len(stretch.values)
+            if not is_known or (mean := self.laws.expected(stretch.series(windows, row, 1), self.memory)) is None:
+                return None
+            windows = np.column_stack([windows, mean])[:, 1:]
+            found.append(mean)
+        return np.column_stack(found)
 
     def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Floats:
-        series, _, rows = listed_in_full(terms, self.components.read(terms.data))
-        parts = [self.take(np.arange(self.size)[part]) for part in blocks(self.size, len(series))]
-        drawn = [part.laws.draw(np.tile(series, (part.size, 1)), rows, free_running, rng) for part in parts]
-        return self.laws.as_values(np.concatenate(drawn))
+        listed, _, rows = listed_in_full(terms, np.arange(len(terms.data)))
+        table, spells = self.components.table(terms.data)[listed], self.regressors.spells(terms.data)
+
+        def drawn(draws: slice) -> Floats:
+            laws = self.take(draws).laws
+            series = np.tile(table, (laws.size, 1, 1))
+            if not free_running:
+                return laws.draw(series, rows, False, rng)
+            fill_in_turn(series, rows, listed[rows], spells, partial(laws.draw, series, feeds_back=True, rng=rng))
+            return series[:, rows, 0]
+
+        cost = table.size * (1 + len(self.laws.lags) * bool(self.regressors.size))
+        return self.laws.as_values(np.concatenate(list(map(drawn, blocks(self.size, cost)))))
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        (ids, tails), paths = self.tails(data), []
-        for tail in tails:
-            own, windows = self.take(draws), np.tile(tail, (len(draws), 1))
-            if len(tail) > self.memory:
-                many, windows = self._many()._latest_windows(tail, rng)
-                kept = rng.integers(many.size, size=len(draws))
-                own, windows = many.take(kept), windows[kept]
-            paths.append(np.concatenate(list(_futures(own.laws, windows, steps, rng)), axis=1))
-        return ids, self.laws.as_values(np.stack(paths, axis=1))
+        ids, ends = self.ends(data, steps)
+        return ids, np.stack([self.paths_from(stretch, draws, rng) for stretch in ends], axis=1)
+
+    def paths_from(self, stretch: Stretch, draws: Ints, rng: np.random.Generator) -> Any:
+        own, windows = self.take(draws), np.tile(stretch.values, (len(draws), 1))
+        if len(stretch.values) > self.memory:
+            many, windows = self._many._latest_windows(stretch, rng)
+            kept = rng.integers(many.size, size=len(draws))
+            own, windows = many.take(kept), windows[kept]
+        return self.laws.as_values(np.concatenate(list(own._futures(stretch, windows, rng)), axis=1))
 
     def forecast(self, data: Data, steps: int) -> Derived:
-        ids, tails = self.tails(data)
-        if any(len(tail) > self.memory for tail in tails):
+        ids, ends = self.ends(data, steps)
+        return by_step((self.means_from(stretch)[:, None] for stretch in ends), steps, data, ids)
+
+    def means_from(self, stretch: Stretch) -> Floats:
+        if len(stretch.values) > self.memory:
             raise DataError("Across a gap near the end, the forecast is not split by draw. Use forecast_paths.")
-        if (recursion := self.laws.recursion()) is None:
+        if (means := self._expectations(stretch, np.tile(stretch.values, (self.size, 1)))) is None:
             raise DataError("Without a linear mean, the forecast is not split by draw. Use forecast_paths.")
-        means = (
-            np.stack(list(_expectations(recursion, self.laws.lags, np.tile(tail, (self.size, 1)), steps)), 1)[:, None]
-            for tail in tails
-        )
-        return by_step(means, steps, data, ids)
+        return means
 
     def forecast_table(
         self, data: Data, steps: int, probabilities: Floats, rng: np.random.Generator
     ) -> tuple[pd.Index, Floats]:
-        (ids, tails), many = self.tails(data), self._many()
-        tables = [self._forecast_one(tail, many, steps, probabilities, rng) for tail in tails]
-        return forecast_index(data, ids, steps), np.concatenate(tables)
-
-    def _forecast_one(
-        self, tail: Floats, many: "NumberProcess", steps: int, probabilities: Floats, rng: np.random.Generator
-    ) -> Floats:
-        many, windows = many._latest_windows(tail, rng)
-        table = np.concatenate(
-            [
-                np.column_stack([*self._path_moments(paths), simulated_quantiles(paths, probabilities, self.laws.step)])
-                for paths in _futures(many.laws, windows, steps, rng)
-            ]
+        ids, ends = self.ends(data, steps)
+        return forecast_index(data, ids, steps), np.concatenate(
+            [self.table_from(own, probabilities, rng) for own in ends]
         )
-        if (recursion := many.laws.recursion()) is not None:
-            table[:, 0] = [expected.mean() for expected in _expectations(recursion, self.laws.lags, windows, steps)]
-        if len(tail) == self.memory:
-            table[:1] = self.laws.predictive(np.append(tail, 0.0), np.array([len(tail)])).summary(probabilities)
+
+    def table_from(self, stretch: Stretch, probabilities: Floats, rng: np.random.Generator) -> Floats:
+        many, windows = self._many._latest_windows(stretch, rng)
+        table = np.concatenate([self.laws.summary(own, probabilities) for own in many._futures(stretch, windows, rng)])
+        if len(stretch.values) > self.memory:
+            means = many._expectations(stretch, windows)
+        else:
+            means = self._expectations(stretch, np.tile(stretch.values, (self.size, 1)))
+            first = stretch.series(stretch.values[None], self.memory, 1)[0]
+            table[:1] = self.laws.predictive(first, np.array([self.memory])).summary(probabilities)
+        table[:, 0] = table[:, 0] if means is None else means.mean(axis=0)
         return table
+
+    def _long_run(self) -> LongRun:
+        if self.regressors.size:
+            raise DataError(
+                f"The model depends on {listing(self.regressors.sources.conditions)}, so it has no one long run. Use forecast or simulate."
+            )
+        return self.laws.long_run()
 
     def _mean_slopes(self) -> Floats:
         if (recursion := self.laws.recursion()) is None:
             raise DataError("Without a linear mean, the long run is not known. Use simulate.")
         return recursion[1]
 
+    @cached_property
     def _many(self) -> "NumberProcess":
         """Each draw equally often."""
         return self.take(np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size)))
 
     def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
-        series = self.components.read(terms.data)
+        series = self.components.table(terms.data)
         for part in blocks(len(terms.rows), 4 * self.laws.predictive_cost):
-            yield self.laws.predictive(series, terms.rows[part]), series[terms.rows[part]]
+            yield self.laws.predictive(series, terms.rows[part]), series[terms.rows[part], 0]
 
     def stationarity(self) -> Floats:
-        long_run = self.laws.long_run()
+        long_run = self._long_run()
         return np.isfinite([long_run.mean, long_run.variance]).mean(axis=1)
 
     def near_unit_root(self, n_obs: int) -> float:
-        return float(near_unit_root(self._mean_slopes(), self.laws.lags, n_obs).mean())
+        recursion = self.laws.recursion()
+        return 0.0 if recursion is None else float(near_unit_root(recursion[1], self.laws.lags, n_obs).mean())
 
     def stationary(self) -> Derived:
-        long_run = self.laws.long_run()
+        long_run = self._long_run()
         moments = self._where_stationary(np.stack([long_run.mean, np.sqrt(long_run.variance)], axis=1), long_run)
         return Derived([moments[:, None]], {"moment": pd.Index(["mean", "sd"])})
 
@@ -181,7 +249,7 @@ class NumberProcess(OfNumbers):
         refuse_scores(scores)
         check_stored(self.size * max_lag, "a smaller max_lag")
         correlations = Autoregression.of(self._mean_slopes(), self.laws.lags, max_lag).correlations
-        kept = self._where_stationary(correlations[:, 1 : max_lag + 1], self.laws.long_run())
+        kept = self._where_stationary(correlations[:, 1 : max_lag + 1], self._long_run())
         return Derived([kept[:, None]], {"lag": pd.RangeIndex(1, max_lag + 1)})
 
     def _where_stationary(self, values: Floats, long_run: LongRun) -> Floats:
@@ -195,9 +263,6 @@ class NumberProcess(OfNumbers):
             warn(f"{(~holds).sum():,} of {len(holds):,} draws are not second-order stationary, and are left out.")
         return np.where(holds[:, None], values, np.nan)
 
-    def _path_moments(self, paths: Floats) -> tuple[Floats, Floats]:
-        return (paths.mean(axis=0), paths.std(axis=0)) if self.laws.has_light_tails else simulated_moments(paths)
-
 
 def _resampled(logliks: Floats, rng: np.random.Generator) -> Ints:
     weights = np.exp(logliks - logliks.max())
@@ -210,24 +275,6 @@ def _resampled(logliks: Floats, rng: np.random.Generator) -> Ints:
         )
     marks = (rng.random() + np.arange(len(weights))) / len(weights)
     return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
-
-
-def _futures(laws: Laws, windows: Floats, steps: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """A path for each draw, in blocks of steps."""
-    memory = windows.shape[1]
-    for part in blocks(steps, laws.size):
-        series = np.concatenate([windows, np.empty((laws.size, part.stop - part.start))], axis=1)
-        yield laws.draw(series, np.arange(memory, series.shape[1]), True, rng)
-        windows = series[:, series.shape[1] - memory :]
-
-
-def _expectations(recursion: tuple[Floats, Floats], lags: Ints, windows: Floats, steps: int) -> Iterator[Floats]:
-    """Each draw's expected value, a step at a time."""
-    constant, slopes = recursion
-    for _ in range(steps):
-        expected = constant + (slopes * windows[:, -lags]).sum(axis=1)
-        windows = np.column_stack([windows, expected])[:, 1:]
-        yield expected
 
 
 def refuse_scores(scores: Any) -> None:

@@ -5,11 +5,14 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayesmtd import markup
+from bayesmtd.data.angles import circular_moments
 from bayesmtd.errors import DataError, counted, held_warnings
 from bayesmtd.markup import escaped, paragraph, preformatted
+from bayesmtd.parts import sources_of
 from bayesmtd.report.call import reproducing_call
 from bayesmtd.report.pictures import data_figure, figures
 from bayesmtd.results.estimate import describe_settings
@@ -108,7 +111,11 @@ def _data(fit: Fit) -> str:
         words = f"{counted(fit.n_obs, 'observation')}{source}, as counts of patterns of order {data.pattern_order}."
     terms = problem_of(fit).terms
     scored = responses.iloc[terms.rows]
-    if problem_of(fit).states is None:
+    if period := sources_of(fit.model).period:
+        resultants = np.exp(2j * np.pi / period * scored.astype(float).iloc[terms.observations]).mean()
+        moments = circular_moments(resultants.to_numpy(), period)
+        table = pd.DataFrame(dict(zip(["circular mean", "circular sd"], moments, strict=True)), resultants.index)
+    elif problem_of(fit).states is None:
         values = scored.astype(float).iloc[terms.observations]
         table = values.describe().T.drop(columns="count").rename(columns={"std": "sd"})
     else:

@@ -27,11 +27,11 @@ def figures(fit: Fit) -> Iterator[str]:
 
 
 def data_figure(fit: Fit) -> str:
-    """Sites have no order of time, and so no such picture."""
+    """Sites have no order of time, and so no such picture. Directions have their rose."""
     are_states = problem_of(fit).states is not None
     caption = "Above, each sequence is a row. Below, the share of each state among the values observed at that time."
     candidate = (lambda own: picture_of(own.data, are_states), caption if are_states else "The values over time.")
-    return "" if problem_of(fit).measure.kind == "pseudo" else "".join(_figures(fit, [candidate]))
+    return "" if problem_of(fit).measure.kind in ("pseudo", "circular") else "".join(_figures(fit, [candidate]))
 
 
 def _figures(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:
@@ -73,6 +73,8 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
         yield plots.hidden_states, "Each value has the colour of its likeliest hidden state, given the whole sequence."
     elif is_short and not has_states:
         yield plots.segments, "Each value has the colour of the component that most probably made it."
+    if is_short:
+        yield plots.rose, "Where the line follows the bars, the model predicts directions and turns as they occur."
     yield plots.clusters, "Each sequence counts in each cluster by its probability of belonging there."
     if has_states and len(fit.data.ids) > 1 and fit.data.pattern_order is None:
         yield (

@@ -58,7 +58,13 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
             censored, other = (first, second) if ours.kind == "censored" else (second, first)
             raise DataError(
                 f"{censored} gives a probability mass at its limit and a density above it, and {other} does not, so "
-                "their ranking would depend on the units. Compare Tobit models among themselves."
+                "their ranking would depend on the units. Compare models with exact zeros or a limit among themselves."
+            )
+        if (ours.kind == "circular") != (theirs.kind == "circular"):
+            circular, other = (first, second) if ours.kind == "circular" else (second, first)
+            raise DataError(
+                f"{circular} gives a density on the circle, per radian, and {other} does not. Compare models of "
+                "directions among themselves."
             )
         if ours.kind != theirs.kind:
             raise DataError(

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesmtd.arrays import Params, batch_size, blocks, log_mean_exp
 from bayesmtd.clusters.parameters import Clustered
 from bayesmtd.data.container import Data, DataLike
+from bayesmtd.data.derived import CLOCK, check_same_clock
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, listing, warn
@@ -149,19 +150,24 @@ class ImpliedOnData(Implied):
             )
 
     def _past(self, history: DataLike | None) -> Data:
-        fitted = self._problem.terms.data
+        fitted, states = self._problem.terms.data, self._problem.states
+        if history is None:
+            return _continuable(fitted)
         return _continuable(
-            fitted
-            if history is None
-            else as_data_like(_as_source(history, self._problem.states), fitted, self._problem.states, is_history=True)
+            self._on_the_clock(as_data_like(_as_source(history, states), fitted, states, is_history=True))
         )
+
+    def _on_the_clock(self, data: Data) -> Data:
+        if CLOCK in sources_of(self.model).conditions:
+            check_same_clock(data, self._problem.terms.data)
+        return data
 
     def _new_terms(self, data: DataLike | None, condition_on: int | None) -> Terms:
         fitted = self._problem.terms
         if data is None and condition_on is None:
             return fitted
         own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
-        return sources_of(self.model).terms(own, condition_on)
+        return sources_of(self.model).terms(self._on_the_clock(own), condition_on)
 
     @overload
     def score(self, data: DataLike, *, condition_on: int | None = None, pointwise: Literal[False] = False) -> float: ...

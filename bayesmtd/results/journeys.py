@@ -262,7 +262,7 @@ class Journeys(Predictions):
 
     def _passage(self, history: DataLike | None, from_states: Bools) -> tuple[pd.Index | None, Passage]:
         own, sources = self._process(), sources_of(self.model)
-        if sources.takes_several or sources.neighbourhood or (sources.columns and history is None):
+        if sources.takes_several or sources.neighbourhood or (sources.conditions and history is None):
             raise DataError(
                 f"{self.model.label} needs more than one series' own states. Give a history, or use forecast_paths."
             )
@@ -305,7 +305,7 @@ class Journeys(Predictions):
         rows = np.minimum(data.bounds[:-1, None] + np.arange(memory), data.bounds[1:, None] - 1)
         windows = encode(data, self._states).codes[rows]
         usable = (windows != MISSING).all(axis=1) & ((data.lengths >= memory) | ends[windows[:, -1]])
-        if data.pattern_order is not None or sources_of(self.model).columns or not usable.any():
+        if data.pattern_order is not None or sources_of(self.model).conditions or not usable.any():
             raise DataError("These data do not show how a journey begins. Give a history.")
         distinct, numbers = np.unique(windows[usable], axis=0, return_inverse=True)
         weights = np.bincount(numbers, (data.frequencies * relative_weights(data))[usable])

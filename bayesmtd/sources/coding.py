@@ -18,6 +18,7 @@ from bayesmtd.data.states import MISSING, codes_in, label_index, labels_in, own_
 from bayesmtd.errors import DataError, listing, show
 from bayesmtd.params import given
 from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.spells import Spells, has_spells
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,8 +183,19 @@ class CodedSources:
 
     def inputs(self, data: Data) -> Inputs:
         columns = [self.responses(data), *(factor.codes(data) for factor in self.factors), np.zeros(len(data))]
+        return Inputs(np.column_stack(columns).astype(np.int32, order="C"), self._x(data), *self._units(data))
+
+    def _x(self, data: Data) -> Floats:
         x = np.column_stack([np.ones(len(data)), *([] if self.design is None else [self.design.matrix(data)])])
-        return Inputs(np.column_stack(columns).astype(np.int32, order="C"), np.ascontiguousarray(x), *self._units(data))
+        return np.ascontiguousarray(x)
+
+    def spells(self, data: Data) -> Spells | None:
+        """Their columns are the levels of the factors and of the constant source, and then ``x``."""
+
+        def columns(own: Data) -> Floats:
+            return np.column_stack([*(factor.codes(own) for factor in self.factors), np.zeros(len(own)), self._x(own)])
+
+        return Spells(data, self.sources.covariates, columns) if has_spells(self.sources.covariates) else None
 
     def _response_names(self, data: Data) -> list[str]:
         self.sources.check_series(data)

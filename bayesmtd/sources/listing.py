@@ -1,7 +1,7 @@
 """What a model reads of the data, and so which observations it can score."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
-from bayesmtd.data.covariates import Covariate, with_covariates
+from bayesmtd.data.covariates import Covariate, columns_of, with_covariates
+from bayesmtd.data.derived import Clock
 from bayesmtd.data.formulas import Formula
 from bayesmtd.data.neighbours import ABSENT, DEFAULT_COORDS, Neighbourhood
 from bayesmtd.data.terms import Terms, checked_condition, report_unused
@@ -23,8 +24,12 @@ class Sources:
 
     Attributes
     ----------
-    formula, dynamic_formula
-        Their columns act within the components, or enter a recursion.
+    formula, dynamic_formula, switching_formula
+        Their columns act within the components, enter a recursion, or choose among the components.
+    lags_formula
+        Whether a component reads the columns of ``formula`` at its lag too.
+    period
+        For directions, a whole turn.
     groups, group_scale
         The column that selects parameters, and the prior median of their deviation between groups.
     response, as_recorded
@@ -44,6 +49,9 @@ class Sources:
     factors: Sequence[Sequence[Covariate]] = ()
     formula: Formula | None = None
     dynamic_formula: Formula | None = None
+    switching_formula: Formula | None = None
+    lags_formula: bool = False
+    period: float | None = None
     groups: str | None = None
     group_scale: float | None = None
     response: Literal["states", "counts", "measurements"] = "states"
@@ -55,15 +63,29 @@ class Sources:
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
         """Those of the factors and the formulas."""
-        formulas = [own.covariates for own in (self.dynamic_formula, self.formula) if own is not None]
+        formulas = [own.covariates for own in (self.dynamic_formula, self.formula, self.switching_formula) if own]
         return tuple(dict.fromkeys(part for parts in (*self.factors, *formulas) for part in parts))
+
+    @cached_property
+    def _at_lags(self) -> tuple[Covariate, ...]:
+        """Those that are needed at the lags too. The clock always has a value."""
+        own = self.formula.covariates if self.formula and self.lags_formula else ()
+        return tuple(covariate for covariate in own if not isinstance(covariate, Clock))
+
+    @property
+    def needed(self) -> list[Covariate]:
+        """The covariates, with their lagged copies."""
+        return [*self.covariates, *(replace(own, lag=own.lag + lag) for own in self._at_lags for lag in self.lags)]
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Those of the covariates and the groups."""
-        return tuple(
-            dict.fromkeys([*(covariate.column for covariate in self.covariates), *filter(None, [self.groups])])
-        )
+        return tuple(dict.fromkeys([*columns_of(self.covariates), *filter(None, [self.groups])]))
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """Those columns, and the names of any derived covariates."""
+        return (*self.columns, *dict.fromkeys(own.column for own in self.covariates if own.is_derived))
 
     @property
     def memory(self) -> int:
@@ -72,7 +94,7 @@ class Sources:
     @property
     def depth(self) -> int:
         """The largest lag of a series or a covariate."""
-        return max([self.memory, *(covariate.lag for covariate in self.covariates)])
+        return max([self.memory, *(covariate.depth for covariate in self.needed)])
 
     @property
     def other_columns(self) -> tuple[str, ...]:
@@ -87,7 +109,7 @@ class Sources:
     @property
     def is_own_past(self) -> bool:
         """Whether there is one series, and nothing else is read."""
-        return not (self.takes_several or self.columns or self.neighbourhood)
+        return not (self.takes_several or self.conditions or self.neighbourhood)
 
     @property
     def can_count(self) -> bool:
@@ -115,7 +137,9 @@ class Sources:
             rows = rows[present[rows - lag]]
         if self.neighbourhood is not None:
             return Terms(data, _surrounded(self.neighbourhood.rows(data), present, rows), condition_on)
-        needed = [*self.covariates, *([Covariate(self.groups)] if self.groups else [])]
+        rows = with_covariates(self._at_lags, data, rows, self.lags)
+        needed = [own for own in self.covariates if own not in self._at_lags]
+        needed += [Covariate(self.groups)] if self.groups else []
         terms = Terms(data, with_covariates(needed, data, rows), condition_on)
         report_unused(terms, self.lags)
         return terms

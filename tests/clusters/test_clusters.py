@@ -96,7 +96,10 @@ def test_clusters_of_counts_are_found():
     np.testing.assert_allclose(estimate.params["mu"], [2, 6], rtol=0.15)
     new, mu, rho = [[1, 2, 1, 2], [7, 6, 5, 2]], estimate.params["mu"], estimate.params["rho"]
     chances = estimate.membership(new).to_numpy()
-    assert chances[0, 0] > 0.9 > 0.3 > chances[1, 0]
+    each = [[bm.PoissonMTD(1).loglik(y, {"mu": mu[k], "rho": rho[k]}) for k in range(2)] for y in new]
+    joint = np.exp(each) * estimate.params["shares"].values
+    np.testing.assert_allclose(chances, joint / joint.sum(axis=1, keepdims=True))
+    assert chances[0, 0] > 0.5 > chances[1, 0]
     np.testing.assert_allclose(estimate.forecast(1, new)["mean"], chances @ (mu + rho * (2 - mu)).to_numpy(), atol=0.1)
     assert abs(estimate.pit().mean() - 0.5) < 0.05
 

@@ -10,6 +10,9 @@ import pytensor
 
 import bayesmtd as bm
 from models import (
+    circular_mtd,
+    copula_mtd,
+    count_mtd,
     covariate_mtd,
     dcmm,
     gmmc,
@@ -38,6 +41,7 @@ from models import (
     stationary_gaussian_mtd,
     subset_mtd,
     switching_hmtd,
+    switching_regression,
     tobit_arma,
     vlmc,
 )
@@ -226,8 +230,46 @@ def _(model: bm.Potts, y, frame, p):
     return potts.build(*neighbours(model, y), 2), {}
 
 
+def centred(formula, frame, p, kind=""):
+    return formula and frame[[formula]].to_numpy() - p.get(f"{kind}covariate_center", 0.0)
+
+
+def formulas(model, frame, p):
+    return centred(model.covariates, frame, p), centred(model.switching, frame, p, "switching_")
+
+
+def by_covariate(p):
+    return {name: own.T for name, own in p.items() if name == "switching_coefficient" and own.ndim == 2}
+
+
+@plain.register
+def _(model: bm.CountMTD, y, frame, p):
+    return count_mtd.build(y, model.order, 1.0, model.zeros, *formulas(model, frame, p)), by_covariate(p)
+
+
+@plain.register
+def _(model: bm.CopulaMTD, y, frame, p):
+    return copula_mtd.build(y, model.order, model.margin, (1, 1), model.zeros, formulas(model, frame, p)[0]), {}
+
+
+@plain.register
+def _(model: bm.CircularMTD, y, frame, p):
+    angles = {name: np.radians(p[name]) for name in ("mu", "coefficient") if name in p}
+    built = circular_mtd.build(np.radians(y), model.order, model.law, 0.0, *formulas(model, frame, p))
+    return built, angles | by_covariate(p)
+
+
+def regressions(model, y, frame, p, intercept, ar):
+    (x, z), order = formulas(model, frame, p), ar.shape[1]
+    columns = np.column_stack([np.ones(len(y)), *(np.roll(y, lag + 1) for lag in range(order)), x])[order:]
+    built = switching_regression.build(y[order:], columns, len(ar), z[order:], "initial" in p)
+    return built, {"slopes": np.column_stack([intercept, ar, p["coefficient"]])} | by_covariate(p)
+
+
 @plain.register
 def _(model: bm.GMTD, y, frame, p):
+    if model.covariates:
+        return regressions(model, y, frame, p, p["center"] * (1 - p["phi"]), np.diag(p["phi"]))
     return gmtd.build(y, model.order, p["center"], ar=model.ar, **ANY_SCALES), {}
 
 
@@ -237,6 +279,8 @@ def by_component(p, name, orders):
 
 @plain.register
 def _(model: bm.MAR, y, frame, p):
+    if model.covariates:
+        return regressions(model, y, frame, p, p["intercept"], p["ar"])
     return mar.build(y, model.orders, **ANY_PRIORS), {"level": p["intercept"], **by_component(p, "ar", model.orders)}
 
 
@@ -272,6 +316,8 @@ def _(model: bm.Mixture, y, frame, p):
 
 @plain.register
 def _(model: bm.HMM, y, frame, p):
+    if model.switching:
+        return switching_regression.build_hmm(y, n_states(p), 2, centred(model.switching, frame, p, "switching_")), {}
     return hmm.build(y, n_states(p), model.n_hidden), {}
 
 

@@ -111,7 +111,8 @@ def test_a_short_simulation_has_its_length(n):
 
 def test_one_step_and_free_running_predictions_differ():
     sticky = bm.MarkovChain(1, concentration=1e8 * np.array([[0.99, 0.01], [0.01, 0.99]]))
-    fit = sticky.fit(["a"] * 50 + ["b"] * 50, draws=2500, random_seed=1)
+    with pytest.warns(bm.DataWarning, match="never left"):
+        fit = sticky.fit(["a"] * 50 + ["b"] * 50, draws=2500, random_seed=1)
     for free_running, expected, error in ((False, 0.99, 0.004), (True, 0.43234, 0.02)):
         predicted = fit.posterior_predictive(free_running=free_running, random_seed=1).posterior_predictive["y"]
         assert float(predicted.isel(obs=-1).mean()) == pytest.approx(expected, abs=error)

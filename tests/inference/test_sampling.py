@@ -68,9 +68,15 @@ def test_pewee_escapes_the_false_mode(pewee, seed):
 def test_a_rival_mode_is_reported():
     # In a cycle of period 3, lag 1 and lag 2 each explain everything, with different matrices.
     with pytest.warns(bm.ConvergenceWarning) as caught:
-        fit = bm.MTD(2).fit(list("abc") * 60, random_seed=1)
+        fit = bm.MTD(2).fit(list("abc") * 60, sampler="nuts", random_seed=1)
     assert any("another mode" in str(warning.message) for warning in caught)
     assert not fit.diagnostics.ok
+
+
+def test_by_default_both_modes_are_sampled():
+    fit = bm.MTD(2).fit(list("abc") * 60, random_seed=1)
+    assert fit.diagnostics.method == "tempering"
+    assert float(fit.idata.posterior["weights"].sel(lag=1).mean()) == pytest.approx(0.5, abs=0.1)
 
 
 def test_too_few_draws_are_reported_with_a_remedy(wind_counts):

@@ -62,7 +62,7 @@ def test_criteria_that_need_a_likelihood_are_refused():
 
 
 def test_few_sequences_give_a_warning():
-    with pytest.warns(bm.DataWarning, match="10 sequences are too few"):
+    with pytest.warns(bm.DataWarning, match="count as 7, which are too few"):
         bm.MarkovChain(1).fit(weighted(WEIGHTS[:10], PANEL[:10]), random_seed=1)
 
 

@@ -19,6 +19,7 @@ from bayesmtd.inference import relabelling
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Block, Exponential, LogNormal, StandardNormal, ToTensor
 from bayesmtd.sources.known import Known
+from bayesmtd.sources.regressors import Regressors
 
 ABSENT = -1
 LEAST_NU = 2.0
@@ -32,7 +33,8 @@ _MOST_START_TERMS = 5000
 class Autoregressions(Gaussians):
     """``slopes_of`` names the variables that hold the slopes. Each has its components: one for a row, or one a lag.
 
-    The blocks are the coefficients, sigma less its floor, the free arch, and nu less 2.
+    The blocks are the coefficients, sigma less its floor, the free arch, and nu less 2. Every component has a slope
+    on each covariate. Of the ``shared`` variables, all components have the same values.
     """
 
     def __init__(
@@ -44,13 +46,16 @@ class Autoregressions(Gaussians):
         *,
         prior: GaussianPrior,
         known: Known,
+        regressors: Regressors,
         step: float,
         student_t: bool,
         variance: Literal["squares", "deviations"] = "squares",
+        shared: Sequence[str] = (),
     ) -> None:
-        super().__init__(lags, labels, step, prior, known)
-        self.parts, self.variance = parts, variance
-        slope_slots = _table([(k, place) for k, part in enumerate(parts) for place in part.places], 2)
+        super().__init__(lags, labels, step, prior, known, regressors)
+        self.parts, self.variance, self.shared, x = parts, variance, shared, regressors.x
+        of_lags = [(k, place) for k, part in enumerate(parts) for place in part.places]
+        slope_slots = _table(of_lags + [(k, len(lags) + j) for k in range(len(parts)) for j in range(x.size)], 2)
         arch_slots = _table(
             [
                 (k, place, part.n_squares * (variance == "deviations"))
@@ -60,20 +65,22 @@ class Autoregressions(Gaussians):
             3,
         )
         self.slots = Slots(slope_slots, arch_slots)
-        self.slope_index = {name: self._index(self.slots.slopes, owners) for name, owners in slopes_of.items()}
+        self.slope_index = {name: self._index(_table(of_lags, 2), owners) for name, owners in slopes_of.items()}
         self.arch_index = self._index(self.slots.arch, np.arange(len(parts))[:, None])
 
         by_lag = {name: (self.dim, "lag")[-index.ndim :] for name, index in self.slope_index.items()}
         self.dims = (
             {"center": ()} if prior.center is not False else {"intercept": (self.dim,)} if parts[0].intercept else {}
         )
-        self.dims |= by_lag | {"sigma": (self.dim,)}
+        self.dims |= by_lag | ({x.name: (self.dim, x.dim)} if x.size else {})
+        self.dims |= ({x.center: (x.dim,)} if x.size and "center" in self.dims else {}) | {"sigma": (self.dim,)}
+        self.covariate_index = len(of_lags) + np.arange(len(parts) * x.size).reshape(len(parts), x.size)
         self.dims |= {"arch": (self.dim, "lag")} if len(self.slots.arch) else {}
         self.dims |= {"nu": (self.dim,)} if student_t else {}
 
         is_one = np.array([parts[k].unit_root and len(parts[k].places) == 1 for k in self.slots.slopes[:, 0]] + [True])
         fixed = {name: is_one[index] for name, index in self.slope_index.items()}
-        fixed |= {"arch": self.arch_index == ABSENT, "center": np.array(True)}
+        fixed |= {"arch": self.arch_index == ABSENT, "center": np.array(True), x.center: np.ones(x.size, dtype=bool)}
         self.fixed |= {name: mask for name, mask in fixed.items() if name in self.dims}
 
     def _index(self, slots: Ints, owners: Ints) -> Ints:
@@ -91,8 +98,13 @@ class Autoregressions(Gaussians):
         if "arch" in batch:
             arch = batch["arch"][:, self.arch_index != ABSENT]
         intercept = batch.get("intercept", np.zeros_like(batch["sigma"]))
+        x = self.regressors.x
+        slopes[:, self.covariate_index] = 0.0
         if "center" in batch:
             intercept = batch["center"][:, None] * (1 - slopes @ np.eye(len(self.parts))[self.slots.slopes[:, 0]])
+        if x.size:
+            slopes[:, self.covariate_index] = batch[x.name]
+            intercept = intercept - (batch[x.name] @ batch[x.center][0] if x.center in batch else 0.0)
         return intercept, slopes, batch["sigma"], arch, batch.get("nu", np.empty((size, 0)))
 
     def valid(self, values: Params) -> Params:
@@ -107,26 +119,37 @@ class Autoregressions(Gaussians):
                     f"params[{name!r}] has a value at lag {self.lags[place]} for {self.name_of(k)}, which is "
                     "beyond its order. Make it zero, or raise the order."
                 )
+        for name in self.shared:
+            own = np.where(self.slope_index[name] == ABSENT, np.nan, values[name]) if name == "ar" else values[name]
+            if not np.allclose(np.fmin.reduce(own), np.fmax.reduce(own), equal_nan=True):
+                raise DataError(f"params[{name!r}] is shared, so all components must have the same. Give it once.")
         if "ar" in values and self.parts[0].unit_root:
             values["ar"] = given.summing_to_one(values["ar"], "With a unit root, each component's ar")
         return values
 
     @property
     def defaults(self) -> dict[str, Any]:
-        terms = self._known.terms
+        terms, others = self._known.terms, {self.regressors.x.center: 0.0}
         if self.prior.center is not True or terms is None:
-            return {"center": 0.0 if self.prior.center is True else float(self.prior.center)}
+            return others | {"center": 0.0 if self.prior.center is True else float(self.prior.center)}
         values, frequencies = values_so_far(self.read(terms.data), terms)
-        return {"center": np.average(values, weights=frequencies)}
+        return others | {"center": np.average(values, weights=frequencies)}
 
     def completed(self, params: Mapping[Any, Any]) -> Mapping[Any, Any]:
-        """Rows of unequal length, as for components of unequal order, get zeros after their ends."""
+        """Rows of unequal length, as for components of unequal order, get zeros after their ends.
+
+        A shared variable may be given once.
+        """
+        once = [name for name in self.shared if name in params and _depth(params[name]) < len(self.dims[name])]
+        params = {**params, **{name: [params[name]] * len(self.parts) for name in once}}
 
         def padded(row: Any) -> Any:
             return [*row, *[0.0] * (len(self.lags) - len(row))] if pd.api.types.is_list_like(row) else row
 
         ragged = [
-            name for name in params if len(self.dims.get(name, ())) > 1 and isinstance(params[name], list | tuple)
+            name
+            for name in params
+            if self.dims.get(name, ())[1:] == ("lag",) and isinstance(params[name], list | tuple)
         ]
         return {**params, **{name: list(map(padded, params[name])) for name in ragged}}
 
@@ -156,8 +179,27 @@ class Autoregressions(Gaussians):
         return named | ({"arch_scale": self._arch_scale} if "arch" in self.dims else {})
 
     @cached_property
+    def _separate(self) -> Coefficients:
+        """As if nothing were shared. Without an intercept or a centre, a covariate's effect counts from zero."""
+        (centre, unit), n_lags = self.regressors.x.standardisation, len(self.lags)
+        centres = np.append(np.full(n_lags, self._level[0]), centre * bool({"intercept", "center"} & set(self.dims)))
+        scales, places = np.append(np.full(n_lags, self.prior.ar_scale), self.scales.sd * unit), self.slots.slopes[:, 1]
+        return Coefficients.of(self.parts, self.slots.slopes, self._level, centres[places], scales[places])
+
+    @cached_property
+    def _sharing(self) -> tuple[Coefficients, Floats]:
+        return self._separate.sharing(self.shared)
+
+    @property
     def _coefficients(self) -> Coefficients:
-        return Coefficients.of(self.parts, self.slots.slopes, *self._level, self.prior.ar_scale)
+        return self._sharing[0]
+
+    def _spread(self, name: str, value: Any, to_tensor: ToTensor) -> Any:
+        """For each component."""
+        return value[0] + to_tensor(np.zeros(len(self.parts))) if name in self.shared else value
+
+    def _pooled(self, name: str, each: Floats, pool: Any = np.mean) -> Floats:
+        return pool(each, keepdims=True) if name in self.shared else each
 
     @cached_property
     def _arch(self) -> Affine:
@@ -172,17 +214,13 @@ class Autoregressions(Gaussians):
 
     @cached_property
     def _sizes(self) -> Floats:
-        owners = np.append(self._coefficients.owners, self._arch_owners)
+        owners = np.append(self._separate.owners, self._arch_owners)
         return np.bincount(owners, minlength=len(self.parts)) + 1.0 + ("nu" in self.dims)
 
     @cached_property
     def _regressions(self) -> Regressions:
         rows = self.seen.examples[:: 1 + len(self.seen.examples) // _MOST_START_TERMS]
-        past, own, (owners, places) = (
-            self.seen.values[rows[:, None] - self.lags],
-            self._coefficients,
-            self.slots.slopes.T,
-        )
+        past, own, (owners, places) = self.read_at(rows), self._separate, self.slots.slopes.T
         targets, designs = [], []
         for k in range(len(self.parts)):
             lagged = past[:, places[owners == k]]
@@ -194,11 +232,15 @@ class Autoregressions(Gaussians):
         parts = self.parts
         medians = self._sigma_scale * np.array([WIDE_FACTOR if part.is_wide else 1.0 for part in parts])
         n_squares = np.array([part.n_squares for part in parts])[self._arch_owners]
+        nu = self._pooled("nu", np.full(len(parts) * ("nu" in self.dims), NU_MEDIAN))
+        whitening, ties = self._regressions.whitening(), self._sharing[1]
+        if ties.shape[1] < len(ties):
+            whitening = np.linalg.inv(np.linalg.qr(np.linalg.solve(whitening, ties), mode="r"))
         return (
-            StandardNormal("coefficients", self._regressions.whitening()),
-            LogNormal("sigma_excess", medians, SIGMA_LOG_SD),
+            StandardNormal("coefficients", whitening),
+            LogNormal("sigma_excess", self._pooled("sigma", medians), SIGMA_LOG_SD),
             Exponential("free_arch", self._arch_scale / n_squares),
-            LogNormal("nu_excess", np.full(len(parts) * ("nu" in self.dims), NU_MEDIAN), NU_LOG_SD, _MOST_NU_RATIO),
+            LogNormal("nu_excess", nu, NU_LOG_SD, _MOST_NU_RATIO),
         )
 
     def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
@@ -208,15 +250,15 @@ class Autoregressions(Gaussians):
         return (
             own.intercept(free, to_tensor),
             own.slopes(free, to_tensor),
-            sigma + to_tensor(np.array(self.floor)),
+            self._spread("sigma", sigma, to_tensor) + to_tensor(np.array(self.floor)),
             self._arch(arch, to_tensor),
-            nu + np.nextafter(LEAST_NU, 3),
+            self._spread("nu", nu, to_tensor) + np.nextafter(LEAST_NU, 3),
         )
 
     def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         intercept, slopes, sigma, arch, nu = gradients
         free = intercept @ self._coefficients.intercept.matrix + slopes @ self._coefficients.slopes.matrix
-        return free, sigma, arch @ self._arch.matrix, nu
+        return free, self._pooled("sigma", sigma, np.sum), arch @ self._arch.matrix, self._pooled("nu", nu, np.sum)
 
     def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
         intercept, slopes, sigma, arch, nu = self.arguments(values, to_tensor, xp)
@@ -224,20 +266,24 @@ class Autoregressions(Gaussians):
         for name, index in (self.slope_index | {"arch": self.arch_index}).items():
             if name in self.dims:
                 found[name] = xp.where(index == ABSENT, 0.0, (arch if name == "arch" else slopes)[index])
+        if (x := self.regressors.x).size:
+            found |= {x.name: slopes[self.covariate_index], x.center: to_tensor(x.standardisation[0]) + 0 * sigma[0]}
         return {name: found[name] for name in self.dims}
 
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
         _, sigma, arch, nu = (block.value(np.zeros(block.size)) for block in self.blocks())
-        starts = []
+        starts, untie = [], np.linalg.pinv(self._sharing[1])
         for shares in allocations(self._regressions, self.scales.grain, rng):
             free, errors = self._regressions.fit(shares)
-            excess = np.maximum(errors - self.floor, 1e-2 * np.minimum(sigma, self.floor))
-            starts.append((shares.mean(axis=0), [free, excess, arch * rng.exponential(0.3, len(arch)), nu]))
+            excess = np.maximum(self._pooled("sigma", errors) - self.floor, 1e-2 * np.minimum(sigma, self.floor))
+            starts.append((shares.mean(axis=0), [untie @ free, excess, arch * rng.exponential(0.3, len(arch)), nu]))
         return starts
 
     def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
         zero_arch = active[self._arch_owners[values[2] == 0]].sum()
-        return int(n_mixing + self._sizes[active].sum() - zero_arch + (self.prior.center is True))
+        free = np.append(active, True)[self._coefficients.owners].sum() + active[self._arch_owners].sum() - zero_arch
+        noise = sum(1 if name in self.shared else active.sum() for name in ("sigma", "nu") if name in self.dims)
+        return int(n_mixing + free + noise + (self.prior.center is True))
 
     @property
     def kinds(self) -> Sequence[Hashable]:
@@ -245,18 +291,31 @@ class Autoregressions(Gaussians):
         return self.parts if by_row else range(len(self.parts))
 
     def sort_keys(self, params: Params) -> Floats:
-        return params["sigma"]
+        name = next(
+            (own for own in ("sigma", "intercept", *self.dims) if own in set(self.dims) - set(self.shared)), "sigma"
+        )
+        return params[name].reshape(len(self.parts), -1)[:, 0]
 
     def features(self, batch: Params, occupancy: Floats) -> Floats:
         slopes = batch.get("ar", np.zeros((*batch["sigma"].shape, 0)))
         level = batch.get("intercept", 0.0) + self._level[0] * (slopes.sum(axis=-1) - 1)
+        effects = batch.get("coefficient", slopes[..., :0])
+        level = level + effects @ self.regressors.x.standardisation[0]
         singles = np.stack([np.sqrt(occupancy), np.log(batch["sigma"]), level], axis=-1)
-        return np.concatenate([singles, slopes, np.sqrt(batch.get("arch", slopes[..., :0]))], axis=-1)
+        return np.concatenate([singles, slopes, effects, np.sqrt(batch.get("arch", slopes[..., :0]))], axis=-1)
 
     def reordered_free(self, draws: Params, order: Ints) -> Params:
-        moved = relabelling.reordered(draws, dict.fromkeys(["sigma_excess", "nu_excess"], ("component",)), order)
+        own = {f"{name}_excess": ("component",) for name in ("sigma", "nu") if name not in self.shared}
+        moved = relabelling.reordered(draws, own, order)
         owners = {"coefficients": self._coefficients.owners, "free_arch": self._arch_owners}
-        return relabelling.reordered_by_owner(moved, owners, order)
+        return relabelling.reordered_by_owner(
+            moved, owners, np.pad(order, [(0, 0), (0, 1)], constant_values=len(self.parts))
+        )
+
+
+def _depth(value: Any) -> int:
+    """Its number of axes, even if its rows are of unequal length."""
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else np.ndim(value)
 
 
 def _table(rows: list[tuple[int, ...]], width: int) -> Ints:

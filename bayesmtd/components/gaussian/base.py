@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, batch_size
-from bayesmtd.components.gaussian.laws import GaussianLaws, Slots
+from bayesmtd.components.gaussian.laws import GaussianLaws, Slots, offsets_of
 from bayesmtd.components.gaussian.scales import STORED, Scales
 from bayesmtd.components.together import Components, Observations
 from bayesmtd.data.container import Data
@@ -18,8 +18,9 @@ from bayesmtd.data.numbers import as_numbers, check_grid
 from bayesmtd.errors import counted
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.kernels.gaussian import gaussian_loglik
-from bayesmtd.kernels.hidden_models import switching_loglik
+from bayesmtd.kernels.hidden_models import switching_loglik, varying_loglik
 from bayesmtd.sources.known import Known
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
 
 SIGMA_LOG_SD = 1.0
 _NEAR_FLOOR = 1.5
@@ -44,8 +45,16 @@ class GaussianPrior:
 class Gaussians(Components):
     slots: Slots
 
-    def __init__(self, lags: Sequence[int], labels: pd.Index, step: float, prior: GaussianPrior, known: Known) -> None:
-        super().__init__(lags, labels, step)
+    def __init__(
+        self,
+        lags: Sequence[int],
+        labels: pd.Index,
+        step: float,
+        prior: GaussianPrior,
+        known: Known,
+        regressors: Regressors = NO_REGRESSORS,
+    ) -> None:
+        super().__init__(lags, labels, step, regressors)
         self.prior, self._known = prior, known
 
     @abstractmethod
@@ -66,8 +75,10 @@ class Gaussians(Components):
     def scales(self) -> Scales:
         if self._known.choices is not None:
             return Scales(**STORED.arguments(self._known.choices))
-        assert self._known.terms is not None
-        return Scales.of(self.read(self._known.terms.data), self._known.terms, self.lags, self.step)
+        terms, own = self._known.terms, self.regressors
+        assert terms is not None
+        x = own.x.standard(own.x_of(self.table(terms.data)))
+        return Scales.of(self.read(terms.data), terms, self.lags, self.step, x)
 
     def on(self, seen: Observations) -> Self:
         if self._known.params is None:
@@ -90,18 +101,29 @@ class Gaussians(Components):
 
     @cached_property
     def _structure(self) -> list[Any]:
-        return [self.lags, *self.slots, np.array([float(self.step)])]
+        return [offsets_of(self), *self.slots, np.array([float(self.step)])]
+
+    def _places(self, rows: Ints) -> tuple[Floats, Ints]:
+        """The flattened table, and where the values of those rows are."""
+        table = self.seen.table
+        return table.ravel() if self.regressors.size else self.seen.values, rows * table.shape[1]
+
+    def read_at(self, rows: Ints) -> Floats:
+        """By row, the lagged values and then the covariates."""
+        flat, places = self._places(rows)
+        return flat[places[:, None] - offsets_of(self)]
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        return gaussian_loglik, [
-            self.seen.values,
-            self.seen.examples[patterns],
-            self.seen.counts[patterns],
-            *self._structure,
-        ]
+        rows = self.seen.examples[patterns]
+        data = [*self._places(rows), self.seen.counts[patterns], *self._structure]
+        return (
+            (varying_loglik, [*data, self.switching_columns(rows)])
+            if self.regressors.z.size
+            else (gaussian_loglik, data)
+        )
 
     def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
-        return switching_loglik, [self.seen.values, rows, *self._structure], np.arange(len(rows))
+        return switching_loglik, [*self._places(rows), *self._structure], np.arange(len(rows))
 
     def _moment_graphs(self, arguments: Sequence[Tensor], past: Floats) -> list[Tensor]:
         from bayesmtd.components.gaussian.graph import moments
@@ -111,15 +133,13 @@ class Gaussians(Components):
     def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:
         from bayesmtd.components.gaussian.graph import log_densities
 
-        values = self.seen.values
-        return log_densities(
-            self.step, values[rows], *self._moment_graphs(arguments, values[rows[:, None] - self.lags])
-        )
+        return log_densities(self.step, self.seen.values[rows], *self._moment_graphs(arguments, self.read_at(rows)))
 
     def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
         from bayesmtd.components.gaussian.graph import observe_mixture
 
-        observe_mixture(self.step, weights, self._moment_graphs(arguments, self.past), observed, total)
+        read = self.read_at(self.seen.terms.rows[self.seen.terms.observations])
+        observe_mixture(self.step, weights, self._moment_graphs(arguments, read), observed, total)
 
     def units(self, params: Params) -> Mapping[str, float]:
         level = max(abs(self.scales.mean), self.scales.sd)
@@ -127,6 +147,7 @@ class Gaussians(Components):
             "sigma": 5 * params["sigma"].max(),
             "intercept": 5 * level,
             "mu": self.scales.sd,
+            "coefficient": 5 * self.scales.sd * self.regressors.x.standardisation[1].max(initial=0),
             "nu": np.inf,
             "arch": np.inf,
         }
@@ -159,7 +180,7 @@ class Gaussians(Components):
     def _widths(self, params: Params) -> tuple[Floats, Floats]:
         """Each component's expected number of observations, and its typical scale on them."""
         scales, shares = (
-            self.laws(batch_of_one(params)).details(self.seen.values, self.seen.examples)[1][0],
+            self.laws(batch_of_one(params)).details(self.seen.table, self.seen.examples)[1][0],
             self.seen.shares(params),
         )
         shares = np.maximum(shares, 1e-300) * self.seen.counts[:, None]

@@ -27,6 +27,12 @@ class Slots(NamedTuple):
         return (places == own) - (places < windows) / np.maximum(windows, 1)
 
 
+def offsets_of(components: Components) -> Ints:
+    """The kernels read a flattened table, in which a covariate is one more lag: how far before the value each lies."""
+    own = components.regressors
+    return np.append(components.lags * (1 + own.size), -1 - np.arange(own.x.size)).astype(np.int64)
+
+
 class GaussianLaws(Laws):
     """``arguments`` are the kernels', by draw: intercept, slopes, sigma, arch and nu."""
 
@@ -35,20 +41,42 @@ class GaussianLaws(Laws):
         arrays = [np.array(own, dtype=np.float64, order="C") for own in arguments]
         self._intercept, self._slopes, self._sigma, self._arch, self._nu = arrays
         self._parameters = (self.weights, self._intercept, self._slopes, self._sigma, self._arch, self._nu)
-        self._structure: tuple[Any, Any, Any, Any] = (self.lags, *slots, float(self.step))
+        self._offsets, self._width = offsets_of(components), 1 + self.regressors.size
+        self._structure: tuple[Any, Any, Any, Any] = (self._offsets, *slots, float(self.step))
         self._slots, self._forms = slots, slots.square_forms(len(self.lags))
 
-    def logliks(self, series: Floats, rows: Ints, details: Floats = _NO_DETAILS) -> Floats:
-        return gaussian_terms(*self._parameters, series, np.array(rows, dtype=np.int64), *self._structure, details)
+    def _terms(self, series: Floats, rows: Ints, details: Floats) -> Floats:
+        places = np.array(rows * self._width, dtype=np.int64, order="C")
+        return gaussian_terms(*self._parameters, series.ravel(), places, *self._structure, details)
+
+    def _tilted(self, series: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """The log-likelihoods and the details, with the kernel's constant weights moved to those of each term."""
+        details = np.empty((3, self.size, rows.shape[1], self.weights.shape[1]))
+        logliks = self._terms(series, rows, details)
+        if self.weights_vary:
+            details[2] *= self.weights_at(series[rows]) / np.maximum(self.weights[:, None], 1e-300)
+            logliks += np.log(whole := details[2].sum(axis=-1))
+            details[2] /= whole[..., None]
+        return logliks, details
+
+    def logliks(self, series: Floats, rows: Ints) -> Floats:
+        return self._tilted(series, rows)[0] if self.weights_vary else self._terms(series, rows, _NO_DETAILS)
 
     def details(self, series: Floats, rows: Ints) -> Floats:
         """The components' means, scales and responsibilities, each by draw, term and component."""
-        details = np.empty((3, self.size, len(rows), self.weights.shape[1]))
-        self.logliks(series, rows[None], details)
-        return details
+        return self._tilted(series, rows[None])[1]
 
     def shares(self, series: Floats, rows: Ints) -> Floats:
         return self.details(series, rows)[2]
+
+    def means(self, series: Floats, row: int) -> Floats:
+        """By draw and component, at one row of each draw's series."""
+        owners, places = self._slots.slopes.T
+        read = series.reshape(len(series), -1)[:, row * self._width - self._offsets[places]]
+        return self._intercept + (self._slopes * read) @ np.eye(self.weights.shape[1])[owners]
+
+    def expected(self, series: Floats, row: int) -> Floats:
+        return (self.weights_at(series[:, [row]])[:, 0] * self.means(series, row)).sum(axis=1)
 
     @property
     def _noise_variance(self) -> Floats:
@@ -60,7 +88,7 @@ class GaussianLaws(Laws):
         from scipy.special import ndtr, stdtr
 
         means, scales, _ = self.details(series, rows)
-        shares = np.broadcast_to(self.weights[:, None] if weights is None else weights, means.shape)
+        shares = np.broadcast_to(self.weights_at(series[rows]) if weights is None else weights, means.shape)
 
         def cdf(values: Floats, items: Ints) -> Floats:
             z = (values[:, None] + self.step / 2 - means[:, items]) / scales[:, items]
@@ -71,22 +99,24 @@ class GaussianLaws(Laws):
         return Predictive(*mixture_moments(shares, means, variances), cdf, self.step)
 
     def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
-        return self.draw_from(_ANY_COMPONENT, series, rows, feeds_back, rng)
+        components = self.chosen(series, rows, rng) if self.weights_vary else _ANY_COMPONENT
+        return self.draw_from(components, series, rows, feeds_back, rng)
 
     def draw_from(self, components: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
         """``components`` are by draw and row."""
-        return gaussian_draws(*self._parameters, series, rows, *self._structure, feeds_back, components, rng)
+        flat, places = series.reshape(len(series), -1, copy=False), rows * self._width
+        return gaussian_draws(*self._parameters, flat, places, *self._structure, feeds_back, components, rng)
 
     def log_densities(self, series: Floats, rows: Ints) -> Floats:
         """By draw, term and component."""
-        each = zip(*self._parameters[1:], strict=True)
-        return np.array([gaussian_table(a, b, c, d, e, series, rows, *self._structure)[2] for a, b, c, d, e in each])
+        each, data = zip(*self._parameters[1:], strict=True), (series.ravel(), rows * self._width, *self._structure)
+        return np.array([gaussian_table(a, b, c, d, e, *data)[2] for a, b, c, d, e in each])
 
     def recursion(self) -> tuple[Floats, Floats]:
         owners, places = self._slots.slopes.T
-        slopes = np.zeros((self.size, len(self.lags)))
+        slopes = np.zeros((self.size, len(self._offsets)))
         np.add.at(slopes.T, places, (self.weights[:, owners] * self._slopes).T)
-        return (self.weights * self._intercept).sum(axis=1), slopes
+        return (self.weights * self._intercept).sum(axis=1), slopes[:, : len(self.lags)]
 
     def long_run(self) -> LongRun:
         recursion, cost = self.recursion(), len(self.lags) * (len(self.lags) + self.weights.shape[1])

@@ -47,7 +47,8 @@ class Scales:
     floor: float
 
     @classmethod
-    def of(cls, series: Floats, terms: Terms, lags: Ints, resolution: float) -> "Scales":
+    def of(cls, series: Floats, terms: Terms, lags: Ints, resolution: float, x: Floats) -> "Scales":
+        """``x`` holds any standardised covariates, by row."""
         values, frequencies = values_so_far(series, terms)
         mean = np.average(values, weights=frequencies)
         if np.ptp(values) < 1 / limits.MAX_MAGNITUDE:
@@ -63,7 +64,7 @@ class Scales:
         y, past = series[rows] - mean, series[rows[:, None] - lags] - mean
         changes = y - past[:, 0] if len(lags) else y + mean - np.median(values)
         change = _typical(changes, counts, noise, sd)
-        design, root = np.column_stack([np.full(len(y), sd), past]), np.sqrt(counts)
+        design, root = np.column_stack([np.full(len(y), sd), past, sd * x[rows]]), np.sqrt(counts)
         errors = y - design @ np.linalg.lstsq(design * root[:, None], y * root)[0]
         moved = np.abs(changes) > noise
         surprise = min(_typical(errors[moved], counts[moved], noise, change), change)

@@ -15,12 +15,17 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.components.gaussian.autoregressions import LEAST_NU, NU_LOG_SD, NU_MEDIAN, WIDE_FACTOR, Autoregressions
 from bayesmtd.components.gaussian.base import SIGMA_LOG_SD, GaussianPrior
 from bayesmtd.components.gaussian.coefficients import Autoregressor
-from bayesmtd.errors import DataError, true_or_false, whole_number
-from bayesmtd.families.bases.numbers import NumberModel, setting
-from bayesmtd.params.refusals import Refused
+from bayesmtd.errors import DataError, listing, true_or_false, whole_number
+from bayesmtd.families.bases.numbers import NumberModel, RegressionModel, setting
+from bayesmtd.mixing.base import Mixing
+from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
+from bayesmtd.params.refusals import Refused, is_default
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 from bayesmtd.weights.base import checked_number
+
+SHAREABLE = ("intercept", "ar", "coefficient", "sigma", "nu")
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +83,7 @@ def describe_level(level: Sequence[float] | None, default_sd: str = "twice its s
 
 
 @dataclass(frozen=True, repr=False)
-class LinearModel(GaussianModel):
+class LinearModel(GaussianModel, RegressionModel):
     """Components with coefficients of their own."""
 
     _: KW_ONLY
@@ -91,12 +96,19 @@ class LinearModel(GaussianModel):
         )
         super().__post_init__()
 
+    @property
+    def _center(self) -> bool | float:
+        """The value that the components regress towards, if they have no intercepts."""
+        return False
+
     def _density(self, mean: str, scale: str, k: str) -> str:
         return f"StudentT(nu[{k}], {mean}, {scale})" if self.student_t else f"Normal({mean}, {scale})"
 
     def _describe_noise(self) -> list[str]:
         nu = f"nu ~ {LEAST_NU:g} + LogNormal(median {NU_MEDIAN:g}, log sd {NU_LOG_SD:g})"
-        return [nu] * self.student_t + self._describe_sigma("the series' typical one-step error")
+        x = "x[t]" if self._center is False else "(x[t] - covariate_center)"
+        lines = self._describe_covariates(f"each component's mean gains {x} @ its coefficient", " times the series' sd")
+        return lines + [nu] * self.student_t + self._describe_sigma("the series' typical one-step error")
 
     def _autoregressions(
         self,
@@ -104,6 +116,7 @@ class LinearModel(GaussianModel):
         parts: Sequence[Autoregressor],
         slopes_of: Mapping[str, Ints],
         variance: Literal["squares", "deviations"] = "squares",
+        shared: Sequence[str] = (),
         **priors: Any,
     ) -> Autoregressions:
         return Autoregressions(
@@ -113,6 +126,8 @@ class LinearModel(GaussianModel):
             slopes_of,
             prior=GaussianPrior(self.sigma_scale, self.sigma_floor, ar_scale=self.ar_scale, **priors),
             known=known,
+            regressors=self._regressors(known),
+            shared=shared,
             step=self.resolution or 0.0,
             student_t=self.student_t,
             variance=variance,
@@ -125,10 +140,56 @@ class AutoregressionMixture(LinearModel):
 
     _: KW_ONLY
     level: Sequence[float] | None = None
+    hidden_order: int = 0
+    stickiness: float = 0.0
+    shared: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         self._set(level=checked_level(self.level))
         super().__post_init__()
+        self._set(hidden_order=whole_number(self.hidden_order, "hidden_order", 0))
+        self._set(stickiness=checked_stickiness(self.stickiness), shared=self._checked_shared())
+        if self.stickiness and not self.hidden_order:
+            raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
+        if self.hidden_order and self._chain(NO_REGRESSORS.z).size < 2:
+            raise DataError("A hidden chain needs two components or more.")
+        if self.hidden_order and (self.groups or not is_default(self.weights)):
+            raise (Refused.GROUPS_HIDDEN_CHAIN if self.groups else Refused.PRIOR_HIDDEN_CHAIN).error(
+                type(self).__name__
+            )
+
+    def _checked_shared(self) -> tuple[str, ...] | None:
+        parts, given = self._parts, [self.shared] if isinstance(self.shared, str) else self.shared
+        has = parts[0].intercept, any(part.places for part in parts), self.covariates is not None, True, self.student_t
+        names = [name for name, is_there in zip(SHAREABLE, has, strict=True) if is_there]
+        if given is not None and (not isinstance(given, Iterable) or any(own not in names for own in given)):
+            raise DataError(f"shared must list variables among {listing(names)}; got {self.shared!r}.")
+        shared = tuple(name for name in names if name in (given or ()))
+        if len(shared) == len(names) and len(set(parts)) < len(parts) and not any(part.n_squares for part in parts):
+            raise DataError("With all of those shared, the components are one and the same. Share fewer.")
+        if "ar" in shared and parts[0].unit_root and len(set(parts)) > 1:
+            raise DataError("Components of unequal order cannot share an ar that sums to one. Give them one order.")
+        return shared or None
+
+    def _chain(self, switching: Regression) -> HiddenChain:
+        return HiddenChain(len(self._parts), self.hidden_order, self.stickiness, "component", switching)
+
+    def _mixing(self, switching: Regression) -> Mixing:
+        return self._chain(switching) if self.hidden_order else super()._mixing(switching)
+
+    @property
+    def _sources(self) -> Sources:
+        return replace(super()._sources, needs_order=bool(self.hidden_order))
+
+    def _describe_mixture(self, density: str) -> str:
+        mixed = f"sum over k = 1 to {len(self._parts)} of weights[k] * {density}"
+        return f"y[t] ~ {f'{density} for k = h[t]' if self.hidden_order else mixed}"
+
+    def _describe_weights(self) -> list[str]:
+        shared = [f"all components have the same {' and '.join(self.shared)}"] if self.shared else []
+        if not self.hidden_order:
+            return super()._describe_weights() + shared
+        return self._chain(NO_REGRESSORS.z).describe() + self._describe_switching("a row of hidden_transition") + shared
 
     @property
     def _refusals(self) -> tuple[Refused, ...]:
@@ -149,7 +210,7 @@ class AutoregressionMixture(LinearModel):
     def _numbered(self, known: Known, **options: Any) -> Autoregressions:
         parts = self._parts
         slopes_of = {"ar": np.arange(len(parts))[:, None]} if any(part.places for part in parts) else {}
-        return self._autoregressions(known, parts, slopes_of, level=self.level, **options)
+        return self._autoregressions(known, parts, slopes_of, shared=self.shared or (), level=self.level, **options)
 
     def _describe_mean(self, intercept: bool, unit_root: bool) -> list[str]:
         lines = []

@@ -12,8 +12,10 @@ from bayesmtd.components.counts import MU_LOG_SD, Counts
 from bayesmtd.components.lagged import Lagged
 from bayesmtd.components.together import Components
 from bayesmtd.data.terms import check_varies
+from bayesmtd.errors import DataError
+from bayesmtd.families.bases.formulas import SwitchingModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixing.base import ConstantWeights, Mixing
+from bayesmtd.mixing.base import ByWeights, Mixing
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.model import Model
 from bayesmtd.params.pooling import checked_groups
@@ -22,6 +24,7 @@ from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import describe_lags, few_lags, lags_of
 from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.regressors import Regression
 from bayesmtd.weights.base import WeightPrior
 from bayesmtd.weights.dirichlet import Dirichlet
 
@@ -58,17 +61,41 @@ class NumberModel(Model):
     @abstractmethod
     def _components(self, known: Known) -> Components: ...
 
-    @property
-    def _mixing(self) -> Mixing:
-        return ConstantWeights(self.weights, self._labels)
+    def _mixing(self, switching: Regression) -> Mixing:
+        return ByWeights(self.weights, self._labels, switching)
 
     def _parameters(self, known: Known) -> Parameters:
         if known.to_fit is not None:
             check_varies(known.to_fit)
-        return ComponentMixture(self._components(known), self._mixing)
+        components = self._components(known)
+        return ComponentMixture(components, self._mixing(components.regressors.z))
 
     def _describe_weights(self) -> list[str]:
         return [describe_weights("weights", self.weights)] * (len(self._labels) > 1)
+
+
+@dataclass(frozen=True, repr=False)
+class RegressionModel(NumberModel, SwitchingModel):
+    """Covariates may act within its components."""
+
+    covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._check_formulas()
+        if self.switching is not None and len(self._labels) < 2:
+            raise DataError("switching chooses among components, and there is only one. Use covariates=, or add one.")
+        super().__post_init__()
+
+    @property
+    def _sources(self) -> Sources:
+        return self._with_formulas(super()._sources)
+
+    def _describe_weights(self) -> list[str]:
+        return super()._describe_weights() + self._describe_switching("weights")
+
+    def _describe_covariates(self, effect: str, unit: str = "") -> list[str]:
+        prior = f"a standardised x's effect ~ Normal(0, {self.coefficient_scale:g}){unit}"
+        return [effect, prior] * (self.covariates is not None)
 
 
 @dataclass(frozen=True, repr=False)

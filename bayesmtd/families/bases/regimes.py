@@ -4,15 +4,17 @@ from dataclasses import dataclass, field
 
 from bayesmtd.components.visible_chains import VisibleChains
 from bayesmtd.errors import DataError, whole_number
+from bayesmtd.families.bases.formulas import SwitchingModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.sources.known import Known
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 from bayesmtd.weights.base import WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
-class RegimeModel(RowsModel):
+class RegimeModel(RowsModel, SwitchingModel):
     n_hidden: int
     stickiness: float = field(default=0.0, kw_only=True)
 
@@ -23,13 +25,17 @@ class RegimeModel(RowsModel):
         if self.n_hidden == 1:
             raise DataError("n_hidden must be 2 or more. With one, use Independence, MarkovChain or MTD.")
         self._set(n_hidden=whole_number(self.n_hidden, "n_hidden", 2), stickiness=checked_stickiness(self.stickiness))
-        self._set(hidden_order=int(self._hidden.order))
+        self._set(hidden_order=int(self._hidden().order))
+        self._check_formulas()
         super().__post_init__()
 
-    @property
-    def _hidden(self) -> HiddenChain:
-        return HiddenChain(self.n_hidden, vars(self)["hidden_order"], self.stickiness, "hidden")
+    def _hidden(self, switching: Regression = NO_REGRESSORS.z) -> HiddenChain:
+        return HiddenChain(self.n_hidden, vars(self)["hidden_order"], self.stickiness, "hidden", switching)
+
+    def _describe_chain(self) -> list[str]:
+        return self._hidden().describe() + self._describe_switching("a row of hidden_transition")
 
     def _mixture(self, known: Known, lags: tuple[int, ...], prior: WeightPrior | str | None) -> ComponentMixture:
-        chain = self._hidden
-        return ComponentMixture(VisibleChains(known.coded.states, chain.labels, lags, prior, self.concentration), chain)
+        chain = self._hidden((regressors := self._regressors(known)).z)
+        components = VisibleChains(known.coded.states, chain.labels, lags, prior, self.concentration, regressors)
+        return ComponentMixture(components, chain)

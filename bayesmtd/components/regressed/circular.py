@@ -1,0 +1,159 @@
+"""Directions: each component turns a lagged direction by a random angle (Berchtold & Raftery 2002, section 3.5)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.components.long_run import LongRun
+from bayesmtd.components.predictive import OnCircle
+from bayesmtd.components.regressed.base import Regressed, check_shares
+from bayesmtd.data.angles import as_directions, circular_moments, doubts_on_unit, turn, wrapped
+from bayesmtd.data.container import Data
+from bayesmtd.errors import DataError
+from bayesmtd.inference.parameters import Measure
+from bayesmtd.kernels.circular import VON_MISES, WRAPPED_CAUCHY, circular_loglik
+from bayesmtd.params import given
+from bayesmtd.params.blocks import Block, LogNormal, StandardNormal, Uniform
+
+LAWS = {"wrapped-cauchy": WRAPPED_CAUCHY, "von-mises": VON_MISES}
+KAPPA_MEDIAN, KAPPA_LOG_SD = 3.0, 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Circular(Regressed):
+    """Covariates turn the direction, so what they leave follows the lags. At order 0 it lies around ``mu``."""
+
+    law: str = "wrapped-cauchy"
+    period: float = 360.0
+    center: float | None = None
+
+    kernel = staticmethod(circular_loglik)
+
+    @property
+    def effect_unit(self) -> float:
+        return self.period / (2 * np.pi)
+
+    @property
+    def form(self) -> int:
+        return LAWS[self.law]
+
+    @property
+    def _spread(self) -> str:
+        return "rho" if self.form == WRAPPED_CAUCHY else "kappa"
+
+    @property
+    def measure(self) -> Measure:
+        return Measure("circular")
+
+    def read(self, data: Data) -> Floats:
+        return as_directions(data.response, self.period, data.place)
+
+    def scaled_to(self, values: Floats, frequencies: Ints) -> Self:
+        resultant = np.average(np.exp(1j * values / self.effect_unit), weights=frequencies)
+        return (
+            self
+            if self.center is not None
+            else replace(self, center=float(circular_moments(resultant, self.period)[0]))
+        )
+
+    def settings(self, n_lags: int) -> dict[str, Any]:
+        return {} if n_lags else {"center": self.center}
+
+    def blocks(self, n_lags: int) -> Mapping[str, Block]:
+        kappa = LogNormal("free_kappa", np.array([KAPPA_MEDIAN]), KAPPA_LOG_SD)
+        return {
+            self._spread: Uniform("free_rho", 1) if self.form == WRAPPED_CAUCHY else kappa,
+            "mu": StandardNormal("standard_mu", np.eye(int(not n_lags))),
+        }
+
+    def reported(self, values: dict[str, Any], to_tensor: Any) -> dict[str, Any]:
+        """``mu`` is not wrapped, so that its draws have an ordinary mean and interval."""
+        center, unit = (to_tensor(np.array(own)) for own in (self.center or 0.0, self.effect_unit))
+        return values | ({"mu": center + unit * values["mu"]} if "mu" in values else {})
+
+    def for_kernel(self, params: Params) -> Params:
+        return params | ({"mu": (params["mu"] - (self.center or 0.0)) / self.effect_unit} if "mu" in params else {})
+
+    def starts(self, values: Floats, n_lags: int) -> list[Params]:
+        return [{"rho": np.array(rho), "kappa": np.array(1 / (1 - rho)), "mu": np.zeros(())} for rho in (0.4, 0.9)]
+
+    def check(self, params: Params) -> None:
+        given.check_above(params, "kappa", 0)
+        check_shares(params, "rho")
+
+    def coded(self, values: Floats) -> tuple[Floats, Floats]:
+        angles = (values - (self.center or 0.0)) / self.effect_unit
+        return np.cos(angles), np.sin(angles)
+
+    def _middle(self, past: Any, params: Mapping[str, Any]) -> Any:
+        return params["effect"] + (params["mu"] if "mu" in params else past - params["past_effect"])
+
+    def logp(self, y: Tensor, past: Tensor, params: Mapping[str, Tensor]) -> Tensor:
+        import pytensor.tensor as pt
+
+        gap, spread = 2 * pt.sin((y - self._middle(past, params)) / (2 * self.effect_unit)) ** 2, params[self._spread]
+        if self.form == VON_MISES:
+            return -spread * gap - pt.log(2 * np.pi * pt.ive(0, spread))
+        return pt.log((1 - spread**2) / (2 * np.pi * ((1 - spread) ** 2 + 2 * spread * gap)))
+
+    def draw(self, past: Floats, rng: np.random.Generator, params: Params) -> Floats:
+        spread = np.broadcast_to(params[self._spread], past.shape)
+        if self.form == VON_MISES:
+            angle = rng.vonmises(0.0, spread)
+        else:
+            angle = 2 * np.arctan((1 - spread) / (1 + spread) * rng.standard_cauchy(past.shape))
+        return wrapped(self._middle(past, params) + self.effect_unit * angle, self.period)
+
+    def _turns_below(self, angle: Floats, spread: Floats) -> Floats:
+        """The distribution function of the turn, up to a constant. It gains 1 in each round."""
+        if self.form == WRAPPED_CAUCHY:
+            return (angle + 2 * np.arctan2(spread * np.sin(angle), 1 - spread * np.cos(angle))) / (2 * np.pi)
+        from scipy.stats import vonmises
+
+        return vonmises.cdf(angle, np.maximum(spread, 1e-10))
+
+    def predictive(self, weights: Floats, past: Floats, params: Params) -> OnCircle:
+        from scipy.special import i0e, i1e
+
+        spread = params[self._spread]
+        weights, middles = np.broadcast_arrays(weights, self._middle(past, params) / self.effect_unit)
+        length = spread if self.form == WRAPPED_CAUCHY else i1e(spread) / i0e(spread)
+
+        def rounds(values: Floats, items: Ints) -> Floats:
+            each = self._turns_below(values[:, None] / self.effect_unit - middles[:, items], spread)
+            return (weights[:, items] * each).sum(axis=-1).mean(axis=0)
+
+        resultant = (weights * length * np.exp(1j * middles)).sum(axis=-1).mean(axis=0)
+        return OnCircle(*circular_moments(resultant, self.period), rounds, self.period)
+
+    def summary(self, paths: Floats, probabilities: Floats) -> Floats:
+        mean, sd = circular_moments(np.exp(1j * paths / self.effect_unit).mean(axis=0), self.period)
+        turns = np.quantile(turn(mean, paths, self.period), probabilities, axis=0)
+        return np.column_stack([mean, sd, wrapped(mean + turns, self.period).T])
+
+    def typical(self, params: Params) -> float:
+        return 0.0
+
+    def long_run(self, params: Params) -> LongRun:
+        raise DataError(
+            "Directions have no ordinary long-run mean: random turns make all of them equally likely in the end. See "
+            "forecast, or plots.rose."
+        )
+
+    def caveats(self, values: Floats, pasts: Floats, shifts: Floats) -> list[str]:
+        steady = (
+            "A covariate that never changes within a sequence turns a direction and its lags alike, so the data say "
+            "nothing of its coefficient. Put it in switching=, or use groups=."
+        )
+        return doubts_on_unit(values, self.period) + [steady] * bool(pasts.size and not shifts.all())
+
+    def running_off(self, params: Params, values: Floats, pasts: Floats) -> str | None:
+        if params.get("rho", 0.0) < 1 - 1e-5 and params.get("kappa", 0.0) < 1e9:
+            return None
+        return (
+            f"{self._spread} runs off, as most directions repeat an earlier one exactly, and the density has no bound. "
+            "For points of the compass use MTD, which takes them as states"
+        )

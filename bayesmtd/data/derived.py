@@ -1,0 +1,126 @@
+"""Covariates that follow from the series and its times, so that a forecast can continue them by itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints
+from bayesmtd.data.container import Data
+from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.times import ticks_of, weekday_ticks
+from bayesmtd.errors import DataError, listing, warn
+
+# Data that hold a column of such a name, as those of a forecast do, have its values already.
+CLOCK, DURATION = "season()", "duration()"
+# Steps that differ from the usual one by less than this share are equal, as months are.
+_UNEVEN = 0.2
+
+
+@dataclass(frozen=True)
+class Clock(Covariate):
+    """The time in steps. With a ``period``, its remainder: the place in the cycle, as a level."""
+
+    column: str = CLOCK
+    period: int | None = None
+
+    is_derived = True
+
+    @property
+    def name(self) -> str:
+        return CLOCK if self.period is None else f"season({self.period})"
+
+    def values(self, data: Data) -> pd.Series:
+        steps = data.frame[CLOCK] if CLOCK in data.frame else pd.Series(_clock(data)[0])
+        return (steps if self.period is None else np.floor(steps % self.period).astype("Int64")).rename(self.name)
+
+    def doubt(self, data: Data) -> None:
+        if CLOCK not in data.frame and not _clock(data)[1]:
+            warn(
+                "The times are uneven, so season() follows the calendar, with its period in the usual gap between two "
+                "times. A forecast moves on by that gap at each step. To count rows instead, read without time=."
+            )
+
+
+@dataclass(frozen=True)
+class Duration(Covariate):
+    """For how many steps the latest value has lasted, or ``most`` if that is less. A start or a gap begins a spell."""
+
+    column: str = DURATION
+    most: int | None = None
+
+    is_derived = True
+
+    @property
+    def depth(self) -> int:
+        return self.lag + 1
+
+    def _unlagged(self, data: Data) -> pd.Series:
+        spells = data.frame[DURATION] if DURATION in data.frame else pd.Series(_run_lengths(data)).shift()
+        known = spells.astype(np.float64).where(spells > 0)
+        return (
+            (known if DURATION in data.frame else known.where(data.positions > 0)).clip(upper=self.most).astype("Int64")
+        )
+
+
+def latest_durations(data: Data) -> Floats:
+    """For each sequence, the duration at the step after its end."""
+    lengths = _run_lengths(data)[data.bounds[1:] - 1]
+    return np.where(lengths > 0, lengths, np.nan)
+
+
+def _run_lengths(data: Data) -> Ints:
+    """Up to and with each row; 0 for a missing value."""
+    if len(data.columns) > 1:
+        raise DataError(f"duration() is that of one series, and these data hold {listing(data.columns)}. Name one.")
+    codes, rows = pd.factorize(data.response)[0], np.arange(len(data))
+    begins = (data.positions == 0) | (codes != np.roll(codes, 1))
+    return np.where(codes < 0, 0, rows + 1 - np.maximum.accumulate(np.where(begins, rows, 0)))
+
+
+def _clock(data: Data) -> tuple[Floats, bool]:
+    """From the origin of the times or, without any, from each sequence's start. Also whether the steps are even."""
+    if data.times is None:
+        return data.positions.astype(np.float64), True
+    rows = np.flatnonzero(data.times.notna())
+    ticks, follows = _ticks(data.times[rows], data.read_options.get("step")), np.diff(data.sequence_of(rows)) == 0
+    gaps = (np.diff(ticks) / np.diff(rows))[follows] if follows.any() else np.diff(np.unique(ticks))
+    if not (gaps > 0).any():
+        raise DataError("season() needs the length of a step, which one time does not tell. Give two values or more.")
+    usual = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
+    # Fractions of a year are often rounded, and the error would grow with the year.
+    usual = 1 / round(1 / usual) if usual < 1 and abs(round(1 / usual) * usual - 1) < 0.05 else usual
+    is_even = not follows.any() or bool((np.abs(gaps / usual - 1) < _UNEVEN).all())
+    steps = np.floor(ticks / usual + 0.25) if is_even else np.round(ticks / usual, 6)
+    latest = np.maximum(np.searchsorted(rows, np.arange(len(data)), side="right") - 1, 0)
+    return steps[latest] + np.arange(len(data)) - rows[latest], is_even
+
+
+def _ticks(times: pd.Index, step: str | None) -> Any:
+    if isinstance(times, pd.DatetimeIndex):
+        if step == "weekdays":
+            return weekday_ticks(times)
+        if np.median(np.diff(times.unique().sort_values().asi8) if times.nunique() > 1 else 0) >= _month(times):
+            return times.tz_localize(None).to_period("M").asi8
+    return ticks_of(times)
+
+
+def _month(times: pd.DatetimeIndex) -> float:
+    """The shortest, in the unit of those times."""
+    return float(pd.Timedelta(days=28) / pd.Timedelta(1, times.unit))
+
+
+def check_same_clock(new: Data, fitted: Data) -> None:
+    """Whether ``season()`` can know where in its cycle new data lie."""
+    if new is fitted or (new.times is not None and fitted.times is not None):
+        return
+    if fitted.times is not None:
+        raise DataError("season() needs the times of these values. Give them as a table, with the fitted time column.")
+    shared = min(len(new), len(fitted))
+    first, second = (own.frame[own.columns[0]].iloc[:shared].to_numpy(object) for own in (new, fitted))
+    if new.times is not None or (len(fitted.ids) == 1 and not pd.Series(first).equals(pd.Series(second))):
+        warn(
+            "The fitted data have no times, so season() may not know where in its cycle these values lie. It takes "
+            "the first fitted value as time 0, and so the first of any values without times. Read both with time=."
+        )
