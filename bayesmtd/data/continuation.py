@@ -19,7 +19,7 @@ from bayesmtd.errors import DataError, counted, listing, show
 
 def given_columns(covariates: Any, known: Collection[str]) -> dict[str, Any]:
     """A table, a path or a dict, as a dict of single values and Series. A table may hold more than is ``known``."""
-    if covariates is None:
+    if covariates is None or (isinstance(covariates, pd.DataFrame) and not known and covariates.columns.empty):
         return {}
     if isinstance(covariates, str | os.PathLike | pd.DataFrame):
         table = as_table(covariates, wanted=known)

@@ -68,12 +68,12 @@ def test_a_maximum_that_runs_off_says_so(real):
 @pytest.mark.parametrize("name", CASES)
 def test_intervals_cover_and_forecasts_agree_with_paths(name):
     model, truth = CASES[name]
-    y, period = model.simulate(3000, truth, 1).to_numpy(), getattr(model, "period", None)
-    estimate = model.mle(y[:1500])
-    shares = estimate.pit(y[1500:])
+    y, period = model.simulate(5000, truth, 1).to_numpy(), getattr(model, "period", None)
+    estimate = model.mle(y[:2500])
+    shares = estimate.pit(y[2500:])
     for level in (0.6, 0.9):
         assert (abs(shares - 0.5) < level / 2).mean() == pytest.approx(level, abs=0.04)
-    table = estimate.one_step(y[1500:], ci_prob=0.6)
+    table = estimate.one_step(y[2500:], ci_prob=0.6)
     if name in ("gamma", "lognormal", "weibull") or period:
         offsets = table[["observed", "upper"]].sub(table["lower"], axis=0) % (period or np.inf)
         np.testing.assert_array_equal(offsets["observed"] <= offsets["upper"], abs(shares - 0.5) <= 0.3)

@@ -110,7 +110,7 @@ def test_a_forecast_continues_the_duration(name):
     model = WITH_SPELLS[name]("duration()")
     with ignoring():
         estimate = model.map(SPELLS)
-        by_hand = WITH_SPELLS[name]("d").map(bm.read(with_durations(SPELLS), "y"), condition_on=estimate.condition_on)
+        by_hand = WITH_SPELLS[name]("d").map(bm.read(with_durations(SPELLS), "y"))
     assert estimate.loglik == pytest.approx(by_hand.loglik, abs=1e-3)
     futures = list(product("ab", repeat=3))
     chances = np.array([np.exp(estimate.score([*SPELLS, *own], pointwise=True)[-3:].sum()) for own in futures])

@@ -142,7 +142,9 @@ class Copula(Regressed):
 
         location, spread, zero = margin
         lower, upper = (ndtr(score) - zero) / (1 - zero), ndtr(-score) / (1 - zero)
-        amount = self._margin.quantile(np.maximum(lower, LEAST_TAIL), np.clip(upper, LEAST_TAIL, 1), location, spread)
+        # For a zero any amount will do, and one far out in the tail is slow to find.
+        tails = np.where(lower > 0, lower, 0.5 if self.zeros else LEAST_TAIL), np.clip(upper, LEAST_TAIL, 1)
+        amount = self._margin.quantile(*tails, location, spread)
         return np.clip(amount, LEAST_TAIL, np.nextafter(self._margin.most, 0)) * (lower > 0 if self.zeros else 1)
 
     def draw(self, past: Floats, rng: np.random.Generator, params: Params) -> Floats:

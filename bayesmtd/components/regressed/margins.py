@@ -149,7 +149,8 @@ class Beta(Margin):
 
         a, b, is_low = location * spread, (1 - location) * spread, lower < upper
         near = betaincinv(np.where(is_low, a, b), np.where(is_low, b, a), np.minimum(lower, upper))
-        return np.where(is_low, near, 1 - near)
+        # SciPy gives NaN for a value that underflows.
+        return np.where(is_low, near := np.nan_to_num(near), 1 - near)
 
     def moments(self, location: Floats, spread: Floats) -> tuple[Floats, Floats]:
         return location, location * (1 - location) / (1 + spread)
