@@ -7,6 +7,8 @@ from bayesmtd.data.counting import count_patterns
 from bayesmtd.data.layouts.count_matrix import from_counts
 from bayesmtd.data.reading import read
 from bayesmtd.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from bayesmtd.exploration.procedure import explore
+from bayesmtd.exploration.result import Exploration
 from bayesmtd.families.circular_mtd import CircularMTD
 from bayesmtd.families.clusters import Clusters
 from bayesmtd.families.copula_mtd import CopulaMTD
@@ -71,6 +73,7 @@ __all__ = [
     "DataWarning",
     "Estimate",
     "Evidence",
+    "Exploration",
     "Fit",
     "Independence",
     "LogLinearMTD",
@@ -98,6 +101,7 @@ __all__ = [
     "components",
     "count_patterns",
     "datasets",
+    "explore",
     "from_counts",
     "load",
     "markovize",

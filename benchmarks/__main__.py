@@ -11,6 +11,7 @@ import sys
 
 NAMES = (
     "gradients",
+    "families",
     "sampling",
     "many_states",
     "most_states",
@@ -18,6 +19,8 @@ NAMES = (
     "wind",
     "maxima",
     "structure",
+    "exploring",
+    "prediction",
     "genome",
     "scaling",
     "reading",

@@ -31,7 +31,7 @@ LAYERS = [
     "families",
     "markovization",
 ]
-LAYERS += ["plots", "report", "datasets", "__init__", "cli", "__main__"]
+LAYERS += ["plots", "report", "exploration", "datasets", "__init__", "cli", "__main__"]
 # `Fit.report` is the one call upwards.
 EXCEPTIONS = {"results": {"report"}}
 

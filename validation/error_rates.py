@@ -33,13 +33,16 @@ type Simulator = Callable[[np.random.Generator], Any]
 
 @dataclass(frozen=True)
 class Design:
-    """``outcome`` is the share of whatever is ``counted`` in one series. Its mean must lie within ``bounds``."""
+    """``outcome`` is the share of whatever is ``counted`` in one series. Its mean must lie within ``bounds``.
+
+    Without a ``model``, the series is explored.
+    """
 
     truth: str
     simulate: Simulator
-    model: bm.Model
+    model: bm.Model | None
     counted: str
-    outcome: Callable[[bm.Model, Any, int], float]
+    outcome: Callable[[Any, Any, int], float]
     bounds: tuple[float, float]
     series: int = 100
 
@@ -58,6 +61,28 @@ def covers_staying(model: bm.Model, series: Any, seed: int, truth: float = 0.8) 
     draws = model.fit(series, random_seed=seed, cores=1, progressbar=False).idata["posterior"]["transition"].to_numpy()
     lower, upper = np.quantile(np.diagonal(draws, axis1=2, axis2=3), [0.025, 0.975], axis=(0, 1))
     return float(((lower < truth) & (upper > truth)).mean())
+
+
+def covers_held_out(model: bm.Model, series: Any, seed: int) -> float:
+    """Of one-step 95% intervals, by the transform, since whole counts would make them wider."""
+    fit = model.fit(series[: len(series) // 2], draws=250, tune=250, random_seed=seed, cores=1, progressbar=False)
+    return float((np.abs(fit.pit(series[len(series) // 2 :]) - 0.5) < 0.475).mean())
+
+
+def explored(series: Any, seed: int, order: int | None = None) -> bm.Exploration:
+    return bm.explore(series, order, draws=250, tune=250, chains=2, cores=1, random_seed=seed, progressbar=False)
+
+
+def finds_no_memory(truth: str, simulate: Simulator, series: int) -> Design:
+    return Design(
+        truth, simulate, None, "No memory", lambda _, *run: explored(*run).memory == "none", (0.95, 1), series
+    )
+
+
+def finds_lags(truth: str, simulate: Simulator, lags: tuple[int, ...], order: int | None = None) -> Design:
+    return Design(
+        truth, simulate, None, "Exactly those", lambda _, *run: explored(*run, order).lags == lags, (0.85, 1), 20
+    )
 
 
 def informative_sample(rng: np.random.Generator) -> bm.Data:
@@ -89,6 +114,10 @@ def _noise(states: int) -> Simulator:
 def _spread_counts(rng: np.random.Generator) -> Any:
     """Of mean 20 and deviation 15."""
     return rng.negative_binomial(400 / 205, 20 / 225, 300)
+
+
+def _shuffled_polio(rng: np.random.Generator) -> Any:
+    return rng.permutation(bm.datasets.load("polio")["cases"])
 
 
 _TWO_LAGS = of(bm.MTD(lags=[1, 3]), 1000, weights=[0.8, 0.2], transition=DENSE)
@@ -147,6 +176,38 @@ DESIGNS |= {
     "own-mtdg": _own(bm.MTDg(2), 744, weights=[0.75, 0.25], transition=[DENSE, DENSE]),
     "own-poisson": _own(bm.PoissonMTD(2), 300, weights=[0.7, 0.3], mu=5, rho=0.6),
     "own-ar": _own(bm.MAR([2]), 300, intercept=[0], ar=[[0.5, 0.2]], sigma=[1]),
+    "count-polio": false_lag("Shuffled polio", _shuffled_polio, bm.CountMTD(3), set(), 0.05),
+    "count-spread": false_lag("Widely spread counts, n = 300", _spread_counts, bm.CountMTD(3), set(), 0.05),
+    **{
+        f"count-{name}-covers": Design(
+            truth, simulate, bm.CountMTD(3), "Held-out values in 95%", covers_held_out, (0.93, 0.97), 30
+        )
+        for name, truth, simulate in (
+            ("polio", "Shuffled polio", _shuffled_polio),
+            ("spread", "Widely spread counts, n = 300", _spread_counts),
+        )
+    },
+    "copula-noise": false_lag(
+        "Log-normal noise, n = 300", lambda rng: rng.lognormal(size=300), bm.CopulaMTD(3), set(), 0.05, 40
+    ),
+    "circular-noise": false_lag(
+        "Von Mises noise, n = 300", lambda rng: np.degrees(rng.vonmises(0, 2, 300)), bm.CircularMTD(3), set(), 0.05, 40
+    ),
+    **{f"explore-noise-{m}": finds_no_memory(f"Noise of {m} states, n = 1,000", _noise(m), 40) for m in (2, 4, 8)},
+    "explore-counts": finds_no_memory("Widely spread counts, n = 300", _spread_counts, 30),
+    "explore-amounts": finds_no_memory("Log-normal noise, n = 300", lambda rng: rng.lognormal(size=300), 20),
+    "explore-normal": finds_no_memory("Normal noise, n = 300", lambda rng: rng.normal(size=300), 20),
+    "explore-skewed": finds_no_memory("Log-normal noise less 2, n = 300", lambda rng: rng.lognormal(size=300) - 2, 20),
+    "explore-first": finds_lags("First order, n = 300", of(bm.MarkovChain(1), 300, transition=DENSE), (1,)),
+    "explore-two-lags": finds_lags("Lags 1 and 3 at 0.8 and 0.2, n = 1,000", _TWO_LAGS, (1, 3)),
+    "explore-sparse": finds_lags(
+        "Lags 1, 15 and 30, n = 1,000", of(bm.MTD(lags=[1, 15, 30]), 1000, **SPARSE), (1, 15, 30), 40
+    ),
+    "explore-ar": finds_lags(
+        "An autoregression on lags 1 and 3, n = 300",
+        of(bm.MAR([3]), 300, intercept=[0], ar=[[0.5, 0, -0.3]], sigma=[1]),
+        (1, 3),
+    ),
 }
 
 
@@ -171,7 +232,7 @@ def main() -> int:
             passed &= (is_within := design.bounds[0] <= round(rate, 9) <= design.bounds[1])
             cells = [
                 design.truth,
-                f"`{design.model.label}`",
+                f"`{design.model.label if design.model else 'explore'}`",
                 size,
                 design.counted,
                 f"{rate:.0%}{', off target' * (not is_within)}",

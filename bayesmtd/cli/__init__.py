@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from bayesmtd.cli import compare, datasets, demo, fit, forecast, inspect, markovize, report, simulate
+from bayesmtd.cli import compare, datasets, demo, explore, fit, forecast, inspect, markovize, report, simulate
 from bayesmtd.cli.model_flags import with_shared_spelt_out
 from bayesmtd.cli.output import in_flags, prepare_stdout
 from bayesmtd.errors import DataError
@@ -15,6 +15,7 @@ from bayesmtd.version import __version__
 
 _COMMANDS = {
     "demo": demo,
+    "explore": explore,
     "inspect": inspect,
     "fit": fit,
     "compare": compare,
@@ -52,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bayesmtd",
         description="Bayesian mixture transition distribution models: which lags matter, and how sure that is.",
-        epilog="Start with: bayesmtd demo",
+        epilog="Start with: bayesmtd demo, and then: bayesmtd explore FILE",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"bayesmtd {__version__}")

@@ -15,6 +15,7 @@ SUMMARY = "Rank models of each order on the same time points: by default Markov 
 # Each family's lowest order. At order 1 a mixture is the Markov chain.
 _FIRST_ORDER = {"markovchain": 1, "mtd": 2, "mtdg": 2, "pegram": 1, "loglinearmtd": 2, "mtdvlmc": 2}
 _FIRST_ORDER |= {"gmtd": 1, "stationarygaussianmtd": 1, "poissonmtd": 1, "negativebinomialmtd": 1}
+_FIRST_ORDER |= {"countmtd": 0, "copulamtd": 0, "circularmtd": 0}
 _FIRST_ORDER |= {"multivariatemtd": 1, "mtdprobit": 1, "dcmm": 1, "movingaveragemtd": 1}
 # The arguments besides the order, for a family that needs some.
 _FURTHER = {"dcmm": {"n_hidden": 2}, "movingaveragemtd": {"ma": 1}, "hmm": {"n_hidden": 2}}

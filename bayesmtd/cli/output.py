@@ -19,7 +19,7 @@ from bayesmtd.errors import printable
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
 _FLAG_NAMES += "|sampler|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
-_FLAG_NAMES += "|weight|sep|spells|every|recode|calm"
+_FLAG_NAMES += "|weight|sep|spells|every|recode|calm|zeros|period|kind"
 _ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 _QUOTED = r"'[^']*'"
 _NAMES = re.compile(rf"(?<![\w'(-])(id|time|wide|spells)=[(\[]({_QUOTED}(?:, {_QUOTED})+)[)\]]")

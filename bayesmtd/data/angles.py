@@ -54,3 +54,10 @@ def circular_moments(resultant: Any, period: float) -> tuple[Floats, Floats]:
     """The circular mean and deviation (Mardia 1972), from the mean of the directions as unit complex numbers."""
     unit, length = period / (2 * np.pi), np.clip(np.abs(resultant), 1e-300, 1)
     return wrapped(unit * np.angle(resultant), period), unit * np.sqrt(-2 * np.log(length))
+
+
+def circular_summary(paths: Floats, probabilities: Floats, period: float) -> Floats:
+    """For each column: its mean, deviation and quantiles, with the circle cut opposite that mean."""
+    mean, sd = circular_moments(np.exp(2j * np.pi / period * paths).mean(axis=0), period)
+    turns = np.quantile(turn(mean, paths, period), probabilities, axis=0)
+    return np.column_stack([mean, sd, wrapped(mean + turns, period).T])

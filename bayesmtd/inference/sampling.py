@@ -88,6 +88,11 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label
     return replace(found, diagnostics=replace(found.diagnostics, problems=(*problems, note)))
 
 
+def has_shortcut(problem: Problem) -> bool:
+    """Whether ``sampler="auto"`` would try exact draws or Gibbs sampling."""
+    return problem.exact_evidence() is not None or _for_gibbs(problem, "auto", problem.label) is not None
+
+
 def _by_tempering(
     problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str
 ) -> Sample:

@@ -242,11 +242,12 @@ def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[
     for t in range(len(steps)):
         if t:
             reached[:] = -np.inf
+            own = t - 1 if n_moves > 1 else 0
             for s in range(n_states):
                 for k in range(size):
                     successor = s * size % n_states + k
-                    if (height := heights[s] + log_moves[(t - 1) * (n_moves > 1), s, k]) > reached[successor]:
-                        reached[successor], origins[t, successor] = height, s
+                    if heights[s] + log_moves[own, s, k] > reached[successor]:
+                        reached[successor], origins[t, successor] = heights[s] + log_moves[own, s, k], s
             heights, reached = reached, heights
         for s in range(n_states if steps[t] >= 0 else 0):
             heights[s] += logs[steps[t], s % logs.shape[1]]

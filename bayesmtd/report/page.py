@@ -1,6 +1,7 @@
 """The sections of the report."""
 
 import os
+from collections.abc import Collection
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -36,10 +37,17 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
 
 
 def _page(fit: Fit) -> str:
+    sections, importance = sections_of(fit, with_importance=True)
+    lead = _verdict(fit, importance, bool(sections["Cautions"]))
+    return document(f"{fit.model.label} for {', '.join(fit.data.columns)}", lead, sections)
+
+
+def sections_of(fit: Fit, with_importance: bool) -> tuple[dict[str, str], pd.DataFrame | None]:
+    """By heading, and the table of what matters."""
     with held_warnings() as raised:
-        importance = importance_of(fit)
+        importance = importance_of(fit) if with_importance else None
         sections = {
-            "Checks of the model": _bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
+            "Checks of the model": bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
             "What matters": "" if importance is None else _importance(importance),
             "Data": _data(fit),
             "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
@@ -49,9 +57,13 @@ def _page(fit: Fit) -> str:
             "Estimates": _estimates(fit),
             "To reproduce": preformatted(reproducing_call(fit)),
         }
-    sections["Cautions"] = _bullets(dict.fromkeys([*problem_of(fit).caveats(), *(message for message, _ in raised)]))
-    sections = {name: content for name, content in sections.items() if content}
-    title = escaped(f"{fit.model.label} for {', '.join(fit.data.columns)}")
+    sections["Cautions"] = bullets(dict.fromkeys([*problem_of(fit).caveats(), *(message for message, _ in raised)]))
+    return sections, importance
+
+
+def document(title: str, lead: str, sections: dict[str, str]) -> str:
+    """Empty sections are left out."""
+    title, sections = escaped(title), {name: content for name, content in sections.items() if content}
     stack = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "arviz"))
     links = " ".join(f'<a href="#part{i}">{name}</a>' for i, name in enumerate(sections))
     return "\n".join(
@@ -59,14 +71,14 @@ def _page(fit: Fit) -> str:
             '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title>\n<style>\n{files(__package__).joinpath('style.css').read_text()}</style>",
-            f"<h1>{title}</h1>\n<nav>{links}</nav>\n{_verdict(fit, importance, 'Cautions' in sections)}",
+            f"<h1>{title}</h1>\n<nav>{links}</nav>\n{lead}",
             *(f'<h2 id="part{i}">{name}</h2>\n{content}' for i, (name, content) in enumerate(sections.items())),
             f"<footer>Written by bayesmtd {__version__}, with {stack}.</footer>\n</html>\n",
         ]
     )
 
 
-def _bullets(items: dict[str, None] | tuple[str, ...]) -> str:
+def bullets(items: Collection[str]) -> str:
     return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>" if items else ""
 
 
@@ -140,7 +152,7 @@ def _convergence(fit: Fit) -> str:
         + " A divergence is a step at which the sampler lost its way."
         * (checks.method == "nuts")
     )
-    return first + _bullets(checks.problems) + meaning
+    return first + bullets(checks.problems) + meaning
 
 
 def _estimates(fit: Fit) -> str:

@@ -23,7 +23,7 @@ _MOST_OBSERVATIONS = 50_000
 
 
 def figures(fit: Fit) -> Iterator[str]:
-    return _figures(fit, _candidates(fit))
+    return rendered(fit, _candidates(fit))
 
 
 def data_figure(fit: Fit) -> str:
@@ -31,10 +31,10 @@ def data_figure(fit: Fit) -> str:
     are_states = problem_of(fit).states is not None
     caption = "Above, each sequence is a row. Below, the share of each state among the values observed at that time."
     candidate = (lambda own: picture_of(own.data, are_states), caption if are_states else "The values over time.")
-    return "" if problem_of(fit).measure.kind in ("pseudo", "circular") else "".join(_figures(fit, [candidate]))
+    return "" if problem_of(fit).measure.kind in ("pseudo", "circular") else "".join(rendered(fit, [candidate]))
 
 
-def _figures(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:
+def rendered(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:
     """A picture that does not suit the model or the data refuses, and is left out."""
     for draw, caption in candidates:
         before = set(plt.get_fignums())

@@ -23,7 +23,7 @@ def aligned_problems(
     elif data is None:
         raise DataError("Models need data to be compared on: bm.compare(models, data).")
     else:
-        terms = _common_terms(list(models.values()), data, condition_on)
+        terms = common_terms(list(models.values()), data, condition_on)
     problems = {label: parts_of(model).problem(terms) for label, model in models.items()}
     _check_measures(fitted | problems)
     for problem in problems.values():
@@ -79,7 +79,7 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
             )
 
 
-def _common_terms(models: list[MadeOfParts], data: Data, condition_on: int | None) -> Terms:
+def common_terms(models: list[MadeOfParts], data: Data, condition_on: int | None) -> Terms:
     if condition_on is None:
         condition_on = max(sources_of(model).depth for model in models)
     each = [sources_of(model).terms(data, condition_on) for model in models]

@@ -71,3 +71,8 @@ def process_of(result: Result) -> process.Process:
 def past_of(result: Result, history: DataLike | None) -> Data:
     """The data that a forecast continues."""
     return result._past(history)
+
+
+def new_terms_of(result: Result, data: DataLike) -> Terms:
+    """Of data that are read as the fitted ones were."""
+    return result._new_terms(data, None)

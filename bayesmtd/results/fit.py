@@ -15,15 +15,24 @@ from bayesmtd.arrays import Params
 from bayesmtd.checks.table import check_table
 from bayesmtd.components.base import Component
 from bayesmtd.data.container import Data
-from bayesmtd.data.terms import refuse_if_weighted
-from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, listing, warn, whole_number
+from bayesmtd.data.terms import Terms, refuse_if_weighted
+from bayesmtd.errors import (
+    ConvergenceWarning,
+    DataError,
+    check_share,
+    counted,
+    held_warnings,
+    listing,
+    warn,
+    whole_number,
+)
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.evidence import Evidence, evidence_of
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.problem import Filtered, Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
-from bayesmtd.parts import MadeOfParts, sources_of
+from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
@@ -92,6 +101,14 @@ class Fit(ImpliedOnData):
             name: posterior[name].to_numpy().reshape(self._size, *posterior[name].shape[2:]) for name in problem.dims
         }
         self._criteria: dict[str, PatternElpd] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A problem holds compiled code, so a worker sends what lays it out again."""
+        problem = self._problem
+        skips_history = isinstance(problem, Filtered) and problem.skips_history
+        parts = self.model, problem.terms, problem.choices, skips_history, self._tree, self.diagnostics
+        known = {name: vars(self)[name] for name in ("_progressbar", "_criteria", "_checks") if name in vars(self)}
+        return _unpickled, parts, known
 
     @property
     def _sample_shape(self) -> tuple[int, ...]:
@@ -551,6 +568,12 @@ class Fit(ImpliedOnData):
             f"{counted(self._chains, 'chain')} of {counted(self._size // self._chains, 'draw')}.\n"
             f"{describe_settings(self._problem)}{self.diagnostics}"
         ) + "".join(f"\n{note}" for note in skipped_history(self._problem))
+
+
+def _unpickled(model: MadeOfParts, terms: Terms, choices: Any, skips_history: bool, *results: Any) -> Fit:
+    with held_warnings():
+        problem: Any = parts_of(model).problem(terms, choices)
+    return Fit(model, problem.skipping_history() if skips_history else problem, *results)
 
 
 def sampler_settings_of(fit: Fit) -> Settings:

@@ -89,7 +89,7 @@ def test_the_wind_is_checked_by_its_values(server, real):
 def test_each_set_equals_its_independent_conversion(real, monkeypatch, name):
     monkeypatch.setenv("BAYESMTD_DATA", str(real / "upstream"))
     frame = bm.datasets.load(name)
-    expected = pd.read_csv(real / f"{name}.csv", parse_dates=["date"] if "date" in frame else None)
+    expected = pd.read_csv(real / f"{name}.csv", parse_dates=list(frame.select_dtypes("datetime")))
     expected = expected.merge(pd.read_csv(real / "mvad_people.csv")) if name == "mvad" else expected
     pd.testing.assert_frame_equal(frame, expected[frame.columns], check_dtype=False, rtol=0, atol=1.1e-4)
 

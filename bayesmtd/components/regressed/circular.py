@@ -10,7 +10,7 @@ from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.components.long_run import LongRun
 from bayesmtd.components.predictive import OnCircle
 from bayesmtd.components.regressed.base import Regressed, check_shares
-from bayesmtd.data.angles import as_directions, circular_moments, doubts_on_unit, turn, wrapped
+from bayesmtd.data.angles import as_directions, circular_moments, circular_summary, doubts_on_unit, wrapped
 from bayesmtd.data.container import Data
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Measure
@@ -130,9 +130,7 @@ class Circular(Regressed):
         return OnCircle(*circular_moments(resultant, self.period), rounds, self.period)
 
     def summary(self, paths: Floats, probabilities: Floats) -> Floats:
-        mean, sd = circular_moments(np.exp(1j * paths / self.effect_unit).mean(axis=0), self.period)
-        turns = np.quantile(turn(mean, paths, self.period), probabilities, axis=0)
-        return np.column_stack([mean, sd, wrapped(mean + turns, self.period).T])
+        return circular_summary(paths, probabilities, self.period)
 
     def typical(self, params: Params) -> float:
         return 0.0

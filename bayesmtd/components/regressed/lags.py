@@ -150,11 +150,14 @@ class RegressedLags(Components):
 
     def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
         by_name = dict(zip(self.own_blocks, values, strict=False))
-        own = sum(int(active.sum()) if self.dims[name] else int(by_name[name][0] != 0) for name in self.names)
+        own = sum(
+            int(active.sum()) if self.dims[name] else int(name == "mu" or by_name[name][0] != 0) for name in self.names
+        )
         return own + len(values[-1]) + n_mixing * self._has_past(by_name)
 
     def _has_past(self, params: Params) -> bool:
-        return "rho" not in self.names or bool(np.any(params["rho"]))
+        """A shared ``rho`` of zero leaves the weights nothing to choose among."""
+        return self.dims.get("rho") != () or bool(np.any(params["rho"]))
 
     @property
     def _windows(self) -> tuple[Floats, Floats]:

@@ -1,0 +1,105 @@
+"""What an exploration found, in sentences."""
+
+from collections.abc import Sequence
+
+from bayesmtd.errors import ConvergenceWarning, DataWarning, ModelWarning, counted, listing
+from bayesmtd.exploration.cycles import Cycle
+from bayesmtd.exploration.kinds import Kind
+from bayesmtd.exploration.trials import Memory, Trials
+from bayesmtd.parts import sources_of
+from bayesmtd.results.fit import criterion_of
+from bayesmtd.results.implied import problem_of
+from bayesmtd.results.unit_root import may_drift
+
+type Doubt = tuple[str, type[Warning]]
+
+_NOUNS = {"amounts": "positive amounts"}
+
+
+def about_data(trials: Trials, kind: Kind, cycles: Sequence[Cycle], order: int) -> str:
+    terms, states = trials.terms, problem_of(next(iter(trials.fits.values()))).states
+    what = _NOUNS.get(kind, kind) if states is None else counted(len(states), "state")
+    size = int(terms.data.frequencies.sum())
+    shape = "one series" if size == 1 or terms.data.latest else f"a panel of {size:,} sequences"
+    shape = "a table of counts" if terms.data.pattern_order is not None and not terms.data.latest else shape
+    names = " and a ".join(f"{cycle.name} cycle ({cycle.period:g} steps)" for cycle in cycles)
+    return (
+        f"The data are taken as {shape} of {what}{f', with a {names}' * bool(cycles)}. "
+        f"{counted(len(trials.fits), 'model')} were compared on {counted(terms.n_obs, 'observation')}, with lags up to {order}."
+    )
+
+
+def about_memory(trials: Trials, memory: Memory) -> str:
+    baseline = trials.top(trials.baselines)
+    rival = "the cycle alone" if sources_of(trials.fits[baseline].model).covariates else "independent values"
+    if memory == "none":
+        return f"There is no memory to be seen: the past adds nothing clear to {rival}."
+    gain, error = trials.lead(trials.top(set(trials.fits) - trials.baselines), baseline)
+    start = "There is memory" if memory == "clear" else "There are signs of memory, but they are not clear"
+    return f"{start}: the past beats {rival} by {gain:,.1f} in log score (standard error {error:,.1f})."
+
+
+def about_lags(trials: Trials, best: str) -> str:
+    inclusion, probe = trials.inclusion, trials.probe
+    named = [f"{lag} ({inclusion[lag]:.2f})" for lag in trials.lags]
+    if len(named) > 1:
+        words = f"Lags {', '.join(named[:-1])} and {named[-1]} carry it; in brackets is the probability of an effect."
+    elif named:
+        words = f"Lag {trials.lags[0]} carries it, with a probability of {inclusion[trials.lags[0]]:.2f}."
+    else:
+        words = "No single lag is likely to have an effect of its own."
+    if probe is None or best == probe or not trials.is_clear(best, probe):
+        return words
+    model = trials.fits[best].model
+    if getattr(model, "hidden_order", 0):
+        return f"{words} Regimes that last are part of it too."
+    if any(getattr(model, "variance_orders", ())):
+        return f"{words} The spread, too, follows the past."
+    is_chain = "weights" not in problem_of(trials.fits[best]).dims and problem_of(trials.fits[best]).states is not None
+    if is_chain and sources_of(model).memory > 1:
+        return f"{words} But the lags also act together, as no mixture of single lags can, so others may matter too."
+    return words
+
+
+def about_best(trials: Trials, best: str) -> str:
+    if best != (top := trials.top()):
+        return f"{best} is the model to use. {top} scores {trials.lead(top, best)[0]:.1f} more, as chance can bring."
+    second = trials.top(set(trials.fits) - {best})
+    lead, error = trials.lead(best, second)
+    verdict = "is clear" if trials.is_clear(best, second) else "is not clear"
+    return f"{best} predicts best. Its lead over {second} {verdict}: {lead:,.1f} (standard error {error:,.1f})."
+
+
+def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind) -> list[Doubt]:
+    """Those that are also given as warnings."""
+    fit = trials.fits[best]
+    failed = fit.check().query("not ok")["finding"].drop(["dependence"] * (memory != "clear"), errors="ignore")
+    doubts: list[Doubt] = [(f"{best}: {text}", ModelWarning) for text in failed]
+    doubts += [(f"{best}: {text}", ConvergenceWarning) for text in fit.diagnostics.problems[:2]]
+    doubts += [(text, DataWarning) for text in problem_of(fit).caveats()]
+    if kind not in ("states", "directions") and memory != "none" and may_drift(fit.data):
+        words = "The series may have a trend or a unit root, which looks like memory. Explore its changes too."
+        doubts.append((words, ModelWarning))
+    return doubts + [
+        (f"{label} failed, and is left out. {cause}", DataWarning) for label, cause in trials.errors.items()
+    ]
+
+
+def limits_of(trials: Trials, best: str, memory: Memory, cycles: Sequence[Cycle], order: int) -> list[str]:
+    """What the reader should keep in mind, although nothing is wrong."""
+    data, fit, found = trials.terms.data, trials.fits[best], []
+    if memory == "none":
+        reach = f"Memory beyond lag {order}, or too weak to show in {counted(trials.terms.n_obs, 'observation')}"
+        return [f"{reach}, would be missed."]
+    if order in trials.lags and order > 1:
+        found.append(f"Lag {order} is the largest that was tried, so the memory may reach further. Raise max_order.")
+    if len(data.ids) > 1 and data.pattern_order is None:
+        found.append("Lasting differences between sequences look like memory, above all at long lags. See Clusters.")
+    covered = "" if trials.probe is None else str(getattr(trials.fits[trials.probe].model, "covariates", ""))
+    if left := [cycle.name for cycle in cycles if f"season({cycle.period:g}" not in covered]:
+        found.append(f"The lags were weighed without the {' and '.join(left)} cycle, for which long ones may stand in.")
+    if ends := getattr(fit.model, "absorbing", None):
+        found.append(f"No sequence leaves {listing(ends)}, which is taken as an end.")
+    if (loo := criterion_of(fit, "loo")).doubt and not trials.is_clear(best, trials.top(set(trials.fits) - {best})):
+        found.append(f"{best}: {loo.doubt}")
+    return found

@@ -1,0 +1,149 @@
+"""Fitting candidates to the same observations, and what their comparison says of memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.data.terms import Terms
+from bayesmtd.errors import DataError, held_warnings
+from bayesmtd.executors import run_each
+from bayesmtd.inclusion.coefficients import coefficient_inclusion
+from bayesmtd.inclusion.probabilities import has_inclusion
+from bayesmtd.inference.sampling import has_shortcut
+from bayesmtd.inference.settings import Settings
+from bayesmtd.model import Model
+from bayesmtd.parts import parts_of
+from bayesmtd.results.fit import Fit, criterion_of, fit_problem
+from bayesmtd.results.implied import batch_of, problem_of
+from bayesmtd.results.inclusion import seed_of
+
+type Memory = Literal["clear", "weak", "none"]
+
+# A lead in log score is clear past this, if it is also twice its standard error (Sivula, Magnusson & Vehtari 2020).
+CLEAR_LEAD = 4.0
+_SURE = 0.95
+# Past this many patterns a posterior is nearly normal and slow to sample, and fewer draws serve.
+_MANY_PATTERNS, _FEWER_DRAWS = 3000, 500
+
+
+def fitted(model: Model, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, tempers: bool) -> Fit:
+    """With its LOO and its checks, and if it ``weighs_lags`` its inclusion probabilities."""
+    problem = parts_of(model).problem(terms)
+    problem.caveats()
+    if len(problem.pattern_counts) > _MANY_PATTERNS and settings.draws == Settings.draws:
+        settings = replace(settings, draws=_FEWER_DRAWS, tune=min(settings.tune, _FEWER_DRAWS))
+    own = replace(settings, progressbar=False, sampler="auto" if tempers or has_shortcut(problem) else "nuts")
+    fit = fit_problem(model, problem, own, seed, model.label)
+    criterion_of(fit, "loo")
+    fit.check()
+    if weighs_lags:
+        lag_inclusion(fit)
+    return fit
+
+
+def lag_inclusion(fit: Fit) -> pd.Series | None:
+    """By lag, the probability of an effect, if the model can tell."""
+    problem, draws = problem_of(fit), batch_of(fit)
+    with held_warnings():
+        if "ar" in draws and draws["ar"].shape[1] == 1:
+            found = coefficient_inclusion(draws["ar"][:, 0], vars(fit.model)["ar_scale"], seed_of(draws))
+            return pd.Series(found, problem.coords["lag"])
+        if has_inclusion(problem) and "lag" in problem.dims.get("weights", ()):
+            return fit.lag_importance()["inclusion"]
+        if has_inclusion(problem):
+            by_source = fit.influence(by_lag=True)["inclusion"].filter(regex=r"^lag\d+$")
+            return by_source.rename(lambda label: int(label[3:])).rename_axis("lag")
+    return None
+
+
+@dataclass(eq=False)
+class Trials:
+    """The fits so far, by label, and why other candidates have none."""
+
+    terms: Terms
+    settings: Settings
+    seed: int
+    executor: Any
+    fits: dict[str, Fit] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+    baselines: set[str] = field(default_factory=set)
+    # Those that read every lag up to the largest, and so can tell which matter.
+    probes: list[str] = field(default_factory=list)
+
+    def run(self, models: Sequence[Model], description: str, probe: Model | None = None, again: bool = False) -> None:
+        """With ``again``, models that were fitted already are sampled with tempering allowed."""
+        new = {own.label: own for own in models if again or own.label not in self.fits | self.errors}
+        tasks = [
+            partial(fitted, own, self.terms, self.settings, self.seed, own == probe, again) for own in new.values()
+        ]
+        outcomes = run_each(tasks, self.executor, description, self.settings.progressbar and bool(tasks))
+        for label, outcome in zip(new, outcomes, strict=True):
+            if outcome.error is None:
+                self.fits[label] = outcome.value
+            elif not again:
+                self.errors[label] = outcome.cause
+        if not self.fits:
+            raise DataError(next(iter(self.errors.values())))
+        self.probes += [probe.label] if probe and probe.label in self.fits else []
+
+    def elpd(self, label: str) -> float:
+        own = criterion_of(self.fits[label], "loo")
+        return float(own.counts @ own.elpd)
+
+    def top(self, labels: Any = None) -> str:
+        return max(self.fits if labels is None else [own for own in self.fits if own in labels], key=self.elpd)
+
+    def lead(self, first: str, second: str) -> tuple[float, float]:
+        """In log score, with its standard error."""
+        row = self.table([first, second]).iloc[-1]
+        return self.elpd(first) - self.elpd(second), float(row["dse"])
+
+    def is_clear(self, first: str, second: str) -> bool:
+        lead, error = self.lead(first, second)
+        return lead > max(CLEAR_LEAD, 2 * error)
+
+    def table(self, labels: Sequence[str]) -> pd.DataFrame:
+        from bayesmtd.results.elpd_table import elpd_table
+
+        with held_warnings():
+            table = elpd_table([criterion_of(self.fits[own], "loo") for own in labels], labels)
+        return table.set_axis(pd.Index([labels[i] for i in table.index], name="model"))
+
+    @property
+    def probe(self) -> str | None:
+        """The first, unless a later one predicts better."""
+        if not self.probes:
+            return None
+        top = self.top(self.probes)
+        return top if self.elpd(top) - self.elpd(self.probes[0]) > CLEAR_LEAD else self.probes[0]
+
+    @property
+    def inclusion(self) -> pd.Series:
+        found = None if self.probe is None else lag_inclusion(self.fits[self.probe])
+        return pd.Series(dtype=np.float64) if found is None else found
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        return tuple(int(lag) for lag, share in self.inclusion.items() if share > 0.5)
+
+    @property
+    def memory(self) -> Memory:
+        others = set(self.fits) - self.baselines
+        if not others or not self.baselines & set(self.fits):
+            raise DataError(f"Too few candidates could be fitted to tell. {next(iter(self.errors.values()))}")
+        top, baseline = self.top(others), self.top(self.baselines)
+        checks, (gain, error) = self.fits[top].check(), self.lead(top, baseline)
+        # A mixture of numbers can gain by its margin alone, which the check's shuffled series have too.
+        if problem_of(self.fits[top]).states is None and "dependence" in checks.index:
+            gain = (
+                min(gain, checks.loc["dependence", "figure"])
+                if checks.loc["dependence", "figure"] < 2 * CLEAR_LEAD
+                else gain
+            )
+        if gain > max(CLEAR_LEAD, 2 * error):
+            return "clear"
+        return "weak" if gain > CLEAR_LEAD or (gain > 0 and self.inclusion.max() > _SURE) else "none"
