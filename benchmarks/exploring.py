@@ -29,7 +29,7 @@ def main() -> None:
     one, whole = map(statistics.median, zip(*rounds[1:], strict=True))
     print(f"Wind: explore {whole:.1f} CPU s / MTD(4) {one:.2f} CPU s = {whole / one:.1f} fits", flush=True)
     panels = {"mvad": bm.read(bm.datasets.load("mvad"), "state", id="id", time="month")}
-    panels |= {"msnbc323": bm.read(clicks, "page", id="session")} if clicks.is_file() else {}
+    panels |= {"msnbc323": bm.read(clicks, "category", id="user")} if clicks.is_file() else {}
     for name, data in panels.items():
         start = time.perf_counter()
         used = seconds(partial(bm.explore, data, random_seed=1, progressbar=False))

@@ -34,7 +34,8 @@ def check_dependence(problem: Problem[Any], draws: Params, rng: np.random.Genera
         False,
         gain,
         f"It does not clearly predict better than independent values do: its gain is {gain:,.1f} log units. So its "
-        f"weights and its other parameters of dependence show no effect, however narrow their intervals. Try {remedy}.",
+        f"weights and its other parameters of dependence are no evidence of an effect, however narrow their intervals. "
+        f"See which lags are selected, or try {remedy}.",
     )
 
 

@@ -18,6 +18,12 @@ _SLIGHT_MISS, _SLIGHT_CORRELATION, _SLIGHT_SQUARES = 0.04, 0.08, 0.02
 _FURTHER_LAGS, _MOST_LAGS = 6, 30
 _DRAWS, _REPLICATES = 16, 40
 _FEWEST_TERMS = 30
+# By the kind of likelihood: for intervals that miss, and for a spread that follows the past.
+_REMEDIES = {
+    "density": ("another family, student_t=True or more components", "Try HMTD, whose variance moves"),
+    "censored": ("another margin, or covariates", "Try more lags, or covariates"),
+    "circular": ("the other law", "Calm and changeable spells alternate, so intervals are too narrow in the second kind"),
+}
 
 
 def check_residuals(problem: Problem[Any], draws: Params, memory: int, rng: np.random.Generator) -> dict[str, Finding]:
@@ -28,10 +34,11 @@ def check_residuals(problem: Problem[Any], draws: Params, memory: int, rng: np.r
     if problem.states is not None:
         return {"leftover": _left_in_states(problem.held_out(terms), draws, lags, rng)}
     shares = problem.process(some_draws(draws, _DRAWS)).pit(terms, rng)
-    return {"coverage": _coverage(shares), "leftover": _left_in_numbers(shares, terms, lags)}
+    remedies = _REMEDIES.get(problem.measure.kind, _REMEDIES["density"])
+    return {"coverage": _coverage(shares, remedies[0]), "leftover": _left_in_numbers(shares, terms, lags, remedies[1])}
 
 
-def _coverage(shares: Floats) -> Finding:
+def _coverage(shares: Floats, other: str) -> Finding:
     from scipy.special import bdtr, bdtrc
 
     found = []
@@ -43,11 +50,11 @@ def _coverage(shares: Floats) -> Finding:
         )
     ok, share, level = min(reversed(found), key=lambda own: own[0])
     text = f"Its one-step {level:.0%} intervals hold {share:.0%} of the values."
-    remedy = " So its forecasts have the wrong spread. Try another family, student_t=True or more components."
+    remedy = f" So its forecasts have the wrong spread. Try {other}."
     return Finding(bool(ok), share, text + remedy * (not ok))
 
 
-def _left_in_numbers(shares: Floats, terms: Terms, lags: range) -> Finding:
+def _left_in_numbers(shares: Floats, terms: Terms, lags: range, for_sizes: str) -> Finding:
     """Correlations of the normal scores, and of their sizes."""
     from scipy.special import ndtr, ndtri
 
@@ -61,7 +68,7 @@ def _left_in_numbers(shares: Floats, terms: Terms, lags: range) -> Finding:
             if len(products) >= _FEWEST_TERMS and abs(products.mean()) > _SLIGHT_CORRELATION:
                 worst = max(worst, (abs(products.sum()) / np.linalg.norm(products), products.mean(), lag, kind))
     z, correlation, lag, kind = worst
-    remedy = "Try more lags, a season or a hidden chain" if kind == "errors" else "Try HMTD, whose variance moves"
+    remedy = "Try more lags, a season or a hidden chain" if kind == "errors" else for_sizes
     where = f"the {kind} have a correlation of {correlation:.2f} at lag {lag}"
     return _leftover(float(2 * ndtr(-z) * 2 * len(lags)), where, remedy)
 

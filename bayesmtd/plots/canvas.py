@@ -68,7 +68,7 @@ def finished[T](target: T) -> T:
 
 
 def name_of(result: Any) -> str:
-    return text(result.model.label, 70)
+    return text(result.model.label, 110)
 
 
 def label_ticks(axis: Any, labels: Iterable[Any], room: float) -> None:

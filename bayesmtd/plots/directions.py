@@ -51,7 +51,7 @@ def rose(
     --------
     >>> wind = bm.CircularMTD(1).simulate(300, {"rho": 0.8}, random_seed=1)
     >>> bm.plots.rose(bm.CircularMTD(1).mle(wind)).get_suptitle()
-    'Directions and turns of value, with CircularMTD(1)'
+    'Directions and their turns (value), with CircularMTD(1)'
     """
     sectors, model = whole_number(sectors, "sectors", 4), ""
     if isinstance(result, ImpliedOnData):
@@ -72,13 +72,14 @@ def rose(
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(1, 2, figsize=(canvas.WIDTH, 4.1), layout="constrained", subplot_kw={"polar": True})
+    figure.get_layout_engine().set(wspace=0.1)  # type: ignore[union-attr, call-arg]
     handles = _petals(axes[0], values / period, sectors, np.arange(8) * period / 8)
     _petals(axes[1], turns / period, sectors, np.array([0, 1, 2, 3, 4, -3, -2, -1]) * period / 8)
     for ax, title in zip(axes, ("Direction", "Turn in one step"), strict=True):
         ax.set_title(title, fontsize="medium")
     if model:
         canvas.legend(figure, handles, ["Observed", "Predicted one step ahead"])
-    canvas.heading(figure, f"Directions and turns of {text(data.columns[0])}{model}")
+    canvas.heading(figure, f"Directions and their turns ({text(data.columns[0])}){model}")
     return canvas.finished(figure)
 
 
@@ -95,8 +96,9 @@ def _petals(ax: Any, rounds: Floats, sectors: int, labels: Floats) -> list[Any]:
         edges = width * (np.arange(sectors)[:, None] + np.linspace(-0.5, 0.5, 4)).ravel()
         heights = radii(rounds[1:].ravel()).repeat(4)
         handles += ax.plot(np.append(edges, edges[0]), np.append(heights, heights[0]), color=canvas.RED, linewidth=1.1)
-    shares = [share for share in (0.01, 0.05, 0.1, 0.25, 0.5) if share**0.5 < ax.get_ylim()[1]][-3:]
-    ax.set(theta_zero_location="N", theta_direction=-1, rlabel_position=292, axisbelow=True)
+    shares = [share for share in (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8) if share**0.5 < ax.get_ylim()[1]][::-2][:2]
+    quietest = width * np.convolve(np.tile(observed, 3), np.ones(3), "same")[sectors:-sectors].argmin()
+    ax.set(theta_zero_location="N", theta_direction=-1, rlabel_position=np.degrees(quietest), axisbelow=True)
     ax.set_xticks(np.arange(8) * np.pi / 4, [f"{label:.3g}" for label in labels], fontsize="small")
     ax.set_yticks(np.sqrt(shares), [f"{share:.0%}" for share in shares], fontsize="x-small", color=canvas.GREY)
     return handles
