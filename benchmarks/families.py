@@ -29,7 +29,10 @@ FIRST_FITS = (
     "CopulaMTD(2, zeros=True)",
     "CircularMTD(2)",
 )
-_FIRST_FIT = "import bayesmtd as bm, numpy as np; bm.{}.fit(np.random.default_rng(1).poisson(2, 100), draws=50, tune=50, sampler='nuts', progressbar=False)"
+_FIRST_FIT = """
+import bayesmtd as bm, numpy as np
+bm.{}.fit(np.random.default_rng(1).poisson(2, 100), draws=50, tune=50, sampler="nuts", progressbar=False)
+"""
 
 
 def race(model: Any, truth: dict[str, Any], build: Any, with_x: bool) -> None:
@@ -66,7 +69,7 @@ def first_fit(model: str) -> float:
 
 def main() -> None:
     rain = {"mean": 3, "shape": 0.8, "p_zero": 0.4, "rho": [0.6, 0.4, 0.3]}
-    races = [
+    races: list[tuple[bm.Model, dict[str, Any], Any]] = [
         (bm.CountMTD(3, mu_scale=5), {"mu": 5, "size": 4, "rho": 0.5}, lambda y, x: count_mtd.build(y, 3, 5, x=x)),
         (
             bm.CopulaMTD(3, zeros=True, margin_scales=(3, 1)),

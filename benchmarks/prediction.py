@@ -134,7 +134,7 @@ def peers_of_numbers(values: np.ndarray, order: int, step: float | None) -> dict
     kinds: dict[str, dict[str, Any]] = {"AR": {"vol": "Constant"}, "GARCH": {"vol": "GARCH", "dist": "t"}}
     for name, options in kinds.items():
         models = (
-            arch_model(scale * values, mean="AR", lags=p, hold_back=order, rescale=False, **options)
+            arch_model(scale * values, mean="ar", lags=p, hold_back=order, rescale=False, **options)
             for p in range(order + 1)
         )
         best = min((own.fit(last_obs=cut, disp="off") for own in models), key=lambda own: own.bic)

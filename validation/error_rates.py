@@ -81,7 +81,7 @@ def finds_no_memory(truth: str, simulate: Simulator, series: int) -> Design:
 
 def finds_lags(truth: str, simulate: Simulator, lags: tuple[int, ...], order: int | None = None) -> Design:
     return Design(
-        truth, simulate, None, "Exactly those", lambda _, *run: explored(*run, order).lags == lags, (0.85, 1), 20
+        truth, simulate, None, "Exactly those", lambda _, y, seed: explored(y, seed, order).lags == lags, (0.85, 1), 20
     )
 
 

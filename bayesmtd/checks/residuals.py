@@ -22,7 +22,7 @@ _FEWEST_TERMS = 30
 _REMEDIES = {
     "density": ("another family, student_t=True or more components", "Try HMTD, whose variance moves"),
     "censored": ("another margin, or covariates", "Try more lags, or covariates"),
-    "circular": ("the other law", "Calm and changeable spells alternate, so intervals are too narrow in the second kind"),
+    "circular": ("the other law", "Calm and changeable spells alternate, and in the second its intervals are narrow"),
 }
 
 

@@ -104,9 +104,7 @@ class TableMember:
                     *(counted[own].reshape(block.shapes.shape) for block, own in self._simplices),
                 ]
             ] * size
-            each = [
-                [_normalised(own * np.exp(spread * rng.normal(size=own.shape))) for own in values] for values in each
-            ]
+            each = [[_normalised(own * np.exp(rng.normal(0, spread, own.shape))) for own in values] for values in each]
             for _ in range(_EM_STEPS):
                 _, d_logits, slopes = self.loglik(np.tile(np.log(shares), (n_kinds, 1)), each)
                 shares = _normalised(shares + d_logits.sum(axis=0) / n_sequences + 1e-6)

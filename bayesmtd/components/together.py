@@ -205,7 +205,8 @@ class Swappable(Protocol):
 class Laws(ABC):
     """Components of numbers at a batch of parameters. Under a hidden chain the ``weights`` are equal.
 
-    A ``series`` is a table as in `Regressors`. One that is drawn into, or is that of paths, has a first axis for the draw.
+    A ``series`` is a table as in `Regressors`. One that is drawn into, or is that of paths, has a first axis for the
+    draw.
     """
 
     # Where a simulation starts, if there is no long-run mean.

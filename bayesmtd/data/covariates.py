@@ -113,8 +113,8 @@ def with_covariates(covariates: Sequence[Covariate], data: Data, rows: Ints, lag
         if lacking.any():
             warn(
                 f"The covariate {show(covariate.name)} is missing for {int(lacking.sum()):,} of {len(rows):,} "
-                f"observations{' or their lags' * bool(lags)}, first at {data.place(rows[lacking][0])}. They are not scored, but still serve as "
-                "history."
+                f"observations{' or their lags' * bool(lags)}, first at {data.place(rows[lacking][0])}. They are not "
+                "scored, but still serve as history."
             )
         rows = rows[~lacking]
     return rows

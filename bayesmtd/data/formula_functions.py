@@ -26,7 +26,7 @@ _NUMPY = ("log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sign", "sin", 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """``frame`` holds the covariates on some rows of ``data``. What a call puts in ``state`` at the fit, it finds later."""
+    """``frame`` holds the covariates on some rows of ``data``. ``state`` keeps what a call learnt at the fit."""
 
     data: Data
     frame: pd.DataFrame
@@ -39,7 +39,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class Function:
-    """If it ``learns``, its values depend on the fitted data, as through their mean. It ``reads`` a derived covariate."""
+    """If it ``learns``, its values depend on the fitted data, as on their mean. It ``reads`` a derived covariate."""
 
     compute: Callable[..., Any]
     learns: bool = False
@@ -204,7 +204,7 @@ def _season(scope: Scope, period: Any, harmonics: Any = 1) -> dict[str, Floats]:
     _check_size(scope, "harmonics", harmonics, min(int(period // 2), _MOST_HARMONICS))
     if not harmonics:
         raise DataError("harmonics must be 1 or more.")
-    steps, columns = scope.frame[Clock().name].to_numpy(), {}
+    steps, columns = scope.frame[Clock().name].to_numpy(), dict[str, Floats]()
     for k in range(1, harmonics + 1):
         # The remainder comes first, so that equal places in the cycle give equal numbers.
         angles = 2 * np.pi / period * (k * steps % period)

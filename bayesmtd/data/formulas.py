@@ -120,7 +120,7 @@ def _listed_terms(names: tuple[str, ...]) -> list[Term]:
 
 
 def _named_terms(name: str) -> list[Term]:
-    """An item of a list is a column's name, whatever it holds, unless it is a formula with a lag, a season or a duration."""
+    """An item of a list is a column's name, whatever it holds, unless it has a lag or is a season or a duration."""
     if re.search(r"\blag\(|^(season|duration)\(\d*\.?\d*(,.*)?\)$", name):
         with contextlib.suppress(DataError):
             return terms_of(name)

@@ -134,7 +134,7 @@ def values_so_far(series: Floats, terms: Terms) -> tuple[Floats, Ints]:
 def checked_condition(data: Data, largest_lag: int, condition_on: int | None, needs_lags: bool) -> int:
     if condition_on is not None and whole_number(condition_on, "condition_on", 0) < largest_lag and needs_lags:
         raise DataError(
-            f"condition_on={condition_on} is less than the largest lag, {largest_lag}, counting those of any covariates. "
+            f"condition_on={condition_on} is less than the largest lag, {largest_lag}, with any in covariates. "
             f"Use {largest_lag} or more, or leave it out."
         )
     needed = largest_lag if condition_on is None else int(condition_on)

@@ -163,7 +163,7 @@ class OfMeasurements(Candidates):
         return {"resolution": resolution_of(self._series), "covariates": self._season}
 
     def baselines(self) -> list[Model]:
-        plain = self._options | {"covariates": None}
+        plain: dict[str, Any] = self._options | {"covariates": None}
         return [MAR([0], **plain), MAR([0], student_t=True, **self._options)]
 
     def first(self) -> list[Model]:

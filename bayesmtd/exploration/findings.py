@@ -25,7 +25,8 @@ def about_data(trials: Trials, kind: Kind, cycles: Sequence[Cycle], order: int) 
     names = " and a ".join(f"{cycle.name} cycle ({cycle.period:g} steps)" for cycle in cycles)
     return (
         f"The data are taken as {shape} of {what}{f', with a {names}' * bool(cycles)}. "
-        f"{counted(len(trials.fits), 'model')} were compared on {counted(terms.n_obs, 'observation')}, with lags up to {order}."
+        f"{counted(len(trials.fits), 'model')} were compared on {counted(terms.n_obs, 'observation')}, "
+        f"with lags up to {order}."
     )
 
 

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats
+from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers, off_grid
 from bayesmtd.errors import DataError, held_warnings, listing
@@ -55,13 +55,13 @@ def kind_of(data: Data) -> Kind:
     return "amounts" if has_zeros or (is_skewed and resolution_of(series) is None) else "measurements"
 
 
-def _are_codes(values: Floats, distinct: Floats, uses: Floats) -> bool:
+def _are_codes(values: Floats, distinct: Floats, uses: Ints) -> bool:
     """Whether their frequencies are unlike those of counts, by BIC."""
     is_numbered = np.ptp(distinct) + 1 == len(distinct) and uses.min() >= _LEAST_USES_OF_A_CODE
     if not (len(distinct) <= _SOME_VALUES or (is_numbered and distinct[0] in (0, 1))):
         return False
     if distinct[0] < 0 or distinct[0] > _LARGE_MEAN:
-        return distinct[0] < 0 or np.diff(distinct).max() > 1
+        return bool(distinct[0] < 0 or np.diff(distinct).max() > 1)
     with held_warnings():
         as_counts = CountMTD(0).mle(values, progressbar=False).bic_full
     return bool(-2 * uses @ np.log(uses / len(values)) + (len(distinct) - 1) * np.log(len(values)) < as_counts)

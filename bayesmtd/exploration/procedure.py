@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 DEFAULT_ORDER = 5
 _VALUES_A_LAG, _FEWEST_VALUES = 20, 20
 _UNWEIGHTED = (
-    "The survey weights were left out, since models cannot be compared under them. So these findings are of the sample. "
-    "Fit the best model to the weighted data for the population."
+    "The survey weights were left out, since models cannot be compared under them. So these findings are of the "
+    "sample. Fit the best model to the weighted data for the population."
 )
 
 
@@ -59,13 +59,13 @@ def explore(
     Parameters
     ----------
     data
-        One series or a panel: what `read` returns, or anything that it takes. With dates as its times, it is searched for
-        a daily, weekly or yearly cycle.
+        One series or a panel: what `read` returns, or anything that it takes. With dates as its times, it is searched
+        for a daily, weekly or yearly cycle.
     max_order
         The largest lag to try; by default 5, or fewer where the sequences are short.
     kind
-        ``"states"``, ``"counts"``, ``"measurements"``, ``"amounts"`` or ``"directions"``. By default the values tell, but
-        directions must be named.
+        ``"states"``, ``"counts"``, ``"measurements"``, ``"amounts"`` or ``"directions"``. By default the values tell,
+        but directions must be named.
     period
         For directions, a whole turn; by default 360.
     draws, tune, chains, cores, random_seed, progressbar
@@ -151,8 +151,8 @@ def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -
         _learn_priors(trials, None)
     wide = [label for label, fit in trials.fits.items() if _weighs_every_lag(fit.model, candidates.order)]
     trials.probes += [label for label in wide if label not in trials.probes]
-    if trials.memory != "none" and not (top := trials.fits[trials.top()]).diagnostics.ok:
-        trials.run([top.model], "Sampling the best candidate again", again=True)
+    if trials.memory != "none" and not trials.fits[trials.top()].diagnostics.ok:
+        trials.temper(trials.top())
     return trials
 
 

@@ -31,9 +31,9 @@ class Exploration:
     Attributes
     ----------
     table
-        A row for each candidate, best first, with the columns of `compare` by LOO. ``weight`` is its share of the stacked
-        predictions, and ``failed_checks`` names the rows of `Fit.check` that it failed. One that could not be fitted comes
-        last, with its ``error``.
+        A row for each candidate, best first, with the columns of `compare` by LOO. ``weight`` is its share of the
+        stacked predictions, and ``failed_checks`` names the rows of `Fit.check` that it failed. One that could not be
+        fitted comes last, with its ``error``.
     best
         The `Fit` that predicts best or, if no memory is found, the best without any.
     fits
@@ -91,8 +91,8 @@ class Exploration:
         Returns
         -------
         pandas.DataFrame
-            As from `Fit.forecast`. For states, each column is the weighted mean of the candidates' own. For numbers, the
-            columns describe their simulated paths together.
+            As from `Fit.forecast`. For states, each column is the weighted mean of the candidates' own. For numbers,
+            the columns describe their simulated paths together.
 
         Examples
         --------

@@ -16,7 +16,7 @@ from bayesmtd.inclusion.probabilities import has_inclusion
 from bayesmtd.inference.sampling import has_shortcut
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
-from bayesmtd.parts import parts_of
+from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.fit import Fit, criterion_of, fit_problem
 from bayesmtd.results.implied import batch_of, problem_of
 from bayesmtd.results.inclusion import seed_of
@@ -30,7 +30,7 @@ _SURE = 0.95
 _MANY_PATTERNS, _FEWER_DRAWS = 3000, 500
 
 
-def fitted(model: Model, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, tempers: bool) -> Fit:
+def fitted(model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, tempers: bool) -> Fit:
     """With its LOO and its checks, and if it ``weighs_lags`` its inclusion probabilities."""
     problem = parts_of(model).problem(terms)
     problem.caveats()
@@ -74,21 +74,26 @@ class Trials:
     # Those that read every lag up to the largest, and so can tell which matter.
     probes: list[str] = field(default_factory=list)
 
-    def run(self, models: Sequence[Model], description: str, probe: Model | None = None, again: bool = False) -> None:
-        """With ``again``, models that were fitted already are sampled with tempering allowed."""
-        new = {own.label: own for own in models if again or own.label not in self.fits | self.errors}
+    def run(self, models: Sequence[Model], description: str, probe: Model | None = None) -> None:
+        new = {own.label: own for own in models if own.label not in self.fits | self.errors}
         tasks = [
-            partial(fitted, own, self.terms, self.settings, self.seed, own == probe, again) for own in new.values()
+            partial(fitted, own, self.terms, self.settings, self.seed, own == probe, False) for own in new.values()
         ]
         outcomes = run_each(tasks, self.executor, description, self.settings.progressbar and bool(tasks))
         for label, outcome in zip(new, outcomes, strict=True):
             if outcome.error is None:
                 self.fits[label] = outcome.value
-            elif not again:
+            else:
                 self.errors[label] = outcome.cause
         if not self.fits:
             raise DataError(next(iter(self.errors.values())))
         self.probes += [probe.label] if probe and probe.label in self.fits else []
+
+    def temper(self, label: str) -> None:
+        """Sample a candidate again, as `Model.fit` would. If that fails, the first fit stays."""
+        task = partial(fitted, self.fits[label].model, self.terms, self.settings, self.seed, False, True)
+        (outcome,) = run_each([task], self.executor, f"Sampling {label} again", self.settings.progressbar)
+        self.fits[label] = outcome.value or self.fits[label]
 
     def elpd(self, label: str) -> float:
         own = criterion_of(self.fits[label], "loo")

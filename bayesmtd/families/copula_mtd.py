@@ -27,7 +27,8 @@ class CopulaMTD(RegressedModel):
         ``"gamma"`` with its ``mean`` and ``shape``, ``"lognormal"`` with ``median`` and ``sigma``, ``"weibull"`` with
         ``scale`` and ``shape``, or ``"beta"`` with ``mean`` and ``precision``.
     zeros
-        Whether a value is exactly zero with the probability ``p_zero``, as on a dry day. The margin is that of the rest.
+        Whether a value is exactly zero with the probability ``p_zero``, as on a dry day. The margin is that of the
+        rest.
     covariates
         Regressors of the log of the margin's first parameter, or of a beta mean's log odds; and, with slopes of their
         own, of the log odds of a zero.
@@ -85,6 +86,7 @@ class CopulaMTD(RegressedModel):
             *["the margin has a mass at 0, of p_zero ~ Uniform(0, 1)"] * self.zeros,
             *self._describe_covariates(f"the log{' odds' * is_beta} of {first} moves by {EFFECT}{zero}"),
             *["rho ~ Uniform(-1, 1)"] * bool(self._lags),
-            f"{first}{' ~ Uniform(0, 1);' if is_beta else ','} {second} ~ LogNormal(median from margin_scales, log sd {MARGIN_LOG_SD:g})",
+            f"{first}{' ~ Uniform(0, 1);' if is_beta else ','} {second} ~ "
+            f"LogNormal(median from margin_scales, log sd {MARGIN_LOG_SD:g})",
             f"margin_scales = {scales}",
         ]

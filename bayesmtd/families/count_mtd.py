@@ -23,8 +23,8 @@ class CountMTD(RegressedModel):
     order, lags
         Use the lags from 1 to ``order``, or just those in ``lags``. Order 0 gives independent counts.
     covariates
-        Regressors of ``log m``: a list of columns, or a formula such as ``"rain + season(12)"``. ``mu`` is then the mean
-        at ``covariate_center``, the regressors' fitted means.
+        Regressors of ``log m``: a list of columns, or a formula such as ``"rain + season(12)"``. ``mu`` is then the
+        mean at ``covariate_center``, the regressors' fitted means.
     zeros
         Whether a count is an extra zero with the probability ``p_zero``. The marginal mean stays ``m``.
     switching

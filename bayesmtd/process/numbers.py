@@ -212,9 +212,8 @@ class NumberProcess(OfNumbers):
 
     def _long_run(self) -> LongRun:
         if self.regressors.size:
-            raise DataError(
-                f"The model depends on {listing(self.regressors.sources.conditions)}, so it has no one long run. Use forecast or simulate."
-            )
+            causes = listing(self.regressors.sources.conditions)
+            raise DataError(f"The model depends on {causes}, so it has no one long run. Use forecast or simulate.")
         return self.laws.long_run()
 
     def _mean_slopes(self) -> Floats:

@@ -25,7 +25,8 @@ def by_spells(law: TransitionLaw, coded: CodedSources, inputs: Inputs, spells: S
     m, memory, lags = len(coded.states), max(coded.sources.memory, 1), np.array(coded.sources.lags, dtype=np.int64)
     if m**memory > limits.MAX_FORECAST_HISTORIES:
         raise DataError(
-            f"That needs all {m}^{memory} histories, and the limit is {limits.MAX_FORECAST_HISTORIES:,}. Use forecast_paths."
+            f"That needs all {m}^{memory} histories, and the limit is {limits.MAX_FORECAST_HISTORIES:,}. "
+            "Use forecast_paths."
         )
     states = all_contexts(memory, m)[:, lags - 1]
     forecasts = np.empty((law.size, *ahead.shape, 1, m))

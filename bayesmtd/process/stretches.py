@@ -89,8 +89,8 @@ def stretches(
         read = matrix[firsts[i] + memory * (not sources.lags_formula or length == memory) : future.ahead[i, 0]]
         if np.isnan(read).any():
             raise DataError(
-                f"A forecast must cross the gap at {data.place(stops[i])}, where a covariate has no value. Fill that in, "
-                "or end the history before the gap and give the covariates from there on."
+                f"A forecast must cross the gap at {data.place(stops[i])}, where a covariate has no value. Fill that "
+                "in, or end the history before the gap and give the covariates from there on."
             )
     return continued(data, usable, memory, ", and its covariates"), [
         Stretch(i, values[ends[i] - n : ends[i]], matrix[firsts[i] : firsts[i] + n + steps], spells, int(firsts[i]))

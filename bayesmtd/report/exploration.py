@@ -12,8 +12,8 @@ from bayesmtd.results.paths import checked_target, replacing
 
 SHOWN_COLUMNS = ["elpd_diff", "dse", "weight", "failed_checks"]
 _LEGEND = (
-    "elpd_diff is the gap to the best model in log score, by leave-one-out cross-validation, and dse its standard error. "
-    "weight is the model's share of the stacked forecast."
+    "elpd_diff is the gap to the best model in log score, by leave-one-out cross-validation, and dse its standard "
+    "error. weight is the model's share of the stacked forecast."
 )
 
 

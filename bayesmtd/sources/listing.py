@@ -132,7 +132,7 @@ class Sources:
         self.check_series(data)
         condition_on = checked_condition(data, self.depth, condition_on, needs_lags=not self.fills_gaps)
         present = self._present(data)
-        rows = np.flatnonzero(present & (data.positions >= condition_on))
+        rows: Ints = np.flatnonzero(present & (data.positions >= condition_on))
         for lag in () if self.fills_gaps or present.all() else self.lags:
             rows = rows[present[rows - lag]]
         if self.neighbourhood is not None:

@@ -42,7 +42,7 @@ class Regression:
         """The centre, and the coefficients that a standard normal of 1 stands for."""
         if self.design is None:
             return np.empty(0), np.empty(0)
-        terms = self._known and self._known.terms
+        terms = None if self._known is None else self._known.terms
         assert terms is not None
         centre, spread = self.design.standardisation(terms.data, terms.rows)
         return centre, self._scale / spread

@@ -27,8 +27,8 @@ def failed(model, data):
     ("model", "data", "check", "words"),
     [
         (bm.MTD(4), RNG.integers(4, size=1000), "dependence", "Try Independence()"),
-        (bm.MAR([1]), RNG.normal(size=300), "dependence", "show no effect"),
-        (bm.NegativeBinomialMTD(1), RNG.negative_binomial(2, 0.09, 200), "dependence", "show no effect"),
+        (bm.MAR([1]), RNG.normal(size=300), "dependence", "no evidence of an effect"),
+        (bm.NegativeBinomialMTD(1), RNG.negative_binomial(2, 0.09, 200), "dependence", "no evidence of an effect"),
         (bm.NegativeBinomialMTD(1), RNG.negative_binomial(2, 0.09, 200), "coverage", "wrong spread"),
         (bm.MarkovChain(1), DIRECTIONS, "prior", "concentration='learned'"),
         (bm.MAR([1], ar_scale=0.03), np.cumsum(RNG.normal(size=100)), "prior", "wider prior"),

@@ -61,7 +61,7 @@ class Coefficients:
     ) -> "Coefficients":
         """``level`` is the prior's mean and deviation where each slot reads its centre. ``scales`` are by slot too."""
         n_slots, members = len(slots), np.eye(len(parts))[slots[:, 0]].T
-        offset, slopes, owners, roles = np.zeros(n_slots), [], [], []
+        offset, slopes, roles, owners = np.zeros(n_slots), [], [], list[int]()
         for k, part in enumerate(parts):
             mine, n_lags = np.flatnonzero(members[k]), len(part.places)
             own = (np.arange(n_slots) == mine[:, None]).astype(np.float64)
@@ -79,7 +79,7 @@ class Coefficients:
         return cls(intercept, Affine(offset, matrix), np.array(owners, dtype=np.int64), roles)
 
     def sharing(self, names: Collection[str]) -> tuple["Coefficients", Floats]:
-        """With one normal for each role of those variables; and the matrix that gives the present normals from those."""
+        """With one normal for each role of those variables; and the matrix from those normals to the present ones."""
         n_parts = len(self.intercept.offset)
         keys = [
             (n_parts if role[0] in names else int(k), role) for k, role in zip(self.owners, self.roles, strict=True)

@@ -174,8 +174,8 @@ class Copula(Regressed):
             location, spread, zero = (own[:, items] for own in now)
             u = np.broadcast_to(self._score(inside, (location, spread, zero), np, special), v[:, items].shape)
             each, after = special.ndtr((u - rho[:, items] * v[:, items]) / root[:, items]), was_zero[:, items]
-            own = (array[:, items][after] for array in (v, rho))
-            each[after] = _both_below(u[after], *own, np, special) / chance[:, items][after]
+            bound, correlation, below = (array[:, items][after] for array in (v, rho, chance))
+            each[after] = _both_below(u[after], bound, correlation, np, special) / below
             return (weights[:, items] * each).sum(axis=-1).mean(axis=0)
 
         def log_height(u: Floats) -> Floats:
@@ -249,9 +249,7 @@ def _repeats(values: Floats, pasts: Floats) -> int:
 
 
 def _about_repeats(values: Floats, pasts: Floats) -> str:
-    return (
-        f"{_repeats(values, pasts):,} of {counted(np.count_nonzero(values), 'amount')} repeat the one at the first lag"
-    )
+    return f"{_repeats(values, pasts):,} of {counted(int(np.count_nonzero(values)), 'amount')} repeat the one at the first lag"
 
 
 def _both_below(u: Any, v: Any, rho: Any, xp: Any, special: Any) -> Any:

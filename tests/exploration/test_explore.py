@@ -1,0 +1,172 @@
+"""From data to an answer."""
+
+import json
+import pickle
+import re
+from concurrent.futures import ThreadPoolExecutor
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayesmtd as bm
+from bayesmtd.cli import main
+from bayesmtd.exploration import candidates
+from bayesmtd.exploration.cycles import cycles_in, signals_of
+from bayesmtd.exploration.kinds import kind_of
+from bayesmtd.inclusion.coefficients import coefficient_inclusion
+from tests.helpers import DENSE
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning", "ignore::bayesmtd.ModelWarning")
+
+QUICK = {"draws": 150, "tune": 150, "chains": 2, "random_seed": 1, "progressbar": False}
+RNG = np.random.default_rng(0)
+TWO_LAGS = bm.MTD(lags=[1, 3]).simulate(1200, {"weights": [0.7, 0.3], "transition": DENSE["transition"]}, 1).tolist()
+
+
+@pytest.fixture(scope="module")
+def found():
+    return bm.explore(TWO_LAGS[:1000], 4, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "kind"),
+    [
+        ("wind_koeberg", "state", "states"),
+        ("sleep", "level", "states"),
+        ("msnbc323", "category", "states"),
+        ("mvad", "state", "states"),
+        ("polio", "cases", "counts"),
+        ("campy", "cases", "counts"),
+        ("snoqualmie_rain", "hundredths_inch", "amounts"),
+        ("lynx", "trapped", "amounts"),
+        ("ibm_close", "close", "measurements"),
+        ("viscosity", "viscosity", "measurements"),
+        ("wind_galicia", "speed", "measurements"),
+    ],
+)
+def test_the_kind_of_real_data(real, file, column, kind):
+    assert kind_of(bm.Data.of_series(pd.read_csv(real / f"{file}.csv")[column])) == kind
+
+
+def test_small_counts_are_told_from_codes():
+    each = RNG.poisson(3, 300), RNG.integers(8, size=300), RNG.choice([10, 20, 30, 40, 50], 300)
+    assert [kind_of(bm.Data.of_series(own)) for own in each] == ["counts", "states", "states"]
+
+
+@pytest.mark.parametrize(("step", "period", "name"), [("h", 24, "daily"), ("D", 7, "weekly"), ("MS", 12, "yearly")])
+def test_a_cycle_is_found_only_where_there_is_one(step, period, name):
+    noise = bm.MAR([1]).simulate(300, {"intercept": [0], "ar": [[0.7]], "sigma": [1]}, 1).to_numpy()
+    for height, expected in ((0, []), (2, [(name, period)])):
+        y = noise + height * np.sin(2 * np.pi * np.arange(300) / period)
+        data = bm.read(pd.DataFrame({"when": pd.date_range("2001", periods=300, freq=step), "y": y}), "y", time="when")
+        assert [own[:2] for own in cycles_in(data, signals_of(data.response, False, None), 2)] == expected
+
+
+def test_it_names_the_lags_and_ranks_as_compare_does(found):
+    assert (found.memory, found.lags, found.best.model) == ("clear", (1, 3), bm.MTD(lags=[1, 3]))
+    assert "Lags 1 (1.00) and 3 (1.00) carry it" in str(found)
+    table = bm.compare(found.fits, progressbar=False)
+    np.testing.assert_allclose(found.table[["elpd", "dse"]], table[["elpd", "dse"]])
+    assert "Independence()" in table.index
+
+
+def test_scores_and_forecasts_are_stacked(found):
+    weights = found.table["weight"].loc[lambda own: own >= 0.005].pipe(lambda own: own / own.sum())
+    each = [found.fits[label].score(TWO_LAGS[1000:], condition_on=4, pointwise=True) for label in weights.index]
+    assert found.score(TWO_LAGS[1000:]) == pytest.approx(np.log(weights.to_numpy() @ np.exp(each)).sum())
+    ahead = found.forecast(1, TWO_LAGS[:1100])["mean"][1, TWO_LAGS[1100]]
+    assert np.log(ahead) == pytest.approx(found.score(TWO_LAGS[1096:1101]))
+
+
+def test_the_report_leads_with_the_findings_and_repeats_the_best_fit(found, tmp_path):
+    page = unescape(found.report(tmp_path / "found.html").read_text())
+    assert page.index(found.findings[1]) < page.index("<h2")
+    names = {"your_data": TWO_LAGS[:1000]}
+    exec(re.search(r"<pre[^>]*>(import bayesmtd.*?)</pre>", page, re.DOTALL)[1], names)
+    np.testing.assert_array_equal(names["fit"].idata.posterior["weights"], found.best.idata.posterior["weights"])
+
+
+def test_an_executor_changes_nothing(found):
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, task, *arguments):
+            return super().submit(lambda: pickle.loads(pickle.dumps(task(*pickle.loads(pickle.dumps(arguments))))))
+
+    with Pickling(2) as pool:
+        again = bm.explore(TWO_LAGS[:1000], 4, executor=pool, **QUICK)
+    pd.testing.assert_frame_equal(again.table, found.table)
+    assert str(again) == str(found)
+
+
+@pytest.mark.parametrize(
+    ("values", "options"),
+    [
+        (RNG.integers(4, size=400), {}),
+        (RNG.negative_binomial(2, 0.1, 200), {}),
+        (RNG.lognormal(size=200) - 2, {}),
+        (RNG.gamma(0.7, size=200) * (RNG.random(200) < 0.6), {}),
+        (np.degrees(RNG.vonmises(0, 2, 200)), {"period": 360}),
+    ],
+    ids=["states", "counts", "skewed", "rain", "directions"],
+)
+def test_independent_values_have_no_memory(values, options):
+    found = bm.explore(values, 2, **options, **QUICK)
+    assert (found.memory, found.lags, found.best.condition_on) == ("none", (), 2)
+    assert "no memory" in str(found)
+    assert not {"lag", "from_state"} & set(found.best.idata.posterior.dims)
+    assert found.forecast(2).notna().all(axis=None)
+
+
+def test_a_season_is_no_memory():
+    months = pd.period_range("2001-01", periods=180, freq="M")
+    y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(2 * np.pi * np.arange(180) / 12)))
+    found = bm.explore(bm.read(pd.DataFrame({"month": months, "y": y}), "y", time="month"), 2, **QUICK)
+    assert (found.memory, found.best.model.covariates) == ("none", "season(12, 2)")
+    assert found.forecast(12)["mean"].idxmax() == 4
+
+
+def test_a_swaying_prior_is_learned():
+    compass = 0.8 * np.eye(16) + 0.1 * np.roll(np.eye(16), 1, axis=1) + 0.1 * np.roll(np.eye(16), -1, axis=1)
+    y = bm.MarkovChain(1).simulate(744, {"transition": compass}, 1)
+    assert bm.explore(y, 1, **QUICK).best.model.concentration == "learned"
+
+
+def test_a_candidate_that_fails_is_named(monkeypatch):
+    monkeypatch.setattr(candidates, "LogLinearMTD", lambda lags: bm.LDARMA(1, 0))
+    with pytest.warns(bm.DataWarning, match="LDARMA.* failed, and is left out"):
+        found = bm.explore(TWO_LAGS[:300], 2, **QUICK)
+    assert "needs two states" in found.table["error"].iloc[-1]
+    assert found.memory == "clear"
+
+
+def test_inclusion_of_one_coefficient_is_the_density_ratio():
+    draws = stats.norm(0.25, 0.1).ppf((np.arange(4000)[:, None] + 0.5) / 4000)
+    odds = stats.norm.pdf(0) / stats.norm(0.25, 0.1).pdf(0)
+    assert coefficient_inclusion(draws, 1.0, RNG).item() == pytest.approx(odds / (1 + odds), abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "message"),
+    [
+        ([1, 2, 1], {}, "needs 20"),
+        ([1] * 50, {}, "constant"),
+        (TWO_LAGS, {"kind": "angles"}, "kind must be"),
+        (TWO_LAGS, {"kind": "counts", "period": 360}, "period is"),
+        ([*map(str, range(50)), "n.a."], {}, "is text"),
+    ],
+)
+def test_refusals(values, options, message):
+    with pytest.raises(bm.DataError, match=message):
+        bm.explore(values, **options)
+
+
+def test_the_command(tmp_path, capsys):
+    pd.DataFrame({"state": TWO_LAGS}).to_csv(tmp_path / "y.csv", index=False)
+    words = ["explore", str(tmp_path / "y.csv"), "--max-order", "1", "--seed", "1", "--draws", "100"]
+    assert main([*words, "--json", "--save", str(tmp_path / "best.nc")]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["lags"], printed["best"]) == ([1], bm.load(tmp_path / "best.nc").model.label)
+    assert main(words) == 0
+    assert "There is memory" in capsys.readouterr().out
