@@ -36,4 +36,4 @@ def run(arguments: Namespace) -> None:
     shown["95% interval"] = [f"{low:.3f} to {high:.3f}" for low, high in weights[["eti95_lb", "eti95_ub"]].to_numpy()]
     shown.index = [f"lag {lag}" for lag in fit.map.params["lag"].to_numpy()]
     print(f"Which lags matter, and how sure is that? The weights of {fit.model.label}:\n\n{as_text(shown)}\n")
-    print(f"{fit.diagnostics}\n\nOn your own file: bayesmtd compare FILE --column NAME --max-order 4")
+    print(f"{fit.diagnostics}\n\nOn your own file: bayesmtd explore FILE --column NAME")

@@ -149,8 +149,10 @@ class NumberMember:
         terms, panel = self._problem.terms, self._panel
         first = np.unique(terms.observations, return_index=True)[1]
         logs = [pm.logp(observed_alone(self, values, to_tensor), self._problem.observed())[first] for values in each]
-        sequence = np.unique(terms.data.sequence_of(terms.rows), return_inverse=True)[1]
-        sums = pt.zeros((len(panel.counts), len(each)))[sequence].inc(pt.stack(logs, axis=1))
+        # A running sum, unlike an increment by index, is an operation that a tape holds.
+        ends = np.cumsum(terms.rows_per_sequence[terms.rows_per_sequence > 0]) - 1
+        running = pt.cumsum(pt.stack(logs, axis=1), axis=0)[ends]
+        sums = pt.concatenate([running[:1], running[1:] - running[:-1]])
         joint = sums + (logits - pt.logsumexp(logits, axis=1, keepdims=True))[panel.kinds]
         return (panel.counts * pt.logsumexp(joint, axis=1)).sum()
 

@@ -227,7 +227,10 @@ def members(thing):
     return {name for name in dir(thing) if not name.startswith("_")}
 
 
-def test_every_public_method_works_or_says_why_not(trial, tmp_path):
+def test_every_public_method_works_or_says_why_not(trial, tmp_path, monkeypatch):
+    # Other tests hold these to their precision.
+    for name in ("_FIRST_SWEEPS", "_FEWEST_SWEEPS", "_MOST_SWEEPS"):
+        monkeypatch.setattr(f"bayesmtd.inclusion.runs.{name}", 20)
     model, fit = trial.model, trial.fit
     assert {"loo", "score", "summary", "posterior_predictive"} <= call_all(
         fit, members(fit) - SLOW_METHODS - {"save"}, trial, tmp_path

@@ -34,8 +34,7 @@ def test_every_case_has_pymcs_density_and_gradient(name):
     with ignoring():
         study = study_of(name)
         model = parts_of(study.model).problem(study.terms).pymc_model("total")
-    # Clusters of numbers have no fused kernel, and PyTensor compiles them.
-    assert assert_equals_pymc(model).is_lowered == (name != "clusters-counts")
+    assert assert_equals_pymc(model).is_lowered
 
 
 @pytest.mark.parametrize("shapes", ["fixed", "learnt"])

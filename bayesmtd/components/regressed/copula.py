@@ -249,7 +249,8 @@ def _repeats(values: Floats, pasts: Floats) -> int:
 
 
 def _about_repeats(values: Floats, pasts: Floats) -> str:
-    return f"{_repeats(values, pasts):,} of {counted(int(np.count_nonzero(values)), 'amount')} repeat the one at the first lag"
+    amounts = counted(int(np.count_nonzero(values)), "amount")
+    return f"{_repeats(values, pasts):,} of {amounts} repeat the one at the first lag"
 
 
 def _both_below(u: Any, v: Any, rho: Any, xp: Any, special: Any) -> Any:
