@@ -26,7 +26,7 @@ def failed(model, data):
 @pytest.mark.parametrize(
     ("model", "data", "check", "words"),
     [
-        (bm.MTD(4), RNG.integers(4, size=1000), "dependence", "Try Independence()"),
+        (bm.MTD(4), RNG.integers(4, size=1000), "dependence", "try Independence()"),
         (bm.MAR([1]), RNG.normal(size=300), "dependence", "no evidence of an effect"),
         (bm.NegativeBinomialMTD(1), RNG.negative_binomial(2, 0.09, 200), "dependence", "no evidence of an effect"),
         (bm.NegativeBinomialMTD(1), RNG.negative_binomial(2, 0.09, 200), "coverage", "wrong spread"),
