@@ -1,7 +1,7 @@
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-long test-lowest test-notebooks lint validate benchmark case-studies tables size-and-power spatial-coverage gerhard install-check
+.PHONY: demo test test-long test-lowest test-notebooks lint docs validate benchmark case-studies tables size-and-power spatial-coverage gerhard install-check
 
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
@@ -24,6 +24,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.installed-docs
+	@rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/docs/doctrees . build/docs/html
+	@echo "Open build/docs/html/index.html"
 
 validate: .venv/.installed
 	$(BIN)/python -m validation $(ARGS)
@@ -63,6 +68,11 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing bayesmtd and its development tools into .venv"
 	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch .venv/.installed $@
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesmtd and the tools for its manual into .venv"
+	@$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	@touch .venv/.installed $@
 
 # pip cannot resolve to the lowest versions, and uv can.
