@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,8 @@ from bayesmtd.data.covariates import Covariate, column_names, column_of, own_spe
 from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration, latest_durations
 from bayesmtd.data.names import parted
 from bayesmtd.data.table import as_table
-from bayesmtd.errors import DataError, counted, listing, show
+from bayesmtd.data.times import combined_times, ticks_of
+from bayesmtd.errors import DataError, counted, held_warnings, listing, show
 
 
 def given_columns(covariates: Any, known: Collection[str]) -> dict[str, Any]:
@@ -112,7 +114,10 @@ def _rows_by_sequence(given: Mapping[str, Any], past: Data, steps: int) -> tuple
     id = past.read_options.get("id") or ""
     keys = [given.get(own_spelling(name, given) or "") for name in ([id] if own_spelling(id, given) else parted(id))]
     if not all(isinstance(own, pd.Series) for own in keys):
-        return np.tile(np.arange(steps), len(past.ids)), steps
+        by_time = _in_order_of_time(given, past)
+        return np.tile(
+            by_time if by_time is not None and len(by_time) == steps else np.arange(steps), len(past.ids)
+        ), steps
     sequence = past.ids.get_indexer(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys).to_flat_index())
     lengths = np.bincount(sequence[sequence >= 0], minlength=len(past.ids))
     if (lengths != steps).any():
@@ -121,7 +126,20 @@ def _rows_by_sequence(given: Mapping[str, Any], past: Data, steps: int) -> tuple
             f"The covariates have {counted(int(lengths[i]), 'row')} for sequence {show(past.ids[i])}, and need "
             f"{steps:,}: one for each step."
         )
-    return np.argsort(sequence, kind="stable")[(sequence < 0).sum() :], len(sequence)
+    rows = np.arange(len(sequence)) if (by_time := _in_order_of_time(given, past)) is None else by_time
+    return rows[np.argsort(sequence[rows], kind="stable")][(sequence < 0).sum() :], len(sequence)
+
+
+def _in_order_of_time(given: Mapping[str, Any], past: Data) -> Ints | None:
+    """The given rows, if they have the time column of the past."""
+    time = past.read_options.get("time") or ""
+    names = [time] if own_spelling(time, given) else parted(time)
+    columns = [given.get(own_spelling(name, given) or "") for name in names]
+    if not columns or not all(isinstance(own, pd.Series) and own.notna().all() for own in columns):
+        return None
+    with held_warnings(), suppress(DataError):
+        return np.argsort(ticks_of(combined_times(columns, past.read_options.get("date_format"))), kind="stable")
+    return None
 
 
 def _checked_length(values: pd.Series, name: str, needed: int) -> pd.Series:

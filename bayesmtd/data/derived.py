@@ -1,7 +1,7 @@
 """Covariates that follow from the series and its times, so that a forecast can continue them by itself."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,11 +32,11 @@ class Clock(Covariate):
         return CLOCK if self.period is None else f"season({self.period})"
 
     def values(self, data: Data) -> pd.Series:
-        steps = data.frame[CLOCK] if CLOCK in data.frame else pd.Series(_clock(data)[0])
+        steps = data.frame[CLOCK] if CLOCK in data.frame else pd.Series(_clock(data).steps)
         return (steps if self.period is None else np.floor(steps % self.period).astype("Int64")).rename(self.name)
 
     def doubt(self, data: Data) -> None:
-        if CLOCK not in data.frame and not _clock(data)[1]:
+        if CLOCK not in data.frame and not _clock(data).is_even:
             warn(
                 "The times are uneven, so season() follows the calendar, with its period in the usual gap between two "
                 "times. A forecast moves on by that gap at each step. To count rows instead, read without time=."
@@ -79,12 +79,24 @@ def _run_lengths(data: Data) -> Ints:
     return np.where(codes < 0, 0, rows + 1 - np.maximum.accumulate(np.where(begins, rows, 0)))
 
 
-def _clock(data: Data) -> tuple[Floats, bool]:
-    """From the origin of the times or, without any, from each sequence's start. Also whether the steps are even."""
+class _Reading(NamedTuple):
+    """The time of each row in steps, and the ``length`` of a step in its ``unit``."""
+
+    steps: Floats
+    is_even: bool
+    length: float
+    unit: str
+
+
+def _clock(data: Data) -> _Reading:
+    """From the origin of the times or, without any, from each sequence's start."""
     if data.times is None:
-        return data.positions.astype(np.float64), True
+        return _Reading(data.positions.astype(np.float64), True, 1.0, "rows")
     rows = np.flatnonzero(data.times.notna())
-    ticks, follows = _ticks(data.times[rows], data.read_options.get("step")), np.diff(data.sequence_of(rows)) == 0
+    (ticks, shown, unit), follows = (
+        _ticks(data.times[rows], data.read_options.get("step")),
+        np.diff(data.sequence_of(rows)) == 0,
+    )
     gaps = (np.diff(ticks) / np.diff(rows))[follows] if follows.any() else np.diff(np.unique(ticks))
     if not (gaps > 0).any():
         raise DataError("season() needs the length of a step, which one time does not tell. Give two values or more.")
@@ -92,28 +104,38 @@ def _clock(data: Data) -> tuple[Floats, bool]:
     # Fractions of a year are often rounded, and the error would grow with the year.
     usual = 1 / round(1 / usual) if usual < 1 and abs(round(1 / usual) * usual - 1) < 0.05 else usual
     is_even = not follows.any() or bool((np.abs(gaps / usual - 1) < _UNEVEN).all())
-    steps = np.floor(ticks / usual + 0.25) if is_even else np.round(ticks / usual, 6)
+    steps = np.floor(shown / usual + 0.25) if is_even else np.round(shown / usual, 6)
     latest = np.maximum(np.searchsorted(rows, np.arange(len(data)), side="right") - 1, 0)
-    return steps[latest] + np.arange(len(data)) - rows[latest], is_even
+    return _Reading(steps[latest] + np.arange(len(data)) - rows[latest], is_even, usual, unit)
 
 
-def _ticks(times: pd.Index, step: str | None) -> Any:
-    if isinstance(times, pd.DatetimeIndex):
-        if step == "weekdays":
-            return weekday_ticks(times)
-        if np.median(np.diff(times.unique().sort_values().asi8) if times.nunique() > 1 else 0) >= _month(times):
-            return times.tz_localize(None).to_period("M").asi8
-    return ticks_of(times)
-
-
-def _month(times: pd.DatetimeIndex) -> float:
-    """The shortest, in the unit of those times."""
-    return float(pd.Timedelta(days=28) / pd.Timedelta(1, times.unit))
+def _ticks(times: pd.Index, step: str | None) -> tuple[Any, Any, str]:
+    """As time passes, and as the local clock shows it; and their unit."""
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if not isinstance(times, pd.DatetimeIndex):
+        return ticks_of(times), ticks_of(times), "units of the time column"
+    local, distinct = times.tz_localize(None), times.unique().sort_values()
+    gap = (distinct[1:] - distinct[:-1]).median() if len(distinct) > 1 else pd.Timedelta(0)
+    if step == "weekdays":
+        return weekday_ticks(times), weekday_ticks(times), "weekdays"
+    if gap >= pd.Timedelta(days=28):
+        return local.to_period("M").asi8, local.to_period("M").asi8, "months"
+    if gap >= pd.Timedelta(hours=23) and (local - local.normalize()).nunique() == 1:
+        return local.to_period("D").asi8, local.to_period("D").asi8, "days"
+    return times.as_unit("us").asi8 / 1e6, local.as_unit("us").asi8 / 1e6, "seconds"
 
 
 def check_same_clock(new: Data, fitted: Data) -> None:
     """Whether ``season()`` can know where in its cycle new data lie."""
-    if new is fitted or (new.times is not None and fitted.times is not None):
+    if new is fitted:
+        return
+    if new.times is not None and fitted.times is not None:
+        ours, theirs = _clock(fitted), _clock(new)
+        if ours.unit != theirs.unit or abs(theirs.length / ours.length - 1) > 1e-3:
+            raise DataError(
+                f"A step of these values is {theirs.length:g} {theirs.unit}, and season() was fitted with steps of "
+                f"{ours.length:g} {ours.unit}. Give a row for every step, with an empty value for a missing one."
+            )
         return
     if fitted.times is not None:
         raise DataError("season() needs the times of these values. Give them as a table, with the fitted time column.")

@@ -80,8 +80,7 @@ def read(
         The column with the frequency of each sequence or, in a table with columns such as
         ``lag2, lag1, state``, of each pattern.
     weight
-        The column with each sequence's survey weight. It is kept as ``data.weights``; the models do not use it, and
-        warn of that.
+        The column with each sequence's survey weight. Fits then describe the population.
     states
         Every possible state, in the order to report them. By default, the sorted labels that occur, or the
         categories of a Categorical.

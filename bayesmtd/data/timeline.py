@@ -63,6 +63,8 @@ def arrange(times: pd.Index, sequence: Ints, step: str, index: pd.Index, noun: s
     where = f"{counted(skipped, 'step')}, first between {times[before]} and {times[before + 1]}"
     example = ", as on trading days" * (noun == "row")
     remedy = f"If each {noun} simply follows the one before{example}, pass step='rows'."
+    if isinstance(times, pd.DatetimeIndex) and spacing == 1 and times.day_of_week.max() == 4:
+        remedy += " To skip only the weekends, pass step='weekdays'."
     if noun == "row" and skipped > len(order):
         remedy += " If the rows are dated changes, give the length of a step in every=."
     if skipped > limits.MAX_GAP_ROWS:

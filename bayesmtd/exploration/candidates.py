@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,18 @@ from bayesmtd.families.mtd import MTD
 from bayesmtd.families.mtd_probit import MTDProbit
 from bayesmtd.families.mtd_regression import MTDRegression
 from bayesmtd.families.mtdg import MTDg
+from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.model import Model
+from bayesmtd.params.concentration import LEARNED
 from bayesmtd.parts import problem_to_fit
 
 # Entries of all tables, past which a model would take many times as long as the others.
 _MOST_ENTRIES, _MOST_SCORES = 5000, 400
+# Of a full chain on the lags that matter.
+_MOST_ROWS = 100
+# Tables over two or three lags are mostly empty, so they are tried where data are long, and with the learned prior.
+_MOST_JOINT_ROWS, _VALUES_A_JOINT_ROW = 5000, 2
 _LONGEST_LEVELS = 24
 _MANY_ZEROS = 0.2
 _MOST_ARCH_LAGS = 10
@@ -103,7 +110,9 @@ class OfStates(Candidates):
     def further(self, lags: tuple[int, ...]) -> list[Model]:
         rule, every, table = self._rule, tuple(range(1, self.order + 1)), self._size**2
         models: list[Model] = [MTD(lags=lags, **rule)] if len(lags) > 1 else []
-        models += [MarkovChain(lags=lags, **rule)] if len(lags) == 1 else []
+        models += (
+            [MarkovChain(lags=lags, **rule)] if lags and self._size ** len(lags) <= max(_MOST_ROWS, self._size) else []
+        )
         wide = every if self.order <= 8 and self.order * table <= _MOST_SCORES else lags
         if len(wide) > 1 and len(wide) * table <= _MOST_ENTRIES:
             models.append(MTDg(lags=wide, **rule))
@@ -111,7 +120,15 @@ class OfStates(Candidates):
             models.append(LogLinearMTD(lags=wide))
         if self._season and max(len(lags), 1) * table <= _MOST_SCORES and not rule:
             models.append(MTDProbit(lags=lags or [1], covariates=self._season))
-        return models
+        return models + self._joint(lags[:3])
+
+    def _joint(self, lags: tuple[int, ...]) -> list[Model]:
+        """For lags that act together, where a plain full chain is too large."""
+        rows, n_values = self._size ** len(lags), self.data.frequencies @ self.data.lengths
+        if len(lags) < 2 or not _MOST_ROWS < rows <= min(_MOST_JOINT_ROWS, n_values / _VALUES_A_JOINT_ROW):
+            return []
+        sets, options = [*combinations(lags, 1), *combinations(lags, 2)], self._rule | {"concentration": LEARNED}
+        return [SubsetMTD(sets, **options), MarkovChain(lags=lags, **options)]
 
 
 class OfLags(Candidates):
@@ -175,8 +192,9 @@ class OfMeasurements(Candidates):
         return [MAR([self.order], student_t=True, **self._options), MAR([self.order], **self._options), arch]
 
     def further(self, lags: tuple[int, ...]) -> list[Model]:
-        order = max(lags, default=0)
-        regimes = MAR([min(order, 2)] * 2, hidden_order=1, stickiness=5, student_t=True, **self._options)
+        # Rounding hides the tails of a regime that is narrower than a step, and a chain can stall on them.
+        order, has_tails = max(lags, default=0), self._options["resolution"] is None
+        regimes = MAR([min(order, 2)] * 2, hidden_order=1, stickiness=5, student_t=has_tails, **self._options)
         return [*([MAR([order], student_t=True, **self._options)] if order else []), regimes]
 
 

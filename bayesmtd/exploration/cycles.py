@@ -56,14 +56,16 @@ def _squares(design: Floats, y: Floats) -> tuple[float, int]:
     return float(np.square(y - design @ slopes).sum()), int(rank)
 
 
+def is_even(data: Data) -> bool:
+    with held_warnings() as doubts:
+        Clock().doubt(data)
+    return not doubts
+
+
 def _periods(data: Data) -> dict[str, float]:
     """In steps: those of the calendar's cycles that the data go through, if their times are even."""
     times = data.times.to_timestamp() if isinstance(data.times, pd.PeriodIndex) else data.times
-    if not isinstance(times, pd.DatetimeIndex) or data.lengths.max() < 2:
-        return {}
-    with held_warnings() as doubts:
-        Clock().doubt(data)
-    if doubts:
+    if not isinstance(times, pd.DatetimeIndex) or data.lengths.max() < 2 or not is_even(data):
         return {}
     days = pd.Series(times).diff()[data.positions > 0].median() / pd.Timedelta(days=1)
     periods = {name: length / days for name, length in _DAYS.items()}

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from bayesmtd.errors import ConvergenceWarning, DataWarning, ModelWarning, counted, listing
-from bayesmtd.exploration.cycles import Cycle
+from bayesmtd.exploration.cycles import Cycle, is_even
 from bayesmtd.exploration.kinds import Kind
-from bayesmtd.exploration.trials import Memory, Trials
+from bayesmtd.exploration.trials import CLEAR_LEAD, Memory, Trials
 from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import criterion_of
 from bayesmtd.results.implied import problem_of
@@ -35,7 +37,11 @@ def about_memory(trials: Trials, memory: Memory) -> str:
     rival = "the cycle alone" if sources_of(trials.fits[baseline].model).covariates else "independent values"
     if memory == "none":
         return f"There is no memory to be seen: the past adds nothing clear to {rival}."
-    gain, error = trials.lead(trials.top(set(trials.fits) - trials.baselines), baseline)
+    gain, error = trials.gain
+    if gain <= CLEAR_LEAD and not trials.fits[baseline].check()["ok"].get("leftover", True):
+        return (
+            f"There are signs of memory, as dependence is left over from {rival}. But no candidate captures much of it."
+        )
     start = "There is memory" if memory == "clear" else "There are signs of memory, but they are not clear"
     return f"{start}: the past beats {rival} by {gain:,.1f} in log score (standard error {error:,.1f})."
 
@@ -49,6 +55,8 @@ def about_lags(trials: Trials, best: str) -> str:
         words = f"Lag {trials.lags[0]} carries it, with a probability of {inclusion[trials.lags[0]]:.2f}."
     else:
         words = "No single lag is likely to have an effect of its own."
+    if not trials.fits[best].check()["ok"].get("leftover", True):
+        words += " Even the best model leaves dependence out, so other lags may matter."
     if probe is None or best == probe or not trials.is_clear(best, probe):
         return words
     model = trials.fits[best].model
@@ -58,13 +66,18 @@ def about_lags(trials: Trials, best: str) -> str:
         return f"{words} The spread, too, follows the past."
     is_chain = "weights" not in problem_of(trials.fits[best]).dims and problem_of(trials.fits[best]).states is not None
     if is_chain and sources_of(model).memory > 1:
-        return f"{words} But the lags also act together, as no mixture of single lags can, so others may matter too."
+        return f"{words} The lags act together, as no mixture of single lags can."
     return words
 
 
 def about_best(trials: Trials, best: str) -> str:
     if best != (top := trials.top()):
         return f"{best} is the model to use. {top} scores {trials.lead(top, best)[0]:.1f} more, as chance can bring."
+    if trials.memory == "none" and best not in trials.baselines:
+        lead = trials.lead(best, trials.top(trials.baselines))[0]
+        return (
+            f"{best} predicts best, by {lead:,.1f}, but through the shape that it gives the values and not their order."
+        )
     second = trials.top(set(trials.fits) - {best})
     lead, error = trials.lead(best, second)
     verdict = "is clear" if trials.is_clear(best, second) else "is not clear"
@@ -78,7 +91,7 @@ def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind) -> list[Dou
     doubts: list[Doubt] = [(f"{best}: {text}", ModelWarning) for text in failed]
     doubts += [(f"{best}: {text}", ConvergenceWarning) for text in fit.diagnostics.problems[:2]]
     doubts += [(text, DataWarning) for text in problem_of(fit).caveats()]
-    if kind not in ("states", "directions") and memory != "none" and may_drift(fit.data):
+    if kind not in ("states", "directions") and memory != "none" and len(fit.data.ids) == 1 and may_drift(fit.data):
         words = "The series may have a trend or a unit root, which looks like memory. Explore its changes too."
         doubts.append((words, ModelWarning))
     return doubts + [
@@ -89,9 +102,11 @@ def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind) -> list[Dou
 def limits_of(trials: Trials, best: str, memory: Memory, cycles: Sequence[Cycle], order: int) -> list[str]:
     """What the reader should keep in mind, although nothing is wrong."""
     data, fit, found = trials.terms.data, trials.fits[best], []
+    if isinstance(data.times, pd.DatetimeIndex) and not is_even(data):
+        found.append("The times are uneven, so no cycle was looked for. For working days, read with step='weekdays'.")
     if memory == "none":
         reach = f"Memory beyond lag {order}, or too weak to show in {counted(trials.terms.n_obs, 'observation')}"
-        return [f"{reach}, would be missed."]
+        return [*found, f"{reach}, would be missed."]
     if order in trials.lags and order > 1:
         found.append(f"Lag {order} is the largest that was tried, so the memory may reach further. Raise max_order.")
     if len(data.ids) > 1 and data.pattern_order is None:

@@ -100,8 +100,7 @@ def explore(
     cycles = cycles_in(own, signals_of(own.response, kind == "states", period), order) if own.times is not None else []
     with without_repeats():
         trials = _try(CANDIDATES[kind](own, order, cycles, period), settings, seed, executor)
-    memory = trials.memory
-    best = trials.top(trials.baselines if memory == "none" else None)
+    memory, best = trials.memory, trials.best
     sentences = [findings.about_data(trials, kind, cycles, order), findings.about_memory(trials, memory)]
     sentences += [] if memory == "none" else [findings.about_lags(trials, best)]
     doubts += findings.doubts_on(trials, best, memory, kind)

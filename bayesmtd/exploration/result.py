@@ -35,7 +35,7 @@ class Exploration:
         stacked predictions, and ``failed_checks`` names the rows of `Fit.check` that it failed. One that could not be
         fitted comes last, with its ``error``.
     best
-        The `Fit` that predicts best or, if no memory is found, the best without any.
+        The `Fit` that predicts best or, if no memory is found, the best without any, unless that is clearly worse.
     fits
         Every `Fit`, by its label in the table.
     kind

@@ -63,6 +63,8 @@ class Stack:
         if (period := sources_of(fit.model).period) is not None:
             table = circular_summary(values, probabilities, period)
         else:
-            quantiles = simulated_quantiles(values, probabilities, problem_of(fit).measure.width or 0.0)
+            quantiles = simulated_quantiles(
+                values, probabilities, min(problem_of(own).measure.width or 0.0 for own in self.fits)
+            )
             table = np.column_stack([values.mean(axis=0), values.std(axis=0), quantiles])
         return pd.DataFrame(table, paths[0].to_series().index, columns)

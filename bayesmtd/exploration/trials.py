@@ -8,15 +8,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayesmtd.data.states import encode
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.executors import run_each
+from bayesmtd.families.markov_chain import MarkovChain
+from bayesmtd.families.vlmc import VLMC
+from bayesmtd.inclusion.chains import MOST_CHAIN_LAGS, chain_inclusion
 from bayesmtd.inclusion.coefficients import coefficient_inclusion
 from bayesmtd.inclusion.probabilities import has_inclusion
 from bayesmtd.inference.sampling import has_shortcut
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
-from bayesmtd.parts import MadeOfParts, parts_of
+from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 from bayesmtd.results.fit import Fit, criterion_of, fit_problem
 from bayesmtd.results.implied import batch_of, problem_of
 from bayesmtd.results.inclusion import seed_of
@@ -73,6 +77,7 @@ class Trials:
     baselines: set[str] = field(default_factory=set)
     # Those that read every lag up to the largest, and so can tell which matter.
     probes: list[str] = field(default_factory=list)
+    _inclusions: dict[tuple[str | None, str | None], pd.Series] = field(default_factory=dict)
 
     def run(self, models: Sequence[Model], description: str, probe: Model | None = None) -> None:
         new = {own.label: own for own in models if own.label not in self.fits | self.errors}
@@ -127,28 +132,60 @@ class Trials:
         return top if self.elpd(top) - self.elpd(self.probes[0]) > CLEAR_LEAD else self.probes[0]
 
     @property
+    def chain(self) -> str | None:
+        """The best full chain, if it predicts as well as the probe. Lags that act together mislead a mixture."""
+        chains = [label for label, fit in self.fits.items() if isinstance(fit.model, MarkovChain | VLMC)]
+        if not chains or self.probe is None or self.elpd(top := self.top(chains)) < self.elpd(self.probe) - 1:
+            return None
+        sources = sources_of(self.fits[self.probe].model)
+        return None if sources.covariates or sources.moves else top
+
+    @property
     def inclusion(self) -> pd.Series:
-        found = None if self.probe is None else lag_inclusion(self.fits[self.probe])
-        return pd.Series(dtype=np.float64) if found is None else found
+        if (key := (self.probe, self.chain)) not in self._inclusions:
+            self._inclusions[key] = self._weighed()
+        return self._inclusions[key]
+
+    def _weighed(self) -> pd.Series:
+        if self.probe is None or (found := lag_inclusion(self.fits[self.probe])) is None:
+            return pd.Series(dtype=np.float64)
+        if self.chain is None:
+            return found
+        problem = problem_of(self.fits[self.chain])
+        lags = sorted(sorted(found.index, key=lambda lag: found[lag] <= 0.5)[:MOST_CHAIN_LAGS])
+        codes = encode(self.terms.data, problem.states).codes
+        return pd.Series(chain_inclusion(codes, self.terms, lags, len(problem.states)), pd.Index(lags, name="lag"))
 
     @property
     def lags(self) -> tuple[int, ...]:
         return tuple(int(lag) for lag, share in self.inclusion.items() if share > 0.5)
 
     @property
-    def memory(self) -> Memory:
+    def gain(self) -> tuple[float, float]:
+        """What the past adds to the log score of the best baseline, with its standard error."""
         others = set(self.fits) - self.baselines
         if not others or not self.baselines & set(self.fits):
             raise DataError(f"Too few candidates could be fitted to tell. {next(iter(self.errors.values()))}")
         top, baseline = self.top(others), self.top(self.baselines)
         checks, (gain, error) = self.fits[top].check(), self.lead(top, baseline)
+        are_states, shuffled = problem_of(self.fits[top]).states is not None, checks["figure"].get("dependence", np.inf)
         # A mixture of numbers can gain by its margin alone, which the check's shuffled series have too.
-        if problem_of(self.fits[top]).states is None and "dependence" in checks.index:
-            gain = (
-                min(gain, checks.loc["dependence", "figure"])
-                if checks.loc["dependence", "figure"] < 2 * CLEAR_LEAD
-                else gain
-            )
+        if not are_states and shuffled < 2 * CLEAR_LEAD:
+            return min(gain, shuffled), error
+        # A mixture of tables can gain by smoothing its cycle alone.
+        is_cycle = are_states and sources_of(self.fits[top].model).covariates and not self.lags
+        return 0.0 if is_cycle else gain, error
+
+    @property
+    def memory(self) -> Memory:
+        gain, error = self.gain
         if gain > max(CLEAR_LEAD, 2 * error):
             return "clear"
-        return "weak" if gain > CLEAR_LEAD or (gain > 0 and self.inclusion.max() > _SURE) else "none"
+        is_left = not self.fits[self.top(self.baselines)].check()["ok"].get("leftover", True)
+        return "weak" if gain > CLEAR_LEAD or is_left or (gain > 0 and self.inclusion.max() > _SURE) else "none"
+
+    @property
+    def best(self) -> str:
+        """Without memory it is a baseline, unless another model is clearly better."""
+        top, baseline = self.top(), self.top(self.baselines)
+        return baseline if self.memory == "none" and top != baseline and not self.is_clear(top, baseline) else top

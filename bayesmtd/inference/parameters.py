@@ -20,7 +20,7 @@ class Measure:
     """What the likelihood is. A mass is that of a state, or of a cell of the given ``width``.
 
     A pseudo-likelihood multiplies masses that each depend on the others' values. A censored series has a mass at its
-    limit, and a density above it. A circular density is per radian.
+    limit, and a density above it. A circular density is per radian, and its width is a whole turn.
     """
 
     kind: Literal["mass", "density", "pseudo", "censored", "circular"]

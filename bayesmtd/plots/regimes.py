@@ -9,6 +9,7 @@ import pandas as pd
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text
 from bayesmtd.plots.tables import centre, check_result, check_time_order, one_sequence
@@ -105,7 +106,8 @@ def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> 
     figure, (top, bottom) = canvas.panels(2, 1, 2.0, sharex=True, height_ratios=[3, 2])
     x, palette, many = _abscissae(times), canvas.colours(len(labels)), len(rows) > _MOST_COLUMNS
     best = np.where(np.isnan(shares[:, 0]), -1, np.nan_to_num(shares).argmax(axis=1))
-    if states is None or len(rows) < 100:
+    # A line between two directions would cross the whole panel at north.
+    if sources_of(result.model).period is None and (states is None or len(rows) < 100):
         top.plot(x, y, color="#BBBBBB", linewidth=0.7, rasterized=many)
     for k, colour in enumerate(palette):
         marker = "." if states is None or len(rows) < 100 else "|"

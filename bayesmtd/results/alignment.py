@@ -66,6 +66,8 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
                 f"{circular} gives a density on the circle, per radian, and {other} does not. Compare models of "
                 "directions among themselves."
             )
+        if ours.kind == theirs.kind == "circular" and ours.width != theirs.width:
+            raise DataError(f"{first} and {second} take the values for different directions. Give both one period.")
         if ours.kind != theirs.kind:
             raise DataError(
                 f"{first} gives a probability {ours.kind} and {second} a probability {theirs.kind}, and their ranking "

@@ -120,6 +120,25 @@ def test_independent_values_have_no_memory(values, options):
     assert found.forecast(2).notna().all(axis=None)
 
 
+def test_lags_that_only_act_together_are_named():
+    y, flips = [0, 1], np.random.default_rng(0).random(400) < 0.1
+    for flip in flips:
+        y.append(y[-1] ^ y[-2] ^ int(flip))
+    assert bm.explore(y, 3, **QUICK).lags == (1, 2)
+
+
+def test_dependence_that_no_candidate_captures_is_not_denied():
+    found = bm.explore(np.random.default_rng(0).normal(90, 10, 200).cumsum() % 360, 1, period=360, **QUICK)
+    assert found.memory == "weak"
+    assert "no memory" not in str(found)
+
+
+def test_a_better_margin_is_no_memory():
+    rng = np.random.default_rng(0)
+    found = bm.explore((rng.choice([20, 200], 300) + rng.normal(0, 10, 300)) % 360, 2, period=360, **QUICK)
+    assert (found.memory, found.best.model.label) == ("none", found.table.index[0])
+
+
 def test_a_season_is_no_memory():
     months = pd.period_range("2001-01", periods=180, freq="M")
     y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(2 * np.pi * np.arange(180) / 12)))

@@ -171,6 +171,19 @@ def test_turning_the_compass_turns_every_result():
     plt.close("all")
 
 
+@pytest.mark.parametrize("slope", [2, 15])
+def test_a_slope_that_wraps_round_the_circle_is_found(slope):
+    y = (slope * np.arange(200) + np.random.default_rng(0).normal(0, 10, 200)) % 360
+    estimate = bm.CircularMTD(0, covariates="x").mle({"y": y, "x": np.arange(200)})
+    assert estimate.params["coefficient"].item() == pytest.approx(slope, abs=0.05)
+
+
+def test_a_count_beyond_reach_is_refused():
+    process = bm.CountMTD(0, covariates="x").at({"mu": 5, "size": 5, "coefficient": [0.5]})
+    with pytest.raises(bm.DataError, match="units of the covariates"):
+        process.forecast(1, {"y": [4, 6], "x": [0, 1]}, covariates={"x": 200})
+
+
 def test_a_rose_puts_359_and_1_in_one_sector():
     bars = bm.plots.rose([359, 1, 358, 90], 4).axes[0].patches
     np.testing.assert_allclose([bar.get_height() ** 2 for bar in bars], [0.75, 0.25, 0, 0])
@@ -203,3 +216,5 @@ def test_other_units_are_doubted():
 def test_directions_do_not_compare_with_ordinary_numbers():
     with pytest.raises(bm.DataError, match="on the circle"):
         bm.compare([bm.CircularMTD(1), bm.MAR([1])], np.random.default_rng(0).uniform(0, 360, 50), "bic")
+    with pytest.raises(bm.DataError, match="one period"):
+        bm.compare([bm.CircularMTD(1), bm.CircularMTD(1, period=720)], np.arange(0, 360, 7.0), "bic")

@@ -174,6 +174,16 @@ def test_a_season_keeps_its_phase_in_forecasts_and_in_later_data(times):
     assert ours.score(frame[61:]) == pytest.approx(by_hand.score(frame[61:]), abs=1e-3)
     with pytest.raises(bm.DataError, match="needs the times"):
         ours.forecast(2, [1.0, 2.0])
+    with pytest.raises(bm.DataError, match="was fitted with steps of"):
+        ours.score(frame[::3])
+    np.testing.assert_array_equal(*(by_hand.forecast(3, covariates=own) for own in (frame[57:60], frame[59:56:-1])))
+
+
+def test_a_daily_season_follows_the_local_clock():
+    hours = pd.date_range("2021-03-20", periods=400, freq="h", tz="Europe/Paris")
+    y = np.cos(2 * np.pi * hours.hour / 24) + np.random.default_rng(0).normal(0, 0.01, 400)
+    estimate = bm.MAR([0], covariates="season(24)").mle(bm.read(pd.DataFrame({"t": hours, "y": y}), "y", time="t"))
+    np.testing.assert_allclose(estimate.params["coefficient"], [[0, 1]], atol=0.01)
 
 
 def test_a_season_in_a_panel_follows_the_calendar():

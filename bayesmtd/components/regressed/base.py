@@ -72,6 +72,10 @@ class Regressed(ABC):
     @abstractmethod
     def starts(self, values: Floats, n_lags: int) -> list[Params]: ...
 
+    def slope_starts(self, values: Floats, x: Floats) -> list[Floats]:
+        """Besides zero. The arrays are by term, then by the present step and any first lag; ``x`` is scaled."""
+        return []
+
     @abstractmethod
     def check(self, params: Params) -> None:
         """Refuse a user's values that are out of range."""

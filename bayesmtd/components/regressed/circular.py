@@ -20,6 +20,8 @@ from bayesmtd.params.blocks import Block, LogNormal, StandardNormal, Uniform
 
 LAWS = {"wrapped-cauchy": WRAPPED_CAUCHY, "von-mises": VON_MISES}
 KAPPA_MEDIAN, KAPPA_LOG_SD = 3.0, 1.5
+# In radians for one deviation of a covariate.
+_SLOPES, _MOST_SCANNED = np.arange(-60, 60, 0.25), 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +48,7 @@ class Circular(Regressed):
 
     @property
     def measure(self) -> Measure:
-        return Measure("circular")
+        return Measure("circular", self.period)
 
     def read(self, data: Data) -> Floats:
         return as_directions(data.response, self.period, data.place)
@@ -78,7 +80,22 @@ class Circular(Regressed):
         return params | ({"mu": (params["mu"] - (self.center or 0.0)) / self.effect_unit} if "mu" in params else {})
 
     def starts(self, values: Floats, n_lags: int) -> list[Params]:
-        return [{"rho": np.array(rho), "kappa": np.array(1 / (1 - rho)), "mu": np.zeros(())} for rho in (0.4, 0.9)]
+        return [
+            {"rho": np.array(rho), "kappa": np.array(1 / (1 - rho)), "mu": np.array(mu)}
+            for rho in (0.4, 0.9)
+            for mu in ([0.0] if n_lags else [0.0, -2.0, 2.0])
+        ]
+
+    def slope_starts(self, values: Floats, x: Floats) -> list[Floats]:
+        """A steep slope wraps round the circle, and so has many false maxima. Each is scanned in turn."""
+        signs, slopes = np.array([1.0, -1.0])[: values.shape[1]], np.zeros(x.shape[2])
+        left, columns = np.exp(1j * (values @ signs)[:_MOST_SCANNED] / self.effect_unit), signs @ x[:_MOST_SCANNED]
+        for j, column in enumerate(columns.T):
+            sums = np.exp(-1j * np.outer(_SLOPES, column)) @ left
+            # Of equal heights, as between two levels, the gentlest slope wins.
+            slopes[j] = _SLOPES[((np.abs(sums) if len(signs) == 1 else sums.real) - np.abs(_SLOPES) / 2).argmax()]
+            left = left * np.exp(-1j * slopes[j] * column)
+        return [slopes]
 
     def check(self, params: Params) -> None:
         given.check_above(params, "kappa", 0)

@@ -23,7 +23,7 @@ from bayesmtd.params.blocks import Block, LogNormal, Uniform
 SIZE_LOG_SD = 2.0
 # With a size this many times the mean, the variance is a Poisson's to five digits.
 _MOST_SIZE_RATIO = 1e5
-_MOST_RATE = 1e15
+_MOST_MEAN = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,14 +97,14 @@ class FreeCounts(Regressed):
     def draw(self, past: Floats, rng: np.random.Generator, params: Params) -> Floats:
         size, kept = np.broadcast_to(params["size"], past.shape), 1 - params.get("p_zero", 0.0)
         rate = rng.standard_gamma(size) * self.mean(past, params) / (size * kept)
-        drawn = rng.poisson(np.minimum(rate, _MOST_RATE)).astype(np.float64)
+        drawn = rng.poisson(_within_reach(rate)).astype(np.float64)
         return drawn * (rng.random(past.shape) < kept) if self.zeros else drawn
 
     def predictive(self, weights: Floats, past: Floats, params: Params) -> Predictive:
         from scipy.special import betaincc
 
         size, extra = params["size"], params.get("p_zero", np.zeros((1, 1, 1)))
-        weights, means = np.broadcast_arrays(weights, self.mean(past, params))
+        weights, means = np.broadcast_arrays(weights, _within_reach(self.mean(past, params)))
 
         def cdf(values: Floats, items: Ints) -> Floats:
             share = means[:, items] / (means[:, items] + size * (1 - extra))
@@ -128,6 +128,15 @@ class FreeCounts(Regressed):
         if params.get("rho", 0.0) < 1 - 1e-5:
             return None
         return "rho runs off to 1, so the counts have no level to return to, and mu is arbitrary. Model any trend"
+
+
+def _within_reach(means: Floats) -> Floats:
+    if not means.max(initial=0) < _MOST_MEAN:
+        raise DataError(
+            f"A count would have the mean {means.max():.3g}, and the limit is {_MOST_MEAN:g}. Check the units of the "
+            "covariates, or use fewer steps."
+        )
+    return means
 
 
 def _excess(params: Params) -> Floats:

@@ -32,7 +32,7 @@ class RegressedLags(Components):
     def __init__(
         self, lags: tuple[int, ...], labels: pd.Index, component: Regressed, known: Known, regressors: Regressors
     ) -> None:
-        super().__init__(lags, labels, component.measure.width or 0.0, regressors)
+        super().__init__(lags, labels, float(component.measure.kind == "mass"), regressors)
         self.component: Regressed = scaled(component, known, component.read)
         self.choices, self.holds_counts = asdict(self.component), bool(self.step)
         # The steps back at which a term reads a point: its own, and each component's.
@@ -138,10 +138,13 @@ class RegressedLags(Components):
         observe(observed, [at[:, 1:, 0], weights, *params.values()], axes, logp, random, total)
 
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
-        slopes = np.zeros(self.blocks()[-1].size)
+        at = self.seen.table[self.seen.terms.rows[:, None] - self.reach[: 1 + bool(len(self.lags))]]
+        x = self.regressors.x.standard(self.regressors.x_of(at))
+        others = self.component.slope_starts(at[..., 0], x) if x.size else []
         each = [
             [*(np.full(block.size, own[name]) for name, block in self.own_blocks.items()), slopes]
             for own in self.component.starts(self._windows[0], len(self.lags))
+            for slopes in (np.zeros(self.blocks()[-1].size), *others)
         ]
         return product(leaning_weights(len(self.labels)), each)
 
