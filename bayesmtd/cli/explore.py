@@ -8,8 +8,8 @@ from bayesmtd.cli.workers import add_worker_flags, executor_of
 from bayesmtd.errors import DataError, held_warnings, warn
 from bayesmtd.exploration.kinds import KINDS
 from bayesmtd.exploration.procedure import DEFAULT_ORDER, explore
+from bayesmtd.exploration.result import SHOWN_COLUMNS
 from bayesmtd.inference.settings import Settings
-from bayesmtd.report.exploration import SHOWN_COLUMNS
 
 SUMMARY = "Find out whether a series has memory, which lags carry it, and which model predicts best."
 _FORMATS = {"elpd_diff": ".1f", "dse": ".1f", "weight": ".2f"}

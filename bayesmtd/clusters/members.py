@@ -94,7 +94,7 @@ class TableMember:
 
     def starts(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """The shares and the copies' values after some steps of EM, from tables near the counted one."""
-        counted = sum(self._problem.likelihood.cell_counts(g) for g in range(self._mixture.n_components)) + 0.5
+        counted = np.sum([self._problem.likelihood.cell_counts(g) for g in range(self._mixture.n_components)], 0) + 0.5
         n_kinds, n_sequences = self._panel.kinds.max() + 1, self._panel.counts.sum()
         for number in range(_TABLE_STARTS * max(size - 1, 0) or 1):
             shares, spread = np.full(size, 1 / size), (0.3, 1.0)[number % 2]

@@ -64,6 +64,10 @@ class Candidates(ABC):
     def further(self, lags: tuple[int, ...]) -> list[Model]:
         """Those worth trying once there is a sign of memory, in the given lags if any were found."""
 
+    def joint(self, lags: tuple[int, ...]) -> list[Model]:
+        """For lags that act together, where the further models cannot afford that."""
+        return []
+
     @property
     def _season(self) -> str | None:
         return " + ".join(cycle.term for cycle in self.cycles) or None
@@ -120,15 +124,15 @@ class OfStates(Candidates):
             models.append(LogLinearMTD(lags=wide))
         if self._season and max(len(lags), 1) * table <= _MOST_SCORES and not rule:
             models.append(MTDProbit(lags=lags or [1], covariates=self._season))
-        return models + self._joint(lags[:3])
+        return models
 
-    def _joint(self, lags: tuple[int, ...]) -> list[Model]:
-        """For lags that act together, where a plain full chain is too large."""
+    def joint(self, lags: tuple[int, ...]) -> list[Model]:
         rows, n_values = self._size ** len(lags), self.data.frequencies @ self.data.lengths
         if len(lags) < 2 or not _MOST_ROWS < rows <= min(_MOST_JOINT_ROWS, n_values / _VALUES_A_JOINT_ROW):
             return []
-        sets, options = [*combinations(lags, 1), *combinations(lags, 2)], self._rule | {"concentration": LEARNED}
-        return [SubsetMTD(sets, **options), MarkovChain(lags=lags, **options)]
+        options: dict[str, Any] = self._rule | {"concentration": LEARNED}
+        chain = MarkovChain(lags=lags, **options)
+        return [chain, SubsetMTD([*combinations(lags, 1), *combinations(lags, 2)], **options)] if lags[2:] else [chain]
 
 
 class OfLags(Candidates):

@@ -145,12 +145,14 @@ def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -
     trials.run(models, "Fitting the first candidates", first[0])
     is_swayed = _learn_priors(trials, first[0])
     if trials.memory != "none" or trials.lags:
-        further = [_with_learned_prior(own) if is_swayed else own for own in candidates.further(trials.lags)]
+        further = [*candidates.further(trials.lags), *candidates.joint(trials.suspects[:3])]
+        further = [_with_learned_prior(own) if is_swayed else own for own in further]
         trials.run(further, "Fitting further candidates")
         _learn_priors(trials, None)
     wide = [label for label, fit in trials.fits.items() if _weighs_every_lag(fit.model, candidates.order)]
     trials.probes += [label for label in wide if label not in trials.probes]
-    if trials.memory != "none" and not trials.fits[trials.top()].diagnostics.ok:
+    checks = trials.fits[trials.top()].diagnostics
+    if trials.memory != "none" and not checks.ok and checks.method == "nuts":
         trials.temper(trials.top())
     return trials
 

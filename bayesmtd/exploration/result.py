@@ -14,7 +14,6 @@ from bayesmtd.data.container import DataLike
 from bayesmtd.errors import printable
 from bayesmtd.exploration.stack import Stack
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.report.exploration import SHOWN_COLUMNS, write_exploration
 from bayesmtd.results.alignment import common_terms
 from bayesmtd.results.base import new_terms_of
 from bayesmtd.results.fit import Fit
@@ -22,6 +21,7 @@ from bayesmtd.results.fit import Fit
 # A fit with less weight changes no forecast, and costs as much as any.
 _LEAST_WEIGHT = 0.005
 _WIDTH = 100
+SHOWN_COLUMNS = ["elpd_diff", "dse", "weight", "failed_checks"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +148,9 @@ class Exploration:
         >>> bm.explore(list("aaaaabbbbb" * 20), max_order=1, draws=100).report("found.html").name
         'found.html'
         """
-        return write_exploration(self, path)
+        from bayesmtd.report.exploration import write_exploration
+
+        return write_exploration(self, SHOWN_COLUMNS, path)
 
     def __repr__(self) -> str:
         doubts = [

@@ -13,6 +13,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.executors import run_each
 from bayesmtd.families.markov_chain import MarkovChain
+from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.inclusion.chains import MOST_CHAIN_LAGS, chain_inclusion
 from bayesmtd.inclusion.coefficients import coefficient_inclusion
@@ -32,6 +33,8 @@ CLEAR_LEAD = 4.0
 _SURE = 0.95
 # Past this many patterns a posterior is nearly normal and slow to sample, and fewer draws serve.
 _MANY_PATTERNS, _FEWER_DRAWS = 3000, 500
+# Tables that share a lag trade their entries very slowly, while the predictions settle at once.
+_FEWER_CYCLES = 2
 
 
 def fitted(model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, tempers: bool) -> Fit:
@@ -40,6 +43,8 @@ def fitted(model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weig
     problem.caveats()
     if len(problem.pattern_counts) > _MANY_PATTERNS and settings.draws == Settings.draws:
         settings = replace(settings, draws=_FEWER_DRAWS, tune=min(settings.tune, _FEWER_DRAWS))
+    if isinstance(model, SubsetMTD):
+        settings = replace(settings, most_cycles=_FEWER_CYCLES)
     own = replace(settings, progressbar=False, sampler="auto" if tempers or has_shortcut(problem) else "nuts")
     fit = fit_problem(model, problem, own, seed, model.label)
     criterion_of(fit, "loo")
@@ -77,7 +82,7 @@ class Trials:
     baselines: set[str] = field(default_factory=set)
     # Those that read every lag up to the largest, and so can tell which matter.
     probes: list[str] = field(default_factory=list)
-    _inclusions: dict[tuple[str | None, str | None], pd.Series] = field(default_factory=dict)
+    _inclusions: dict[tuple[str | None, str | None, str], pd.Series] = field(default_factory=dict)
 
     def run(self, models: Sequence[Model], description: str, probe: Model | None = None) -> None:
         new = {own.label: own for own in models if own.label not in self.fits | self.errors}
@@ -142,19 +147,35 @@ class Trials:
 
     @property
     def inclusion(self) -> pd.Series:
-        if (key := (self.probe, self.chain)) not in self._inclusions:
+        if (key := (self.probe, self.chain, self.top())) not in self._inclusions:
             self._inclusions[key] = self._weighed()
         return self._inclusions[key]
 
+    def _by_probe(self) -> pd.Series:
+        found = None if self.probe is None else lag_inclusion(self.fits[self.probe])
+        return pd.Series(dtype=np.float64) if found is None else found
+
     def _weighed(self) -> pd.Series:
-        if self.probe is None or (found := lag_inclusion(self.fits[self.probe])) is None:
-            return pd.Series(dtype=np.float64)
-        if self.chain is None:
+        found = self._by_probe()
+        if self.chain is None or found.empty:
             return found
         problem = problem_of(self.fits[self.chain])
         lags = sorted(sorted(found.index, key=lambda lag: found[lag] <= 0.5)[:MOST_CHAIN_LAGS])
         codes = encode(self.terms.data, problem.states).codes
-        return pd.Series(chain_inclusion(codes, self.terms, lags, len(problem.states)), pd.Index(lags, name="lag"))
+        shares = pd.Series(chain_inclusion(codes, self.terms, lags, len(problem.states)), pd.Index(lags, name="lag"))
+        # With many states a full chain is too large to afford a lag, even one that predicts.
+        return shares.mask([found[lag] > shares[lag] and self._improves(lag) for lag in lags], found)
+
+    def _improves(self, lag: int) -> bool:
+        """Whether the best fit reads it, and is clearly better than all that do not. A tree may win by pruning."""
+        top = self.top()
+        without = self.top([label for label, fit in self.fits.items() if lag not in sources_of(fit.model).lags])
+        return top != without and not isinstance(self.fits[top].model, VLMC) and self.is_clear(top, without)
+
+    @property
+    def suspects(self) -> tuple[int, ...]:
+        """The lags that the probe finds, or a full chain."""
+        return tuple(sorted({*self.lags, *(int(lag) for lag, share in self._by_probe().items() if share > 0.5)}))
 
     @property
     def lags(self) -> tuple[int, ...]:

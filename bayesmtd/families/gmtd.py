@@ -103,7 +103,7 @@ class GMTD(LinearModel):
         return self._autoregressions(known, parts, slopes_of, center=self._center)
 
     def _describe(self) -> list[str]:
-        x, over = "y" if self._center is False else "x", describe_lags(lags_of(self))
+        x, over = "y" if self._center is False else "z", describe_lags(lags_of(self))
         slope = "" if self.random_walk else "phi[g] * "
         lines = [f"{x}[t] ~ sum over {over} of weights[g] * {self._density(f'{slope}{x}[t-g]', 'sigma[g]', 'g')}"]
         if self.ar:
@@ -111,7 +111,7 @@ class GMTD(LinearModel):
         if self.outlier:
             lines.append(f"  + weights[outlier] * {self._density('0', 'sigma[outlier]', 'outlier')}")
         if self._center is not False:
-            lines.append(f"x = y - center, which is {"the series' mean" if self._center is True else self._center}")
+            lines.append(f"z = y - center, which is {"the series' mean" if self._center is True else self._center}")
         lines += self._describe_weights()
         if self.random_walk and self.ar:
             lines.append(f"ar ~ Normal(0, {self.ar_scale:g}) after the first lag, which makes them sum to one")

@@ -27,8 +27,7 @@ _FEWEST_FOR_GIBBS = 150
 _CYCLES_OF_A_NUTS_DRAW = 16
 # Past these, NUTS holds gigabytes of warm-up, or crawls along the long tails of small probabilities.
 _MOST_FOR_NUTS, _LEAST_SHAPE_FOR_NUTS = 20_000, 0.5
-# Chains that need more are left to the checks, which say so.
-_MOST_CYCLES = 32
+
 # Tempering goes on until so many draws are worth one independent draw, and one arrival from the far end of its ladder.
 _DRAWS_AN_EFFECTIVE_ONE, _DRAWS_AN_ARRIVAL = 8, 100
 
@@ -147,7 +146,7 @@ def _by_gibbs(
     suits_nuts = mixture.size <= _MOST_FOR_NUTS and mixture.row_shapes.min() >= _LEAST_SHAPE_FOR_NUTS
     if settings.sampler == "auto" and suits_nuts and not mixture.learned and cycles > _CYCLES_OF_A_NUTS_DRAW:
         return None
-    cycles = min(cycles, _MOST_CYCLES)
+    cycles = min(cycles, settings.most_cycles)
     draws, free, dims = _sorted(problem.relabelled(mixture.variables(*chains.draw(cycles, label)), modes[0]), problem)
     statistics = _no_divergences(settings)
     statistics["n_sweeps"] = np.full((settings.chains, settings.draws), cycles * SWEEPS_A_CYCLE)

@@ -25,6 +25,8 @@ class Settings:
     target_accept: float = 0.9
     progressbar: bool = True
     sampler: str = "auto"
+    # Of Gibbs sampling between two draws. Chains that need more are left to the checks, which say so.
+    most_cycles: int = 32
 
     def __post_init__(self) -> None:
         for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("cores", 1)):

@@ -10,17 +10,16 @@ from bayesmtd.report.page import bullets, document, sections_of
 from bayesmtd.report.pictures import rendered
 from bayesmtd.results.paths import checked_target, replacing
 
-SHOWN_COLUMNS = ["elpd_diff", "dse", "weight", "failed_checks"]
 _LEGEND = (
     "elpd_diff is the gap to the best model in log score, by leave-one-out cross-validation, and dse its standard "
     "error. weight is the model's share of the stacked forecast."
 )
 
 
-def write_exploration(found: Any, path: str | os.PathLike[str]) -> Path:
+def write_exploration(found: Any, columns: list[str], path: str | os.PathLike[str]) -> Path:
     """``found`` is an `Exploration`."""
     target, fit = checked_target(path), found.best
-    shown = found.table[SHOWN_COLUMNS].astype({"failed_checks": object}).fillna({"failed_checks": "not fitted"})
+    shown = found.table[columns].astype({"failed_checks": object}).fillna({"failed_checks": "not fitted"})
     picture = rendered(fit, [(lambda _: plots.comparison(found.table), "A bar that reaches zero marks no clear loss.")])
     of_best, _ = sections_of(fit, with_importance=False)
     lags = paragraph("The probability that each lag has any effect, where none having one had probability 1/2 before.")
