@@ -14,7 +14,7 @@ import pytest
 import bayesmtd as bm
 
 # Their users get them from a call, and so read about their attributes and not their constructors.
-RESULTS = (bm.Calibration, bm.Data, bm.Estimate, bm.Evidence, bm.Fit, bm.Markovization, bm.Process)
+RESULTS = (bm.Calibration, bm.Data, bm.Estimate, bm.Evidence, bm.Exploration, bm.Fit, bm.Markovization, bm.Process)
 
 
 def members(owner):

@@ -108,7 +108,8 @@ def limits_of(trials: Trials, best: str, memory: Memory, cycles: Sequence[Cycle]
         reach = f"Memory beyond lag {order}, or too weak to show in {counted(trials.terms.n_obs, 'observation')}"
         return [*found, f"{reach}, would be missed."]
     if order in trials.lags and order > 1:
-        found.append(f"Lag {order} is the largest that was tried, so the memory may reach further. Raise max_order.")
+        remedy = "Only longer patterns could tell." if order == data.pattern_order else "Raise max_order."
+        found.append(f"Lag {order} is the largest that was tried, so the memory may reach further. {remedy}")
     if len(data.ids) > 1 and data.pattern_order is None:
         found.append("Lasting differences between sequences look like memory, above all at long lags. See Clusters.")
     covered = "" if trials.probe is None else str(getattr(trials.fits[trials.probe].model, "covariates", ""))

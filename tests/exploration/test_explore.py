@@ -127,6 +127,15 @@ def test_lags_that_only_act_together_are_named():
     assert bm.explore(y, 3, **QUICK).lags == (1, 2)
 
 
+def test_many_states_keep_a_lag_that_no_full_chain_could_afford():
+    rng, y = np.random.default_rng(0), [0, 1, 2]
+    for pick, noise in zip(rng.random(2500), rng.integers(10, size=2500), strict=True):
+        y.append(y[-1] * y[-2] % 10 if pick < 0.55 else y[-3] if pick < 0.7 else noise)
+    found = bm.explore(y, 3, kind="states", **QUICK)
+    assert found.lags == (1, 2, 3)
+    assert isinstance(found.best.model, bm.SubsetMTD)
+
+
 def test_dependence_that_no_candidate_captures_is_not_denied():
     found = bm.explore(np.random.default_rng(0).normal(90, 10, 200).cumsum() % 360, 1, period=360, **QUICK)
     assert found.memory == "weak"

@@ -136,7 +136,7 @@ def test_labels_survive_an_estimate_and_their_order_is_checked():
         (lambda: bm.LDARMA(1, 0).at({"ar": [1.0], "intercept": 0}).stationary(), "not stationary"),
         (
             lambda: bm.compare([bm.LDARMA(1, 0, "tobit"), bm.MAR([1])], series("tobit", 50), "bic"),
-            "Compare Tobit models",
+            "Compare models with exact zeros or a limit",
         ),
         (lambda: LATENT["regressors"][0].mle(series("regressors", 200)).forecast(2), "needs the covariate"),
     ],
