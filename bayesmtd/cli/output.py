@@ -20,7 +20,9 @@ _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|conditio
 _FLAG_NAMES += "|sampler|history|missing|weights|contexts|resolution|center|coords|groups|method"
 _FLAG_NAMES += "|rule|limit|hidden_order|mtd|regression|tolerance|bins|date_format|decimal|header|sheet"
 _FLAG_NAMES += "|weight|sep|spells|every|recode|calm|zeros|period|kind"
-_ARGUMENT = re.compile(rf"(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
+# A model's label is matched first, so that its arguments stay as they are.
+_LABEL = r"\b[A-Z]\w+\((?:[^()]|\([^()]*\))*\)"
+_ARGUMENT = re.compile(rf"{_LABEL}|(?<![\w'(-])({_FLAG_NAMES})=(True|(?=[\w']))?")
 _QUOTED = r"'[^']*'"
 _NAMES = re.compile(rf"(?<![\w'(-])(id|time|wide|spells)=[(\[]({_QUOTED}(?:, {_QUOTED})+)[)\]]")
 _RECODING = re.compile(rf"(?<![\w'(-])recode={{({_QUOTED}|\d+): (\d+)}}")
@@ -59,7 +61,7 @@ def in_flags(message: str) -> str:
     """A message of the library, with its advice put in flags: ``draws=4000`` becomes ``--draws 4000``."""
 
     def flag(match: re.Match[str]) -> str:
-        return flag_of(match[1]) + " " * (match[2] == "")
+        return flag_of(match[1]) + " " * (match[2] == "") if match[1] else match[0]
 
     def names(match: re.Match[str]) -> str:
         own = "--wide-from" if match[1] == "wide" else flag_of(match[1])

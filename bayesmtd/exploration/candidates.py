@@ -12,7 +12,7 @@ import numpy as np
 from bayesmtd.arrays import Floats
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers
-from bayesmtd.data.states import own_states
+from bayesmtd.data.states import encode, own_states
 from bayesmtd.errors import held_warnings
 from bayesmtd.exploration.cycles import Cycle
 from bayesmtd.exploration.kinds import Kind, resolution_of
@@ -40,7 +40,7 @@ _MOST_ENTRIES, _MOST_SCORES = 5000, 400
 _MOST_ROWS = 100
 # Tables over two or three lags are mostly empty, so they are tried where data are long, and with the learned prior.
 _MOST_JOINT_ROWS, _VALUES_A_JOINT_ROW = 5000, 2
-_LONGEST_LEVELS = 24
+_LONGEST_LEVELS, _FEWEST_ENDINGS = 24, 10
 _MANY_ZEROS = 0.2
 _MOST_ARCH_LAGS = 10
 
@@ -88,7 +88,12 @@ class OfStates(Candidates):
         if len(self.data.ids) == 1 or self.data.pattern_order is not None:
             return {}
         with held_warnings():
-            ends = problem_to_fit(MarkovChain(1), self.data).undeclared_ends()
+            stuck = problem_to_fit(MarkovChain(1), self.data).undeclared_ends()
+        # Records often stop at death, so that it is never seen to last.
+        states, last = own_states(self.data), np.cumsum(self.data.lengths) - 1
+        codes = encode(self.data, states).codes
+        reached = np.bincount(codes[last][codes[last] >= 0], minlength=self._size) >= _FEWEST_ENDINGS
+        ends = states[states.isin(stuck) | (reached & ~np.isin(np.arange(self._size), np.delete(codes, last)))]
         return {"absorbing": ends.tolist()} if 0 < len(ends) < self._size - 1 else {}
 
     @cached_property

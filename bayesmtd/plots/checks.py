@@ -61,7 +61,7 @@ def comparison(table: pd.DataFrame) -> "Figure":
 
         options = {"figsize": (canvas.WIDTH, height), "layout": "constrained"}
         figure = az.plot_compare(table, backend="matplotlib", figure_kwargs=options).viz["figure"].item()
-        ax, words = figure.axes[0], "elpd, less the best model's, with one standard error"
+        ax, words = figure.axes[0], "elpd less the best, ± a standard error"
         ax.spines[["top", "right"]].set_visible(False)
         ax.set(title="", ylabel="")
         ax.margins(y=0.6 / len(table))

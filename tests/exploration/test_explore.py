@@ -13,6 +13,7 @@ from scipy import stats
 
 import bayesmtd as bm
 from bayesmtd.cli import main
+from bayesmtd.cli.output import in_flags
 from bayesmtd.exploration import candidates
 from bayesmtd.exploration.cycles import cycles_in, signals_of
 from bayesmtd.exploration.kinds import kind_of
@@ -142,6 +143,13 @@ def test_dependence_that_no_candidate_captures_is_not_denied():
     assert "no memory" not in str(found)
 
 
+def test_a_state_at_which_records_stop_is_absorbing():
+    rng = np.random.default_rng(0)
+    lives = [[*rng.choice(["ill", "well"], rng.integers(3, 9)), *["dead"] * (i % 2)] for i in range(60)]
+    found = bm.explore(lives, 1, **QUICK)
+    assert all(fit.model.absorbing == ("dead",) for label, fit in found.fits.items() if label != "Independence()")
+
+
 def test_a_better_margin_is_no_memory():
     rng = np.random.default_rng(0)
     found = bm.explore((rng.choice([20, 200], 300) + rng.normal(0, 10, 300)) % 360, 2, period=360, **QUICK)
@@ -189,6 +197,11 @@ def test_inclusion_of_one_coefficient_is_the_density_ratio():
 def test_refusals(values, options, message):
     with pytest.raises(bm.DataError, match=message):
         bm.explore(values, **options)
+
+
+def test_the_command_leaves_the_label_of_a_model_alone():
+    label = "MAR([1, 1], hidden_order=1, covariates='season(7)', resolution=0.1)"
+    assert in_flags(f"{label}: use draws=2000.") == f"{label}: use --draws 2000."
 
 
 def test_the_command(tmp_path, capsys):
