@@ -69,7 +69,7 @@ def explore(
     period
         For directions, a whole turn; by default 360.
     draws, tune, chains, cores, random_seed, progressbar
-        As in `Model.fit`. On long data the default draws are halved.
+        As in `Model.fit`. The default warm-up is halved, and on long data the default draws too.
     executor
         A `concurrent.futures` executor or a Dask client, which fits several candidates at once. It changes no result.
 
@@ -151,9 +151,8 @@ def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -
         _learn_priors(trials, None)
     wide = [label for label, fit in trials.fits.items() if _weighs_every_lag(fit.model, candidates.order)]
     trials.probes += [label for label in wide if label not in trials.probes]
-    checks = trials.fits[trials.top()].diagnostics
-    if trials.memory != "none" and not checks.ok and checks.method == "nuts":
-        trials.temper(trials.top())
+    if trials.memory != "none" and not trials.fits[trials.top()].diagnostics.ok:
+        trials.resample(trials.top())
     return trials
 
 

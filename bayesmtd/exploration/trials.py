@@ -33,19 +33,22 @@ CLEAR_LEAD = 4.0
 _SURE = 0.95
 # Past this many patterns a posterior is nearly normal and slow to sample, and fewer draws serve.
 _MANY_PATTERNS, _FEWER_DRAWS = 3000, 500
-# Tables that share a lag trade their entries very slowly, while the predictions settle at once.
+# Under Gibbs sampling, tables can trade their entries slowly, while the predictions settle at once.
 _FEWER_CYCLES = 2
 
 
-def fitted(model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, tempers: bool) -> Fit:
+def fitted(
+    model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, is_thorough: bool
+) -> Fit:
     """With its LOO and its checks, and if it ``weighs_lags`` its inclusion probabilities."""
     problem = parts_of(model).problem(terms)
     problem.caveats()
     if len(problem.pattern_counts) > _MANY_PATTERNS and settings.draws == Settings.draws:
-        settings = replace(settings, draws=_FEWER_DRAWS, tune=min(settings.tune, _FEWER_DRAWS))
-    if isinstance(model, SubsetMTD):
-        settings = replace(settings, most_cycles=_FEWER_CYCLES)
-    own = replace(settings, progressbar=False, sampler="auto" if tempers or has_shortcut(problem) else "nuts")
+        settings = replace(settings, draws=_FEWER_DRAWS)
+    if settings.tune == Settings.tune and not is_thorough:
+        settings = replace(settings, tune=_FEWER_DRAWS)
+    settings = settings if is_thorough else replace(settings, most_cycles=_FEWER_CYCLES)
+    own = replace(settings, progressbar=False, sampler="auto" if is_thorough or has_shortcut(problem) else "nuts")
     fit = fit_problem(model, problem, own, seed, model.label)
     criterion_of(fit, "loo")
     fit.check()
@@ -99,8 +102,11 @@ class Trials:
             raise DataError(next(iter(self.errors.values())))
         self.probes += [probe.label] if probe and probe.label in self.fits else []
 
-    def temper(self, label: str) -> None:
+    def resample(self, label: str) -> None:
         """Sample a candidate again, as `Model.fit` would. If that fails, the first fit stays."""
+        # Tables that share a lag would take ten times as long as all the rest.
+        if isinstance(self.fits[label].model, SubsetMTD):
+            return
         task = partial(fitted, self.fits[label].model, self.terms, self.settings, self.seed, False, True)
         (outcome,) = run_each([task], self.executor, f"Sampling {label} again", self.settings.progressbar)
         self.fits[label] = outcome.value or self.fits[label]
@@ -138,9 +144,9 @@ class Trials:
 
     @property
     def chain(self) -> str | None:
-        """The best full chain, if it predicts as well as the probe. Lags that act together mislead a mixture."""
+        """The best full chain, if it predicts better than the probe. Lags that act together mislead a mixture."""
         chains = [label for label, fit in self.fits.items() if isinstance(fit.model, MarkovChain | VLMC)]
-        if not chains or self.probe is None or self.elpd(top := self.top(chains)) < self.elpd(self.probe) - 1:
+        if not chains or not self.probe or self.elpd(top := self.top(chains)) < self.elpd(self.probe) + CLEAR_LEAD / 2:
             return None
         sources = sources_of(self.fits[self.probe].model)
         return None if sources.covariates or sources.moves else top

@@ -11,7 +11,8 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.inclusion.prior import log_prior_by_size
 
 MOST_CHAIN_LAGS = 10
-# Jeffreys' prior on each row.
+# As strong as Jeffreys' prior on each row, but centred on the shares of the states, which the chain without lags is
+# given too. Otherwise a chain with a row for each observation beats that one wherever the states are equally common.
 _SHAPE = 0.5
 
 
@@ -23,14 +24,19 @@ def chain_inclusion(codes: Ints, terms: Terms, lags: Sequence[int], n_states: in
     numbers = row_codes(every)
     windows, counts = every[np.unique(numbers, return_index=True)[1]], np.bincount(numbers, terms.weights)
 
-    def rising(columns: Floats, shape: float) -> float:
-        return float((gammaln(shape + np.bincount(row_codes(columns), counts)) - gammaln(shape)).sum())
+    now = windows[:, 0].astype(np.int64)
+    shares = np.bincount(now, counts) / counts.sum()
+
+    def rising(columns: Floats, shapes: Floats) -> float:
+        cells = row_codes(columns)
+        own = shapes[np.unique(cells, return_index=True)[1]]
+        return float((gammaln(own + np.bincount(cells, counts)) - gammaln(own)).sum())
+
+    def evidence(read: Floats) -> float:
+        if not read.any():
+            return float(counts @ np.log(shares[now]))
+        strength = np.full(len(now), n_states * _SHAPE)
+        return rising(windows[:, [True, *read]], strength * shares[now]) - rising(windows[:, [False, *read]], strength)
 
     sets, by_size = np.array(list(product([False, True], repeat=len(lags)))), log_prior_by_size(len(lags))
-    heights = [
-        by_size[own.sum()]
-        + rising(windows[:, [True, *own]], _SHAPE)
-        - rising(windows[:, [False, *own]], n_states * _SHAPE)
-        for own in sets
-    ]
-    return softmax(heights) @ sets
+    return softmax([by_size[own.sum()] + evidence(own) for own in sets]) @ sets

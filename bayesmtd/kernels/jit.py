@@ -41,6 +41,11 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
+def borrowing[F: Callable[..., Any]](function: F) -> F:
+    """An inlined helper that makes no array, and so need not count its references to those that it is given."""
+    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
 @cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """A kernel that foreign code calls, at its ``address``."""

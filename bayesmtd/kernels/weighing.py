@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Floats
-from bayesmtd.kernels.jit import inlined, inner
+from bayesmtd.kernels.jit import borrowing, inner
 
 FIRST_COVARIATE = 2
 
 
-@inlined
+@borrowing
 def effect_at(points: Floats, i: int, slopes: Floats, which: int) -> float:
     """``slopes`` holds those of each effect in turn."""
     size, total = points.shape[1] - FIRST_COVARIATE, 0.0
@@ -26,14 +26,14 @@ def effect_at(points: Floats, i: int, slopes: Floats, which: int) -> float:
     return total
 
 
-@inlined
+@borrowing
 def pull_effect(points: Floats, i: int, d_slopes: Floats, which: int, slope: float) -> None:
     size = points.shape[1] - FIRST_COVARIATE
     for j in range(size):
         d_slopes[which * size + j] += slope * points[i, FIRST_COVARIATE + j]
 
 
-@inlined
+@borrowing
 def relative(parts: Floats) -> float:
     """Turn log densities into multiples of the largest, whose log it returns."""
     largest = -1e308
@@ -44,7 +44,7 @@ def relative(parts: Floats) -> float:
     return largest
 
 
-@inlined
+@borrowing
 def weigh(
     weights: Floats, switch: Floats, z: Floats, p: int, count: float, parts: Floats, sums: Floats, d_switch: Floats
 ) -> float:

@@ -17,7 +17,9 @@ from bayesmtd.cli.output import in_flags
 from bayesmtd.exploration import candidates
 from bayesmtd.exploration.cycles import cycles_in, signals_of
 from bayesmtd.exploration.kinds import kind_of
+from bayesmtd.inclusion.chains import chain_inclusion
 from bayesmtd.inclusion.coefficients import coefficient_inclusion
+from bayesmtd.results.alignment import common_terms
 from tests.helpers import DENSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning", "ignore::bayesmtd.ModelWarning")
@@ -126,6 +128,16 @@ def test_lags_that_only_act_together_are_named():
     for flip in flips:
         y.append(y[-1] ^ y[-2] ^ int(flip))
     assert bm.explore(y, 3, **QUICK).lags == (1, 2)
+
+
+@pytest.mark.parametrize(("states", "n"), [(2, 50), (8, 100), (8, 1000), (30, 300)])
+def test_full_chains_find_no_lag_in_noise(states, n):
+    def highest(seed):
+        y = np.random.default_rng(seed).integers(states, size=n)
+        terms = common_terms([bm.MTD(5)], bm.read(y), None)
+        return chain_inclusion(y, terms, range(1, 6), states).max()
+
+    assert sum(highest(seed) > 0.5 for seed in range(40)) <= 3
 
 
 def test_many_states_keep_a_lag_that_no_full_chain_could_afford():
