@@ -14,10 +14,9 @@ import numpy as np
 import pymc as pm
 
 import bayesmtd as bm
-from bayesmtd.inference.native import NativeDensity
-from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import problem_to_fit
-from benchmarks.common import cpu_clock, milliseconds
+from benchmarks.common import cpu_clock
+from benchmarks.gradients import gradient_times
 from models import circular_mtd, copula_mtd, count_mtd
 
 N, WEIGHTS = 100_000, [0.6, 0.3, 0.1]
@@ -46,14 +45,7 @@ def race(model: Any, truth: dict[str, Any], build: Any, with_x: bool) -> None:
     free |= {f"free_{name}": np.atleast_1d(free.get(name, np.zeros(0))) for name in (*truth, "p_zero")}
     free |= {"standard_mu": np.zeros(0), "coefficient": np.full(1, 0.1), "zero_coefficient": np.full(1, 0.1)}
     free["raw_coefficient"] = np.full(with_x * (1 + ("zero_coefficient" in plain.named_vars)), 0.1)
-    parts = Unconstrainer(ours)(free)
-    density, point = NativeDensity(ours, [part.shape for part in parts]), flatten(parts)
-    plain_density, plain_point = plain.logp_dlogp_function(ravel_inputs=True), flatten(Unconstrainer(plain)(free))
-    plain_density.set_extra_values({})
-    (value, gradient), (plain_value, plain_gradient) = density(point), plain_density(plain_point)
-    np.testing.assert_allclose(value, plain_value, rtol=1e-7)
-    np.testing.assert_allclose(np.linalg.norm(gradient), np.linalg.norm(plain_gradient), rtol=1e-4)
-    fast, slow = milliseconds(lambda: density(point), lambda: plain_density(plain_point))
+    fast, slow = gradient_times(ours, plain, free, value_rtol=1e-7, gradient_rtol=1e-4)
     print(f"{model.label:80}plain {slow:6.1f} ms / {fast:5.2f} ms = {slow / fast:5.1f}", flush=True)
 
 

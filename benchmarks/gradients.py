@@ -20,16 +20,23 @@ GAUSSIAN = {
 }
 
 
-def race(model: bm.Model, y: np.ndarray, plain: pm.Model, free: dict[str, np.ndarray]) -> None:
-    ours = problem_to_fit(model, y, None).pymc_model("total")
+def gradient_times(
+    ours: pm.Model, plain: pm.Model, free: dict[str, np.ndarray], value_rtol: float, gradient_rtol: float
+) -> list[float]:
+    """In milliseconds, ours first, once both are seen to give the same density and gradient."""
     parts = Unconstrainer(ours)(free)
     density, point = NativeDensity(ours, [part.shape for part in parts]), flatten(parts)
     plain_density, plain_point = plain.logp_dlogp_function(ravel_inputs=True), flatten(Unconstrainer(plain)(free))
     plain_density.set_extra_values({})
     (value, gradient), (plain_value, plain_gradient) = density(point), plain_density(plain_point)
-    np.testing.assert_allclose(value, plain_value, rtol=1e-9)
-    np.testing.assert_allclose(np.linalg.norm(gradient), np.linalg.norm(plain_gradient), rtol=1e-6)
-    fast, slow = milliseconds(lambda: density(point), lambda: plain_density(plain_point))
+    np.testing.assert_allclose(value, plain_value, rtol=value_rtol)
+    np.testing.assert_allclose(np.linalg.norm(gradient), np.linalg.norm(plain_gradient), rtol=gradient_rtol)
+    return milliseconds(lambda: density(point), lambda: plain_density(plain_point))
+
+
+def race(model: bm.Model, y: np.ndarray, plain: pm.Model, free: dict[str, np.ndarray]) -> None:
+    ours = problem_to_fit(model, y, None).pymc_model("total")
+    fast, slow = gradient_times(ours, plain, free, value_rtol=1e-9, gradient_rtol=1e-6)
     print(f"{model.label}, n = {len(y):,}: the same log-density and gradient.")
     print(f"    plain {slow:.1f} ms / bayesmtd {fast:.2f} ms = {slow / fast:.1f} times as fast")
 

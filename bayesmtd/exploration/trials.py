@@ -45,11 +45,11 @@ def fitted(
     problem.caveats()
     if len(problem.pattern_counts) > _MANY_PATTERNS and settings.draws == Settings.draws:
         settings = replace(settings, draws=_FEWER_DRAWS)
-    if settings.tune == Settings.tune and not is_thorough:
-        settings = replace(settings, tune=_FEWER_DRAWS)
-    settings = settings if is_thorough else replace(settings, most_cycles=_FEWER_CYCLES)
-    own = replace(settings, progressbar=False, sampler="auto" if is_thorough or has_shortcut(problem) else "nuts")
-    fit = fit_problem(model, problem, own, seed, model.label)
+    if not is_thorough:
+        tune = _FEWER_DRAWS if settings.tune == Settings.tune else settings.tune
+        sampler = "auto" if has_shortcut(problem) else "nuts"
+        settings = replace(settings, tune=tune, sampler=sampler, most_cycles=_FEWER_CYCLES)
+    fit = fit_problem(model, problem, replace(settings, progressbar=False), seed, model.label)
     criterion_of(fit, "loo")
     fit.check()
     if weighs_lags:
@@ -70,6 +70,10 @@ def lag_inclusion(fit: Fit) -> pd.Series | None:
             by_source = fit.influence(by_lag=True)["inclusion"].filter(regex=r"^lag\d+$")
             return by_source.rename(lambda label: int(label[3:])).rename_axis("lag")
     return None
+
+
+def _likely(inclusion: pd.Series) -> tuple[int, ...]:
+    return tuple(int(lag) for lag, share in inclusion.items() if share > 0.5)
 
 
 @dataclass(eq=False)
@@ -181,11 +185,11 @@ class Trials:
     @property
     def suspects(self) -> tuple[int, ...]:
         """The lags that the probe finds, or a full chain."""
-        return tuple(sorted({*self.lags, *(int(lag) for lag, share in self._by_probe().items() if share > 0.5)}))
+        return tuple(sorted({*self.lags, *_likely(self._by_probe())}))
 
     @property
     def lags(self) -> tuple[int, ...]:
-        return tuple(int(lag) for lag, share in self.inclusion.items() if share > 0.5)
+        return _likely(self.inclusion)
 
     @property
     def gain(self) -> tuple[float, float]:
