@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytensor
@@ -26,6 +27,13 @@ def no_downloads(monkeypatch, tmp_path):
     monkeypatch.setattr(fetching, "HOST", "offline://nowhere")
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache" / name)
     monkeypatch.delenv("BAYESMTD_DATA", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left():
+    """Workers share out the files differently from run to run, so no test may inherit an open figure."""
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

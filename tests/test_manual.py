@@ -5,7 +5,6 @@ import shlex
 import shutil
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 from bayesmtd.cli import main
@@ -40,7 +39,6 @@ def test_the_examples_run(page, beside_the_wind):
     namespace = {}
     with ignoring():
         exec("\n".join(blocks(page, "python")), namespace)
-    plt.close("all")
     assert "bm" in namespace
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
@@ -62,7 +61,6 @@ def test_it_is_compared_drawn_and_reported(y, fit, tmp_path):
     assert table.index[0] == "Mixture(2, Lomax())"
     assert "component=Lomax()" in page
     assert page.count("<img") + page.count("<svg") >= 3
-    plt.close("all")
 
 
 def test_a_saved_fit_holds_no_code_and_asks_for_the_class(fit, tmp_path):

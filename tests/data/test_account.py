@@ -1,6 +1,5 @@
 """What printed data say, their picture, and what a fit keeps of them."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,12 +12,6 @@ from tests.data.spelling import spelled
 from tests.helpers import ignoring
 
 WIDE = "id,sex,w,2001,2002,2003 / 1,f,0.5,x,,y / 2,m,1.5,y,y, / 3,m,1,y,x,x / 4,f,2,x,y,x"
-
-
-@pytest.fixture(autouse=True)
-def closing_figures():
-    yield
-    plt.close("all")
 
 
 def test_the_account_of_a_wide_table(file):

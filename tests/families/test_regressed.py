@@ -2,7 +2,6 @@
 
 import math
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -168,7 +167,6 @@ def test_turning_the_compass_turns_every_result():
     for picture, ax in ((lambda own: bm.plots.forecast(own, 5), 0), (bm.plots.predictive_check, 1)):
         ours, theirs = (picture(own).axes[ax].lines[ax].get_ydata() for own in (across, middle))
         np.testing.assert_allclose(np.diff(ours), np.diff(theirs), atol=1e-6)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("slope", [2, 15])
@@ -187,7 +185,6 @@ def test_a_count_beyond_reach_is_refused():
 def test_a_rose_puts_359_and_1_in_one_sector():
     bars = bm.plots.rose([359, 1, 358, 90], 4).axes[0].patches
     np.testing.assert_allclose([bar.get_height() ** 2 for bar in bars], [0.75, 0.25, 0, 0])
-    plt.close("all")
 
 
 @pytest.mark.parametrize(

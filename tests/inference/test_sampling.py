@@ -161,7 +161,6 @@ def test_the_tree_is_labelled(wind_fit):
 def test_arviz_plots_the_tree_as_it_is(wind_fit, plot):
     getattr(az, plot)(wind_fit.idata, backend="matplotlib")
     assert any(axes.has_data() for axes in plt.gcf().axes)
-    plt.close("all")
 
 
 def test_draws_that_would_not_fit_in_memory_are_refused(monkeypatch):

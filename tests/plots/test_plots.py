@@ -18,12 +18,6 @@ ODD = np.array(["$5 to $10", r"$\undefined{$", "_low"])[random_series(200, 3)]
 ALIKE = ["Employed, full-time worker", "Employed, part-time worker", "Retired"]
 
 
-@pytest.fixture(autouse=True)
-def closing():
-    yield
-    plt.close("all")
-
-
 def words(figure):
     figure.savefig(io.BytesIO(), format="png", dpi=40)
     return {text.get_text() for text in figure.findobj(plt.Text)}

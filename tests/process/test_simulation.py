@@ -110,4 +110,3 @@ def test_posterior_predictive_matches_the_chance_of_each_observation(wind_fit):
 def test_arviz_draws_a_predictive_check(wind_fit):
     az.plot_ppc_rootogram(wind_fit.posterior_predictive(50, random_seed=1), backend="matplotlib")
     assert plt.gca().has_data()
-    plt.close("all")
