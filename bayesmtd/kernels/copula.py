@@ -12,7 +12,8 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels import margins
 from bayesmtd.kernels.jit import inner, joining
 from bayesmtd.kernels.margins import LOG_ROOT_TWO_PI, beta_margin, gamma_margin, lognormal_margin, weibull_margin
-from bayesmtd.kernels.weighing import effect_at, pull_effect, relative, weigh
+from bayesmtd.kernels.vectors import BLOCK
+from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh, write_block
 
 # A smaller tail counts as this one, so that a score stays finite.
 LEAST_TAIL = 1e-290
@@ -40,49 +41,26 @@ def copula_loglik(
     logs: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
     own, n_lags = _of_points(location[0], spread[0], zero, slopes, points, form[0]), len(weights)
-    root, nodes = np.sqrt(1 - rho * rho), _angles(rho)
-    inverse, log_root = 1 / root, np.log(root)
-    parts, work, sums = np.zeros(n_lags), np.zeros((3, n_lags)), np.zeros((2, n_lags))
-    total, d_rho, d_switch = 0.0, np.zeros(len(rho)), np.zeros(len(switch))
-    for p in range(len(counts)):
-        i = cells[p, 0]
-        u, is_zero = own[i, _SCORE], points[i, 0] == 0
-        for g in range(len(rho)):
-            j = cells[p, g + 1]
-            v, r, s = own[j, _SCORE], rho[g], inverse[g]
-            ahead, behind = (u - r * v) * s, (v - r * u) * s
-            if points[j, 0] > 0 and not is_zero:
-                parts[g] = (u * u - ahead * ahead) / 2 - log_root[g]
-                by_u, by_v, by_rho = u - ahead * s, ahead * r * s, s * s * (r + ahead * behind)
-            elif points[j, 0] > 0:
-                parts[g], hazard = _log_phi(ahead)
-                by_u, by_v, by_rho = hazard * s, -hazard * r * s, -hazard * behind * s * s
-            elif not is_zero:
-                parts[g], hazard = _log_phi(behind)
-                by_u, by_v, by_rho = -hazard * r * s, hazard * s, -hazard * ahead * s * s
-            else:
-                both = _both_below(u, v, own[i, _LOG_ZERO] + own[j, _LOG_ZERO], nodes, g)
-                height = math.exp(-u * u / 2 - LOG_ROOT_TWO_PI) / both
-                parts[g], by_u = math.log(both), height * _phi(behind)
-                by_v = math.exp(-v * v / 2 - LOG_ROOT_TWO_PI) / both * _phi(ahead)
-                by_rho = height * s * math.exp(-behind * behind / 2 - LOG_ROOT_TWO_PI)
-            parts[g] -= own[j, _LOG_ZERO]
-            work[0, g], work[1, g], work[2, g] = by_u, by_v - own[j, _HAZARD], by_rho
-        if not len(rho):
-            parts[0], work[0, 0] = own[i, _LOG_ZERO], own[i, _HAZARD]
+    nodes = _angles(rho)
+    parts, work, ledger = np.empty((n_lags, BLOCK)), np.empty((3, n_lags, BLOCK)), new_ledger(n_lags)
+    d_rho, d_switch = np.zeros(len(rho)), np.zeros(len(switch))
+    for start in range(0, len(counts), BLOCK):
+        block, stop = cells[start : start + BLOCK], start + BLOCK
+        _log_parts(points, own, block, rho, nodes, parts, work)
         if logs.size:
-            for g in range(n_lags):
-                logs[p, g] = own[i, _DENSITY] + parts[g]
+            write_block(parts, logs[start:stop])
             continue
-        shift = own[i, _DENSITY] + relative(parts)
-        total += counts[p] * (shift + weigh(weights, switch, z, p, counts[p], parts, sums, d_switch))
-        own[i, _BY_DENSITY] += counts[p]
-        for g in range(n_lags):
-            own[i, _BY_SCORE] += parts[g] * work[0, g]
-        for g in range(len(rho)):
-            own[cells[p, g + 1], _BY_SCORE] += parts[g] * work[1, g]
-            d_rho[g] += parts[g] * work[2, g]
+        weigh(weights, switch, z[start:stop], counts[start:stop], parts, True, ledger, d_switch)
+        for p in range(len(block)):
+            i = block[p, 0]
+            own[i, _BY_DENSITY] += counts[start + p]
+            for g in range(n_lags):
+                own[i, _BY_SCORE] += parts[g, p] * work[0, g, p]
+            for g in range(len(rho)):
+                own[block[p, g + 1], _BY_SCORE] += parts[g, p] * work[1, g, p]
+                d_rho[g] += parts[g, p] * work[2, g, p]
 
+    total, d_weights = totals(ledger)
     d_own, d_slopes = np.zeros(3), np.zeros(len(slopes))
     for i in range(len(points)):
         for which in range(2 + len(zero)):
@@ -92,7 +70,42 @@ def copula_loglik(
                 pull_effect(points, i, d_slopes, which // 2, slope)
     by_location = d_own[0] / (location[0] * (1 - location[0]) if form[0] == margins.BETA else location[0])
     d_zero = d_own[2] / (zero * (1 - zero))
-    return total, sums[0].copy(), d_switch, np.full(1, by_location), np.full(1, d_own[1]), d_rho, d_zero, d_slopes
+    return total, d_weights, d_switch, np.full(1, by_location), np.full(1, d_own[1]), d_rho, d_zero, d_slopes
+
+
+@inner
+def _log_parts(
+    points: Floats, own: Floats, block: Ints, rho: Floats, nodes: Floats, parts: Floats, work: Floats
+) -> None:
+    """The log densities of a block of ``cells``. ``work`` takes their slopes in the two scores and in ``rho``."""
+    root = np.sqrt(1 - rho * rho)
+    inverse, log_root = 1 / root, np.log(root)
+    for p in range(len(block)):
+        i = block[p, 0]
+        u, is_zero = own[i, _SCORE], points[i, 0] == 0
+        for g in range(len(rho)):
+            j = block[p, g + 1]
+            v, r, s = own[j, _SCORE], rho[g], inverse[g]
+            ahead, behind = (u - r * v) * s, (v - r * u) * s
+            if points[j, 0] > 0 and not is_zero:
+                parts[g, p] = (u * u - ahead * ahead) / 2 - log_root[g]
+                by_u, by_v, by_rho = u - ahead * s, ahead * r * s, s * s * (r + ahead * behind)
+            elif points[j, 0] > 0:
+                parts[g, p], hazard = _log_phi(ahead)
+                by_u, by_v, by_rho = hazard * s, -hazard * r * s, -hazard * behind * s * s
+            elif not is_zero:
+                parts[g, p], hazard = _log_phi(behind)
+                by_u, by_v, by_rho = -hazard * r * s, hazard * s, -hazard * ahead * s * s
+            else:
+                both = _both_below(u, v, own[i, _LOG_ZERO] + own[j, _LOG_ZERO], nodes, g)
+                height = math.exp(-u * u / 2 - LOG_ROOT_TWO_PI) / both
+                parts[g, p], by_u = math.log(both), height * _phi(behind)
+                by_v = math.exp(-v * v / 2 - LOG_ROOT_TWO_PI) / both * _phi(ahead)
+                by_rho = height * s * math.exp(-behind * behind / 2 - LOG_ROOT_TWO_PI)
+            parts[g, p] += own[i, _DENSITY] - own[j, _LOG_ZERO]
+            work[0, g, p], work[1, g, p], work[2, g, p] = by_u, by_v - own[j, _HAZARD], by_rho
+        if not len(rho):
+            parts[0, p], work[0, 0, p] = own[i, _DENSITY] + own[i, _LOG_ZERO], own[i, _HAZARD]
 
 
 @inner
