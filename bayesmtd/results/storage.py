@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -105,6 +106,7 @@ def _open(path: Path) -> xr.DataTree:
         raise DataError(f"There is no file {path}. Give the path that was passed to fit.save.")
     damaged = f"{path} is damaged, or is not a saved fit. Restore it from a copy, or fit again."
     try:
+        _check_self_contained(path)
         with xr.open_dataset(path, engine="h5netcdf") as root:
             _check_version(path, root.attrs)
         stored = xr.load_datatree(path, engine="h5netcdf")
@@ -118,6 +120,20 @@ def _open(path: Path) -> xr.DataTree:
             f"{path} is damaged: its contents do not match their checksum. Restore it from a copy, or fit again."
         )
     return stored
+
+
+def _check_self_contained(path: Path) -> None:
+    """HDF5 can take its values from other files, and so a fit from a stranger could read the user's."""
+
+    def leads_out(name: str, link: Any) -> bool | None:
+        if not isinstance(link, h5py.HardLink):
+            return True
+        own = file[name]
+        return (isinstance(own, h5py.Dataset) and (own.is_virtual or bool(own.external))) or None
+
+    with h5py.File(path) as file:
+        if file.visititems_links(leads_out):
+            raise DataError(f"{path} links to other data, which no saved fit does. It was not opened.")
 
 
 def _check_version(path: Path, attributes: dict[Any, Any]) -> None:

@@ -108,6 +108,24 @@ def test_a_changed_number_is_noticed(saved):
         bm.load(saved)
 
 
+@pytest.mark.parametrize("route", ["link", "storage", "virtual"])
+def test_a_file_that_reads_other_files_is_refused(saved, tmp_path, route):
+    other = str(tmp_path / "other.h5")
+    with h5py.File(other, "w") as file:
+        file["secret"] = np.arange(3.0)
+    with h5py.File(saved, "a") as file:
+        if route == "link":
+            file["posterior/extra"] = h5py.ExternalLink(other, "secret")
+        elif route == "storage":
+            file.create_dataset("posterior/extra", (3,), "f8", external=[(other, 0, 24)])
+        else:
+            layout = h5py.VirtualLayout((3,), "f8")
+            layout[:] = h5py.VirtualSource(other, "secret", (3,))
+            file.create_virtual_dataset("posterior/extra", layout)
+    with pytest.raises(bm.DataError, match="links to other data"):
+        bm.load(saved)
+
+
 def test_other_files_and_places_are_explained(saved, tmp_path):
     xr.Dataset({"x": ("n", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with pytest.raises(bm.DataError, match=r"not one that fit\.save wrote"):
