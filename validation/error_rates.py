@@ -93,6 +93,12 @@ def informative_sample(rng: np.random.Generator) -> bm.Data:
     return bm.read(frame.assign(w=1 / chances)[rng.random(1200) < chances], wide=True, weight="w")
 
 
+def unevenly_weighted(noise: Callable[[np.random.Generator, int], Any], rng: np.random.Generator) -> bm.Data:
+    """400 sequences of 12, whose log-normal weights leave about a tenth of the information."""
+    frame = pd.DataFrame({"id": np.arange(400).repeat(12), "w": rng.lognormal(0, 1.5, 400).repeat(12)})
+    return bm.read(frame.assign(y=noise(rng, len(frame))), "y", id="id", weight="w")
+
+
 def of(model: bm.Model, n: int, **params: Any) -> Simulator:
     return partial(model.simulate, n, params)
 
@@ -170,6 +176,20 @@ DESIGNS |= {
         "Staying covered",
         partial(covers_staying, truth=0.7),
         (0.92, 0.98),
+    ),
+    "survey-noise": false_lag(
+        "Noise of 4 states, with very uneven survey weights",
+        partial(unevenly_weighted, lambda rng, n: rng.integers(4, size=n)),
+        bm.MTD(4),
+        set(),
+        0.05,
+    ),
+    "survey-counts": false_lag(
+        "Poisson noise, with very uneven survey weights",
+        partial(unevenly_weighted, lambda rng, n: rng.poisson(2, n)),
+        bm.PoissonMTD(2),
+        set(),
+        0.05,
     ),
     "own-learned": _own(_LEARNED, 744, transition=COMPASS),
     "own-mtd": _own(bm.MTD(2), 744, weights=[0.75, 0.25], transition=DENSE),

@@ -35,7 +35,8 @@ class Terms:
     @property
     def effective_share(self) -> float:
         """The share of the information that unequal survey weights leave, by Kish's formula."""
-        return float(1 / np.average(np.square(relative_weights(self.data)), weights=self.data.frequencies))
+        weights, sizes = relative_weights(self.data), self.data.frequencies * self.rows_per_sequence
+        return float(sizes @ weights / (sizes @ np.square(weights)))
 
     @cached_property
     def n_obs(self) -> int:

@@ -13,7 +13,6 @@ import numpy as np
 from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
 from bayesmtd.components.together import Observations
 from bayesmtd.inclusion.prior import log_prior_by_size
-from bayesmtd.inclusion.tables import whole_counts
 from bayesmtd.kernels.inclusion import mixed_loglik, move_sets, redraw_weights, with_blind
 from bayesmtd.params.blocks import Space
 
@@ -43,7 +42,7 @@ class BlindWindows:
     def __init__(self, components: Any, groups: Sequence[Observations]) -> None:
         self.components, lags = components, components.lags
         values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
-        self.counts = whole_counts(np.concatenate([seen.counts for seen in groups]), groups[0].terms.effective_share)
+        self.counts = np.concatenate([seen.counts for seen in groups]) * groups[0].terms.effective_share
         self._series, self._rows = groups[0].table, examples
         self._is_exact = components.without_dependence({"rho": np.zeros(1)}) is not None
         if not self._is_exact:
@@ -128,12 +127,14 @@ class NumberWalker:
 
     def advance(self, n_sweeps: int) -> Bools:
         present, counts = np.empty((n_sweeps, self._n_lags), dtype=bool), self._windows.counts
+        are_whole = not (counts % 1).any()
         for sweep in range(n_sweeps):
             self._move_parameters()
             logs = self._logs[: len(self._shapes)]
             laws = np.ascontiguousarray(np.exp(np.maximum(logs - logs.max(axis=0), -500)))
             for _ in range(2):
                 mixed = move_sets(self._weights, laws, counts, self._shapes, self._by_size, self._rng)
-                redraw_weights(self._weights, laws, mixed, counts, self._shapes, self._rng)
+                if are_whole:
+                    redraw_weights(self._weights, laws, mixed, counts, self._shapes, self._rng)
             present[sweep] = self._weights[: self._n_lags] > 0
         return present

@@ -10,7 +10,7 @@ from bayesmtd.data.patterns import count_patterns
 from bayesmtd.data.states import MISSING, Coded
 from bayesmtd.errors import DataError
 from bayesmtd.inclusion.prior import log_prior_by_size
-from bayesmtd.kernels.inclusion import sweep_tables
+from bayesmtd.kernels.inclusion import round_evenly, sweep_tables
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.mixture.tables.of_sources import SourceTableProblem
 from bayesmtd.mixture.tables.problem import TableProblem
@@ -24,7 +24,7 @@ _COST_OF_A_DRAW = 3
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """By pattern: the row that each candidate reads, the next state and the count.
+    """By pattern: the row that each candidate reads, the next state and the count, which need not be whole.
 
     ``prior`` has the rows' Dirichlet shapes. Its last row, which reads no source, only marks the states that exist.
     """
@@ -45,9 +45,10 @@ class TableWalker:
 
     def __init__(self, groups: list[Counted], rng: np.random.Generator) -> None:
         prior, self._rng = np.vstack([groups[0].prior[:-1], _constant_prior(groups)]), rng
-        self._prior, self._counts = np.tile(prior, (len(groups), 1)), np.concatenate([own.counts for own in groups])
+        self._prior = np.tile(prior, (len(groups), 1))
         cells = [own.cells() + u * prior.size for u, own in enumerate(groups)]
         self._cells = np.ascontiguousarray(np.concatenate(cells, axis=1), dtype=np.int64)
+        self._counts = _whole_counts(np.concatenate([own.counts for own in groups]), self._cells)
         self._ridges = _ridges(self._cells // prior.shape[1], len(self._prior))
         self._by_size = log_prior_by_size(len(self._cells) - 1)
         self.cost = float(self._cells.size + _COST_OF_A_DRAW * self._prior.size)
@@ -115,7 +116,7 @@ def counted_by_series(problem: TableProblem[Any], shapes: Floats) -> list[Counte
         rows, targets, counts = likelihood.rows.astype(np.int64), likelihood.targets, likelihood.counts
     else:
         rows, targets, counts = _complete_patterns(problem)
-    constant, counts = shapes[:m].max(axis=0), whole_counts(counts, problem.terms.effective_share)
+    constant, counts = shapes[:m].max(axis=0), counts * problem.terms.effective_share
     if isinstance(mixture.table, CopyOrDraw):
         shapes, constant = np.eye(m), mixture.table.concentration
     elif mixture.is_signed:
@@ -141,7 +142,7 @@ def _complete_patterns(problem: TableProblem[Any]) -> tuple[Ints, Ints, Floats]:
 def _of_sources(problem: SourceTableProblem, shapes: Floats) -> list[Counted]:
     windows, found = problem.windows, []
     # A pseudo-likelihood to a power is as informative as that share of the sites.
-    counts = whole_counts(windows.counts, problem.power * problem.terms.effective_share)
+    counts = windows.counts * problem.power * problem.terms.effective_share
     for own, rows, offsets, targets in zip(
         np.split(shapes, problem.parameters.n_series),
         np.split(problem.likelihood.rows.astype(np.int64), problem.parameters.n_series, axis=1),
@@ -153,6 +154,8 @@ def _of_sources(problem: SourceTableProblem, shapes: Floats) -> list[Counted]:
     return found
 
 
-def whole_counts(counts: Floats, share: float) -> Floats:
-    """Whole numbers that hold that share of the counts."""
-    return np.diff(np.round(np.cumsum(counts) * share), prepend=0.0)
+def _whole_counts(counts: Floats, cells: Ints) -> Floats:
+    """Rounded so that each candidate's table of counts hardly changes. Noise there would pass for dependence."""
+    if not (counts % 1).any():
+        return counts
+    return round_evenly(counts, np.array([np.unique(own, return_inverse=True)[1] for own in cells]))

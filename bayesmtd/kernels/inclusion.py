@@ -228,6 +228,20 @@ def sweep_tables(
 
 
 @kernel
+def round_evenly(counts: Floats, cells: Ints) -> Floats:
+    """Round each count up or down, as best repays what the earlier ones owe to its cell under each component."""
+    owed, whole = np.zeros(cells.shape), np.floor(counts)
+    for p in range(len(counts)):
+        debt = 0.0
+        for g in range(len(cells)):
+            debt += owed[g, cells[g, p]] / len(cells)
+        whole[p] += counts[p] > whole[p] and counts[p] - whole[p] + debt > 0.5
+        for g in range(len(cells)):
+            owed[g, cells[g, p]] += counts[p] - whole[p]
+    return whole
+
+
+@kernel
 def with_blind(logs: Floats, pair_of: Ints, shares: Floats) -> Floats:
     """From log-densities by term and lag: those of the patterns, by lag and then by its blind version.
 

@@ -12,8 +12,9 @@ import bayesmtd as bm
 from bayesmtd.inclusion import runs
 from bayesmtd.inclusion.prior import log_prior_by_size, prior_inclusion
 from bayesmtd.inclusion.probabilities import walker_makers
+from bayesmtd.kernels.inclusion import round_evenly
 from bayesmtd.parts import problem_to_fit
-from validation.error_rates import DENSE
+from validation.error_rates import DENSE, DESIGNS
 
 QUICK = {"draws": 100, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|effective sample|diverged|another mode)")
@@ -172,3 +173,19 @@ def test_a_model_without_them_selects_nothing_and_says_so():
         table = bm.MTDProbit().fit(frame, **QUICK).influence()
     assert table["inclusion"].isna().all()
     assert not table["selected"].any()
+
+
+def test_uneven_survey_weights_bring_no_lags_into_noise():
+    """Noise from rounding the weighted counts would give a quarter of such panels a false lag."""
+    design = DESIGNS["survey-noise"]
+    assert not any(design.outcome(design.model, design.simulate(np.random.default_rng(i)), i) for i in range(8))
+
+
+def test_rounded_counts_keep_each_components_table():
+    rng = np.random.default_rng(1)
+    cells, counts = rng.integers(16, size=(4, 3000)), rng.lognormal(-2, 1.5, 3000)
+    whole = round_evenly(counts, cells)
+    assert (np.abs(whole - counts) < 1).all()
+    assert not (whole % 1).any()
+    # Rounding each by chance would be off by about 5.
+    assert max(np.abs(np.bincount(own, whole - counts)).max() for own in cells) < 2
