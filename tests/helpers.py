@@ -5,6 +5,7 @@ import warnings
 from contextlib import contextmanager
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.compile import Mode
 
 import bayesmtd as bm
@@ -70,8 +71,14 @@ def assert_same_density(ours, theirs, n_points=3, scale=1.0):
 
     def compiled(model):
         variables = sorted(model.free_RVs, key=lambda variable: model.rvs_to_values[variable].name)
-        outputs = [model.logp(), model.dlogp(variables)]
-        return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode=INTERPRETED)
+        logp = model.logp()
+        if model is ours:
+            # Its rewrites put the fused kernel in place.
+            slopes = [model.dlogp(variables)]
+        else:
+            slopes = pt.grad(logp, [model.rvs_to_values[own] for own in variables], disconnected_inputs="ignore")
+        outputs = [logp, pt.concatenate([slope.ravel() for slope in slopes])]
+        return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode=UNOPTIMISED)
 
     shapes, functions = value_shapes(theirs), [compiled(ours), compiled(theirs)]
     rng = np.random.default_rng(0)
@@ -98,7 +105,6 @@ def value_shapes(model):
 def assert_same_but_for_a_constant(ours, plain, theirs, log_jacobian=0):
     """Two PyMC models in different variables. ``theirs`` gives each free one of ``plain`` from those of ``ours``."""
     import pytensor
-    import pytensor.tensor as pt
     from pytensor.graph import graph_replace
 
     replaced = {}
@@ -110,7 +116,7 @@ def assert_same_but_for_a_constant(ours, plain, theirs, log_jacobian=0):
         )
     logps = [ours.logp(jacobian=False), graph_replace(plain.logp(jacobian=False), replaced) + log_jacobian]
     slopes = [pt.concatenate([slope.ravel() for slope in pt.grad(logp, ours.value_vars)]) for logp in logps]
-    function = pytensor.function(ours.value_vars, [*logps, *slopes], mode=INTERPRETED)
+    function = pytensor.function(ours.value_vars, [*logps, *slopes], mode=UNOPTIMISED)
     rng, shapes, gaps = np.random.default_rng(0), value_shapes(ours).values(), []
     for _ in range(3):
         logp, plain_logp, slope, plain_slope = function(*(rng.normal(0, 0.3, shape) for shape in shapes))
