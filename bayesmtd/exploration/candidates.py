@@ -32,7 +32,7 @@ from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.parts import problem_to_fit, sources_of
 
 # Entries of all tables, past which a model would take many times as long as the others.
 _MOST_ENTRIES, _MOST_SCORES = 5000, 400
@@ -67,6 +67,11 @@ class Candidates(ABC):
     def joint(self, lags: tuple[int, ...]) -> list[Model]:
         """For lags that act together, where the further models cannot afford that."""
         return []
+
+    def weighs_every_lag(self, model: Model) -> bool:
+        """Whether it can tell which of the lags matter. Among models of numbers, a single autoregression can."""
+        orders = model.orders if isinstance(model, MAR) else model.mean_orders if isinstance(model, HMTD) else ()
+        return len(orders) == 1 and len(sources_of(model).lags) == self.order
 
     @property
     def _season(self) -> str | None:
@@ -130,6 +135,9 @@ class OfStates(Candidates):
         if self._season and max(len(lags), 1) * table <= _MOST_SCORES and not rule:
             models.append(MTDProbit(lags=lags or [1], covariates=self._season))
         return models
+
+    def weighs_every_lag(self, model: Model) -> bool:
+        return isinstance(model, MTD | MTDg) and len(sources_of(model).lags) == self.order
 
     def joint(self, lags: tuple[int, ...]) -> list[Model]:
         rows, n_values = self._size ** len(lags), self.data.frequencies @ self.data.lengths
@@ -201,7 +209,7 @@ class OfMeasurements(Candidates):
         return [MAR([self.order], student_t=True, **self._options), MAR([self.order], **self._options), arch]
 
     def further(self, lags: tuple[int, ...]) -> list[Model]:
-        # Rounding hides the tails of a regime that is narrower than a step, and a chain can stall on them.
+        # Rounding hides the tails of a narrow regime, and would make them cost six times as much.
         order, has_tails = max(lags, default=0), self._options["resolution"] is None
         regimes = MAR([min(order, 2)] * 2, hidden_order=1, stickiness=5, student_t=has_tails, **self._options)
         return [*([MAR([order], student_t=True, **self._options)] if order else []), regimes]

@@ -19,7 +19,7 @@ from bayesmtd.exploration.trials import CLEAR_LEAD, Trials
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.parts import data_to_fit, sources_of
+from bayesmtd.parts import data_to_fit
 from bayesmtd.results.alignment import common_terms
 from bayesmtd.results.implied import problem_of
 from bayesmtd.sources.lags import checked_order
@@ -149,18 +149,11 @@ def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -
         further = [_with_learned_prior(own) if is_swayed else own for own in further]
         trials.run(further, "Fitting further candidates")
         _learn_priors(trials, None)
-    wide = [label for label, fit in trials.fits.items() if _weighs_every_lag(fit.model, candidates.order)]
+    wide = [label for label, fit in trials.fits.items() if candidates.weighs_every_lag(fit.model)]
     trials.probes += [label for label in wide if label not in trials.probes]
     if trials.memory != "none" and not trials.fits[trials.top()].diagnostics.ok:
         trials.resample(trials.top())
     return trials
-
-
-def _weighs_every_lag(model: Any, order: int) -> bool:
-    is_mixture = (
-        type(model).__name__ in ("MTD", "MTDg") or len(getattr(model, "mean_orders", getattr(model, "orders", ()))) == 1
-    )
-    return is_mixture and len(sources_of(model).lags) == order
 
 
 def _with_learned_prior(model: Any) -> Model:
