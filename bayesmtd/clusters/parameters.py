@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Ints, Params
+from bayesmtd.arrays import Floats, Params
 from bayesmtd.clusters.process import ClusterProcess, NumberClusters
 from bayesmtd.data.container import Data
 from bayesmtd.data.design import Design
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings, show
-from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Process
 from bayesmtd.params import given
@@ -24,33 +23,19 @@ from bayesmtd.sources.listing import Sources
 CLUSTER, SLOPES = "cluster", "membership_coefficient"
 
 
-class Clustered(Parameters):
-    """``common`` are the parameters of one copy, which reads ``sources``, and ``bind`` makes their problem."""
+class Clustered(Copies):
+    """A copy reads ``sources``."""
 
     def __init__(self, common: Parameters, sources: Sources, size: int, bind: Callable[..., Any], known: Known) -> None:
-        self.common, self.sources, self.bind, self.labels = (
-            common,
-            sources,
-            bind,
-            pd.RangeIndex(1, size + 1, name=CLUSTER),
-        )
-        self.states, self.measure, self.design = common.states, common.measure, _design(known)
+        super().__init__(common, bind)
+        self.sources, self.labels, self.design = sources, pd.RangeIndex(1, size + 1, name=CLUSTER), _design(known)
+        self.term_cost *= size
         self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: ("covariate", CLUSTER)})
         self.dims |= {name: (CLUSTER, *dims) for name, dims in common.dims.items()}
         self.coords = {**common.coords, CLUSTER: self.labels} | (
             {} if self.design is None else {"covariate": self.design.labels}
         )
         self.fixed = {**common.fixed, "shares": np.array(size == 1)}
-
-    @cached_property
-    def choices(self) -> Any:
-        return self.common.choices
-
-    def read(self, data: Data) -> Any:
-        return self.common.read(data)
-
-    def responses(self, values: Any, rows: Ints) -> Any:
-        return self.common.responses(values, rows)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         own = [name for name in ("shares", SLOPES) if name in self.dims]

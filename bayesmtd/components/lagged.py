@@ -34,6 +34,7 @@ SUPPORTS = {
     "counts": (0.0, np.inf, 1.0),
 }
 _SIMULATED_VALUES = 8000
+_COST_OF_A_LAG = 25.0
 
 
 def scaled(component: Any, known: Known, read: Callable[[Data], Floats]) -> Any:
@@ -55,6 +56,10 @@ class Lagged(Components):
         self.route, self.choices = route_of(component, lags), arguments_of(component)
         self.is_fused = self.route.is_fused
         self.dims = {name: ("lag",) * (name in component.by_lag) for name in self.route.names}
+
+    @property
+    def term_cost(self) -> float:
+        return _COST_OF_A_LAG * len(self.lags)
 
     def read(self, data: Data) -> Floats:
         if self.support == "counts":

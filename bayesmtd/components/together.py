@@ -80,6 +80,11 @@ class Components(ABC):
             return Measure("mass")
         return Measure("mass", self.step) if self.step else Measure("density")
 
+    @property
+    def term_cost(self) -> float:
+        """As `Parameters.term_cost`."""
+        return 0.0
+
     def table(self, data: Data) -> Floats:
         return self.regressors.table(data, self.read(data))
 

@@ -1,8 +1,9 @@
 """A model's parameters under their names: all of a model that needs no data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -40,6 +41,8 @@ class Parameters(ABC):
         The entries of the variables that are not estimated, and so have no row in a summary.
     choices
         What the data decided about the parameters or their priors, as JSON values; or None.
+    term_cost
+        For budgets: the time that special functions add to a term's gradient, in entries of a table.
     """
 
     states: Any = None
@@ -48,6 +51,7 @@ class Parameters(ABC):
     fixed: Mapping[str, Bools] = {}
     measure = Measure("mass")
     choices: Any = None
+    term_cost = 0.0
 
     @abstractmethod
     def checked(self, params: Mapping[Any, Any]) -> Params:
@@ -96,3 +100,21 @@ class Parameters(ABC):
         if "lag" not in self.dims.get("weights", ()):
             return None
         return Derived([batch["weights"][:, None]], {dim: self.coords[dim] for dim in self.dims["weights"]})
+
+
+class Copies(Parameters):
+    """``common`` are the parameters of one copy, which all read the data alike, and ``bind`` makes their problem."""
+
+    def __init__(self, common: Parameters, bind: Callable[..., Any]) -> None:
+        self.common, self.bind = common, bind
+        self.states, self.measure, self.term_cost = common.states, common.measure, common.term_cost
+
+    @cached_property
+    def choices(self) -> Any:
+        return self.common.choices
+
+    def read(self, data: Data) -> Any:
+        return self.common.read(data)
+
+    def responses(self, values: Any, rows: Ints) -> Any:
+        return self.common.responses(values, rows)

@@ -27,7 +27,8 @@ _GRADIENTS_A_SWEEP = 100
 
 
 def affordable_gradients(problem: Problem[Any], n_draws: int) -> float:
-    cost = _COST_OF_A_CALL + len(problem.pattern_counts) * min(problem.dimension + 2, _MOST_COSTLY_COORDINATES)
+    of_a_pattern = min(problem.dimension + 2, _MOST_COSTLY_COORDINATES) + problem.parameters.term_cost
+    cost = _COST_OF_A_CALL + len(problem.pattern_counts) * of_a_pattern
     return _BUDGET * max(n_draws / 4000, 0.25) / cost
 
 

@@ -11,11 +11,10 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
-from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_of
 from bayesmtd.data.groups import group_codes, groups_in
 from bayesmtd.errors import DataError
-from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.process import Derived, Process
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
@@ -54,13 +53,11 @@ class Poolable(Protocol):
         """``values`` are by group, ``groups`` are by term, and ``parts`` are the groups' problems."""
 
 
-class Grouped(Parameters):
-    """``common`` are the parameters of the same model with no groups, and ``bind`` makes their problem."""
-
+class Grouped(Copies):
     def __init__(self, common: Parameters, bind: Callable[..., Any], known: Known) -> None:
-        self.common, self.bind, self._sources = common, bind, known.sources
+        super().__init__(common, bind)
         self.column, self.scale = known.sources.groups or "", known.sources.group_scale or DEFAULT_SCALE
-        self.groups, self.states, self.measure = _groups(known, self.column), common.states, common.measure
+        self.groups, self._sources = _groups(known, self.column), known.sources
         if isinstance(common, SourceTables):
             deviations, has_new = deviation_names(common.space), common.reduction is not None
         else:
@@ -68,16 +65,6 @@ class Grouped(Parameters):
         self.variables = GroupVariables(common.dims, common.fixed, self.groups, deviations, has_new)
         self.dims, self.fixed = self.variables.dims, self.variables.fixed
         self.coords = {**common.coords, **({"group": self.groups} if len(self.groups) else {})}
-
-    @cached_property
-    def choices(self) -> Any:
-        return self.common.choices
-
-    def read(self, data: Data) -> Any:
-        return self.common.read(data)
-
-    def responses(self, values: Any, rows: Ints) -> Any:
-        return self.common.responses(values, rows)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         variables = self.variables

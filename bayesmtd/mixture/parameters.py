@@ -25,7 +25,7 @@ class ComponentMixture(Parameters):
         parts = (components, mixing) if isinstance(mixing, Chain) else (mixing, components)
         self.dims = {name: dims for part in parts for name, dims in part.dims.items()}
         self.coords, self.fixed = {**mixing.coords, **components.coords}, {**mixing.fixed, **components.fixed}
-        self.measure = components.measure
+        self.measure, self.term_cost = components.measure, components.term_cost
 
     @cached_property
     def choices(self) -> Any:

@@ -28,6 +28,7 @@ _NEAR_FLOOR = 1.5
 _NARROW_SHARE, _FEW_FOR_EACH_PARAMETER = 0.2, 5
 _MANY_REPEATS = 0.2
 _DRAWS_TO_REVIEW = 40
+_COST_OF_A_CELL, _COST_OF_A_T_CELL = 25.0, 150.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ class Gaussians(Components):
             return series
         check_grid(series, self.step, data.place)
         return np.rint(series / self.step) * self.step
+
+    @property
+    def term_cost(self) -> float:
+        return len(self.labels) * (_COST_OF_A_T_CELL if "nu" in self.dims else _COST_OF_A_CELL) * bool(self.step)
 
     def laws(self, batch: Params) -> GaussianLaws:
         return GaussianLaws(self, batch, self.slots, self.unpack(batch))

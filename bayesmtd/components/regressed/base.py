@@ -28,6 +28,8 @@ class Regressed(ABC):
     kernel: ClassVar[Callable[..., Any]]
     by_lag: ClassVar[tuple[str, ...]] = ()
     is_linear: ClassVar[bool] = False
+    # As `Parameters.term_cost`.
+    term_cost: ClassVar[float] = 0.0
 
     @property
     def effects(self) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ class Copula(Regressed):
     margin_scales: Sequence[float] | None = None
 
     kernel = staticmethod(copula_loglik)
-    by_lag = ("rho",)
+    by_lag, term_cost = ("rho",), 50.0
 
     @property
     def _margin(self) -> Margin:

@@ -49,6 +49,10 @@ class RegressedLags(Components):
     def measure(self) -> Measure:
         return self.component.measure
 
+    @property
+    def term_cost(self) -> float:
+        return self.component.term_cost
+
     def read(self, data: Data) -> Floats:
         return self.component.read(data)
 
