@@ -1,4 +1,4 @@
-"""The prior on which candidates have an effect: none with probability 1/2, and each further one half as likely."""
+"""The prior on which candidates have an effect: none with probability 2/3, and each further one half as likely."""
 
 import math
 
@@ -6,10 +6,13 @@ import numpy as np
 
 from bayesmtd.arrays import Floats
 
+# At even odds, a lag of noise would get in at little over two standard errors.
+_OF_NONE = 2 / 3
+
 
 def _log_prior_of_sizes(n_candidates: int) -> Floats:
-    some = -np.log(2) * np.arange(2, n_candidates + 2) - np.log1p(-(0.5**n_candidates))
-    return np.append(-np.log(2), some)
+    some = -np.log(2) * np.arange(1, n_candidates + 1) - np.log1p(-(0.5**n_candidates))
+    return np.append(np.log(_OF_NONE), np.log1p(-_OF_NONE) + some)
 
 
 def log_prior_by_size(n_candidates: int) -> Floats:

@@ -22,7 +22,7 @@ def write_exploration(found: Any, columns: list[str], path: str | os.PathLike[st
     shown = found.table[columns].astype({"failed_checks": object}).fillna({"failed_checks": "not fitted"})
     picture = rendered(fit, [(lambda _: plots.comparison(found.table), "A bar that reaches zero marks no clear loss.")])
     of_best, _ = sections_of(fit, with_importance=False)
-    lags = paragraph("The probability that each lag has any effect. The prior gives even odds that no lag has one.")
+    lags = paragraph("The probability that each lag has any effect. The prior gives 2 to 1 that no lag has one.")
     sections = {
         "To repeat the best fit": of_best.pop("To reproduce"),
         "Candidates": markup.table(shown, len(shown)) + paragraph(_LEGEND) + "".join(picture),

@@ -97,7 +97,7 @@ def _verdict(fit: Fit, importance: pd.DataFrame | None, has_cautions: bool) -> s
 
 def _importance(table: pd.DataFrame) -> str:
     words = (
-        "Inclusion is the probability of any effect at all, where no effect anywhere had probability 1/2 before the "
+        "Inclusion is the probability of any effect at all, where no effect anywhere had probability 2/3 before the "
         "data. The mean and its interval say how large the effect is, if there is one."
     )
     return paragraph(words) + markup.table(table[["inclusion", "mean", "lower", "upper"]], _MOST_ROWS)

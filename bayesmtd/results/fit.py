@@ -262,7 +262,7 @@ class Fit(ImpliedOnData):
 
         For `MTDg` the weights are the reduced ones; for `SubsetMTD` a lag's weight is the sum over the sets that
         hold it. Weights sum to one even on noise, so ``inclusion`` comes from a wider model: under its prior, no lag
-        has an effect with probability 1/2, and each further lag is half as likely.
+        has an effect with probability 2/3, and each further lag is half as likely.
 
         Parameters
         ----------

@@ -23,9 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|effective sample|diverg
 def enumerated(n_lags, likelihood_of):
     sets = np.array(list(itertools.product([False, True], repeat=n_lags)))
     sizes = sets.sum(axis=1)
-    prior = np.array(
-        [0.5 ** (size + 1) / ((1 - 0.5**n_lags) * math.comb(n_lags, size) if size else 1) for size in sizes]
-    )
+    prior = np.array([0.5**size / (1 - 0.5**n_lags) / math.comb(n_lags, size) / 3 if size else 2 / 3 for size in sizes])
     posterior = prior * [likelihood_of(np.flatnonzero(own) + 1) for own in sets]
     return posterior @ sets / posterior.sum()
 
