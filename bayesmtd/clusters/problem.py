@@ -12,7 +12,6 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.clusters.members import NumberMember, Panel, TableMember, observed_alone
 from bayesmtd.clusters.parameters import CLUSTER, SLOPES, Clustered
-from bayesmtd.data.container import relative_weights
 from bayesmtd.errors import DataError
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.gradient_problem import GradientProblem
@@ -58,7 +57,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         terms, data = self.terms, self.terms.data
         sequence = np.unique(data.sequence_of(terms.rows), return_inverse=True)[1]
         uses = csr_array((np.ones(len(sequence)), (sequence, self._one.pattern_of_row)))
-        panel = Panel(self._covariates[1], (data.frequencies * relative_weights(data))[self._used], uses)
+        panel = Panel(self._covariates[1], (data.frequencies * terms.sequence_weights)[self._used], uses)
         if isinstance(self._one, MixtureProblem):
             return NumberMember(self._one, panel)
         if not isinstance(self._one.likelihood, PatternLikelihood):

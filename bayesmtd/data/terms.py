@@ -17,11 +17,29 @@ _FEWEST_SEQUENCES = 30
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The rows of ``data`` that are scored. A row stands for as many observations as its frequency."""
+    """The rows of ``data`` that are scored. A row stands for as many observations as its frequency.
+
+    ``mean_weight`` is that of the sequences that count. It stays as it is in any part of the terms.
+    """
 
     data: Data
     rows: Ints
     condition_on: int
+    mean_weight: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.mean_weight:
+            object.__setattr__(self, "mean_weight", self._mean_weight() if self.data.weights is not None else 1.0)
+
+    def _mean_weight(self) -> float:
+        weights = relative_weights(self.data)
+        counted = self.data.frequencies * (self.rows_per_sequence > 0) * (weights > 0)
+        return round(float(np.average(weights, weights=counted)), 10) if counted.any() else 1.0
+
+    @cached_property
+    def sequence_weights(self) -> Floats:
+        """The survey weight of each sequence, with a mean of 1 among those that count."""
+        return relative_weights(self.data) / self.mean_weight
 
     @cached_property
     def frequencies(self) -> Ints:
@@ -30,12 +48,12 @@ class Terms:
     @cached_property
     def weights(self) -> Floats:
         """What each row's log-likelihood is multiplied by: its frequency times its survey weight."""
-        return np.repeat(self.data.frequencies * relative_weights(self.data), self.rows_per_sequence)
+        return np.repeat(self.data.frequencies * self.sequence_weights, self.rows_per_sequence)
 
     @property
     def effective_share(self) -> float:
         """The share of the information that unequal survey weights leave, by Kish's formula."""
-        weights, sizes = relative_weights(self.data), self.data.frequencies * self.rows_per_sequence
+        weights, sizes = self.sequence_weights, self.data.frequencies * self.rows_per_sequence
         return float(sizes @ weights / (sizes @ np.square(weights)))
 
     @cached_property
@@ -97,7 +115,7 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
 
 def doubt_few_sequences(terms: Terms, label: str) -> None:
     used = terms.rows_per_sequence > 0
-    counts, weights = terms.data.frequencies[used], relative_weights(terms.data)[used]
+    counts, weights = terms.data.frequencies[used], terms.sequence_weights[used]
     if (effective := (counts @ weights) ** 2 / (counts @ np.square(weights))) < _FEWEST_SEQUENCES:
         warn(
             f"{label}: errors and intervals under survey weights rest on the spread between sequences. With their "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one
-from bayesmtd.data.container import is_weighted, relative_weights
+from bayesmtd.data.container import is_weighted
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.counted_mixture import CountedMixture
@@ -162,7 +162,7 @@ class Problem[P: Parameters](ABC):
         data, used = self.terms.data, self.terms.rows_per_sequence > 0
         if not is_weighted(data):
             return None
-        squares = diags_array((data.frequencies * np.square(relative_weights(data)))[used])
+        squares = diags_array((data.frequencies * np.square(self.terms.sequence_weights))[used])
         return Sandwich(lambda point: self.sequence_logliks(batch_of_one(report(point)))[0], squares)
 
     def undeclared_ends(self) -> pd.Index:

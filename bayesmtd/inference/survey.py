@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Params, batch_size, first_of
-from bayesmtd.data.container import relative_weights
 from bayesmtd.data.terms import doubt_few_sequences
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.target import Target
@@ -22,7 +21,7 @@ def widened(problem: Problem[Any], every: Params, rng: np.random.Generator) -> P
     """``every`` holds draws of all the variables of the sampler's model, and so does the result."""
     terms, size = problem.terms, batch_size(every)
     used = terms.rows_per_sequence > 0
-    counts, weights = terms.data.frequencies[used], relative_weights(terms.data)[used]
+    counts, weights = terms.data.frequencies[used], terms.sequence_weights[used]
     doubt_few_sequences(terms, problem.label)
     with GRAPH_LOCK:
         model = problem.pymc_model("total")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from tests.helpers import ignoring
 
 RNG = np.random.default_rng(0)
 PANEL = np.cumsum(RNG.random((300, 8)) < RNG.uniform(0.1, 0.6, (300, 1)), axis=1) % 2
@@ -25,6 +26,13 @@ def ratio_estimate():
 def test_the_estimate_and_its_error_are_those_of_a_ratio():
     row = bm.MarkovChain(1).mle(weighted(WEIGHTS)).summary().loc["transition[0, 1]"]
     assert row.tolist() == pytest.approx(ratio_estimate(), rel=1e-4)
+
+
+def test_the_weights_of_sequences_without_terms_change_nothing():
+    short = np.pad(PANEL[:, :1].astype(float), [(0, 0), (0, 7)], constant_values=np.nan)
+    with ignoring():
+        more = bm.MarkovChain(1).mle(weighted(np.append(WEIGHTS, 100 * WEIGHTS), np.vstack([PANEL, short])))
+    assert more.loglik == pytest.approx(bm.MarkovChain(1).mle(weighted(WEIGHTS)).loglik, rel=1e-6)
 
 
 def test_errors_from_few_effective_sequences_warn_and_pearsons_test_is_refused():
