@@ -20,20 +20,25 @@ _UNEVEN = 0.2
 
 @dataclass(frozen=True)
 class Clock(Covariate):
-    """The time in steps. With a ``period``, its remainder: the place in the cycle, as a level."""
+    """The time in steps. With a ``period``, the place in the cycle as a level: a step, or one of ``levels`` parts."""
 
     column: str = CLOCK
-    period: int | None = None
+    period: float | None = None
+    levels: int | None = None
 
     is_derived = True
 
     @property
     def name(self) -> str:
-        return CLOCK if self.period is None else f"season({self.period})"
+        parts = f", levels={self.levels}" * bool(self.levels)
+        return CLOCK if self.period is None else f"season({self.period}{parts})"
 
     def values(self, data: Data) -> pd.Series:
         steps = data.frame[CLOCK] if CLOCK in data.frame else pd.Series(_clock(data).steps)
-        return (steps if self.period is None else np.floor(steps % self.period).astype("Int64")).rename(self.name)
+        if self.period is None:
+            return steps.rename(self.name)
+        places = steps % self.period * self.levels / self.period if self.levels else steps % self.period
+        return np.floor(places).astype("Int64").rename(self.name)
 
     def doubt(self, data: Data) -> None:
         if CLOCK not in data.frame and not _clock(data).is_even:

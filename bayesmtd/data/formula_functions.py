@@ -198,7 +198,9 @@ def _cubic_spline(cyclic: bool) -> Function:
     return Function(compute, learns=True)
 
 
-def _season(scope: Scope, period: Any, harmonics: Any = 1) -> dict[str, Floats]:
+def _season(scope: Scope, period: Any, harmonics: Any = 1, levels: Any = None) -> dict[str, Floats]:
+    if levels is not None:
+        raise DataError("levels is for covariates that are levels, as in MTD. Here a cycle is smooth: use harmonics.")
     if isinstance(period, bool) or not isinstance(period, int | float) or not 2 <= period < np.inf:
         raise DataError(f"period must be a number of steps, 2 or more, such as 12 or 365.25; got {period!r:.20}.")
     _check_size(scope, "harmonics", harmonics, min(int(period // 2), _MOST_HARMONICS))

@@ -5,6 +5,7 @@ A saved fit holds its formula, and a data file names its columns, so neither is 
 """
 
 import contextlib
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -72,10 +73,16 @@ def _column_of_levels(factor: Node) -> Covariate:
             return Duration(most=checked_longest(most))
         case Call("season", (Constant(int() | float() as period),), ()) if period >= 2 and not period % 1:
             return Clock(period=int(period))
+        case Call("season", (Constant(int() | float() as period),), keywords) if set(dict(keywords)) == {"levels"}:
+            levels = getattr(keywords[0][1], "value", None)
+            if not isinstance(levels, int) or not 2 <= levels <= period < math.inf:
+                raise DataError(f"In {excerpt(str(factor))}, levels must be a whole number from 2 to the period.")
+            return Clock(period=period, levels=levels)
         case Call("season"):
             raise DataError(
                 f"Here each place in a cycle is a level, so {excerpt(str(factor))} needs a whole period and no "
-                "harmonics, as in season(12). For smooth cycles use GMMC."
+                "harmonics, as in season(12); or equal parts, as in season(365.25, levels=12). For smooth cycles use "
+                "GMMC."
             )
     raise DataError(
         f"Here each covariate is a column of levels, and {excerpt(str(factor))} is computed. Add it to the data as a "

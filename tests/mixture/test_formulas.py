@@ -191,6 +191,7 @@ def test_a_season_in_a_panel_follows_the_calendar():
     data = bm.read(frame.assign(y=np.where(frame["t"] % 4 == 0, "high", "low")), "y", id="id", time="t")
     for model in (
         bm.MTDRegression("season(4)"),
+        bm.MTDRegression("season(8, levels=8)"),
         bm.GMMC("season(4, 2)", scale=5),
         bm.LDARMA(0, 0, covariates="season(4)", scale=5),
     ):
@@ -234,6 +235,8 @@ def test_groups_combine_with_covariates():
         (lambda: bm.MAR([1, 1], shared=["nu"]), "shared must list"),
         (lambda: bm.MAR([0, 0], shared=["sigma", "intercept"]), "one and the same"),
         (lambda: bm.MTD(1, covariates="season(7.5)").mle(SPELLS), "whole period"),
+        (lambda: bm.MTD(1, covariates="season(7.5, levels=8)").mle(SPELLS), "from 2 to the period"),
+        (lambda: bm.GMMC("season(8, levels=4)").mle(SPELLS), "use harmonics"),
         (lambda: bm.GMMC("season(4, 3)").mle(SPELLS), "harmonics must be"),
         (lambda: bm.GMMC("duration()").mle({"a": SPELLS, "b": SPELLS[::-1]}), "that of one series"),
         (lambda: bm.LDARMA(1, 0, covariates="duration()").mle(SPELLS).forecast(2), "one step ahead"),
