@@ -175,6 +175,7 @@ SAMPLER_CASES = {
     "mtdg-gibbs": Case(bm.MTDg(2), states=3, replicates=200, sampler="gibbs"),
     "mtd-many-states": Case(bm.MTD(2), 600, states=13),
     "mtd-many-states-nuts": Case(bm.MTD(2), 600, states=13, sampler="nuts"),
+    "mtd-tempering": Case(bm.MTD(3), states=3, sampler="tempering"),
     "markovchain-nuts": Case(bm.MarkovChain(2), sampler="nuts"),
     "wrong-gibbs": Case(TwiceCountedMTD(3), states=3, is_wrong=True, sampler="gibbs"),
 }

@@ -29,6 +29,8 @@ SEEDS = 5
 LARGEST_SHIFT, LARGEST_STRETCH = 0.15, 0.2
 _POWERS = np.geomspace(1, 0.01, 16)
 _STRIDE = 40
+# Inflation has a narrow mode, which the other sampler seldom enters or leaves.
+_KEPT, _KEPT_OF = 10_000, {"inflation": 30_000}
 
 # The model, the file and its column.
 CASES: dict[str, tuple[bm.Model, str, str]] = {
@@ -104,14 +106,14 @@ def row(name: str, n_kept: int) -> tuple[str, bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", choices=list(CASES), help="(default: all)")
-    parser.add_argument("--kept", type=int, default=10_000, help=f"draws of the other sampler, {_STRIDE} sweeps apart")
+    parser.add_argument("--kept", type=int, help=f"draws of the other sampler, {_STRIDE} sweeps apart")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     print("| Series | Model | Mean weights | Between its halves | Fits tempered | Worst shift | Worst deviation |")
     print("|---" * 7 + "|")
     passed = True
     for name in arguments.cases or CASES:
-        line, agrees = row(name, arguments.kept)
+        line, agrees = row(name, arguments.kept or _KEPT_OF.get(name, _KEPT))
         print(line, flush=True)
         passed &= agrees
     return int(not passed)

@@ -83,7 +83,7 @@ def test_counts_equal_the_enumeration(monkeypatch):
 def test_the_prior_sums_to_one_and_gives_the_odds_of_a_group():
     sets = np.array(list(itertools.product([False, True], repeat=5)))
     masses = np.exp(log_prior_by_size(5)[sets.sum(axis=1)])
-    assert (masses.sum(), masses[0]) == pytest.approx((1, 0.5))
+    assert (masses.sum(), masses[0]) == pytest.approx((1, 2 / 3))
     assert prior_inclusion(5, 2) == pytest.approx(masses[sets[:, :2].any(axis=1)].sum())
 
 
