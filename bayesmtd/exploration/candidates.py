@@ -32,7 +32,7 @@ from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.parts import problem_to_fit, sources_of
+from bayesmtd.parts import MadeOfParts, problem_to_fit, sources_of
 
 # Entries of all tables, past which a model would take many times as long as the others.
 _MOST_ENTRIES, _MOST_SCORES = 5000, 400
@@ -40,7 +40,7 @@ _MOST_ENTRIES, _MOST_SCORES = 5000, 400
 _MOST_ROWS = 100
 # Tables over two or three lags are mostly empty, so they are tried where data are long, and with the learned prior.
 _MOST_JOINT_ROWS, _VALUES_A_JOINT_ROW = 5000, 2
-_LONGEST_LEVELS, _FEWEST_ENDINGS = 24, 10
+_FEWEST_ENDINGS = 10
 _MANY_ZEROS = 0.2
 _MOST_ARCH_LAGS = 10
 
@@ -68,7 +68,7 @@ class Candidates(ABC):
         """For lags that act together, where the further models cannot afford that."""
         return []
 
-    def weighs_every_lag(self, model: Model) -> bool:
+    def weighs_every_lag(self, model: MadeOfParts) -> bool:
         """Whether it can tell which of the lags matter. Among models of numbers, a single autoregression can."""
         orders = model.orders if isinstance(model, MAR) else model.mean_orders if isinstance(model, HMTD) else ()
         return len(orders) == 1 and len(sources_of(model).lags) == self.order
@@ -107,9 +107,7 @@ class OfStates(Candidates):
 
     @property
     def _levels(self) -> str | None:
-        """The cycles that are short enough for a level at each place."""
-        short = [own.period for own in self.cycles if own.period <= _LONGEST_LEVELS and not own.period % 1]
-        return None if self._rule else " + ".join(f"season({period:g})" for period in short) or None
+        return None if self._rule else " + ".join(cycle.term_of_levels for cycle in self.cycles) or None
 
     def baselines(self) -> list[Model]:
         return [Independence(), *([MTDRegression(self._levels)] if self._levels else [])]
@@ -136,7 +134,7 @@ class OfStates(Candidates):
             models.append(MTDProbit(lags=lags or [1], covariates=self._season))
         return models
 
-    def weighs_every_lag(self, model: Model) -> bool:
+    def weighs_every_lag(self, model: MadeOfParts) -> bool:
         return isinstance(model, MTD | MTDg) and len(sources_of(model).lags) == self.order
 
     def joint(self, lags: tuple[int, ...]) -> list[Model]:

@@ -1,4 +1,4 @@
-"""Whether a series follows the day, the week or the year."""
+"""Whether a series follows the day, the week or the year, or drifts."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from bayesmtd.errors import held_warnings
 _DAYS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.25}
 _LEVEL = 0.002
 _FEWEST_ROUNDS, _MOST_STATES, _MOST_ROWS = 2, 6, 200_000
+_MOST_LEVELS, _PARTS = 24, 12
+_SLOW_WAVES = 3
 
 
 class Cycle(NamedTuple):
@@ -24,31 +26,52 @@ class Cycle(NamedTuple):
     def term(self) -> str:
         return f"season({self.period:g}{f', {self.harmonics}' * (self.harmonics > 1)})"
 
+    @property
+    def term_of_levels(self) -> str:
+        """A short cycle has a level for each place, and a long one for each of some equal parts."""
+        if self.period <= _MOST_LEVELS and not self.period % 1:
+            return f"season({self.period:g})"
+        return f"season({self.period:g}, levels={min(_PARTS, int(self.period))})"
+
 
 def cycles_in(data: Data, signals: Floats, order: int) -> list[Cycle]:
-    """Those that add to an autoregression of any column of ``signals``, by an F test."""
+    """Those that add to an autoregression of any column of ``signals``."""
+    periods, found = _periods(data), []
+    for name, period in periods.items():
+        harmonics = min(int(period // 2), 3 if period <= 12 else 2)
+        if _chance(data, signals, order, _waves(data, period, harmonics)) * len(periods) < _LEVEL:
+            found.append(Cycle(name, period, harmonics if period <= 7 else 2))
+    return found
+
+
+def drifts(data: Data, signals: Floats, order: int, cycles: list[Cycle]) -> bool:
+    """Whether the slowest waves along the sequences add to their lags and cycles, as after a trend or a break."""
+    if data.pattern_order is not None:
+        return False
+    slow = np.cos(np.pi * np.outer((data.positions + 0.5) / data.lengths.max(), np.arange(1, 1 + _SLOW_WAVES)))
+    return _chance(data, signals, order, slow, *(_waves(data, own.period, own.harmonics) for own in cycles)) < _LEVEL
+
+
+def _waves(data: Data, period: float, harmonics: int) -> Floats:
+    angles = 2 * np.pi / period * np.outer(Clock().values(data), np.arange(1, 1 + harmonics))
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _chance(data: Data, signals: Floats, order: int, tested: Floats, *known: Floats) -> float:
+    """By an F test of the columns ``tested``, beside the lags and the ``known`` ones, over all ``signals``."""
     from scipy.special import fdtrc
 
-    periods = _periods(data)
-    if not periods:
-        return []
-    rows, steps = np.flatnonzero(data.positions >= order)[:_MOST_ROWS], Clock().values(data).to_numpy()
+    rows = np.flatnonzero(data.positions >= order)[:_MOST_ROWS]
     windows = signals[rows[:, None] - np.arange(order + 1)]
     is_whole = ~np.isnan(windows).any(axis=(1, 2))
-    found = []
-    for name, period in periods.items():
-        orders = np.arange(1, 1 + min(int(period // 2), 3 if period <= 12 else 2))
-        angles = 2 * np.pi / period * np.outer(steps[rows[is_whole]], orders)
-        waves, chances = np.column_stack([np.sin(angles), np.cos(angles)]), []
-        for own in windows[is_whole].transpose(2, 0, 1):
-            lags = np.column_stack([np.ones(len(own)), own[:, 1:]])
-            (without, fewer), (within, more) = (_squares(x, own[:, 0]) for x in (lags, np.column_stack([lags, waves])))
-            if more > fewer and len(own) > more and within > 0:
-                ratio = (without - within) / (more - fewer) / (within / (len(own) - more))
-                chances.append(fdtrc(more - fewer, len(own) - more, max(ratio, 0)))
-        if chances and min(chances) * len(chances) * len(periods) < _LEVEL:
-            found.append(Cycle(name, period, len(orders) if period <= 7 else 2))
-    return found
+    rows, chances = rows[is_whole], []
+    for own in windows[is_whole].transpose(2, 0, 1):
+        base = np.column_stack([np.ones(len(own)), own[:, 1:], *(columns[rows] for columns in known)])
+        (without, fewer), (within, more) = (_squares(x, own[:, 0]) for x in (base, np.hstack([base, tested[rows]])))
+        if more > fewer and len(own) > more and within > 1e-12 * len(own):
+            ratio = (without - within) / (more - fewer) / (within / (len(own) - more))
+            chances.append(fdtrc(more - fewer, len(own) - more, max(ratio, 0)))
+    return float(min(chances) * len(chances)) if chances else 1.0
 
 
 def _squares(design: Floats, y: Floats) -> tuple[float, int]:
@@ -83,7 +106,7 @@ def signals_of(values: pd.Series, are_states: bool, period: float | None) -> Flo
         common = values.value_counts().index[:_MOST_STATES]
         columns = np.column_stack([(values == state).to_numpy(np.float64, na_value=0.0) for state in common])
         return np.where(values.isna().to_numpy()[:, None], np.nan, columns)
-    numbers = pd.to_numeric(values).astype(np.float64)
+    numbers = pd.to_numeric(values, errors="coerce").astype(np.float64)
     if period is None:
         return numbers.rank(pct=True).to_numpy()[:, None]
     return np.column_stack([wave(2 * np.pi / period * numbers) for wave in (np.cos, np.sin)])

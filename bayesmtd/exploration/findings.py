@@ -8,6 +8,10 @@ from bayesmtd.errors import ConvergenceWarning, DataWarning, ModelWarning, count
 from bayesmtd.exploration.cycles import Cycle, is_even
 from bayesmtd.exploration.kinds import Kind
 from bayesmtd.exploration.trials import CLEAR_LEAD, Memory, Trials
+from bayesmtd.families.markov_chain import MarkovChain
+from bayesmtd.families.subset_mtd import SubsetMTD
+from bayesmtd.families.vlmc import VLMC
+from bayesmtd.inclusion.runs import LARGEST_ERROR
 from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import criterion_of
 from bayesmtd.results.implied import problem_of
@@ -16,6 +20,8 @@ from bayesmtd.results.unit_root import may_drift
 type Doubt = tuple[str, type[Warning]]
 
 _NOUNS = {"amounts": "positive amounts"}
+# The expected number of lags with an effect, past which there must be some.
+_SOME_LAG = 0.95
 
 
 def about_data(trials: Trials, kind: Kind, cycles: Sequence[Cycle], order: int) -> str:
@@ -43,7 +49,13 @@ def about_memory(trials: Trials, memory: Memory) -> str:
             f"There are signs of memory, as dependence is left over from {rival}. But no candidate captures much of it."
         )
     start = "There is memory" if memory == "clear" else "There are signs of memory, but they are not clear"
-    return f"{start}: the past beats {rival} by {gain:,.1f} in log score (standard error {error:,.1f})."
+    words = f"{start}: the past beats {rival} by {gain:,.1f} in log score (standard error {error:,.1f})."
+    top = trials.fits[trials.top()]
+    # The check leaves out the terms after an end, which are certain.
+    before = top.check()["figure"].get("dependence", gain) if getattr(top.model, "absorbing", None) else gain
+    if before < gain / 2:
+        return f"{words} Most of that is because ends last: before them, the gain is {before:,.1f}."
+    return words
 
 
 def about_lags(trials: Trials, best: str) -> str:
@@ -53,6 +65,8 @@ def about_lags(trials: Trials, best: str) -> str:
         words = f"Lags {', '.join(named[:-1])} and {named[-1]} carry it; in brackets is the probability of an effect."
     elif named:
         words = f"Lag {trials.lags[0]} carries it, with a probability of {inclusion[trials.lags[0]]:.2f}."
+    elif inclusion.sum() > _SOME_LAG:
+        words = "No one lag is needed, since several could each carry it."
     else:
         words = "No single lag is likely to have an effect of its own."
     if not trials.fits[best].check()["ok"].get("leftover", True):
@@ -64,8 +78,7 @@ def about_lags(trials: Trials, best: str) -> str:
         return f"{words} Regimes that last are part of it too."
     if any(getattr(model, "variance_orders", ())):
         return f"{words} The spread, too, follows the past."
-    is_chain = "weights" not in problem_of(trials.fits[best]).dims and problem_of(trials.fits[best]).states is not None
-    if is_chain and sources_of(model).memory > 1:
+    if isinstance(model, MarkovChain | VLMC | SubsetMTD) and len(named) > 1 and sources_of(model).memory > 1:
         return f"{words} The lags act together, as no mixture of single lags can."
     return words
 
@@ -84,7 +97,7 @@ def about_best(trials: Trials, best: str) -> str:
     return f"{best} predicts best. Its lead over {second} {verdict}: {lead:,.1f} (standard error {error:,.1f})."
 
 
-def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind) -> list[Doubt]:
+def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind, drifts: bool) -> list[Doubt]:
     """Those that are also given as warnings."""
     fit = trials.fits[best]
     failed = fit.check().query("not ok")["finding"].drop(["dependence"] * (memory != "clear"), errors="ignore")
@@ -94,6 +107,15 @@ def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind) -> list[Dou
     if kind not in ("states", "directions") and memory != "none" and len(fit.data.ids) == 1 and may_drift(fit.data):
         words = "The series may have a trend or a unit root, which looks like memory. Explore its changes too."
         doubts.append((words, ModelWarning))
+    elif drifts and memory != "none":
+        words = (
+            "The values drift over time by more than these lags explain. A trend or a break looks like memory, above "
+            "all at long lags. Explore shorter stretches, or fit a model with the time as a covariate."
+        )
+        doubts.append((words, ModelWarning))
+    if memory != "none" and (error := trials.inclusion_error) > LARGEST_ERROR:
+        words = f"The chains that weigh the lags disagree (standard error {error:.2f}), so other lags may do as well."
+        doubts.append((words, ConvergenceWarning))
     return doubts + [
         (f"{label} failed, and is left out. {cause}", DataWarning) for label, cause in trials.errors.items()
     ]
@@ -107,7 +129,7 @@ def limits_of(trials: Trials, best: str, memory: Memory, cycles: Sequence[Cycle]
     if memory == "none":
         reach = f"Memory beyond lag {order}, or too weak to show in {counted(trials.terms.n_obs, 'observation')}"
         return [*found, f"{reach}, would be missed."]
-    if order in trials.lags and order > 1:
+    if order in trials.lags:
         remedy = "Only longer patterns could tell." if order == data.pattern_order else "Raise max_order."
         found.append(f"Lag {order} is the largest that was tried, so the memory may reach further. {remedy}")
     if len(data.ids) > 1 and data.pattern_order is None:

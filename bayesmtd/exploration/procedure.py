@@ -12,7 +12,7 @@ from bayesmtd.errors import DataError, DataWarning, counted, warn, without_repea
 from bayesmtd.executors import checked_executor
 from bayesmtd.exploration import findings
 from bayesmtd.exploration.candidates import CANDIDATES, Candidates
-from bayesmtd.exploration.cycles import cycles_in, signals_of
+from bayesmtd.exploration.cycles import cycles_in, drifts, signals_of
 from bayesmtd.exploration.kinds import Kind, checked_kind, kind_of
 from bayesmtd.exploration.result import Exploration
 from bayesmtd.exploration.trials import CLEAR_LEAD, Trials
@@ -97,13 +97,14 @@ def explore(
     own = replace(own, weights=None, read_options=own.read_options | {"weight": None}) if doubts else own
     order, kind = _largest_lag(own, max_order), named or kind_of(own)
     period = period or (360.0 if kind == "directions" else None)
-    cycles = cycles_in(own, signals_of(own.response, kind == "states", period), order) if own.times is not None else []
+    signals = signals_of(own.response, kind == "states", period)
+    cycles = cycles_in(own, signals, order)
     with without_repeats():
         trials = _try(CANDIDATES[kind](own, order, cycles, period), settings, seed, executor)
     memory, best = trials.memory, trials.best
     sentences = [findings.about_data(trials, kind, cycles, order), findings.about_memory(trials, memory)]
     sentences += [] if memory == "none" else [findings.about_lags(trials, best)]
-    doubts += findings.doubts_on(trials, best, memory, kind)
+    doubts += findings.doubts_on(trials, best, memory, kind, drifts(own, signals, order, cycles))
     for doubt in doubts:
         warn(*doubt)
     return Exploration(
@@ -130,10 +131,10 @@ def _largest_lag(data: Data, max_order: int | None) -> int:
         return checked_order(max_order, "max_order")
     if data.pattern_order is not None:
         return max(min(data.pattern_order, DEFAULT_ORDER), 1)
-    # The run without a gap that a typical value lies in must leave most of its values to score.
+    # The run without a gap that a typical value lies in must leave half of its values to score.
     runs = np.cumsum(~seen | (data.positions == 0))[seen]
     typical = int(np.median(np.bincount(runs)[runs]))
-    return max(min(DEFAULT_ORDER, typical // 3, n_values // _VALUES_A_LAG), 1)
+    return max(min(DEFAULT_ORDER, typical // 2, n_values // _VALUES_A_LAG), 1)
 
 
 def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -> Trials:

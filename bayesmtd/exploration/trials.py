@@ -35,6 +35,7 @@ _SURE = 0.95
 _MANY_PATTERNS, _FEWER_DRAWS = 3000, 500
 # Under Gibbs sampling, tables can trade their entries slowly, while the predictions settle at once.
 _FEWER_CYCLES = 2
+_NO_LAGS = pd.DataFrame(columns=["inclusion", "inclusion_se"], dtype=np.float64)
 
 
 def fitted(
@@ -57,19 +58,19 @@ def fitted(
     return fit
 
 
-def lag_inclusion(fit: Fit) -> pd.Series | None:
-    """By lag, the probability of an effect, if the model can tell."""
+def lag_inclusion(fit: Fit) -> pd.DataFrame:
+    """By lag, the probability of an effect and its error. It is empty if the model cannot tell."""
     problem, draws = problem_of(fit), batch_of(fit)
     with held_warnings():
         if "ar" in draws and draws["ar"].shape[1] == 1:
             found = coefficient_inclusion(draws["ar"][:, 0], vars(fit.model)["ar_scale"], seed_of(draws))
-            return pd.Series(found, problem.coords["lag"])
+            return pd.DataFrame({"inclusion": found, "inclusion_se": 0.0}, problem.coords["lag"])
         if has_inclusion(problem) and "lag" in problem.dims.get("weights", ()):
-            return fit.lag_importance()["inclusion"]
+            return fit.lag_importance()
         if has_inclusion(problem):
-            by_source = fit.influence(by_lag=True)["inclusion"].filter(regex=r"^lag\d+$")
+            by_source = fit.influence(by_lag=True).filter(regex=r"^lag\d+$", axis=0)
             return by_source.rename(lambda label: int(label[3:])).rename_axis("lag")
-    return None
+    return _NO_LAGS
 
 
 def _likely(inclusion: pd.Series) -> tuple[int, ...]:
@@ -161,12 +162,16 @@ class Trials:
             self._inclusions[key] = self._weighed()
         return self._inclusions[key]
 
-    def _by_probe(self) -> pd.Series:
-        found = None if self.probe is None else lag_inclusion(self.fits[self.probe])
-        return pd.Series(dtype=np.float64) if found is None else found
+    def _by_probe(self) -> pd.DataFrame:
+        return _NO_LAGS if self.probe is None else lag_inclusion(self.fits[self.probe])
+
+    @property
+    def inclusion_error(self) -> float:
+        """The largest Monte Carlo error in `inclusion`. The evidence of chains has none."""
+        return 0.0 if self.chain else float(self._by_probe()["inclusion_se"].to_numpy().max(initial=0))
 
     def _weighed(self) -> pd.Series:
-        found = self._by_probe()
+        found = self._by_probe()["inclusion"]
         if self.chain is None or found.empty:
             return found
         problem = problem_of(self.fits[self.chain])
@@ -185,7 +190,7 @@ class Trials:
     @property
     def suspects(self) -> tuple[int, ...]:
         """The lags that the probe finds, or a full chain."""
-        return tuple(sorted({*self.lags, *_likely(self._by_probe())}))
+        return tuple(sorted({*self.lags, *_likely(self._by_probe()["inclusion"])}))
 
     @property
     def lags(self) -> tuple[int, ...]:

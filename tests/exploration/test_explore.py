@@ -15,7 +15,7 @@ import bayesmtd as bm
 from bayesmtd.cli import main
 from bayesmtd.cli.output import in_flags
 from bayesmtd.exploration import candidates
-from bayesmtd.exploration.cycles import cycles_in, signals_of
+from bayesmtd.exploration.cycles import cycles_in, drifts, signals_of
 from bayesmtd.exploration.kinds import kind_of
 from bayesmtd.inclusion.chains import chain_inclusion
 from bayesmtd.inclusion.coefficients import coefficient_inclusion
@@ -162,6 +162,12 @@ def test_a_state_at_which_records_stop_is_absorbing():
     assert all(fit.model.absorbing == ("dead",) for label, fit in found.fits.items() if label != "Independence()")
 
 
+def test_the_gain_from_ends_that_last_is_set_apart():
+    rng = np.random.default_rng(0)
+    lives = [[*rng.choice(["ill", "well"], n), *["dead"] * (10 - n)] for n in np.minimum(10, rng.geometric(0.15, 100))]
+    assert "because ends last" in bm.explore(lives, 1, **QUICK).findings[1]
+
+
 def test_a_better_margin_is_no_memory():
     rng = np.random.default_rng(0)
     found = bm.explore((rng.choice([20, 200], 300) + rng.normal(0, 10, 300)) % 360, 2, period=360, **QUICK)
@@ -174,6 +180,43 @@ def test_a_season_is_no_memory():
     found = bm.explore(bm.read(pd.DataFrame({"month": months, "y": y}), "y", time="month"), 2, **QUICK)
     assert (found.memory, found.best.model.covariates) == ("none", "season(12, 2)")
     assert found.forecast(12)["mean"].idxmax() == 4
+
+
+def test_a_yearly_cycle_of_states_is_no_memory():
+    days = pd.date_range("2020", periods=1100)
+    is_wet = np.random.default_rng(0).random(1100) < 0.5 + 0.3 * np.sin(2 * np.pi * np.arange(1100) / 365.25)
+    found = bm.explore(bm.read(pd.DataFrame({"day": days, "wet": is_wet}), "wet", time="day"), 2, **QUICK)
+    assert (found.memory, found.best.model.label) == ("none", "MTDRegression('season(365.25, levels=12)')")
+    assert found.forecast(250)["mean"].xs(True, level="state").iloc[[85, 249]].tolist() == pytest.approx(
+        [0.8, 0.2], abs=0.13
+    )
+
+
+def test_a_trend_or_a_break_in_states_is_told_from_memory():
+    def doubted(y):
+        data = bm.Data.of_series(y)
+        return drifts(data, signals_of(data.response, True, None), 5, [])
+
+    rng, sticky = np.random.default_rng(0), {"weights": [0.7, 0.3], "transition": [[0.95, 0.05], [0.1, 0.9]]}
+    assert doubted(rng.random(800) < np.repeat([0.3, 0.7], 400))
+    assert sum(doubted(bm.MTD(2).simulate(800, sticky, seed)) for seed in range(30)) <= 1
+    with pytest.warns(bm.ModelWarning, match="drift over time"):
+        bm.explore(rng.random(800) < np.linspace(0.1, 0.9, 800), 2, **QUICK)
+
+
+def test_full_chains_find_a_slight_effect_among_many_states():
+    never_repeating = np.random.default_rng(2).integers(1, 12, 900).cumsum() % 12
+    terms = common_terms([bm.MTD(2)], bm.read(never_repeating), None)
+    assert (chain_inclusion(never_repeating, terms, [1, 2], 12) > 0.5).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_lags_that_stand_in_for_each_other_are_not_named_with_confidence(seed):
+    found = bm.explore(list("abc" * 100), 5, **QUICK | {"random_seed": seed})
+    words = " ".join(str(found).split())
+    assert found.inclusion.max() < 0.75 < found.inclusion.sum()
+    assert found.lags or "several could each carry it" in words
+    assert "together" not in words
 
 
 def test_a_swaying_prior_is_learned():
@@ -192,7 +235,7 @@ def test_a_candidate_that_fails_is_named(monkeypatch):
 
 def test_inclusion_of_one_coefficient_is_the_density_ratio():
     draws = stats.norm(0.25, 0.1).ppf((np.arange(4000)[:, None] + 0.5) / 4000)
-    odds = stats.norm.pdf(0) / stats.norm(0.25, 0.1).pdf(0)
+    odds = stats.norm.pdf(0) / stats.norm(0.25, 0.1).pdf(0) / 2
     assert coefficient_inclusion(draws, 1.0, RNG).item() == pytest.approx(odds / (1 + odds), abs=0.003)
 
 
@@ -201,6 +244,7 @@ def test_inclusion_of_one_coefficient_is_the_density_ratio():
     [
         ([1, 2, 1], {}, "needs 20"),
         ([1] * 50, {}, "constant"),
+        (list("ab" * 30), {"kind": "counts"}, "'a'"),
         (TWO_LAGS, {"kind": "angles"}, "kind must be"),
         (TWO_LAGS, {"kind": "counts", "period": 360}, "period is"),
         ([*map(str, range(50)), "n.a."], {}, "is text"),
