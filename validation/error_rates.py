@@ -197,7 +197,7 @@ DESIGNS |= {
     "own-poisson": _own(bm.PoissonMTD(2), 300, weights=[0.7, 0.3], mu=5, rho=0.6),
     "own-ar": _own(bm.MAR([2]), 300, intercept=[0], ar=[[0.5, 0.2]], sigma=[1]),
     "count-polio": false_lag("Shuffled polio", _shuffled_polio, bm.CountMTD(3), set(), 0.05),
-    "count-spread": false_lag("Widely spread counts, n = 300", _spread_counts, bm.CountMTD(3), set(), 0.05),
+    "count-spread": false_lag("Widely spread counts, n = 300", _spread_counts, bm.CountMTD(3), set(), 0.05, 200),
     **{
         f"count-{name}-covers": Design(
             truth, simulate, bm.CountMTD(3), "Held-out values in 95%", covers_held_out, (0.93, 0.97), 30
@@ -240,7 +240,7 @@ def outcome(name: str, seed: int) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("designs", nargs="*", metavar="DESIGN", choices=list(DESIGNS), help="(default: all)")
-    parser.add_argument("--series", type=int, help="for each design (default: 100 or 30)")
+    parser.add_argument("--series", type=int, help="for each design (default: its own, 20 to 200)")
     parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
     arguments, passed = parser.parse_args(), True
     print("| Truth | Model | Series | Counted | Rate |", "|---" * 5 + "|", sep="\n")
