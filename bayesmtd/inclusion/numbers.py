@@ -2,7 +2,7 @@
 
 Beside the candidates stand *blind* components: the same laws, after a value drawn at random from the series. They have
 the spread that the model gives to the series, and no dependence. So a lag cannot get in by mending a poor margin.
-Some components can say themselves what they are without dependence.
+Some components can say themselves what they are without dependence, and that law then stands beside those.
 """
 
 from collections.abc import Sequence
@@ -44,12 +44,10 @@ class BlindWindows:
         values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
         self.counts = np.concatenate([seen.counts for seen in groups]) * groups[0].terms.effective_share
         self._series, self._rows = groups[0].table, examples
-        self._is_exact = components.without_dependence({"rho": np.zeros(1)}) is not None
-        if not self._is_exact:
-            each = [stand_ins(values[seen.examples], seen.counts) for seen in groups]
-            pasts, self._shares = np.concatenate(each, axis=1)
-            self._add_blind(np.round(pasts / components.step) * components.step if components.step else pasts)
-        self.cost = float(_COST_OF_A_DENSITY * (1 + self._is_exact) * len(self._rows) * len(lags) + _PYTHON_COST)
+        self._has_own = components.without_dependence({"rho": np.zeros(1)}) is not None
+        pasts, self._shares = np.concatenate([stand_ins(values[own.examples], own.counts) for own in groups], axis=1)
+        self._add_blind(np.round(pasts / components.step) * components.step if components.step else pasts)
+        self.cost = float(_COST_OF_A_DENSITY * (1 + self._has_own) * len(self._rows) * len(lags) + _PYTHON_COST)
 
     def _add_blind(self, pasts: Floats) -> None:
         """A window for each distinct pair of a term and a stand-in, in all of which the term's covariates hold."""
@@ -67,11 +65,11 @@ class BlindWindows:
             return self.components.laws(batch_of_one(params)).log_densities(self._series, self._rows)[0]
 
     def logs(self, params: Params) -> Floats:
-        """By lag and then by its blind version, and by pattern."""
-        logs = self._logs(params)
-        if self._is_exact:
-            return np.concatenate([logs.T, self._logs(self.components.without_dependence(params)).T])
-        return with_blind(np.ascontiguousarray(logs), self._pair_of, self._shares)
+        """By lag, then by its blind version, and last for any law without dependence; and by pattern."""
+        logs = with_blind(np.ascontiguousarray(self._logs(params)), self._pair_of, self._shares)
+        if not self._has_own:
+            return logs
+        return np.vstack([logs, self._logs(self.components.without_dependence(params))[: logs.shape[1], 0]])
 
 
 class NumberWalker:
@@ -84,8 +82,9 @@ class NumberWalker:
         self._logs, self._turn = self._logs_at(self._point), 0
         self._rounds = self._find_rounds()
         by_lag = any(len(own) == 2 for moves in self._rounds for _, own in moves)
-        n_blind = self._n_lags if by_lag else 1
-        self._shapes = np.repeat([1.0, 1 / n_blind], [self._n_lags, n_blind])
+        n_own = len(self._logs) - 2 * self._n_lags
+        n_blind = self._n_lags if by_lag or n_own else 1
+        self._shapes = np.repeat([1.0, 1 / n_blind / (1 + n_own), 0.5], [self._n_lags, n_blind, n_own])
         self._weights, self._by_size = rng.dirichlet(np.ones(len(self._shapes))), log_prior_by_size(self._n_lags)
 
     def _logs_at(self, point: Floats) -> Floats:
@@ -99,8 +98,10 @@ class NumberWalker:
         """Coordinates, each with the components that it moves. Those of one round move different components."""
         rounds: list[list[tuple[int, list[int]]]] = []
         for i, step in enumerate(0.1 * np.eye(self._space.size)):
-            moved = np.flatnonzero((self._logs_at(self._point + step) != self._logs).any(axis=1)) % self._n_lags
-            own = [int(moved[0]), int(moved[0]) + self._n_lags] if len(set(moved)) == 1 else [*range(len(self._logs))]
+            moved = np.flatnonzero((self._logs_at(self._point + step) != self._logs).any(axis=1))
+            lags = set((moved % self._n_lags).tolist())
+            is_of_one = len(lags) == 1 and moved[-1] < 2 * self._n_lags
+            own = [min(lags), min(lags) + self._n_lags] if is_of_one else [*range(len(self._logs))]
             free = (moves for moves in rounds if not any(set(own) & set(others) for _, others in moves))
             if (moves := next(free, None)) is None:
                 rounds.append(moves := [])

@@ -187,3 +187,9 @@ def test_rounded_counts_keep_each_components_table():
     assert not (whole % 1).any()
     # Rounding each by chance would be off by about 5.
     assert max(np.abs(np.bincount(own, whole - counts)).max() for own in cells) < 2
+
+
+def test_a_copula_cannot_mend_a_wrong_margin_by_lags():
+    """Against the copula's own independence alone, all three lags of this noise would be selected."""
+    design = DESIGNS["copula-noise"]
+    assert not design.outcome(design.model, design.simulate(np.random.default_rng([1, 1])), 1)
