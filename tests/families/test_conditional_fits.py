@@ -26,7 +26,8 @@ def test_the_joint_gmmc_of_the_stock_indices_converges(stocks):
         fit = bm.GMMC("spread_1").fit(stocks, draws=4000, random_seed=1)
     assert fit.diagnostics.max_rhat < 1.01
     assert fit.diagnostics.divergences < 160
-    two_step = fit.model.mle(stocks, method="two-step").transition_at(spread_1=2.97)["estimate"]
+    with pytest.warns(bm.DataWarning, match="stay biased"):
+        two_step = fit.model.mle(stocks, method="two-step").transition_at(spread_1=2.97)["estimate"]
     table = fit.transition_at(spread_1=2.97)
     assert ((table["lower"] < two_step) & (two_step < table["upper"])).all()
 
