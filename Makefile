@@ -6,8 +6,9 @@ LOWEST := .venv-lowest
 demo: .venv/.installed
 	@$(BIN)/bayesmtd demo
 
+# Two workers fill two cores, so their linear algebra keeps to one thread each.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long
