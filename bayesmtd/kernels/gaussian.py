@@ -299,21 +299,21 @@ def _log_parts(
         mean, scale, logs, by_mean, by_scale = work[0, k], work[1, k], work[2, k], work[3, k], work[4, k]
         own_nu, by_nu = nu[k] if len(nu) else np.inf, work[5, k]
         log_weight, norm, norm_slope = np.log(weights[k]), log_norm(own_nu), log_norm_slope(own_nu)
+        constant = log_weight + norm + math.log((resolution or 1.0) / (1.0 if varies else scale[0]))
         if len(nu):
             for i in range(size):
                 inverse = 1 / scale[i]
                 z = (y[i] - mean[i]) * inverse
                 growth, pull = vector_log1p(z * z / own_nu), (own_nu + 1) / (own_nu + z * z)
-                logs[i], by_nu[i] = -(own_nu + 1) / 2 * growth, norm_slope + (pull * z * z / own_nu - growth) / 2
+                logs[i] = constant - (own_nu + 1) / 2 * growth
+                by_nu[i] = norm_slope + (pull * z * z / own_nu - growth) / 2
                 by_mean[i], by_scale[i] = pull * z * inverse, 0.5 * (pull * z * z - 1) * inverse**2
         else:
+            shared = 1 / scale[0]
             for i in range(size):
-                inverse = 1 / scale[i]
+                inverse = 1 / scale[i] if varies else shared
                 z = (y[i] - mean[i]) * inverse
-                logs[i], by_mean[i], by_scale[i] = -0.5 * z * z, z * inverse, 0.5 * (z * z - 1) * inverse**2
-        constant = log_weight + norm + math.log((resolution or 1.0) / (1.0 if varies else scale[0]))
-        for i in range(size):
-            logs[i] += constant
+                logs[i], by_mean[i], by_scale[i] = constant - 0.5 * z * z, z * inverse, 0.5 * (z * z - 1) * inverse**2
         for i in range(size if varies else 0):
             logs[i] -= vector_log(scale[i])
         for i in range(size if resolution else 0):
