@@ -97,8 +97,8 @@ def about_best(trials: Trials, best: str) -> str:
     return f"{best} predicts best. Its lead over {second} {verdict}: {lead:,.1f} (standard error {error:,.1f})."
 
 
-def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind, drifts: bool) -> list[Doubt]:
-    """Those that are also given as warnings."""
+def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind, has_drift: bool) -> list[Doubt]:
+    """Those that are also given as warnings. ``has_drift`` says that a drift may be what passed for memory."""
     fit = trials.fits[best]
     failed = fit.check().query("not ok")["finding"].drop(["dependence"] * (memory != "clear"), errors="ignore")
     doubts: list[Doubt] = [(f"{best}: {text}", ModelWarning) for text in failed]
@@ -107,7 +107,7 @@ def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind, drifts: boo
     if kind not in ("states", "directions") and memory != "none" and len(fit.data.ids) == 1 and may_drift(fit.data):
         words = "The series may have a trend or a unit root, which looks like memory. Explore its changes too."
         doubts.append((words, ModelWarning))
-    elif drifts and memory != "none":
+    elif has_drift:
         words = (
             "The values drift over time by more than these lags explain. A trend or a break looks like memory, above "
             "all at long lags. Explore shorter stretches, or fit a model with the time as a covariate."

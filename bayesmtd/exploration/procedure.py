@@ -104,7 +104,8 @@ def explore(
     memory, best = trials.memory, trials.best
     sentences = [findings.about_data(trials, kind, cycles, order), findings.about_memory(trials, memory)]
     sentences += [] if memory == "none" else [findings.about_lags(trials, best)]
-    doubts += findings.doubts_on(trials, best, memory, kind, drifts(own, signals, order, cycles))
+    has_drift = memory != "none" and drifts(own, signals, order, cycles)
+    doubts += findings.doubts_on(trials, best, memory, kind, has_drift)
     for doubt in doubts:
         warn(*doubt)
     return Exploration(

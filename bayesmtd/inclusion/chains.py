@@ -27,6 +27,8 @@ def chain_inclusion(codes: Ints, terms: Terms, lags: Sequence[int], n_states: in
 
     now = windows[:, 0].astype(np.int64)
     shares = np.bincount(now, counts) / counts.sum()
+    of_rows = n_states * np.array(_SHAPES)[:, None] * np.ones(len(now))
+    of_cells = of_rows * shares[now]
 
     def rising(columns: Floats, shapes: Floats) -> Floats:
         cells = row_codes(columns)
@@ -36,8 +38,7 @@ def chain_inclusion(codes: Ints, terms: Terms, lags: Sequence[int], n_states: in
     def evidence(read: Floats) -> float:
         if not read.any():
             return float(counts @ np.log(shares[now]))
-        whole = n_states * np.array(_SHAPES)[:, None] * np.ones(len(now))
-        each = rising(windows[:, [True, *read]], whole * shares[now]) - rising(windows[:, [False, *read]], whole)
+        each = rising(windows[:, [True, *read]], of_cells) - rising(windows[:, [False, *read]], of_rows)
         return float(log_mean_exp(each[:, None])[0])
 
     sets, by_size = np.array(list(product([False, True], repeat=len(lags)))), log_prior_by_size(len(lags))
