@@ -7,7 +7,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bayesmtd"
-BASICS = ["version", "limits", "errors", "arrays", "spec", "cache_files", "startup", "progress", "markup", "executors"]
+BASICS = ["version", "limits", "errors", "arrays", "spec", "cache_files", "interrupts", "startup", "progress", "markup"]
+BASICS += ["executors"]
 LAYERS = [
     *BASICS,
     "data",

@@ -33,7 +33,15 @@ def run(arguments: Namespace) -> None:
         _check_save(arguments)
     fit = flags.fit_by_method(model, flags.read_data(arguments, model), arguments)
     if isinstance(fit, Fit) and arguments.save is not None:
-        fit.save(arguments.save)
+        try:
+            fit.save(arguments.save)
+        except OSError:
+            _print_results(fit, arguments)  # They are all that remains of the fit.
+            raise
+    _print_results(fit, arguments)
+
+
+def _print_results(fit: Fit | Estimate, arguments: Namespace) -> None:
     runs = fit.segments() if arguments.segments else None
     segments = {} if runs is None else {"segments": runs.to_dict("records")}
     if isinstance(fit, Estimate):

@@ -1,5 +1,6 @@
 """``bayesmtd inspect``."""
 
+import io
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -11,7 +12,7 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.reading import as_data
 from bayesmtd.data.states import own_states
 from bayesmtd.errors import DataError, warn
-from bayesmtd.results.paths import checked_target
+from bayesmtd.results.paths import write_file
 
 SUMMARY = "Say how a file is read: its layout, sequences, states, times, missing values and other columns."
 
@@ -69,6 +70,7 @@ def _facts(data: Data, counts: dict[str, Any]) -> dict[str, Any]:
 def _draw(data: Data, path: str) -> None:
     import matplotlib.pyplot as plt
 
-    figure = plots.sequences(data)
-    figure.savefig(checked_target(path), dpi=150)
+    figure, image = plots.sequences(data), io.BytesIO()
+    figure.savefig(image, format=path[-3:].lower(), dpi=150)
     plt.close(figure)
+    write_file(path, image.getvalue())

@@ -8,7 +8,7 @@ from bayesmtd import markup, plots
 from bayesmtd.markup import paragraph
 from bayesmtd.report.page import bullets, document, sections_of
 from bayesmtd.report.pictures import rendered
-from bayesmtd.results.paths import checked_target, replacing
+from bayesmtd.results.paths import checked_target, write_file
 
 _LEGEND = (
     "elpd_diff is the gap to the best model in log score, by leave-one-out cross-validation, and dse its standard "
@@ -18,7 +18,8 @@ _LEGEND = (
 
 def write_exploration(found: Any, columns: list[str], path: str | os.PathLike[str]) -> Path:
     """``found`` is an `Exploration`."""
-    target, fit = checked_target(path), found.best
+    checked_target(path)
+    fit = found.best
     shown = found.table[columns].astype({"failed_checks": object}).fillna({"failed_checks": "not fitted"})
     picture = rendered(fit, [(lambda _: plots.comparison(found.table), "A bar that reaches zero marks no clear loss.")])
     of_best, _ = sections_of(fit, with_importance=False)
@@ -34,6 +35,5 @@ def write_exploration(found: Any, columns: list[str], path: str | os.PathLike[st
     doubts = f"<p><b>What to distrust</b></p>{bullets(found.doubts)}" * bool(found.doubts)
     is_doubtful = not (fit.diagnostics.ok and fit.check()["ok"].drop("dependence", errors="ignore").all())
     lead = f'<div class="verdict{" doubtful" * is_doubtful}">{"".join(map(paragraph, found.findings))}{doubts}</div>'
-    with replacing(target) as scratch:
-        scratch.write_text(document(f"Exploring {fit.data.columns[0]}", lead, sections), encoding="utf-8")
+    write_file(path, document(f"Exploring {fit.data.columns[0]}", lead, sections).encode())
     return Path(path)

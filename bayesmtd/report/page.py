@@ -20,7 +20,7 @@ from bayesmtd.results.estimate import describe_settings
 from bayesmtd.results.findings import importance_of, selection_in_words
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
-from bayesmtd.results.paths import checked_target, replacing
+from bayesmtd.results.paths import checked_target, write_file
 from bayesmtd.version import __version__
 
 _MOST_ROWS = 300
@@ -30,9 +30,8 @@ _COLUMNS |= {"r_hat": "r_hat", "ess_bulk": "ess_bulk"}
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
-    target, page = checked_target(path), _page(fit)
-    with replacing(target) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    checked_target(path)
+    write_file(path, _page(fit).encode())
     return Path(path)
 
 

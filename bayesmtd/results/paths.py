@@ -3,11 +3,11 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from bayesmtd.errors import DataError
+from bayesmtd.interrupts import uninterrupted
 
 _LOCK_SUFFIX = ".bayesmtd-lock"
 # A lock that is held, a file of another user, or a file system without locks.
@@ -27,12 +27,18 @@ def checked_target(path: str | os.PathLike[str]) -> Path:
     raise DataError(f"Cannot save to {path}: {cause}. Name a file in a folder that you can write to.")
 
 
-@contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of ``target`` once it is whole.
+def write_file(path: str | os.PathLike[str], contents: bytes | memoryview) -> None:
+    """Every file is built in memory and written here, since HDF5 and others do not survive a full disk."""
+    target = checked_target(path)
+    try:
+        uninterrupted(_replace, target, contents)
+    except OSError as error:
+        cause = f"Cannot save to {path}: {error.strerror}. Any old file is intact. Make room, or save elsewhere."
+        raise OSError(error.errno, cause) from error
 
-    A lock marks it as in use. That ends with the process, so a later save can tell what a killed one left.
-    """
+
+def _replace(target: Path, contents: bytes | memoryview) -> None:
+    """The temporary file's lock ends with the process, so a later save can tell what a killed one left."""
     from filelock import FileLock
 
     _remove_abandoned(target.parent)
@@ -43,8 +49,9 @@ def replacing(target: Path) -> Iterator[Path]:
         with suppress(*_NO_LOCK):
             cleanup.enter_context(FileLock(lock, timeout=5))
         cleanup.callback(scratch.unlink, missing_ok=True)
-        yield scratch
-        with scratch.open("r+b") as file:
+        with scratch.open("wb") as file:
+            file.write(contents)
+            file.flush()
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, scratch)

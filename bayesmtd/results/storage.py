@@ -19,9 +19,10 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import OBS_DIM, Filtered, Problem
+from bayesmtd.interrupts import in_background
 from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.columns import decode_column, encode_column, storable_text
-from bayesmtd.results.paths import checked_target, replacing
+from bayesmtd.results.paths import checked_target, write_file
 from bayesmtd.results.records import check_data_record, refusing_nonsense
 from bayesmtd.results.tree import has_pointwise, observation_coords
 from bayesmtd.spec import Spec, spec_from_json, spec_to_json
@@ -37,7 +38,7 @@ _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_AT
 def write_fit(
     path: str | os.PathLike[str], model: MadeOfParts, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
 ) -> None:
-    target = checked_target(path)
+    checked_target(path)
     arrays, description = _pack_terms(problem)
     groups = {node.path: _with_plain_labels(node.to_dataset(inherit=False)) for node in tree.subtree}
     stored = xr.DataTree.from_dict(groups | {_DATA_GROUP: arrays})
@@ -47,13 +48,13 @@ def write_fit(
     )
     stored.attrs.update({name: json.dumps(record) for name, record in zip(_JSON_ATTRIBUTES, records, strict=True)})
     stored.attrs["sha256"] = _checksum(stored)
-    _write_atomically(stored, target)
+    write_file(path, in_background(lambda: _as_netcdf(stored)))
 
 
 def read_fit(
     path: str | os.PathLike[str], own: type[Spec] | None
 ) -> tuple[MadeOfParts, Problem, xr.DataTree, Diagnostics]:
-    stored = _open(Path(path).expanduser())
+    stored = in_background(lambda: _open(Path(path).expanduser()))
     with refusing_nonsense(path):
         return _restored(stored, own)
 
@@ -90,15 +91,14 @@ def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[MadeOfParts,
     return model, problem, tree, Diagnostics(**checks | {"problems": tuple(checks["problems"])})
 
 
-def _write_atomically(stored: xr.DataTree, target: Path) -> None:
+def _as_netcdf(stored: xr.DataTree) -> memoryview:
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 1, "shuffle": False} for name in _numeric(node) if node[name].size > 1000
         }
         for node in stored.subtree
     }
-    with replacing(target) as scratch:
-        stored.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
 
 
 def _open(path: Path) -> xr.DataTree:

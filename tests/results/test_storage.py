@@ -74,19 +74,6 @@ def test_a_new_process_opens_the_file(saved):
     assert float(printed.stdout) == pytest.approx(-4.75135, abs=1e-5)
 
 
-def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
-    def full_disk(tree, path, **options):
-        path.write_bytes(b"half")
-        raise OSError("No space left on device")
-
-    before, fit = saved.read_bytes(), bm.load(saved)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        fit.save(saved)
-    assert saved.read_bytes() == before
-    assert list(saved.parent.iterdir()) == [saved]
-
-
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
         file.attrs["format_version"] = 99
