@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesmtd.cli import compare, datasets, demo, explore, fit, forecast, inspect, markovize, report, simulate
-from bayesmtd.cli.model_flags import with_shared_spelt_out
 from bayesmtd.cli.output import in_flags, prepare_stdout
 from bayesmtd.errors import DataError
 from bayesmtd.version import __version__
@@ -29,7 +28,7 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(with_shared_spelt_out(sys.argv[1:] if argv is None else argv))
+    arguments = _parser().parse_args(argv)
     prepare_stdout()
     try:
         with warnings.catch_warnings():

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import bayesmtd
@@ -14,7 +14,6 @@ from bayesmtd.components.regressed.margins import MARGINS
 from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.data.number_formats import parse_number
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.gaussian import SHAREABLE
 from bayesmtd.families.bases.tables import MISSING_RULES
 from bayesmtd.families.hmtd import VARIANCE_FORMS
 from bayesmtd.families.ldarma import RULES
@@ -51,23 +50,6 @@ def _neighbors(word: str) -> Any:
 
 def _moves(words: list[str]) -> Any:
     return REPEATS if words == [REPEATS] else [labels(move.split(">")) for move in items(words) or []]
-
-
-def with_shared_spelt_out(words: Sequence[str]) -> list[str]:
-    """``--shared`` is a switch, unless the names of variables follow it. So a file may follow it too."""
-    names = f"({'|'.join(SHAREABLE)})"
-    found = list(words)
-    for i, word in enumerate(words):
-        is_switch = word == "--shared" and not re.fullmatch(f"{names}(,{names})*", "".join(words[i + 1 : i + 2]))
-        found[i] = "--shared=yes" if is_switch else "--shared=no" if word == "--no-shared" else word
-    return found
-
-
-def _shared(words: list[str]) -> Any:
-    return {"yes": True, "no": False}.get(words[0], items(words))
-
-
-_SHARED = "for mar and hmtd, what the components share, such as sigma; for spatialmtd, one matrix, or --no-shared"
 
 
 def _switch(text: str) -> Flag:
@@ -143,7 +125,10 @@ _FLAGS: dict[str, Flag] = {
     "group_scale": _number("the prior median of the deviation between groups (default: 0.5)"),
     "neighbors": (_neighbors, {"metavar": "OFFSETS", "help": "rook, queen, or a list: --neighbors=-1,1 or =0:-1,0:1"}),
     "coords": (items, {"nargs": "+", "metavar": "NAME", "help": "the columns of a lattice (default: row,col)"}),
-    "shared": (_shared, {"nargs": "+", "metavar": "NAME", "help": _SHARED}),
+    "shared": (
+        lambda words: words and items(words),
+        {"nargs": "+", "metavar": "NAME", "help": "for mar and hmtd, what the components share, such as sigma"},
+    ),
     "field": _switch("for potts, an intercept for each state"),
     "power": _number("the exponent of a pseudo-likelihood (default: from the sandwich matrix)"),
     "n_hidden": _whole("for hmm and dcmm, the number of hidden states"),
@@ -184,6 +169,8 @@ def add_model_flags(parser: ArgumentParser) -> None:
     )
     for name, (_, options) in _FLAGS.items():
         group.add_argument(flag_of(name), **options)
+    text = "for spatialmtd, a matrix for each neighbour"
+    group.add_argument("--no-shared", dest="shared", action="store_false", default=None, help=text)
     group.add_argument("--clusters", type=int, metavar="N", help="each sequence follows one of N copies of the model")
     group.add_argument("--membership", nargs="+", metavar="X", help="the covariates that its cluster depends on")
 

@@ -11,8 +11,7 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.data.marks import Marks, advice_on_text, report_taken
-from bayesmtd.data.number_formats import Notation
-from bayesmtd.data.number_formats import parse_number as parse_number
+from bayesmtd.data.number_formats import Notation, parse_number
 from bayesmtd.errors import listing, show, warn
 
 _MISSING = frozenset({"", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "<NA>", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"})

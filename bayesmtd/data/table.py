@@ -15,9 +15,7 @@ from bayesmtd.data.cells import parse_cells, parse_keys, parse_responses
 from bayesmtd.data.formats.files import File, settled
 from bayesmtd.data.formats.statistical import ValueLabels
 from bayesmtd.data.formats.tables import Dialect, Parsed, read_table
-from bayesmtd.data.in_memory import DEFAULT_NAME as DEFAULT_NAME
 from bayesmtd.data.in_memory import as_frame
-from bayesmtd.data.in_memory import as_series as as_series
 from bayesmtd.data.marks import Marks, report_negative_codes, without_marks, without_sentinels
 from bayesmtd.data.names import folded, parted
 from bayesmtd.data.number_formats import Notation
