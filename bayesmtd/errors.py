@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+LONGEST_LABEL, GAP = 80, "\N{HORIZONTAL ELLIPSIS}"
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _already_said: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
 _held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
@@ -108,9 +109,14 @@ def printable(value: Any) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda sign: repr(sign[0])[1:-1], str(value))
 
 
+def shortened(words: str, longest: int = LONGEST_LABEL) -> str:
+    """A long label loses its middle."""
+    return words if len(words) <= longest else f"{words[: longest // 2]}{GAP}{words[1 - longest // 2 :]}"
+
+
 def show(value: Any) -> str:
     """One label as it should read in a message: text quoted, anything else bare."""
-    return repr(str(value)) if isinstance(value, str) else str(value)
+    return repr(shortened(str(value))) if isinstance(value, str) else str(value)
 
 
 def listing(values: Iterable[Any], limit: int = 10) -> str:

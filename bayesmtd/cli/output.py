@@ -7,14 +7,15 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.data.number_formats import parse_number
-from bayesmtd.errors import printable
+from bayesmtd.errors import LONGEST_LABEL, printable
+from bayesmtd.plots.labels import told_apart
 
 _FLAG_NAMES = "column|id|time|count|states|wide|step|na_values|encoding|condition_on|draws|tune|target_accept|lags"
 _FLAG_NAMES += "|sampler|history|missing|weights|contexts|resolution|center|coords|groups|method"
@@ -30,6 +31,7 @@ _RECODING = re.compile(rf"(?<![\w'(-])recode={{({_QUOTED}|\d+): (\d+)}}")
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff\u200b]*[=+\-@\uff1d\uff0b\uff0d\uff20].", flags=re.DOTALL)
 # It may also start a cell after any of these, unless they are within quotes.
 _INNER_FORMULA = re.compile(rf"[\t\r;]{_FORMULA.pattern}", flags=re.DOTALL)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 
 def prepare_stdout() -> None:
@@ -93,10 +95,22 @@ def print_csv(table: pd.DataFrame) -> None:
 
     columns = {name: values if values.dtype.kind in "biufmM" else values.map(guarded) for name, values in table.items()}
     safe = pd.DataFrame(columns).rename(columns=guarded)
+    if sys.stdout.isatty():
+        shown = [_for_terminal(values.astype(str).fillna("")) for _, values in safe.items()]
+        safe = pd.DataFrame(zip(*shown, strict=True), columns=_for_terminal(safe.columns))
     text = safe.to_csv(index=False, lineterminator="\n")
     if _INNER_FORMULA.search(text):
         text = safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    sys.stdout.write("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
+    # A pipe may end on a terminal, as through head. Only a file is sure not to.
+    sys.stdout.write(text if sys.stdout.seekable() else _CONTROL.sub(lambda sign: printable(sign[0]), text))
+
+
+def _for_terminal(labels: Iterable[object]) -> list[str]:
+    """Escaped, and cut so that those that differ still do."""
+    whole = [printable(label) for label in labels]
+    long = list(dict.fromkeys(label for label in whole if len(label) > LONGEST_LABEL))
+    short = dict(zip(long, told_apart(long, LONGEST_LABEL), strict=True))
+    return [short.get(label, label) for label in whole]
 
 
 def records(table: pd.DataFrame, index_name: str) -> list[dict[str, Any]]:
@@ -134,10 +148,13 @@ def as_text(
             and in_units
         ):
             return format(value, ".3e")
-        return printable(value) if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
+        return value if isinstance(value, str) else format(value, spec if spec.endswith("d") else f"z{spec}")
 
-    first = [printable(table.index.name or ""), *map(printable, table.index)]
-    columns = [[printable(name), *(cell(value, name) for value in values)] for name, values in table.items()]
+    first = _for_terminal([table.index.name or "", *table.index])
+    columns = [
+        [heading, *_for_terminal(cell(value, name) for value in values)]
+        for heading, (name, values) in zip(_for_terminal(table.columns), table.items(), strict=True)
+    ]
     width = max(map(len, first))
     aligned = [[text.ljust(width) for text in first]]
     for column in columns:

@@ -11,7 +11,7 @@ from bayesmtd.data.cells import is_missing_mark
 from bayesmtd.data.container import Data
 from bayesmtd.data.formats.files import STANDARD_INPUT
 from bayesmtd.data.number_formats import parse_number
-from bayesmtd.errors import DataError, show
+from bayesmtd.errors import DataError
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
 
@@ -56,7 +56,7 @@ def given_params(arguments: Namespace) -> Any:
 def fitted(arguments: Namespace) -> Fit | Estimate:
     path = Path(arguments.file).expanduser()
     if arguments.file != STANDARD_INPUT and not path.exists():
-        raise DataError(f"There is no file {show(arguments.file[:200])}.")
+        raise DataError(f"There is no file {arguments.file[:200]!r}.")
     if not _is_saved_fit(path):
         model = chosen_model(arguments)
         return flags.fit_by_method(model, flags.read_data(arguments, model), arguments)

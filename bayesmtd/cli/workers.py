@@ -33,7 +33,7 @@ def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise DataError("--scheduler needs Dask. Install it with: pip install 'bayesmtd[cluster]'") from None
+        raise DataError("--scheduler needs Dask. In your clone of bayesmtd, run: pip install '.[cluster]'") from None
     try:
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -14,7 +14,7 @@ from bayesmtd.data.formulas import formula_of
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.reading import read
 from bayesmtd.data.states import MISSING, encode, ordered_states
-from bayesmtd.errors import DataError, counted, listing, true_or_false, warn, whole_number
+from bayesmtd.errors import DataError, counted, listing, printable, shortened, true_or_false, warn, whole_number
 from bayesmtd.kernels.latent_arma import normal_cells
 from bayesmtd.markovization.choices import ORDER_RULES, states_within, subject_orders
 from bayesmtd.markovization.pooled_order import pooled_order
@@ -111,10 +111,12 @@ class Markovization:
         latent = "" if self.correlation is None else f"; latent correlation {self.correlation:.3f}"
         orders = ", ".join(f"{order}: {count}" for order, count in self.order_table.items())
         together = ", which they show only together" if self.order > self._commonest_order else ""
+        labels = {state: shortened(printable(state)) for state in self.transition.index}
+        table = self.transition.round(4).rename(index=labels, columns=labels)
         return (
             f"Markovization of {counted(len(self.data.ids), 'subject')}: order {self.order}{together} (subjects by "
             f"order, {orders})\n"
-            f"Cuts at {', '.join(f'{cut:.4g}' for cut in self.cuts)}{latent}\n{self.transition.round(4)}"
+            f"Cuts at {', '.join(f'{cut:.4g}' for cut in self.cuts)}{latent}\n{table}"
         )
 
 

@@ -5,21 +5,25 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from bayesmtd.errors import printable
+from bayesmtd.errors import GAP, printable, shortened
 
 LONGEST = 28
-_GAP, _HEAD = "\N{HORIZONTAL ELLIPSIS}", 3
+_HEAD = 3
 
 
 def text(label: Any, longest: int = LONGEST) -> str:
     """A label that stands alone. A long one loses its middle."""
-    return _without_mathematics(_shortened(printable(label), longest))
+    return _without_mathematics(shortened(printable(label), longest))
 
 
 def texts(labels: Iterable[Any], longest: int = LONGEST) -> list[str]:
+    return [_without_mathematics(own) for own in told_apart(labels, longest)]
+
+
+def told_apart(labels: Iterable[Any], longest: int) -> list[str]:
     """Labels that stand together, and so must stay apart: by the part that differs, by length, or else by number."""
     whole = [printable(label) for label in labels]
-    short = [_shortened(own, longest) for own in whole]
+    short = [shortened(own, longest) for own in whole]
     for room in (longest, 2 * longest):
         for alike in _alike(short):
             shared = _shared_start([whole[i] for i in alike])
@@ -28,7 +32,7 @@ def texts(labels: Iterable[Any], longest: int = LONGEST) -> list[str]:
     while groups := _alike(short):
         for number, i in enumerate(groups[0], 1):
             short[i] += f" ({number})"
-    return [_without_mathematics(own) for own in short]
+    return short
 
 
 def text_of_each(labels: Iterable[Any], longest: int = LONGEST) -> dict[Any, str]:
@@ -39,10 +43,6 @@ def text_of_each(labels: Iterable[Any], longest: int = LONGEST) -> dict[Any, str
 def letter_widths(words: str) -> int:
     """In Latin letters, of which a Chinese one is as wide as two."""
     return sum(1 + (unicodedata.east_asian_width(sign) in "WF") for sign in words)
-
-
-def _shortened(words: str, longest: int) -> str:
-    return words if len(words) <= longest else f"{words[: longest // 2]}{_GAP}{words[1 - longest // 2 :]}"
 
 
 def _alike(short: list[str]) -> list[list[int]]:
@@ -60,8 +60,8 @@ def _from_difference(words: str, shared: str, longest: int) -> str:
     if len(words) <= longest:
         return words
     start = max(shared.rfind(" ") + 1, len(shared) - longest // 4)
-    kept = words if start <= _HEAD else f"{words[:_HEAD]}{_GAP}{words[start:]}"
-    return kept if len(kept) <= longest else kept[: longest - 1].rstrip() + _GAP
+    kept = words if start <= _HEAD else f"{words[:_HEAD]}{GAP}{words[start:]}"
+    return kept if len(kept) <= longest else kept[: longest - 1].rstrip() + GAP
 
 
 def _without_mathematics(words: str) -> str:

@@ -14,7 +14,17 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.states import declared_states
-from bayesmtd.errors import ConvergenceWarning, DataError, check_share, counted, held_warnings, warn, whole_number
+from bayesmtd.errors import (
+    ConvergenceWarning,
+    DataError,
+    check_share,
+    counted,
+    held_warnings,
+    printable,
+    shortened,
+    warn,
+    whole_number,
+)
 from bayesmtd.executors import run_each
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
@@ -140,7 +150,8 @@ class Calibration:
         lines = [f"{self.label}: {counted(self.replicates['replicate'].nunique(), 'replicate')} from {source}."]
         lines.append(f"{self.ci_prob:.0%} intervals hold the truth {self._summary['coverage'].mean():.1%} of the time.")
         if self.from_prior:
-            verdict = f"not uniform for {self._summary['p_value'].idxmin()}" if self.p_value < LEVEL else "uniform"
+            worst = shortened(printable(self._summary["p_value"].idxmin()))
+            verdict = f"not uniform for {worst}" if self.p_value < LEVEL else "uniform"
             lines.append(f"The ranks are {verdict} (p = {self.p_value:.2g}, allowing for the number of tests).")
         return "\n".join(lines)
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayesmtd.errors import printable
+from bayesmtd.errors import printable, shortened
 from bayesmtd.inclusion.probabilities import has_inclusion
 from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import Fit
@@ -28,6 +28,6 @@ def selection_in_words(table: pd.DataFrame) -> str:
             f"No {noun} is likely to have an effect: the highest probability of one is {table['inclusion'].max():.2f}."
         )
     names = [" on ".join(map(printable, key[::-1] if isinstance(key, tuple) else [key])) for key in chosen.index]
-    listed = [f"{name} ({share:.2f})" for name, share in zip(names, chosen, strict=True)]
+    listed = [f"{shortened(name)} ({share:.2f})" for name, share in zip(names, chosen, strict=True)]
     listed[_MOST_NAMED:] = [f"and {len(listed) - _MOST_NAMED} more"] * (len(listed) > _MOST_NAMED)
     return f"{noun.capitalize()}s with an effect, and its probability: {', '.join(listed)}."

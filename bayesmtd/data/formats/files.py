@@ -14,7 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from bayesmtd.errors import DataError, show
+from bayesmtd.errors import DataError
 
 STANDARD_INPUT = "-"
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
@@ -43,7 +43,7 @@ class File:
                 yield unpack(raw) if unpack else raw
         except FileNotFoundError:
             raise DataError(
-                f"There is no file {show(self.name[:200])}. A string is always taken as a path; "
+                f"There is no file {self.name[:200]!r}. A string is always taken as a path; "
                 "pass a list for the values themselves."
             ) from None
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
