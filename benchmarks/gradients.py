@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 import bayesmtd as bm
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import problem_to_fit
 from benchmarks.common import DENSE, dense, milliseconds
@@ -25,7 +25,7 @@ def gradient_times(
 ) -> list[float]:
     """In milliseconds, ours first, once both are seen to give the same density and gradient."""
     parts = Unconstrainer(ours)(free)
-    density, point = NativeDensity(ours, [part.shape for part in parts]), flatten(parts)
+    density, point = Density(ours, [part.shape for part in parts]), flatten(parts)
     plain_density, plain_point = plain.logp_dlogp_function(ravel_inputs=True), flatten(Unconstrainer(plain)(free))
     plain_density.set_extra_values({})
     (value, gradient), (plain_value, plain_gradient) = density(point), plain_density(plain_point)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayesmtd as bm
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import problem_to_fit, sources_of
 from benchmarks.common import milliseconds
@@ -40,7 +40,7 @@ def prepared(model: bm.Model, n: int, free: Any) -> tuple[Callable[[], Any], flo
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     parts = Unconstrainer(graph)(free)
-    call = partial(NativeDensity(graph, [part.shape for part in parts]), flatten(parts))
+    call = partial(Density(graph, [part.shape for part in parts]), flatten(parts))
     assert np.isfinite(call()[0])
     return call, peak
 

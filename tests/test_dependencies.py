@@ -39,6 +39,6 @@ def test_every_dependency_has_a_lower_bound():
     assert [name for name, operators in DECLARED.items() if not operators & {">=", "=="}] == []
 
 
-@pytest.mark.parametrize("name", ["numba", "nutpie", "pytensor"])
+@pytest.mark.parametrize("name", ["numba", "nutpie"])
 def test_a_library_whose_private_parts_we_use_is_pinned(name):
     assert DECLARED[name] == {"=="}

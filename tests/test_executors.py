@@ -4,8 +4,6 @@ import json
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -96,39 +94,3 @@ def test_the_command_line(client, tmp_path, capsys):
         assert main(["compare", str(tmp_path / "y.csv"), "--criterion=bic", "--models=mtd", "--json", *flags]) == 0
         tables.append(json.loads(capsys.readouterr().out))
     assert tables[0] == tables[1] == tables[2]
-
-
-FIT = """
-import bayesmtd as bm
-from bayesmtd.inference import native
-# A graph is compiled, and so cached, only if the tape cannot hold it.
-def refuse(*arguments):
-    raise native.CannotLowerError("a test")
-native.lower = refuse
-compile_graph, compiled = native._compile_graph, []
-native._compile_graph = lambda *graph: compiled.append(1) or compile_graph(*graph)
-fit = bm.MTD(2).fit(list("aaabaabbab"), draws=20, tune=50, chains=1, random_seed=1, progressbar=False)
-print(len(compiled), fit.idata.posterior["weights"].std().item())
-"""
-# Permissions do not bind root, which tests may run as.
-READ_ONLY = """
-import os
-access = os.access
-os.access = lambda path, mode, **kw: not (mode & os.W_OK and str(path).startswith({!r})) and access(path, mode, **kw)
-"""
-
-
-def test_two_processes_fill_the_cache_at_once_and_a_third_only_reads_it(tmp_path):
-    def start(prelude=""):
-        command = [sys.executable, "-W", "ignore", "-c", prelude + FIT]
-        flags = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
-        return subprocess.Popen(command, env=os.environ | flags, stdout=subprocess.PIPE, text=True)
-
-    def listing():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-
-    loader, compiler = sorted(process.communicate()[0].split() for process in [start(), start()])
-    assert (loader[0], compiler[0], loader[1]) == ("0", "1", compiler[1])
-    before = listing()
-    assert start(READ_ONLY.format(str(tmp_path))).communicate()[0].split() == loader
-    assert listing() == before

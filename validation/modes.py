@@ -18,7 +18,8 @@ import pandas as pd
 
 import bayesmtd as bm
 from bayesmtd.arrays import Floats
-from bayesmtd.inference.native import CALLBACK, NativeDensity
+from bayesmtd.inference.callback import CALLBACK
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.inference.target import Target
 from bayesmtd.inference.transforms import constrain
@@ -73,7 +74,7 @@ def reference_weights(problem: Problem[Any], n_kept: int) -> Floats:
     start = problem.start_near(problem.modes(False)[0], rng)
     target = Target(model, start, rng, progressbar=False)
     model.potentials.remove(model[OBSERVED])
-    densities = target.density, NativeDensity(model, target.shapes)
+    densities = target.density, Density(model, target.shapes)
     functions = tuple(CALLBACK(own.function.address) for own in densities)
     tables = tuple(own.table.ctypes.data for own in densities)
     points = np.tile(target.point_of(start), (len(_POWERS), 1))

@@ -17,7 +17,7 @@ from bayesmtd.inference.problem import OBSERVED
 from bayesmtd.kernels.clusters import cluster_loglik
 from bayesmtd.mixture.problem import MixtureProblem
 from bayesmtd.mixture.tables.problem import ContextProblem
-from bayesmtd.params.blocks import Block, ToTensor, free_entries
+from bayesmtd.params.blocks import Block, free_entries
 from bayesmtd.params.weight_block import Weights
 
 _EM_STEPS, _TABLE_STARTS, _NUMBER_STARTS = 60, 16, 12
@@ -56,21 +56,21 @@ class TableMember:
             uses.data,
         ]
 
-    def _table(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def _table(self, values: Sequence[Any], xp: ModuleType) -> Any:
         """Flattened."""
         if len(values) == 2 and len(self._held) == len(self._places):
             return values[1].ravel()
-        return xp.concatenate([*(own.ravel() for own in values[1:]), xp.zeros(1)])[to_tensor(self._places)]
+        return xp.concatenate([*(own.ravel() for own in values[1:]), xp.zeros(1)])[self._places]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
-        table = self._table(values, to_tensor, xp).reshape(self._mixture.table.exists.shape)
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        table = self._table(values, xp).reshape(self._mixture.table.exists.shape)
         return self._mixture.report_raw(values[0], table, xp)
 
-    def _arguments(self, each: Sequence[Sequence[Any]], to_tensor: ToTensor, xp: ModuleType) -> list[Any]:
-        return [xp.stack([own[0] for own in each]), xp.stack([self._table(own, to_tensor, xp) for own in each])]
+    def _arguments(self, each: Sequence[Sequence[Any]], xp: ModuleType) -> list[Any]:
+        return [xp.stack([own[0] for own in each]), xp.stack([self._table(own, xp) for own in each])]
 
     def loglik(self, logits: Floats, each: Sequence[Sequence[Floats]]) -> tuple[float, Floats, list[list[Floats]]]:
-        weights, tables = self._arguments(each, np.asarray, np)
+        weights, tables = self._arguments(each, np)
         value, d_logits, d_weights, d_tables = cluster_loglik(logits, weights, tables, *self._data)
         pulled = [
             [own, *(table[entries.ravel()].reshape(block.shapes.shape) for block, entries in self._simplices)]
@@ -78,19 +78,17 @@ class TableMember:
         ]
         return value, d_logits, pulled
 
-    def total(self, logits: Tensor, each: Sequence[Sequence[Tensor]], to_tensor: ToTensor) -> Tensor:
+    def total(self, logits: Tensor, each: Sequence[Sequence[Tensor]]) -> Tensor:
         import pytensor.tensor as pt
 
         from bayesmtd.kernels.ops import fused_loglik
 
-        return fused_loglik(cluster_loglik, [logits, *self._arguments(each, to_tensor, pt)], self._data)
+        return fused_loglik(cluster_loglik, [logits, *self._arguments(each, pt)], self._data)
 
-    def observe(self, values: Sequence[Tensor], to_tensor: ToTensor) -> None:
+    def observe(self, values: Sequence[Tensor]) -> None:
         import pytensor.tensor as pt
 
-        self._problem.observe(
-            values[0], self._table(values, to_tensor, pt).reshape(self._mixture.table.exists.shape), None
-        )
+        self._problem.observe(values[0], self._table(values, pt).reshape(self._mixture.table.exists.shape), None)
 
     def starts(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """The shares and the copies' values after some steps of EM, from tables near the counted one."""
@@ -115,7 +113,7 @@ class TableMember:
             yield shares, each
 
     def n_params(self, values: Sequence[Floats]) -> int:
-        table, read = self._table(values, np.asarray, np), self._problem.likelihood.rows_read()
+        table, read = self._table(values, np), self._problem.likelihood.rows_read()
         rows = table.reshape(self._mixture.table.exists.shape)[read]
         return min(free_entries(values[0][None], rows), self._problem.dimension)
 
@@ -142,13 +140,13 @@ class NumberMember:
         ]
         return float(panel.counts @ totals[:, 0]), d_logits, slopes
 
-    def total(self, logits: Tensor, each: Sequence[Sequence[Tensor]], to_tensor: ToTensor) -> Tensor:
+    def total(self, logits: Tensor, each: Sequence[Sequence[Tensor]]) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
         terms, panel = self._problem.terms, self._panel
         first = np.unique(terms.observations, return_index=True)[1]
-        logs = [pm.logp(observed_alone(self, values, to_tensor), self._problem.observed())[first] for values in each]
+        logs = [pm.logp(observed_alone(self, values), self._problem.observed())[first] for values in each]
         # A running sum, unlike an increment by index, is an operation that a tape holds.
         ends = np.cumsum(terms.rows_per_sequence[terms.rows_per_sequence > 0]) - 1
         running = pt.cumsum(pt.stack(logs, axis=1), axis=0)[ends]
@@ -156,13 +154,10 @@ class NumberMember:
         joint = sums + (logits - pt.logsumexp(logits, axis=1, keepdims=True))[panel.kinds]
         return (panel.counts * pt.logsumexp(joint, axis=1)).sum()
 
-    def observe(self, values: Sequence[Tensor], to_tensor: ToTensor) -> None:
+    def observe(self, values: Sequence[Tensor]) -> None:
         import pytensor.tensor as pt
 
-        # The plain graph broadcasts, which needs known shapes.
-        shapes = (block.value(np.zeros(block.size)).shape for block in self.blocks)
-        values = [pt.specify_shape(own, shape) for own, shape in zip(values, shapes, strict=True)]
-        self._problem.observe(self._problem.arguments(values, pt.as_tensor, pt), {}, None)
+        self._problem.observe(self._problem.arguments(values, pt), {}, None)
 
     def starts(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """Around the mode of one copy, from which a search draws them apart."""
@@ -172,12 +167,12 @@ class NumberMember:
             yield np.full(size, 1 / size), [space.values(np.clip(own, *space.bounds.T)) for own in moved]
 
 
-def observed_alone(member: TableMember | NumberMember, values: Sequence[Tensor], to_tensor: ToTensor) -> Tensor:
+def observed_alone(member: TableMember | NumberMember, values: Sequence[Tensor]) -> Tensor:
     """One copy's observed variable, which belongs to no model that is in use."""
     import pymc as pm
 
     with pm.Model(model=None) as scratch:
-        member.observe(values, to_tensor)
+        member.observe(values)
     return scratch[OBSERVED]
 
 

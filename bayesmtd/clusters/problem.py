@@ -19,8 +19,7 @@ from bayesmtd.inference.problem import OBS_DIM, OBSERVED, Graph, Mode
 from bayesmtd.inference.settings import Seed
 from bayesmtd.mixture.problem import MixtureProblem
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
-from bayesmtd.params.blocks import Simplices, Space, StandardNormal, ToTensor
-from bayesmtd.params.weights import NO_WEIGHTS
+from bayesmtd.params.blocks import Simplices, Space, StandardNormal
 
 # The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of
 # level.
@@ -75,48 +74,40 @@ class ClusterProblem(GradientProblem[Clustered]):
         n_blocks = len(self._member.blocks)
         return [values[2 + k * n_blocks : 2 + (k + 1) * n_blocks] for k in range(self._size)]
 
-    def _logits(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType, x: Floats) -> Any:
-        logits = xp.log(values[0][0] + 1e-300) + to_tensor(np.zeros(len(x)))[:, None]
-        return (
-            logits + (to_tensor(x)[:, :, None] * values[1].reshape((-1, self._size))).sum(axis=1) if x.size else logits
-        )
+    def _logits(self, values: Sequence[Any], xp: ModuleType, x: Floats) -> Any:
+        logits = xp.log(values[0][0] + 1e-300) + np.zeros(len(x))[:, None]
+        return logits + (x[:, :, None] * values[1].reshape((-1, self._size))).sum(axis=1) if x.size else logits
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         x = self._covariates[0]
 
         def loglik(*values: Floats) -> tuple[Any, ...]:
-            value, d_logits, each = self._member.loglik(self._logits(values, np.asarray, np, x), self._each(values))
+            value, d_logits, each = self._member.loglik(self._logits(values, np, x), self._each(values))
             own = d_logits.sum(axis=0) / (values[0] + 1e-300), (x.T @ d_logits).ravel()
             return value, *own, *(slope for slopes in each for slope in slopes)
 
         return loglik, []
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         _, _, centre, unit = self._covariates
-        each = [self._member.report(own, to_tensor, xp) for own in self._each(values)]
+        each = [self._member.report(own, xp) for own in self._each(values)]
         found = {name: xp.stack([own[name] for own in each]) for name in self.parameters.common.dims}
         if not len(unit):
             return found | {"shares": values[0][0]}
-        slopes = values[1].reshape((-1, self._size)) / to_tensor(unit)[:, None]
-        at_zero = self._logits(values, to_tensor, xp, -(centre / unit)[None])[0]
+        slopes = values[1].reshape((-1, self._size)) / unit[:, None]
+        at_zero = self._logits(values, xp, -(centre / unit)[None])[0]
         shares = xp.exp(at_zero - at_zero.max())
         return found | {"shares": shares / shares.sum(), SLOPES: slopes - slopes.mean(axis=1, keepdims=True)}
 
-    def _graph(self, for_sampler: bool) -> Graph:
-        import pymc as pm
+    def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
-        if "weights" not in self.dims:
-            # A chain's one weight is no result, and so has no dimension among those.
-            pm.modelcontext(None).add_coord(NO_WEIGHTS.dim, NO_WEIGHTS.labels)
-        values, to_tensor = self.space.variables(for_sampler, self.terms.n_obs)
-        logits, each = self._logits(values, to_tensor, pt, self._covariates[0]), self._each(values)
+        values = self.space.variables(self.terms.n_obs)
+        logits, each = self._logits(values, pt, self._covariates[0]), self._each(values)
         return Graph(
-            self.report(values, to_tensor, pt),
-            self._member.total(logits, each, to_tensor),
-            lambda total: self.observe(
-                [logits, *(observed_alone(self._member, own, to_tensor) for own in each)], {}, total
-            ),
+            self.report(values, pt),
+            self._member.total(logits, each),
+            lambda total: self.observe([logits, *(observed_alone(self._member, own) for own in each)], {}, total),
         )
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:

@@ -74,6 +74,9 @@ def disagreements(route: GeneralRoute, params: Params, past: float, rng: np.rand
     A fit reads only `logp`, and a forecast mostly `draw`, so nothing else would show a slip in one of them.
     """
     name, params = type(route.component).__name__, {key: np.ravel(value)[:1] for key, value in params.items()}
+    # Parameters that logp rules out have no law to compare.
+    if not np.isfinite(route.logp(np.full(1, past), np.array(past), params)).all():
+        return []
     drawn = route.draw(np.ones(1), params, np.full((_N_DRAWS, 1), past), rng)
     marks = np.unique(np.quantile(drawn, [0.1, 0.5, 0.9], method="inverted_cdf"))
     shares = (drawn[:, None] <= marks).mean(axis=0)

@@ -22,7 +22,7 @@ from bayesmtd.data.terms import values_so_far
 from bayesmtd.errors import DataError
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
-from bayesmtd.params.blocks import Block, ToTensor
+from bayesmtd.params.blocks import Block
 from bayesmtd.sources.known import Known
 from bayesmtd.spec import arguments_of, frozen
 
@@ -93,12 +93,12 @@ class Lagged(Components):
 
     def plain_total(self, arguments: Sequence[Tensor], data: Sequence[Floats]) -> Tensor:
         """The kernel's value in PyTensor, where it is not fused."""
-        from pytensor import shared
+        import pytensor.tensor as pt
 
-        y, past, counts = map(shared, data)
+        y, past, counts = map(pt.as_tensor, data)
         return (counts * self.route.graph(arguments[0], self.route.over_lags(arguments[1:]), y, past)).sum()
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         return {name: own if self.dims[name] else own[0] for name, own in zip(self.route.names, values, strict=True)}
 
     def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:

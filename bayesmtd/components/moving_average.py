@@ -11,7 +11,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params
 from bayesmtd.components.tables import Tables
 from bayesmtd.kernels.hidden_models import moving_average_loglik
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Block, Simplices, ToTensor, free_entries
+from bayesmtd.params.blocks import Block, Simplices, free_entries
 from bayesmtd.params.tables import row_prior
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
@@ -35,14 +35,12 @@ class MovingAverages(Tables):
     def valid(self, values: Params) -> Params:
         weights = np.append(values.get("weights", []), values["ma_weights"])
         weights = given.probabilities(weights, "Together, weights and ma_weights")
-        return self.report(
-            [weights[None], given.probabilities(values["transition"], "Each row of transition")], np.asarray, np
-        )
+        return self.report([weights[None], given.probabilities(values["transition"], "Each row of transition")], np)
 
     def blocks(self) -> Sequence[Block]:
         return (Weights("raw_weights", self._weights), Simplices("raw_transition", self._shapes))
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         weights = values[0][0]
         found = {"weights": weights[: self.order], "ma_weights": weights[self.order :], "transition": values[1]}
         return {name: found[name] for name in self.dims}

@@ -55,8 +55,16 @@ class GeneralRoute:
         """The mixture's log-density at each of ``y``. The others have a last axis for the lag, if they vary by it."""
         import pytensor.tensor as pt
 
-        params = dict(zip(self.names, values, strict=True))
-        return pt.logsumexp(pt.log(weights) + self.component.logp(y[..., None], past, **params), axis=-1)
+        return pt.logsumexp(pt.log(weights) + self._stable_logp(y[..., None], past, *values), axis=-1)
+
+    def _stable_logp(self, *inputs: Tensor) -> Tensor:
+        """With the rewrites by which PyMC keeps a formula such as ``log(1 + exp(x))`` exact at extreme values."""
+        from pymc.pytensorf import rewrite_pregrad
+        from pytensor.graph import graph_replace
+
+        y, past, *values = stand_ins = [variable.type() for variable in inputs]
+        logp = rewrite_pregrad(self.component.logp(y, past, **dict(zip(self.names, values, strict=True))))
+        return graph_replace(logp, dict(zip(stand_ins, inputs, strict=True)), strict=False)
 
     def over_lags(self, values: Sequence[Tensor]) -> list[Tensor]:
         """With a shared parameter's last axis known to have length one."""
@@ -89,8 +97,8 @@ class GeneralRoute:
         from bayesmtd.params.pymc_prior import interpreted
 
         def graph() -> tuple[list[Tensor], Any]:
-            y, past, *values = inputs = [pt.dvector() for _ in range(2 + len(self.names))]
-            return inputs, self.component.logp(y, past, **dict(zip(self.names, values, strict=True)))
+            inputs = [pt.dvector() for _ in range(2 + len(self.names))]
+            return inputs, self._stable_logp(*inputs)
 
         return interpreted(graph)
 
@@ -100,7 +108,13 @@ class GeneralRoute:
 
     def log_densities(self, params: Params, series: Floats, rows: Ints) -> Floats:
         """By draw, term and lag. ``rows`` has a row of terms for each draw, or one for all."""
-        return self.logp(series[rows[..., None]], series[rows[..., None] - self.lags], _by_term(params))
+        logs = self.logp(series[rows[..., None]], series[rows[..., None] - self.lags], _by_term(params))
+        if len(logs) > 1 and np.isneginf(logs).all():
+            # A failed check of PyMC's rules out all that one call computes, but should rule out only its own draw.
+            for d in range(len(logs)):
+                draw = {name: values[[d]] for name, values in params.items()}
+                logs[d] = self.log_densities(draw, series, rows[[d % len(rows)]])[0]
+        return logs
 
     def cdf(self, params: Params, y: Floats, past: Floats) -> Floats | None:
         """By draw, term and lag; or None, if the component has none."""

@@ -59,7 +59,7 @@ class Tables(Components):
         """By row of ``sources``, column and state."""
         import pytensor.tensor as pt
 
-        parts = self.parts(batch_of_one(self.report(arguments, pt.as_tensor, pt)), pt)[0]
+        parts = self.parts(batch_of_one(self.report(arguments, pt)), pt)[0]
         return parts[:, np.arange(sources.shape[1]), sources].sum(axis=2).swapaxes(0, 1)
 
     def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:

@@ -19,7 +19,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Measure
 from bayesmtd.inference.problem import Method, Mode
-from bayesmtd.params.blocks import Block, ToTensor
+from bayesmtd.params.blocks import Block
 from bayesmtd.params.switching import tilted
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
 
@@ -43,7 +43,7 @@ class Observations:
 class Components(ABC):
     """Their parameters' names and checks; and, in the copy that `on` returns, how data estimate them.
 
-    Methods that take ``values``, an array for each of the `blocks`, with ``to_tensor`` and ``xp`` serve NumPy and
+    Methods that take ``values``, an array for each of the `blocks`, with ``xp`` serve NumPy and
     PyTensor. A kernel takes the mixing's parameters, then the `arguments`, and then data.
 
     Attributes
@@ -119,7 +119,7 @@ class Components(ABC):
     @abstractmethod
     def blocks(self) -> Sequence[Block]: ...
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         return values
 
     def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
@@ -127,7 +127,7 @@ class Components(ABC):
         return gradients
 
     @abstractmethod
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]: ...
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
 
     @abstractmethod
     def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:

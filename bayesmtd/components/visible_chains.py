@@ -14,7 +14,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.inference import relabelling
 from bayesmtd.kernels.hidden_models import double_chain_loglik
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Block, Simplices, ToTensor, free_entries
+from bayesmtd.params.blocks import Block, Simplices, free_entries
 from bayesmtd.params.tables import row_prior
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
@@ -67,7 +67,7 @@ class VisibleChains(Tables):
     def blocks(self) -> Sequence[Block]:
         return Weights("raw_weights", self._weights), Simplices("raw_tables", self._shapes)
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         tables = values[1].reshape([len(self.labels), *(len(self.coords[dim]) for dim in self.dims[self._table][1:])])
         return {self._table: tables} | ({"weights": values[0]} if "weights" in self.dims else {})
 

@@ -88,7 +88,7 @@ class NumberWalker:
         self._weights, self._by_size = rng.dirichlet(np.ones(len(self._shapes))), log_prior_by_size(self._n_lags)
 
     def _logs_at(self, point: Floats) -> Floats:
-        return self._windows.logs(self._windows.components.report(self._space.values(point), np.asarray, np))
+        return self._windows.logs(self._windows.components.report(self._space.values(point), np))
 
     def _log_prior(self, point: Floats) -> float:
         blocks = zip(self._space.blocks, self._space.parts, strict=True)

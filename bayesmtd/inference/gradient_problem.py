@@ -17,7 +17,7 @@ from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Peak
-from bayesmtd.params.blocks import Space, Target, ToTensor
+from bayesmtd.params.blocks import Space, Target
 
 # Candidates are compared on this many patterns, and the best few then on all.
 _SKETCH_PATTERNS = 10_000
@@ -28,7 +28,7 @@ _NEAR_EDGE = 4.0
 
 
 class GradientProblem[P: Parameters](Problem[P]):
-    """Methods that take ``values``, an array a block, with ``to_tensor`` and ``xp`` serve NumPy and PyTensor."""
+    """Methods that take ``values``, an array a block, with ``xp`` serve NumPy and PyTensor."""
 
     has_survey_errors = True
     _found: list[Peak] | None = None
@@ -60,7 +60,7 @@ class GradientProblem[P: Parameters](Problem[P]):
         """The fused kernel, and its data for some of the patterns. A recursion takes as many from the start."""
 
     @abstractmethod
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]: ...
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
 
     @abstractmethod
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
@@ -79,7 +79,7 @@ class GradientProblem[P: Parameters](Problem[P]):
     def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
         return self.kernel(slice(None))
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         """The kernel's parameters."""
         return values
 
@@ -115,13 +115,13 @@ class GradientProblem[P: Parameters](Problem[P]):
         kernel, data = self.kernel(patterns)
 
         def loglik(values: list[Floats]) -> tuple[float, Sequence[Floats]]:
-            value, *gradients = kernel(*self.arguments(values, np.asarray, np), *data)
+            value, *gradients = kernel(*self.arguments(values, np), *data)
             return value, self._pull(values, gradients)
 
         return loglik
 
     def params_at(self, values: Sequence[Floats]) -> Params:
-        found = self.report(values, np.asarray, np) | self.space.further(values)
+        found = self.report(values, np) | self.space.further(values)
         return {name: np.asarray(found[name]) for name in self.dims}
 
     def _arranged(self, values: Sequence[Floats]) -> Params:
@@ -232,9 +232,9 @@ class GradientProblem[P: Parameters](Problem[P]):
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self.space.free_of(self.values_near(mode, rng))
 
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
-        values, to_tensor = self.space.variables(for_sampler, self.terms.n_obs)
-        arguments, reported = self.arguments(values, to_tensor, pt), self.report(values, to_tensor, pt)
+        values = self.space.variables(self.terms.n_obs)
+        arguments, reported = self.arguments(values, pt), self.report(values, pt)
         return Graph(reported, self.total(arguments), partial(self.observe, arguments, reported))

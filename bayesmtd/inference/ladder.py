@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.kernels.tempering import sweep_ladder
 
 # With more coordinates, matrices are diagonal.
@@ -60,7 +60,7 @@ class Run:
 class Ladder:
     """It starts with one rung, the posterior. Each chain has its own random numbers, so cores change no draw."""
 
-    def __init__(self, density: NativeDensity, starts: Floats, rng: np.random.Generator, cores: int) -> None:
+    def __init__(self, density: Density, starts: Floats, rng: np.random.Generator, cores: int) -> None:
         self._density, self._cores, self._rngs, size = density, cores, rng.spawn(len(starts)), density.size
         self.reference, self.betas = Normal(starts[0], np.ones((1, size))), np.ones(1)
         self._modes = _stacked([self.reference])
@@ -113,6 +113,7 @@ class Ladder:
         with ThreadPoolExecutor(self._cores) as pool:
             parts = (slice(start, start + _SWEEPS_A_CALL) for start in range(0, n_sweeps, _SWEEPS_A_CALL))
             arrivals = sum(sum(pool.map(advance, range(shape[0]), [part] * shape[0])) for part in parts)
+        density.raise_error()
         return np.nan_to_num(energies, nan=-1e300, neginf=-1e300), kept, arrivals
 
     def tune(self, n_sweeps: int) -> Floats:

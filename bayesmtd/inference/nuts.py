@@ -1,4 +1,4 @@
-"""Running nutpie's NUTS on a PyMC model's native log-density."""
+"""Running nutpie's NUTS on a PyMC model's log-density."""
 
 import threading
 from collections.abc import Callable

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import Constant
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph import Constant, ancestors
+from pytensor.raise_op import CheckAndRaise
 
 from bayesmtd.arrays import Ints, Tensor
+from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.problem import OBS_DIM, OBSERVED, SERIES_DIM
 from bayesmtd.kernels.ops import KnownSum
 
@@ -62,3 +65,29 @@ def observe_states(probabilities: Tensor, codes: Ints, total: Tensor | None) -> 
         pm.Categorical(OBSERVED, probabilities, observed=codes, dims=(OBS_DIM, SERIES_DIM)[: codes.ndim])
     else:
         observe(codes, [probabilities], "(k)", lambda value, p: pm.logp(pm.Categorical.dist(p), value), pick, total)
+
+
+def refuse_idle_interventions(model: pm.Model) -> None:
+    """Make ``y`` raise if ``pm.do`` has replaced a reported variable that it does not read.
+
+    PyMC would accept that intervention and change nothing. Until then the check compares each value with itself, and
+    compiling removes it.
+    """
+    node = model[OBSERVED].owner
+    read = set(ancestors(node.inputs))
+    idle = [variable for variable in model.deterministics if variable not in read]
+    if not idle:
+        return
+    check = CheckAndRaise(
+        DataError,
+        f"pm.do cannot set {listing((variable.name for variable in idle), 30)}: the model reports these, but y reads "
+        f"the variables that they are computed from, {listing((variable.name for variable in model.free_RVs), 30)}. "
+        "Set those, or give the values to the bayesmtd model's own at, simulate or loglik.",
+    )
+    pairs = ((variable, variable.owner.inputs[0]) for variable in idle)
+    unchanged = pt.all([pt.all(pt.eq(*pair) | pt.isclose(*pair, equal_nan=True)) for pair in pairs])
+    for i, parameter in enumerate(node.inputs):
+        is_computed = parameter.owner is not None and getattr(parameter, "dtype", None) == "float64"
+        # The components of a PyMC mixture must stay random variables.
+        if is_computed and (parameter in model.free_RVs or not isinstance(parameter.owner.op, MeasurableOp)):
+            node.inputs[i] = check(parameter, unchanged)

@@ -195,15 +195,16 @@ class Problem[P: Parameters](ABC):
         """A random start for a chain: a value for each free variable of the PyMC model."""
 
     @abstractmethod
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         """Add the parameters to the PyMC model in context."""
 
     def pymc_model(self, likelihood: LikelihoodForm) -> "pm.Model":
-        """The sampler's holds data and settings as shared variables, so one compiled function serves all sizes."""
         import pymc as pm
 
+        from bayesmtd.inference.observed import refuse_idle_interventions
+
         with pm.Model(coords=dict(self.coords)) as model:
-            graph = self._graph(for_sampler=likelihood == "total")
+            graph = self._graph()
             for name, value in graph.reported.items():
                 if name in self.dims and name not in model.named_vars:
                     pm.Deterministic(name, value, dims=self.dims[name])
@@ -211,6 +212,7 @@ class Problem[P: Parameters](ABC):
                 pm.Potential(OBSERVED, graph.total)
             else:
                 graph.observe(graph.total if likelihood == "both" else None)
+                refuse_idle_interventions(model)
         return model
 
     def settings(self) -> Mapping[str, Any]:

@@ -97,13 +97,13 @@ def _by_tempering(
 ) -> Sample:
     with collector_paused():
         from bayesmtd.inference.tempering import Tempering
-        from bayesmtd.inference.transforms import dims_in, without_spares
+        from bayesmtd.inference.transforms import dims_in
 
     with progress(f"Tempering {label}, to reach all its modes", None, settings.progressbar):
         tempering = Tempering(problem, modes, settings, rng, is_global=True)
         for run in tempering.growing_runs(settings.draws):
             every, statistics = tempering.variables(run, settings.draws)
-            free = problem.relabelled(without_spares(tempering.model, every, problem), modes[0])
+            free = problem.relabelled(every, modes[0])
             draws = {name: free.pop(name) for name in problem.dims}
             checks = diagnose("tempering", problem, draws, statistics, modes[:1], settings)
             has_travelled = run.arrivals * _DRAWS_AN_ARRIVAL >= settings.size
@@ -158,17 +158,17 @@ def _by_gibbs(
 def _by_nuts(problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str) -> Sample:
     with collector_paused():
         from bayesmtd.inference.nuts import run_nuts
-        from bayesmtd.inference.transforms import dims_in, without_spares
+        from bayesmtd.inference.transforms import dims_in
         from bayesmtd.params.graph_lock import GRAPH_LOCK
 
     with GRAPH_LOCK:
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     every, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
-    free = problem.relabelled(without_spares(model, every, problem), modes[0])
+    free = problem.relabelled(every, modes[0])
     if is_weighted(problem.terms.data):
         from bayesmtd.inference.survey import widened
 
-        free = without_spares(model, widened(problem, every | free, rng), problem)
+        free = widened(problem, free, rng)
     draws = {name: free.pop(name) for name in problem.dims}
     checks = diagnose("nuts", problem, draws, statistics, modes, settings)
     return Sample(draws, free, dims_in(model, free), statistics, checks, modes[0])
@@ -187,11 +187,11 @@ def _no_divergences(settings: Settings) -> dict[str, Any]:
 
 def sample_prior(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Params, dict[str, tuple[str, ...]]]:
     """Draws of the variables that a posterior has, and the dimensions of those with labels."""
-    from bayesmtd.inference.transforms import dims_in, prior_draws, without_spares
+    from bayesmtd.inference.transforms import dims_in, prior_draws
     from bayesmtd.params.graph_lock import GRAPH_LOCK
 
     with GRAPH_LOCK:
         model = problem.pymc_model("total")
     names = dict.fromkeys([*problem.dims, *(variable.name for variable in model.unobserved_RVs)])
-    draws = without_spares(model, prior_draws(model, names, size, rng), problem)
+    draws = prior_draws(model, names, size, rng)
     return draws, dims_in(model, draws)

@@ -5,7 +5,7 @@ import pymc as pm
 
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference import gamma_rows
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 
 
@@ -24,10 +24,10 @@ class Target:
         self._unconstrain = Unconstrainer(model)
         parts = self._unconstrain(first)
         self.shapes = [part.shape for part in parts]
-        self.density = NativeDensity(model, self.shapes, progressbar)
+        self.density = Density(model, self.shapes, progressbar)
         if self.is_wide:
             gamma_rows.measure_worth(model, self.density, parts, rng)
-            self.density = NativeDensity(model, self.shapes, progressbar)
+            self.density = Density(model, self.shapes, progressbar)
 
     def point_of(self, free: Params) -> Floats:
         return flatten(self._unconstrain(free))

@@ -16,7 +16,6 @@ from pytensor.graph import graph_replace, vectorize_graph
 from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.inference.problem import Problem
 from bayesmtd.params.graph_lock import GRAPH_LOCK
-from bayesmtd.params.tables import ALL_ROWS
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 
@@ -78,13 +77,6 @@ def free_variables(problem: Problem) -> list[str]:
     """The names of the free variables in the model that users get."""
     with GRAPH_LOCK:
         return [variable.name for variable in problem.pymc_model("pointwise").free_RVs]
-
-
-def without_spares(model: pm.Model, draws: Params, problem: Problem) -> Params:
-    """Less the variables that the sampler's model has only so that models of all sizes share compiled code."""
-    simplices = [variable.name for variable in model.free_RVs if isinstance(variable.owner.op, pm.Dirichlet)]
-    spare = {ALL_ROWS, *(name for name in simplices if draws[name].shape[-1] == 1)}
-    return {name: own for name, own in draws.items() if name in problem.dims or (own.size and name not in spare)}
 
 
 def dims_in(model: pm.Model, names: Iterable[str]) -> dict[str, tuple[str, ...]]:

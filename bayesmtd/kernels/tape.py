@@ -17,7 +17,7 @@ from numba import carray, types
 from numba.extending import intrinsic
 
 COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, LESS, AT_MOST, EQUAL, KEEP_IF = range(11)
-NEGATE, EXP, EXPM1, LOG, LOG1P, SIGMOID, SOFTPLUS, LOG_GAMMA, SINH, COSH, SIN, COS, ERFC, CALL = range(11, 25)
+NEGATE, EXP, EXPM1, LOG, LOG1P, SIGMOID, SOFTPLUS, LOG_GAMMA, SINH, COSH, TANH, SIN, COS, ERFC, CALL = range(11, 26)
 
 # The table starts with the address and the length of the constants, the steps, the terms' slots and their weights.
 HEADER = 8
@@ -128,6 +128,8 @@ def run_tape(size: int, point: Any, gradient: Any, log_density: Any, table: Any)
             value, slope = math.sinh(x), math.cosh(x)
         elif operation == COSH:
             value, slope = math.cosh(x), math.sinh(x)
+        elif operation == TANH:
+            value, slope = math.tanh(x), math.cosh(x) ** -2.0
         elif operation == SIN:
             value, slope = math.sin(x), math.cos(x)
         elif operation == COS:

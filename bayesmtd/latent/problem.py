@@ -23,7 +23,7 @@ from bayesmtd.inference.settings import Seed
 from bayesmtd.kernels.latent_arma import latent_arma_loglik
 from bayesmtd.latent.arma import autoregression
 from bayesmtd.latent.parameters import LatentParameters
-from bayesmtd.params.blocks import LogNormal, Simplices, Space, StandardNormal, ToTensor, Uniform
+from bayesmtd.params.blocks import LogNormal, Simplices, Space, StandardNormal, Uniform
 
 SIGMA_LOG_SD = 1.0
 _NEAR_UNIT_ROOT = 0.999
@@ -60,19 +60,19 @@ class LatentProblem(GradientProblem[LatentParameters]):
             LogNormal("raw_sigma", np.full(int(self.states is None), self._scales.unit), SIGMA_LOG_SD),
         )
 
-    def _sides(self, shares: Any, to_tensor: ToTensor) -> tuple[Any, Any]:
+    def _sides(self, shares: Any) -> tuple[Any, Any]:
         """By threshold, the share below it and the share above."""
-        below = to_tensor(self._below)
+        below = self._below
         return (below * shares[0]).sum(axis=1) + 1e-300, ((1 - below) * shares[0]).sum(axis=1) + 1e-300
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
-        (below, above), scales = self._sides(values[3], to_tensor), self._scales
-        free = to_tensor(np.array(scales.offset)) + to_tensor(np.array(scales.unit)) * (xp.log(below) - xp.log(above))
-        cuts = xp.concatenate([to_tensor(np.full(int(not self.arma.level), self.arma.limit)), free])
-        return [values[0], values[1], values[2] * to_tensor(np.array(scales.slope_units)), cuts, values[4]]
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
+        (below, above), scales = self._sides(values[3]), self._scales
+        free = scales.offset + scales.unit * (xp.log(below) - xp.log(above))
+        cuts = xp.concatenate([np.full(int(not self.arma.level), self.arma.limit), free])
+        return [values[0], values[1], values[2] * np.array(scales.slope_units), cuts, values[4]]
 
     def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
-        (below, above), d_free = self._sides(values[3], np.asarray), gradients[3][: len(self._below)]
+        (below, above), d_free = self._sides(values[3]), gradients[3][: len(self._below)]
         d_shares = self._scales.unit * ((d_free / below) @ self._below - (d_free / above) @ (1 - self._below))
         return [gradients[0], gradients[1], gradients[2] * self._scales.slope_units, d_shares[None], gradients[4]]
 
@@ -81,11 +81,11 @@ class LatentProblem(GradientProblem[LatentParameters]):
         own, n_dynamic = self.values.take(steps.rows), np.array([self.arma.n_dynamic])
         return latent_arma_loglik, [own.x, n_dynamic, own.codes, own.excess, steps.counts, steps.bounds]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         from scipy import special
 
         arma, centre, k = self.arma, np.array(self._scales.centre), self.arma.n_dynamic
-        ar_partial, ma_partial, slopes, cuts, sigma = self.arguments(values, to_tensor, xp)
+        ar_partial, ma_partial, slopes, cuts, sigma = self.arguments(values, xp)
         cuts = cuts + (slopes[k:] * centre[k:]).sum() if len(centre) > k else cuts
         below = 0.5 * (special if xp is np else xp).erfc(-cuts / np.sqrt(2))
         found = {

@@ -54,15 +54,14 @@ class LogLinearProblem(Problem[LogLinear]):
         cause = f"No observation follows {listing(unread)} at some of the lags, so those effects keep their prior."
         return [cause] if len(unread) else []
 
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         import pymc as pm
-        import pytensor
         import pytensor.tensor as pt
 
         from bayesmtd.inference.observed import observe_states
         from bayesmtd.kernels.ops import fused_loglik
 
-        scale = pytensor.shared(np.array(self.parameters.scale)) if for_sampler else self.parameters.scale
+        scale = np.array(self.parameters.scale)
         intercept = pm.ZeroSumNormal("intercept", scale, dims=self.dims["intercept"])
         effect = pm.ZeroSumNormal("effect", scale, n_zerosum_axes=2, dims=self.dims["effect"])
         effects = effect.reshape((-1, effect.shape[-1]))

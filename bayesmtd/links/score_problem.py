@@ -15,7 +15,7 @@ from bayesmtd.inference.settings import SEARCH_SEED
 from bayesmtd.kernels.conditional import LOGITS, PROBIT, score_loglik
 from bayesmtd.links.scores import LinearMap, Scores
 from bayesmtd.mixture.of_sources import SourceProblem
-from bayesmtd.params.blocks import Space, StandardNormal, ToTensor
+from bayesmtd.params.blocks import Space, StandardNormal
 
 # A probability this small, at an observed pattern's conditions, is on its way to zero.
 VANISHING = 1e-7
@@ -57,7 +57,7 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
 
         return GlobalSearch(Space(_normal(linear_map)), loglik, self.terms.n_obs)
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         return self.parameters.report(values[0], self.parameters.linear_map.tables(values[1], xp), xp)
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:

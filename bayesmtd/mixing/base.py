@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
-from bayesmtd.params.blocks import Block, ToTensor, free_entries
+from bayesmtd.params.blocks import Block, free_entries
 from bayesmtd.params.switching import Switching, tilted
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
@@ -40,9 +40,9 @@ class Mixing(ABC):
             self.fixed, self.defaults = {**self.fixed, **own.fixed}, {**self.defaults, **own.defaults}
             self.blocks = [*self.blocks, own.block]
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
         """Its parameters as a kernel takes them."""
-        return values if self.switching is None else [*values[:-1], self.switching.argument(values[-1], to_tensor)]
+        return values if self.switching is None else [*values[:-1], self.switching.argument(values[-1])]
 
     def pull(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
         own = gradients[: len(self.blocks)]
@@ -53,8 +53,8 @@ class Mixing(ABC):
             return free_entries(*map(np.atleast_2d, values))
         return free_entries(*map(np.atleast_2d, values[:-1])) + len(values[-1])
 
-    def _with_slopes(self, found: dict[str, Any], values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
-        return found if self.switching is None else found | self.switching.report(values[-1], to_tensor)
+    def _with_slopes(self, found: dict[str, Any], values: Sequence[Any]) -> dict[str, Any]:
+        return found if self.switching is None else found | self.switching.report(values[-1])
 
     def _level_start(self) -> list[Floats]:
         return [] if self.switching is None else [np.zeros(self.switching.block.size)]
@@ -67,7 +67,7 @@ class Mixing(ABC):
         return values
 
     @abstractmethod
-    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
+    def report(self, values: Sequence[Any]) -> dict[str, Any]:
         """In NumPy or PyTensor."""
 
     @abstractmethod
@@ -98,8 +98,8 @@ class ByWeights(Mixing):
         is_whole = all(name in params or name in self._form.optional for name in self._form.dims)
         return {**params, **self._form.checked(params)} if is_whole else params
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
-        return self._with_slopes({"weights": values[0]}, values, to_tensor)
+    def report(self, values: Sequence[Any]) -> dict[str, Any]:
+        return self._with_slopes({"weights": values[0]}, values)
 
     def graph(self, arguments: Sequence[Tensor], z: Floats) -> Tensor:
         """The weights in PyTensor: for all observations, or for each row of the standardised ``z``."""

@@ -15,7 +15,7 @@ from bayesmtd.inference.process import check_stored
 from bayesmtd.kernels.hidden import expand_chain
 from bayesmtd.mixing.base import Mixing
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Simplices, ToTensor
+from bayesmtd.params.blocks import Simplices
 from bayesmtd.params.equilibrium import smooth_stationary
 from bayesmtd.params.switching import tilted
 from bayesmtd.sources.context_trees import all_contexts
@@ -97,8 +97,8 @@ class HiddenChain(Chain):
         self._probabilities = tuple(self.dims)
         self._switch_by(regression, MOVE_DIMS, size)
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor) -> Sequence[Any]:
-        return [*values, to_tensor(np.zeros(0))] if self.switching is None else super().arguments(values, to_tensor)
+    def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
+        return [*values, np.zeros(0)] if self.switching is None else super().arguments(values)
 
     def describe(self, hidden: str = "h") -> list[str]:
         law = f"hidden_transition[{hidden}[t-1], j]"
@@ -110,9 +110,9 @@ class HiddenChain(Chain):
             f"initial{', hidden_weights' * (self.order > 1)} and each row of hidden_transition ~ Dirichlet(1){sticky}",
         ]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
+    def report(self, values: Sequence[Any]) -> dict[str, Any]:
         found = {"initial": values[0][0], "hidden_weights": values[1][0], "hidden_transition": values[2]}
-        return self._with_slopes({name: found[name] for name in self._probabilities}, values, to_tensor)
+        return self._with_slopes({name: found[name] for name in self._probabilities}, values)
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
         """Starts take turns: two of three are sticky, and each leans on one of the lags."""
@@ -150,7 +150,7 @@ class Innovations(Chain):
         law = xp.maximum(smooth_stationary(batch["transition"], xp), 0.0)
         return law, xp.ones_like(batch["ma_weights"]) / self.order, law[:, None] + 0 * batch["transition"]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
+    def report(self, values: Sequence[Any]) -> dict[str, Any]:
         return {}
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:

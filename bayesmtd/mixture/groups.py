@@ -20,7 +20,7 @@ from bayesmtd.inference.process import Derived, Process
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.mixture.tables.of_sources import SourceTables
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Space, ToTensor
+from bayesmtd.params.blocks import Space
 from bayesmtd.params.groups import OWN, GroupVariables
 from bayesmtd.params.pooling import (
     DEFAULT_SCALE,
@@ -45,11 +45,11 @@ class Poolable(Protocol):
 
     def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]: ...
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]: ...
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
 
     def params_at(self, values: Sequence[Floats]) -> Params: ...
 
-    def graph_by_group(self, values: Sequence[Tensor], to_tensor: ToTensor, groups: Ints, parts: Any) -> Graph:
+    def graph_by_group(self, values: Sequence[Tensor], groups: Ints, parts: Any) -> Graph:
         """``values`` are by group, ``groups`` are by term, and ``parts`` are the groups' problems."""
 
 
@@ -209,15 +209,13 @@ class GroupProblem(Problem[Grouped]):
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self.common.space.free_of(self.common.values_near(mode.point, rng)) | self._pooling.start(rng)
 
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
         common: Poolable = self.common
-        values, to_tensor = common.space.variables(for_sampler, self.terms.n_obs)
-        graph = common.graph_by_group(self._pooling.variables(values, to_tensor), to_tensor, self._group, self._parts)
-        return graph._replace(
-            reported=self.parameters.variables.named(common.report(values, to_tensor, pt), graph.reported)
-        )
+        values = common.space.variables(self.terms.n_obs)
+        graph = common.graph_by_group(self._pooling.variables(values), self._group, self._parts)
+        return graph._replace(reported=self.parameters.variables.named(common.report(values, pt), graph.reported))
 
 
 def _joined_blocks(parts: Iterable[Floats]) -> Iterator[Floats]:

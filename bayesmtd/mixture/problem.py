@@ -20,7 +20,7 @@ from bayesmtd.inference.problem import Graph, Method, Mode
 from bayesmtd.inference.process import Derived
 from bayesmtd.mixing.base import ByWeights
 from bayesmtd.mixture.parameters import ComponentMixture
-from bayesmtd.params.blocks import Space, ToTensor
+from bayesmtd.params.blocks import Space
 
 
 class MixtureProblem(GradientProblem[ComponentMixture]):
@@ -56,24 +56,24 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         return self.components.kernel(patterns)
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         mixing, own = self._split(values)
-        return [*self.mixing.arguments(mixing, to_tensor), *self.components.arguments(own, to_tensor, xp)]
+        return [*self.mixing.arguments(mixing), *self.components.arguments(own, xp)]
 
     def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         mixing, own = self._split_arguments(gradients)
         return [*self.mixing.pull(mixing), *self.components.pull(self._split(values)[1], own)]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         mixing, own = self._split(values)
-        return self.mixing.report(mixing, to_tensor) | self.components.report(own, to_tensor, xp)
+        return self.mixing.report(mixing) | self.components.report(own, xp)
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         """The gradients in the values, were the patterns to have other counts."""
         kernel, data = self.components.on(replace(self.components.seen, counts=np.ascontiguousarray(counts))).kernel(
             slice(None)
         )
-        return self._pull(values, kernel(*self.arguments(values, np.asarray, np), *data)[1:])
+        return self._pull(values, kernel(*self.arguments(values, np), *data)[1:])
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
         if self.components.is_fused:
@@ -86,9 +86,7 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         z = self.components.switching_columns(self.terms.rows[self.terms.observations])
         self.components.observe(self.mixing.graph(mixing, z), own, self.observed(), total)
 
-    def graph_by_group(
-        self, values: Sequence[Tensor], to_tensor: ToTensor, groups: Ints, parts: Mapping[int, Self]
-    ) -> Graph:
+    def graph_by_group(self, values: Sequence[Tensor], groups: Ints, parts: Mapping[int, Self]) -> Graph:
         import pytensor.tensor as pt
         from pytensor.graph import vectorize_graph
 
@@ -102,11 +100,11 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
             pairs, size = zip(found, outputs, strict=True), values[0].shape[0]
             return [new if new.ndim > np.ndim(old) else pt.broadcast_to(new, (size, *new.shape)) for new, old in pairs]
 
-        reported = self.report(list(stand_ins), to_tensor, pt)
-        arguments = for_groups(self.arguments(list(stand_ins), to_tensor, pt))
+        reported = self.report(list(stand_ins), pt)
+        arguments = for_groups(self.arguments(list(stand_ins), pt))
         data = [part.kernel(slice(None))[1] for part in parts.values()]
         repeats = 1 if self.components.is_fused else [len(part.pattern_counts) for part in parts.values()]
-        owners = to_tensor(np.repeat(list(parts), repeats))
+        owners = np.repeat(list(parts), repeats)
         own = [each[owners] for each in arguments]
         if self.components.is_fused:
             total = grouped_loglik(self.kernel(slice(1))[0], own, data)

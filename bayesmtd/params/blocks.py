@@ -17,7 +17,6 @@ from bayesmtd.errors import DataError
 
 # What is climbed: the likelihood, the posterior density, or that density in the coordinates, which always has a mode.
 type Target = Literal["mle", "map", "coordinates"]
-type ToTensor = Callable[[np.ndarray], Tensor]
 
 # A value that a search has pushed this close to the end of its range is taken to lie on it.
 _EDGE = 1e-6
@@ -50,7 +49,7 @@ class Block(ABC):
         """With its gradient in the coordinates."""
 
     @abstractmethod
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         """Add the variable to the PyMC model in context."""
 
     @property
@@ -78,16 +77,18 @@ class Block(ABC):
         """How many of the value's non-zero entries follow from the others, besides one for a sum."""
         return 0
 
-    def constant(self, to_tensor: ToTensor) -> Tensor:
+    def constant(self) -> Tensor:
         """The value of a block without coordinates, in place of its variable."""
-        return to_tensor(self.value(np.empty(0)))
+        import pytensor.tensor as pt
+
+        return pt.as_tensor(self.value(np.empty(0)))
 
     @abstractmethod
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         """The value as a vector on a scale with no bounds, on which groups differ; in NumPy or PyTensor."""
 
     @abstractmethod
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         """Its inverse, for effects by group."""
 
 
@@ -125,17 +126,17 @@ class Simplices(Block):
         slopes = (powers - value * powers.sum(axis=1, keepdims=True)) @ self._basis
         return float((powers * np.log(value)).sum()), slopes.ravel()
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         import pymc as pm
 
-        return pm.Dirichlet(self.name, to_tensor(self.shapes))
+        return pm.Dirichlet(self.name, self.shapes)
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         """Scaled so that effects of unit deviation give each log odds that deviation."""
-        return (xp.log(value + 1e-300)[:, :, None] * to_tensor(self._basis * np.sqrt(2))).sum(axis=1).ravel()
+        return (xp.log(value + 1e-300)[:, :, None] * (self._basis * np.sqrt(2))).sum(axis=1).ravel()
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
-        basis, n_rows = to_tensor(self._basis / np.sqrt(2)), to_tensor(np.array(len(self.shapes)))
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
+        basis, n_rows = self._basis / np.sqrt(2), len(self.shapes)
         logs = (effects.reshape((effects.shape[0], n_rows, basis.shape[1]))[:, :, None] * basis).sum(axis=-1)
         if xp is not np:
             return xp.special.softmax(logs, axis=-1)
@@ -193,15 +194,15 @@ class StandardNormal(Block):
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
         return -0.5 * float(value @ value), -value @ self.whitening
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         import pymc as pm
 
-        return pm.Normal(self.name, to_tensor(np.zeros(self.size)))
+        return pm.Normal(self.name, np.zeros(self.size))
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         return value
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return effects
 
 
@@ -225,10 +226,10 @@ class _Positive(Block):
     def on_edge(self, value: Floats) -> Bools:
         return value < _EDGE * self.typical
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         return xp.log(value)
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return xp.exp(effects)
 
 
@@ -246,10 +247,10 @@ class LogNormal(_Positive):
         slope = -point / self.log_sd**2
         return float(point @ slope / 2 - (not jacobian) * point.sum()), slope - (not jacobian)
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         import pymc as pm
 
-        return pm.LogNormal(self.name, to_tensor(np.log(self.typical)), to_tensor(np.array(self.log_sd)))
+        return pm.LogNormal(self.name, np.log(self.typical), self.log_sd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,10 +261,10 @@ class Exponential(_Positive):
         ratio = value / self.typical
         return float(jacobian * point.sum() - ratio.sum()), jacobian - ratio
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         import pymc as pm
 
-        return pm.Exponential(self.name, scale=to_tensor(self.typical))
+        return pm.Exponential(self.name, scale=self.typical)
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,15 +290,15 @@ class Uniform(Block):
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
         return jacobian * float((point - 2 * np.logaddexp(0, point)).sum()), jacobian * -np.tanh(point / 2)
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         import pymc as pm
 
-        return pm.Uniform(self.name, to_tensor(np.full(self.length, self.lower)), 1.0)
+        return pm.Uniform(self.name, np.full(self.length, self.lower), 1.0)
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         return xp.log(value - self.lower) - xp.log1p(-value)
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return self.lower + (1 - self.lower) / (1 + xp.exp(-effects))
 
     def on_edge(self, value: Floats) -> Bools:
@@ -305,13 +306,6 @@ class Uniform(Block):
 
     def snapped(self, value: Floats) -> Floats:
         return np.where(self.on_edge(value), self.lower, value)
-
-
-def tensor_maker(for_sampler: bool) -> ToTensor:
-    """The sampler's model holds its arrays as shared variables, which compiled code can swap."""
-    import pytensor
-
-    return pytensor.shared if for_sampler else pytensor.tensor.as_tensor_variable
 
 
 class Space:
@@ -351,16 +345,9 @@ class Space:
                 gradient[part] += prior_slope
         return height, gradient
 
-    def variables(self, for_sampler: bool, n_obs: int) -> tuple[list[Tensor], ToTensor]:
-        """The PyMC variables, and how to hold further arrays.
-
-        The sampler's model keeps empty variables, so that models with and without them share compiled code.
-        """
-        to_tensor = tensor_maker(for_sampler)
-        return [
-            own.variable(to_tensor, n_obs) if for_sampler or own.size else own.constant(to_tensor)
-            for own in self.blocks
-        ], to_tensor
+    def variables(self, n_obs: int) -> list[Tensor]:
+        """Add the variables to the PyMC model in context."""
+        return [block.variable(n_obs) if block.size else block.constant() for block in self.blocks]
 
     def further(self, values: Sequence[Floats]) -> Params:
         pairs = zip(self.blocks, values, strict=True)

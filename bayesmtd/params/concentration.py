@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmtd.arrays import Floats, Tensor
-from bayesmtd.params.blocks import ToTensor
 
 LEARNED = "learned"
 CONCENTRATION = "concentration"
@@ -23,10 +22,10 @@ class LearnedConcentration:
     def log_median(self) -> float:
         return -float(np.log(self.n_states)) / 2
 
-    def variable(self, to_tensor: ToTensor) -> Tensor:
+    def variable(self) -> Tensor:
         import pymc as pm
 
-        return pm.LogNormal(CONCENTRATION, to_tensor(np.array(self.log_median)), LOG_SD)
+        return pm.LogNormal(CONCENTRATION, self.log_median, LOG_SD)
 
     def on_grid(self, counts: Floats) -> tuple[Floats, Floats]:
         """Evenly spaced logs of it, and the log of the joint mass of each one's cell and of rows with these counts."""

@@ -1,6 +1,6 @@
 """Pegram's transition matrix: repeat a state, or draw a new one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,12 +70,12 @@ class CopyOrDraw(TableForm):
     def start(self, counts: Floats) -> Floats:
         return np.append([1.0, 1.0], counts.sum(axis=0))
 
-    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
+    def variable(self, prefix: str) -> Tensor:
         import pymc as pm
 
         persistence = pm.Beta("persistence", 1.0, 1.0)
-        marginal = pm.Dirichlet("marginal", to_tensor(self.concentration), dims="to_state")
-        table = persistence * to_tensor(np.eye(self.n_rows)) + (1 - persistence) * marginal
+        marginal = pm.Dirichlet("marginal", self.concentration, dims="to_state")
+        table = persistence * np.eye(self.n_rows) + (1 - persistence) * marginal
         return pm.Deterministic("transition", table, dims=self.dims["transition"])
 
     def free_values(self, prefix: str, point: Floats) -> Params:

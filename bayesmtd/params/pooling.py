@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.errors import DataError
-from bayesmtd.params.blocks import Block, Space, ToTensor
+from bayesmtd.params.blocks import Block, Space
 from bayesmtd.weights.base import checked_number
 
 DEFAULT_SCALE, SD_LOG_SD = 0.5, 0.75
@@ -66,21 +66,18 @@ class Pooling:
     logliks: Callable[[Sequence[Sequence[Floats]]], Iterator[Floats]]
     counts: Any
 
-    def _effects(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Any:
-        return xp.concatenate(
-            [own.effects(value, to_tensor, xp) for own, value in zip(self.space.blocks, values, strict=True)]
-        )
+    def _effects(self, values: Sequence[Any], xp: ModuleType) -> Any:
+        return xp.concatenate([own.effects(value, xp) for own, value in zip(self.space.blocks, values, strict=True)])
 
-    def _values(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> list[Any]:
-        ends = [(to_tensor(np.array(part.start)), to_tensor(np.array(part.stop))) for part in self.space.parts]
-        pairs = zip(self.space.blocks, ends, strict=True)
-        return [block.of_effects(effects[:, start:stop], to_tensor, xp) for block, (start, stop) in pairs]
+    def _values(self, effects: Any, xp: ModuleType) -> list[Any]:
+        pairs = zip(self.space.blocks, self.space.parts, strict=True)
+        return [block.of_effects(effects[:, part], xp) for block, part in pairs]
 
     @cached_property
     def _evidence(self) -> tuple[Floats, Floats]:
         """By group and effect, the precision of a normal that stands in for the likelihood, and its mean times that."""
-        centre, steps = self._effects(self.centre, np.asarray, np), _STEP * np.eye(self.space.size)
-        moved = self._values(centre + np.concatenate([0 * steps[:1], steps, -steps]), np.asarray, np)
+        centre, steps = self._effects(self.centre, np), _STEP * np.eye(self.space.size)
+        moved = self._values(centre + np.concatenate([0 * steps[:1], steps, -steps]), np)
         heights, done = np.zeros((self.counts.shape[0], 1 + 2 * len(steps))), 0
         for block in self.logliks(list(zip(*moved, strict=True))):
             heights += self.counts[:, done : (done := done + block.shape[1])] @ block.T
@@ -88,7 +85,7 @@ class Pooling:
         information = np.maximum(-(ahead + behind) / _STEP**2, 0.0)
         return information, ((ahead - behind) / (2 * _STEP) + information * centre) * (information > 0)
 
-    def variables(self, population: Sequence[Tensor], to_tensor: ToTensor) -> list[Tensor]:
+    def variables(self, population: Sequence[Tensor]) -> list[Tensor]:
         """Add the deviations and the effects to the PyMC model in context; return each block's values by group.
 
         The sampler moves each effect standardised by the posterior that it would have under that normal. With no data
@@ -98,16 +95,16 @@ class Pooling:
         import pytensor.tensor as pt
 
         names, sizes = deviation_names(self.space), [block.size for block in self.space.blocks if block.size]
-        spreads = pm.LogNormal("spreads", to_tensor(np.full(len(names), np.log(self.scale))), SD_LOG_SD)
+        spreads = pm.LogNormal("spreads", np.full(len(names), np.log(self.scale)), SD_LOG_SD)
         for i, name in enumerate(names):
             pm.Deterministic(name, spreads[i])
-        information, pull = map(to_tensor, self._evidence)
-        centre = self._effects(population, to_tensor, pt) + pt.zeros_like(pull)
-        sigma = spreads[to_tensor(np.repeat(np.arange(len(sizes)), sizes))]
+        information, pull = self._evidence
+        centre = self._effects(population, pt) + pt.zeros_like(pull)
+        sigma = spreads[np.repeat(np.arange(len(sizes)), sizes)]
         precision = information + sigma**-2
         mean, deviation = centre + (pull - information * centre) / precision, precision**-0.5
         standard = pm.Normal("standard_effects", (centre - mean) / deviation, sigma / deviation)
-        return self._values(mean + deviation * standard, to_tensor, pt)
+        return self._values(mean + deviation * standard, pt)
 
     def start(self, rng: np.random.Generator) -> Params:
         spreads = self.scale * np.exp(rng.normal(0, 0.3, len(deviation_names(self.space))))

@@ -14,7 +14,7 @@ from pymc.distributions.transforms import _default_transform
 from pytensor.compile import Mode
 
 from bayesmtd.arrays import Floats, Params, Tensor
-from bayesmtd.params.blocks import Block, ToTensor
+from bayesmtd.params.blocks import Block
 from bayesmtd.params.graph_lock import GRAPH_LOCK
 
 # NumPy runs such graphs a whole array at a time, and nothing is compiled.
@@ -107,21 +107,19 @@ class PyMCPrior(Block):
         with GRAPH_LOCK:
             return pm.draw(change_dist_size(self.make(), (size, self.size)), random_seed=rng, mode=_VECTORISED)
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
+    def variable(self, n_obs: int) -> Tensor:
         model = pm.modelcontext(None)
         if self.length is None:
             return model.register_rv(self.make(), self.name)[None]
-        return model.register_rv(
-            change_dist_size(self.make(), (to_tensor(np.array(self.length)),)), self.name, dims=self.dim
-        )
+        return model.register_rv(change_dist_size(self.make(), (self.length,)), self.name, dims=self.dim)
 
     def free_values(self, value: Floats) -> Params:
         return {self.name: value if self.length else np.asarray(value[0])}
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def effects(self, value: Any, xp: ModuleType) -> Any:
         return self.point(value) if xp is np else self._transformed("forward", value)
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return (
             self.value(effects.ravel()).reshape(effects.shape) if xp is np else self._transformed("backward", effects)
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params
-from bayesmtd.params.blocks import StandardNormal, ToTensor, contrasts
+from bayesmtd.params.blocks import StandardNormal, contrasts
 
 RAW = "raw_switching"
 
@@ -27,9 +27,9 @@ class Switching:
         if len(dims) > 1:
             self.fixed[regression.name] = np.broadcast_to(~moves[..., None], self._shape)
 
-    def argument(self, free: Any, to_tensor: ToTensor) -> Any:
+    def argument(self, free: Any) -> Any:
         """The slopes in the standardised columns, flattened."""
-        return (to_tensor(self._matrix) * free).sum(axis=1)
+        return (self._matrix * free).sum(axis=1)
 
     def pull(self, gradient: Floats) -> Floats:
         return gradient @ self._matrix
@@ -38,10 +38,10 @@ class Switching:
         """With their axes."""
         return argument[..., np.arange(len(self._matrix)).reshape(self._shape)]
 
-    def report(self, free: Any, to_tensor: ToTensor) -> dict[str, Any]:
+    def report(self, free: Any) -> dict[str, Any]:
         own, (centre, unit) = self.regression, self.regression.standardisation
-        slopes = self.slopes(self.argument(free, to_tensor)) * to_tensor(unit)
-        return {own.name: slopes, own.center: to_tensor(centre) + 0 * free[0]}
+        slopes = self.slopes(self.argument(free)) * unit
+        return {own.name: slopes, own.center: centre + 0 * free[0]}
 
     def reordered_free(self, draws: Params, order: Ints) -> Params:
         if RAW not in draws:

@@ -4,7 +4,7 @@ The optimisers hold those as probability vectors end to end, the *point*.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -20,9 +20,6 @@ from bayesmtd.params import given
 from bayesmtd.params.blocks import Simplices
 from bayesmtd.params.concentration import CONCENTRATION, LEARNED, LearnedConcentration
 from bayesmtd.weights.sticks import log_gamma_draws
-
-# The sampler's one variable for all rows of probabilities, which the model that users get has under their own names.
-ALL_ROWS = "table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +79,12 @@ class TableForm(ABC):
         """A point, not yet normalised, whose table is somewhat like these counts."""
 
     @abstractmethod
-    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
-        """Add the parameters to the PyMC model in context; return the table.
-
-        With ``flat`` the graph must not depend on how the rows are labelled, so that layouts share compiled code.
-        """
+    def variable(self, prefix: str) -> Tensor:
+        """Add the parameters to the PyMC model in context; return the table."""
 
     @abstractmethod
     def free_values(self, prefix: str, point: Floats) -> Params:
-        """Of the model that `variable` makes, flat or not."""
+        """Of the model that `variable` makes."""
 
     @abstractmethod
     def dimension(self, read: Bools) -> int:
@@ -218,14 +212,14 @@ class FreeRows(TableForm):
     def start(self, counts: Floats) -> Floats:
         return self._points(counts)
 
-    def variable(self, prefix: str, to_tensor: Callable[[Any], Tensor], flat: bool) -> Tensor:
+    def variable(self, prefix: str) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
-        factor = self.learned and self.learned.variable(to_tensor)
+        factor = self.learned and self.learned.variable()
 
         def dirichlet(name: str, shapes: Floats, dims: tuple[str, ...] | None = None) -> Tensor:
-            return pm.Dirichlet(name, to_tensor(shapes) if factor is None else factor * to_tensor(shapes), dims=dims)
+            return pm.Dirichlet(name, shapes if factor is None else factor * shapes, dims=dims)
 
         if self.joint_name and self.has is None:
             return dirichlet(self.joint_name, self.concentration)
@@ -234,15 +228,10 @@ class FreeRows(TableForm):
             places = np.full(self.exists.shape, len(held))
             places.flat[held] = np.arange(len(held))
             values = [
-                dirichlet(block.name, block.shapes).ravel() if block.size or flat else pt.ones(block.shapes.size)
+                dirichlet(block.name, block.shapes).ravel() if block.size else pt.ones(block.shapes.size)
                 for block, _ in self.simplices
             ]
-            return pt.concatenate([*values, pt.zeros(1)])[to_tensor(places)]
-        if flat:
-            table = dirichlet(ALL_ROWS, self.concentration)
-            for name, (rows, shape) in self.places.items():
-                pm.Deterministic(prefix + name, table[rows].reshape(shape), dims=self.dims[name])
-            return table
+            return pt.concatenate([*values, pt.zeros(1)])[places]
         variables = [
             dirichlet(prefix + name, self.concentration[rows].reshape(shape), self.dims[name])
             for name, (rows, shape) in self.places.items()
@@ -257,7 +246,7 @@ class FreeRows(TableForm):
                 block.name: table[entries].reshape(block.shapes.shape) for block, entries in self.simplices
             }
         named = {prefix + name: values[0] for name, values in self.report(point[None]).items()}
-        return factor | named | {ALL_ROWS: self.tables(point)}
+        return factor | named
 
     def dimension(self, read: Bools) -> int:
         return int(np.maximum(self._lengths[read] - 1, 0).sum())

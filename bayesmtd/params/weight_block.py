@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Params, Tensor
-from bayesmtd.params.blocks import Block, Simplices, ToTensor
+from bayesmtd.params.blocks import Block, Simplices
 from bayesmtd.params.weights import WeightForm
 
 _NO_TABLE = np.empty(0)
@@ -65,17 +65,11 @@ class Weights(Block):
         simplices = self.points if jacobian else self.points_for_mode
         return simplices.log_prior(point, self._form_points(point, value), jacobian)
 
-    def variable(self, to_tensor: ToTensor, n_obs: int) -> Tensor:
-        import pymc as pm
+    def variable(self, n_obs: int) -> Tensor:
+        return self.form.variable(self._prefix, n_obs)
 
-        if self.size:
-            return self.form.variable(self._prefix, to_tensor, n_obs)
-        # A single weight is 1 under any prior, and the default one shares its compiled code.
-        dims = (self.form.dim,) if self.form.rows is None else None
-        return pm.Dirichlet(self.name, to_tensor(self._shaped(self.points.shapes)), dims=dims)
-
-    def constant(self, to_tensor: ToTensor) -> Tensor:
-        return self.form.variable(self._prefix, to_tensor, 0)
+    def constant(self) -> Tensor:
+        return self.form.variable(self._prefix, 0)
 
     def on_edge(self, value: Floats) -> Bools:
         return self.points.on_edge(value) & self.form.is_linear
@@ -84,7 +78,7 @@ class Weights(Block):
         return self._shaped(self.points.snapped(np.atleast_2d(value))) if self.form.is_linear else value
 
     def free_values(self, value: Floats) -> Params:
-        return self.form.free_values(self._prefix, self.form.point_of(value), _NO_TABLE) or {self.name: value}
+        return self.form.free_values(self._prefix, self.form.point_of(value), _NO_TABLE)
 
     def further(self, value: Floats) -> Params:
         return (
@@ -94,8 +88,8 @@ class Weights(Block):
     def n_tied(self, value: Floats) -> int:
         return 0 if self.form.is_linear else int(np.count_nonzero(value)) - 2 * len(self.points.shapes)
 
-    def effects(self, value: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
-        return self.points.effects(xp.atleast_2d(value), to_tensor, xp)
+    def effects(self, value: Any, xp: ModuleType) -> Any:
+        return self.points.effects(xp.atleast_2d(value), xp)
 
-    def of_effects(self, effects: Any, to_tensor: ToTensor, xp: ModuleType) -> Any:
-        return self._shaped(self.points.of_effects(effects, to_tensor, xp))
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
+        return self._shaped(self.points.of_effects(effects, xp))

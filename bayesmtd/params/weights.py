@@ -15,7 +15,6 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Params, Tensor, batch_size, first_of
 from bayesmtd.errors import DataError
 from bayesmtd.params import given
-from bayesmtd.params.blocks import ToTensor
 from bayesmtd.weights import Dirichlet, Signed
 from bayesmtd.weights.base import (
     FreePrior,
@@ -58,12 +57,10 @@ class WeightForm(ABC):
     def _axes(self) -> tuple[str, ...]:
         return tuple(self.coords)
 
-    def _placed(self, prefix: str, to_tensor: ToTensor, n_obs: int, table: Tensor) -> Placement:
+    def _placed(self, prefix: str, n_obs: int, table: Tensor) -> Placement:
         """Several vectors are reported through another variable, which has the labels."""
         n_rows = None if self.rows is None else len(self.rows)
-        return Placement(
-            f"{prefix}weights", None if n_rows else (self.dim,), len(self.labels), n_obs, to_tensor, table, n_rows
-        )
+        return Placement(f"{prefix}weights", None if n_rows else (self.dim,), len(self.labels), n_obs, table, n_rows)
 
     @property
     @abstractmethod
@@ -103,7 +100,7 @@ class WeightForm(ABC):
     def starts(self) -> list[Start]: ...
 
     @abstractmethod
-    def variable(self, prefix: str, to_tensor: ToTensor, n_obs: int, table: Tensor = None) -> Tensor:
+    def variable(self, prefix: str, n_obs: int, table: Tensor = None) -> Tensor:
         """Add the parameters to the PyMC model in context; return what the likelihood takes."""
 
     @abstractmethod
@@ -160,15 +157,15 @@ class FreeWeights(WeightForm):
         leaning = [(np.where(np.arange(size) == g, 0.9, 0.1 / (size - 1)), g) for g in range(size if size > 1 else 0)]
         return [(np.ones(size), None), *leaning]
 
-    def variable(self, prefix: str, to_tensor: ToTensor, n_obs: int, table: Tensor = None) -> Tensor:
+    def variable(self, prefix: str, n_obs: int, table: Tensor = None) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
         if len(self.labels) > 1:
-            return prior_variable(self.prior, self._placed(prefix, to_tensor, n_obs, table))
+            return prior_variable(self.prior, self._placed(prefix, n_obs, table))
         if self.rows is not None:
             return pt.ones((len(self.rows), 1))
-        return pm.Deterministic(f"{prefix}weights", pt.ones(1), dims=self.dim) if self.dims else pt.ones(1)
+        return pm.Deterministic("weights", pt.ones(1), dims=self.dim) if self.dims and not prefix else pt.ones(1)
 
     def free_values(self, prefix: str, point: Floats, table: Floats) -> Params:
         return prior_free_values(self.prior, f"{prefix}weights", point, table) if len(self.labels) > 1 else {}
@@ -276,13 +273,13 @@ class CurveWeights(WeightForm):
         import pytensor.tensor as pt
 
         shape = () if place.n_rows is None else (place.n_rows,)
-        first = pm.Beta("first_weight", *(place.to_tensor(np.full(shape, own)) for own in (self.prior.a, self.prior.b)))
+        first = pm.Beta("first_weight", *(np.full(shape, own) for own in (self.prior.a, self.prior.b)))
         pm.Deterministic("decay", self.curve.decay(first, pt), dims=self.dims["decay"] or None)
-        weights = self._at_lags(first[..., None], place.to_tensor(self.labels.to_numpy(dtype=np.float64)), pt)
+        weights = self._at_lags(first[..., None], self.labels.to_numpy(dtype=np.float64), pt)
         return first[..., None], pm.Deterministic(place.name, weights, dims=place.dims)
 
-    def variable(self, prefix: str, to_tensor: ToTensor, n_obs: int, table: Tensor = None) -> Tensor:
-        return self._variables(self._placed(prefix, to_tensor, n_obs, table))[1]
+    def variable(self, prefix: str, n_obs: int, table: Tensor = None) -> Tensor:
+        return self._variables(self._placed(prefix, n_obs, table))[1]
 
     def free_values(self, prefix: str, point: Floats, table: Floats) -> Params:
         return {"first_weight": np.asarray(point[..., 0])}
@@ -301,8 +298,8 @@ class InfiniteWeights(CurveWeights):
     def pull(self, point: Floats, gradient: Floats) -> Floats:
         return np.append(gradient, 0.0)
 
-    def variable(self, prefix: str, to_tensor: ToTensor, n_obs: int, table: Tensor = None) -> Tensor:
-        return self._variables(self._placed(prefix, to_tensor, n_obs, table))[0]
+    def variable(self, prefix: str, n_obs: int, table: Tensor = None) -> Tensor:
+        return self._variables(self._placed(prefix, n_obs, table))[0]
 
 
 def weight_form(prior: WeightPrior | str, labels: pd.Index, rows: pd.Index | None = None) -> WeightForm:

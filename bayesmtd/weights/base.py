@@ -2,7 +2,6 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,6 @@ type Concentration = float | tuple[Any, ...]
 class Placement:
     """Where a prior's variables go in a PyMC model.
 
-    ``to_tensor`` turns an array into a tensor: a constant, or a shared variable that compiled code can swap.
     ``table`` holds the transition rows that the weights mix. With ``n_rows``, there are that many vectors of weights.
     """
 
@@ -27,13 +25,12 @@ class Placement:
     dims: tuple[str, ...] | None
     size: int
     n_obs: int
-    to_tensor: Callable[[Any], Tensor]
     table: Tensor = None
     n_rows: int | None = None
 
-    def each(self, values: Any) -> Tensor:
+    def each(self, values: Any) -> Floats:
         """The settings of one vector, for all of them."""
-        return self.to_tensor(np.tile(values, (self.n_rows, 1)) if self.n_rows else np.asarray(values))
+        return np.tile(values, (self.n_rows, 1)) if self.n_rows else np.asarray(values)
 
 
 @dataclass(frozen=True, repr=False)

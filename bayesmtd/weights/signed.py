@@ -40,7 +40,7 @@ class Signed(FreePrior):
     def _variable(self, place: Placement) -> Tensor:
         import pymc as pm
 
-        parts = pm.Dirichlet(f"{place.name}_parts", place.to_tensor(np.ones((2, place.size))))
+        parts = pm.Dirichlet(f"{place.name}_parts", np.ones((2, place.size)))
         negative = pm.Beta(f"{place.name}_room_used", 1.0, 1.0) * negative_room(place.table)
         return pm.Deterministic(place.name, (1 + negative) * parts[0] - negative * parts[1], dims=place.dims)
 

@@ -43,12 +43,12 @@ def stick_logits(mixture: StickMixture, place: Placement) -> Tensor:
     parameters = (mixture.first, mixture.second, constants, mixture.tilt, logsumexp(mixture.log_moments()))
     return pm.CustomDist(
         f"{place.name}_logits",
-        *(place.to_tensor(np.asarray(values, dtype=np.float64)) for values in parameters),
+        *(np.asarray(values, dtype=np.float64) for values in parameters),
         logp=_logp,
         random=draw,
         signature="(b,k),(b,k),(b,k),(),()->(k)",
         default_transform=ShortTails(),
-        size=place.n_rows and (place.to_tensor(np.array(place.n_rows)),),
+        size=place.n_rows and (place.n_rows,),
     )
 
 

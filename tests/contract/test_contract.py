@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import bayesmtd as bm
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.gradient_problem import GradientProblem
-from bayesmtd.inference.native import NativeDensity
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import parts_of, sources_of
 from case_studies.lomax import Lomax
@@ -117,7 +117,7 @@ def sampler_of(problem):
     model = problem.pymc_model("total")
     unconstrain, start = Unconstrainer(model), problem.start_near(problem.modes(False)[0], np.random.default_rng(0))
     return (
-        NativeDensity(model, [part.shape for part in unconstrain(start)]),
+        Density(model, [part.shape for part in unconstrain(start)]),
         lambda free: flatten(unconstrain(free)),
         start,
     )

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesmtd as bm
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.kernels.ops import FusedLoglik
 from bayesmtd.parts import problem_to_fit
 from models import independence, markov_chain, mtd, mtdg
@@ -41,7 +41,7 @@ def test_density_and_gradient_equal_the_plain_models(name, fused):
 def test_the_function_that_nuts_calls_equals_the_plain_model(name):
     model, plain = PAIRS[name][0], PAIRS[name][1]()
     sampled = problem_to_fit(model, Y, None).pymc_model("total")
-    density = NativeDensity(sampled, list(value_shapes(sampled).values()))
+    density = Density(sampled, list(value_shapes(sampled).values()))
     # The sampler has the table first.
     outputs = [plain.logp(), plain.dlogp(plain.free_RVs[::-1])]
     reference = plain.compile_fn(outputs, inputs=plain.value_vars, mode=INTERPRETED)

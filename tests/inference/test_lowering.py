@@ -5,19 +5,22 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pymc.distributions.dist_math import check_parameters
 
+from bayesmtd.inference.density import Density
 from bayesmtd.inference.gamma_rows import use_gamma_rows
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.lowering.model import lower
+from bayesmtd.inference.lowering.tape import CannotLowerError
 from bayesmtd.inference.transforms import flatten
 from bayesmtd.parts import parts_of
-from tests.helpers import UNOPTIMISED, ignoring, value_shapes
+from tests.helpers import INTERPRETED, UNOPTIMISED, ignoring, value_shapes
 from validation.batches import study_of
 from validation.cases import CASES
 
 
 def assert_equals_pymc(model, shapes=None):
     shapes = shapes or list(value_shapes(model).values())
-    density, logp = NativeDensity(model, shapes), model.logp()
+    density, logp = Density(model, shapes), model.logp()
     outputs = [logp, *pt.grad(logp, model.value_vars, disconnected_inputs="ignore")]
     reference = pytensor.function(model.value_vars, outputs, mode=UNOPTIMISED, accept_inplace=True)
     rng = np.random.default_rng(0)
@@ -60,6 +63,11 @@ GRAPHS = {
     "running": lambda x: pt.cumsum(x, axis=0) * pt.cumprod(x, axis=1),
     "folds": lambda x: x.prod(axis=0) * x.max(axis=1),
     "indices": lambda x: pt.set_subtensor(x[[2, 0]], x[1] ** 2) * x.T,
+    "crossed-bounds": lambda x: pt.clip(x, 0.2, -0.1) * x,
+    "tiny-tanh": lambda x: pt.log(pt.tanh(1e-14 * pt.exp(x))),
+    "log1mexp": lambda x: pt.log1mexp(-pt.exp(x)),
+    "negation": lambda x: pt.switch(~(x > 0), x, x**2),
+    "whole-constants": lambda x: x * pt.reciprocal(pt.as_tensor(2)) + x * pt.sqrt(pt.as_tensor(3, dtype="int64")),
     "solve": lambda x: pt.linalg.solve(x @ x.T + np.eye(3), x[0]),
 }
 
@@ -69,3 +77,56 @@ def test_each_operation_has_pytensors_value_and_slope(name):
     with pm.Model() as model:
         pm.Potential("height", GRAPHS[name](pm.Flat("x", shape=(3, 3))).sum())
     assert assert_equals_pymc(model, [(3, 3)]).is_lowered
+
+
+def operations_of_pytensor():
+    """Each elementwise function of one or two arguments, on numbers and on truth values; and some others."""
+    for name, function in vars(pt.math).items():
+        if isinstance(function, pt.elemwise.Elemwise) and (n_inputs := function.scalar_op.nin) in (-1, 1, 2):
+            for kind, of in {"numbers": lambda x: x, "truths": lambda x: x > 0}.items():
+                yield (
+                    f"{name} of {kind}",
+                    lambda x, f=function, of=of, n=n_inputs: f(*[of(x), of(x.T)][: max(n, -2 * n)]),
+                )
+    for name in ("sum", "prod", "max", "min", "mean", "var", "all", "any", "cumsum", "cumprod", "logsumexp", "sort"):
+        yield f"{name} of numbers", lambda x, name=name: getattr(pt, name)(x, axis=0)
+        yield f"{name} of truths", lambda x, name=name: getattr(pt, name)(x > 0, axis=0)
+    yield "product of truths", lambda x: (x > 0) @ (x > 0)
+    yield "joined truths", lambda x: pt.concatenate([x[:1] > 0, x[1:] < 0])
+    yield "stacked truths", lambda x: pt.stack([x[0, 0] > 0, x[0, 1] > 0, x[1, 1] > 0])
+    yield "increment", lambda x: pt.inc_subtensor(x[[0, 0]], x[1])
+
+
+def test_any_operation_has_pytensors_value_or_is_left_to_pymc():
+    points, lowered, wrong = np.random.default_rng(0).normal(0.3, 1, (3, 3, 3)), set(), set()
+    for name, operation in operations_of_pytensor():
+        try:
+            with pm.Model() as model:
+                x = pm.Flat("x", shape=(3, 3))
+                pm.Potential("entries", entries := operation(x) * (1 + x**2))
+            lower(model, [(3, 3)])
+        except (TypeError, NotImplementedError, CannotLowerError):
+            continue
+        lowered.add(name)
+        density = Density(model, [(3, 3)])
+        reference = pytensor.function([x], entries.sum(), mode=UNOPTIMISED)
+        for point in (*points, *np.abs(points)):
+            with np.errstate(all="ignore"):
+                if not np.isclose(density(point)[0], reference(point), rtol=1e-12, equal_nan=True):
+                    wrong.add(name)
+    assert wrong == set()
+    assert {"add of numbers", "mul of truths", "logsumexp of numbers", "stacked truths"} <= lowered
+
+
+@pytest.mark.parametrize("function", [pt.exp, pt.arctan])
+def test_a_failed_check_of_parameters_is_minus_infinity_on_the_tape_and_off_it(function):
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=2)
+        pm.Potential("checked", check_parameters(function(x), x > 0, x[0] < 5))
+    with pytensor.config.change_flags(mode=INTERPRETED):
+        density = Density(model, [(2,)])
+    assert density.is_lowered == (function is pt.exp)
+    assert density(np.array([1.0, 2.0]))[0] == pytest.approx(
+        function(np.array([1.0, 2.0])).sum().eval(mode=INTERPRETED)
+    )
+    assert density(np.array([1.0, -2.0]))[0] == density(np.array([6.0, 2.0]))[0] == -np.inf

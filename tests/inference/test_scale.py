@@ -1,6 +1,5 @@
 """Long series: streaming counts, gradients in parts, and LOO on many patterns."""
 
-import ctypes
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,7 +15,7 @@ from bayesmtd import limits
 from bayesmtd.data import counting
 from bayesmtd.data.formats import fasta
 from bayesmtd.inference import split_density
-from bayesmtd.inference.native import NativeDensity
+from bayesmtd.inference.density import Density
 from bayesmtd.parts import problem_to_fit
 from bayesmtd.results.psis import leave_one_out
 from tests.helpers import DENSE, QUICK, ignoring, mtd_loglik
@@ -83,11 +82,10 @@ def test_the_kernel_in_blocks_equals_the_sum_of_terms(long_order):
 
 
 def test_a_gradient_in_parts_equals_the_whole(long_order):
-    density = NativeDensity(long_order[1].pymc_model("total"), [(4, 3), (11,)])
-    point, gradient, value = np.random.default_rng(0).normal(size=23), np.empty(23), ctypes.c_double()
-    split = split_density.SplitDensity(density, 3, map)
-    assert split.ctypes(23, point.ctypes.data, gradient.ctypes.data, ctypes.addressof(value), None) == 0
-    assert value.value == pytest.approx(density(point)[0], rel=1e-12)
+    density = Density(long_order[1].pymc_model("total"), [(4, 3), (11,)])
+    point = np.random.default_rng(0).normal(size=23)
+    value, gradient = split_density.SplitDensity(density, 3, map)(point)
+    assert value == pytest.approx(density(point)[0], rel=1e-12)
     np.testing.assert_allclose(gradient, density(point)[1], rtol=1e-9)
 
 

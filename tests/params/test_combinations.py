@@ -11,7 +11,6 @@ import pytest
 
 import bayesmtd as bm
 from bayesmtd import limits
-from bayesmtd.params.blocks import tensor_maker
 from bayesmtd.params.refusals import Refused
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
@@ -71,7 +70,7 @@ def test_several_vectors_of_weights_are_independent_copies_of_one(name):
     def log_prior(value, rows):
         form = weight_form(SHORT_NAMES[name](), pd.Index([1, 2, 5], name="lag"), rows)
         with pm.Model(coords=form.coords) as model:
-            Weights("weights", form).variable(tensor_maker(for_sampler=False), 50)
+            Weights("weights", form).variable(50)
         (variable,), (free,) = model.free_RVs, Weights("weights", form).free_values(value).values()
         return pm.logp(variable, free).sum().eval(mode=UNOPTIMISED)
 

@@ -17,7 +17,7 @@ from bayesmtd.data.terms import values_so_far
 from bayesmtd.errors import DataError
 from bayesmtd.inference import relabelling
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Block, Exponential, LogNormal, StandardNormal, ToTensor
+from bayesmtd.params.blocks import Block, Exponential, LogNormal, StandardNormal
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.regressors import Regressors
 
@@ -194,9 +194,9 @@ class Autoregressions(Gaussians):
     def _coefficients(self) -> Coefficients:
         return self._sharing[0]
 
-    def _spread(self, name: str, value: Any, to_tensor: ToTensor) -> Any:
+    def _spread(self, name: str, value: Any) -> Any:
         """For each component."""
-        return value[0] + to_tensor(np.zeros(len(self.parts))) if name in self.shared else value
+        return value[0] + np.zeros(len(self.parts)) if name in self.shared else value
 
     def _pooled(self, name: str, each: Floats, pool: Any = np.mean) -> Floats:
         return pool(each, keepdims=True) if name in self.shared else each
@@ -243,16 +243,16 @@ class Autoregressions(Gaussians):
             LogNormal("nu_excess", nu, NU_LOG_SD, _MOST_NU_RATIO),
         )
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         free, sigma, arch, nu = values
         own = self._coefficients
         # A nu of exactly 2 has no variance.
         return (
-            own.intercept(free, to_tensor),
-            own.slopes(free, to_tensor),
-            self._spread("sigma", sigma, to_tensor) + to_tensor(np.array(self.floor)),
-            self._arch(arch, to_tensor),
-            self._spread("nu", nu, to_tensor) + np.nextafter(LEAST_NU, 3),
+            own.intercept(free),
+            own.slopes(free),
+            self._spread("sigma", sigma) + self.floor,
+            self._arch(arch),
+            self._spread("nu", nu) + np.nextafter(LEAST_NU, 3),
         )
 
     def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
@@ -260,14 +260,14 @@ class Autoregressions(Gaussians):
         free = intercept @ self._coefficients.intercept.matrix + slopes @ self._coefficients.slopes.matrix
         return free, self._pooled("sigma", sigma, np.sum), arch @ self._arch.matrix, self._pooled("nu", nu, np.sum)
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
-        intercept, slopes, sigma, arch, nu = self.arguments(values, to_tensor, xp)
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        intercept, slopes, sigma, arch, nu = self.arguments(values, xp)
         found = {"intercept": intercept, "sigma": sigma, "nu": nu, "center": self._level[0] + 0 * sigma[0]}
         for name, index in (self.slope_index | {"arch": self.arch_index}).items():
             if name in self.dims:
                 found[name] = xp.where(index == ABSENT, 0.0, (arch if name == "arch" else slopes)[index])
         if (x := self.regressors.x).size:
-            found |= {x.name: slopes[self.covariate_index], x.center: to_tensor(x.standardisation[0]) + 0 * sigma[0]}
+            found |= {x.name: slopes[self.covariate_index], x.center: x.standardisation[0] + 0 * sigma[0]}
         return {name: found[name] for name in self.dims}
 
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.params.blocks import ToTensor
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,8 @@ class Affine:
     offset: Floats
     matrix: Floats
 
-    def __call__(self, free: Any, to_tensor: ToTensor) -> Any:
-        return to_tensor(self.offset) + (to_tensor(self.matrix) * free).sum(axis=1)
+    def __call__(self, free: Any) -> Any:
+        return self.offset + (self.matrix * free).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from bayesmtd.components.gaussian.laws import Slots
 from bayesmtd.components.together import leaning_weights
 from bayesmtd.errors import DataError
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Block, LogNormal, StandardNormal, ToTensor, Uniform
+from bayesmtd.params.blocks import Block, LogNormal, StandardNormal, Uniform
 from bayesmtd.sources.known import Known
 
 _STARTS_FOR_EACH_LEANING = 3
@@ -63,19 +63,19 @@ class StationaryGaussians(Gaussians):
             Uniform("rho_share", len(self.lags), -1.0),
         )
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         standard, excess, share = values
-        mean, sd, floor = (to_tensor(np.array(number)) for number in (*self._level, self.floor))
+        mean, sd, floor = (number for number in (*self._level, self.floor))
         sigma = floor + excess[0]
         rho = share * xp.sqrt(excess[0] * (sigma + floor)) / sigma
         return {"mu": mean + sd * standard[0], "sigma": sigma, "rho": rho}
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
-        mu, sigma, rho = self.report(values, to_tensor, xp).values()
-        return mu * (1 - rho), rho, sigma * xp.sqrt(1 - rho**2), to_tensor(np.zeros(0)), to_tensor(np.zeros(0))
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
+        mu, sigma, rho = self.report(values, xp).values()
+        return mu * (1 - rho), rho, sigma * xp.sqrt(1 - rho**2), np.zeros(0), np.zeros(0)
 
     def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
-        mu, sigma, rho = self.report(values, np.asarray, np).values()
+        mu, sigma, rho = self.report(values, np).values()
         by_intercept, by_slopes, by_scales, _, _ = gradients
         left, most = np.sqrt(1 - rho**2), np.sqrt(values[1][0] * (sigma + self.floor)) / sigma
         by_rho = by_slopes - mu * by_intercept - sigma * rho / left * by_scales

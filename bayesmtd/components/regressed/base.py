@@ -63,7 +63,7 @@ class Regressed(ABC):
     def blocks(self, n_lags: int) -> Mapping[str, Block]:
         """By parameter. That of an absent one is empty."""
 
-    def reported(self, values: dict[str, Any], to_tensor: Any) -> dict[str, Any]:
+    def reported(self, values: dict[str, Any]) -> dict[str, Any]:
         """The parameters, from the values of their blocks."""
         return values
 

@@ -71,9 +71,9 @@ class Circular(Regressed):
             "mu": StandardNormal("standard_mu", np.eye(int(not n_lags))),
         }
 
-    def reported(self, values: dict[str, Any], to_tensor: Any) -> dict[str, Any]:
+    def reported(self, values: dict[str, Any]) -> dict[str, Any]:
         """``mu`` is not wrapped, so that its draws have an ordinary mean and interval."""
-        center, unit = (to_tensor(np.array(own)) for own in (self.center or 0.0, self.effect_unit))
+        center, unit = (own for own in (self.center or 0.0, self.effect_unit))
         return values | ({"mu": center + unit * values["mu"]} if "mu" in values else {})
 
     def for_kernel(self, params: Params) -> Params:

@@ -17,7 +17,7 @@ from bayesmtd.components.together import Components, leaning_weights
 from bayesmtd.data.container import Data
 from bayesmtd.inference.parameters import Measure
 from bayesmtd.inference.problem import Method, Mode
-from bayesmtd.params.blocks import Block, StandardNormal, ToTensor
+from bayesmtd.params.blocks import Block, StandardNormal
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.regressors import Regressors
 
@@ -78,9 +78,9 @@ class RegressedLags(Components):
         slopes = StandardNormal("raw_coefficient", np.eye(len(self.component.effects) * self.regressors.x.size))
         return *self.own_blocks.values(), slopes
 
-    def arguments(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> Sequence[Any]:
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         """The kernel takes slopes for the weights, whether or not the mixing has any."""
-        return values if self.regressors.z.size else [to_tensor(np.zeros(0)), *values]
+        return values if self.regressors.z.size else [np.zeros(0), *values]
 
     def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         return gradients[-len(values) :]
@@ -93,22 +93,22 @@ class RegressedLags(Components):
         data = [points, cells, self.seen.counts[patterns], self.switching_columns(rows), form, NO_LOGS]
         return self.component.kernel, data
 
-    def _own(self, values: Sequence[Any], to_tensor: ToTensor) -> dict[str, Any]:
+    def _own(self, values: Sequence[Any]) -> dict[str, Any]:
         named = {name: own for name, own in zip(self.own_blocks, values, strict=False) if name in self.names}
-        return self.component.reported(named, to_tensor)
+        return self.component.reported(named)
 
-    def _slopes(self, free: Any, to_tensor: ToTensor) -> dict[str, Any]:
+    def _slopes(self, free: Any) -> dict[str, Any]:
         """By effect, in the covariates' own units."""
         x = self.regressors.x
-        unit = to_tensor(x.standardisation[1] * self.component.effect_unit)
+        unit = x.standardisation[1] * self.component.effect_unit
         return {own: unit * free[..., i * x.size + np.arange(x.size)] for i, own in enumerate(self.component.effects)}
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
-        found = {name: own if self.dims[name] else own[0] for name, own in self._own(values, to_tensor).items()}
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        found = {name: own if self.dims[name] else own[0] for name, own in self._own(values).items()}
         if not (x := self.regressors.x).size:
             return found
-        slopes = {prefix + x.name: own for prefix, own in self._slopes(values[-1], to_tensor).items()}
-        return found | slopes | {x.center: to_tensor(x.standardisation[0]) + 0 * values[-1][0]}
+        slopes = {prefix + x.name: own for prefix, own in self._slopes(values[-1]).items()}
+        return found | slopes | {x.center: x.standardisation[0] + 0 * values[-1][0]}
 
     def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
         import pytensor.tensor as pt
@@ -117,11 +117,9 @@ class RegressedLags(Components):
 
         terms, component, values = self.seen.terms, self.component, arguments[-1 - len(self.own_blocks) :]
         at = self.seen.table[terms.rows[terms.observations, None] - self.reach]
-        params = {
-            name: own if self.dims[name] else own[..., :1] for name, own in self._own(values, pt.as_tensor).items()
-        }
+        params = {name: own if self.dims[name] else own[..., :1] for name, own in self._own(values).items()}
         x = self.regressors.x_of(at) - self.regressors.x.standardisation[0]
-        for prefix, slopes in self._slopes(values[-1], pt.as_tensor).items():
+        for prefix, slopes in self._slopes(values[-1]).items():
             effects = (x * slopes[..., None, :]).sum(axis=-1) if x.size else pt.zeros(at.shape[:2])
             params |= {f"{prefix}effect": effects[:, :1], f"{prefix}past_effect": effects[:, 1:]}
         is_single = [not (self.dims.get(name) or "past_" in name) for name in params]

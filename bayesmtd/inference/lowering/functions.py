@@ -39,6 +39,25 @@ def power(x: Value, y: Value) -> Traced:
     return x * x if y.size == 1 and y == 2 else x.apply(codes.POWER, y)
 
 
+def is_nan(x: Traced) -> Traced:
+    return 1.0 - x.apply(codes.EQUAL, x)
+
+
+def switch(test: Traced, x: Value, y: Value) -> Traced:
+    tape = test.tape
+    return tape.step(codes.KEEP_IF, x, test) + tape.step(codes.KEEP_IF, y, test.apply(codes.EQUAL, 0.0))
+
+
+def clip(x: Traced, low: Traced, high: Traced) -> Traced:
+    """As in PyTensor, the lower bound comes first where the two cross."""
+    return switch(x.apply(codes.LESS, low), low, switch(high.apply(codes.LESS, x), high, x))
+
+
+def log1mexp(x: Traced) -> Traced:
+    near_zero = x.tape.step(codes.LESS, -np.log(2), x)
+    return switch(near_zero, log(-x.apply(codes.EXPM1)), (-x.apply(codes.EXP)).apply(codes.LOG1P))
+
+
 def fold(operation: int, x: Traced, axes: Sequence[int] | None, empty: float) -> Traced:
     """Reduce by pairs, and keep the axes with a length of 1."""
     for axis in range(len(x.shape)) if axes is None else axes:

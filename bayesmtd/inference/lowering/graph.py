@@ -13,7 +13,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import ViewOp
 from pytensor.graph import Apply, Constant
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Alloc, ExtractDiag, Join, MakeVector
+from pytensor.tensor.basic import Alloc, ExtractDiag, Join, MakeVector, ScalarFromTensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.extra_ops import CumOp
@@ -49,6 +49,7 @@ _STEPS = {
     ps.GammaLn: codes.LOG_GAMMA,
     ps.Sinh: codes.SINH,
     ps.Cosh: codes.COSH,
+    ps.Tanh: codes.TANH,
     ps.Sin: codes.SIN,
     ps.Cos: codes.COS,
     ps.Erfc: codes.ERFC,
@@ -63,22 +64,28 @@ _FORMULAS: dict[type, Callable[..., Traced]] = {
     ps.Sqrt: lambda x: x.apply(codes.POWER, 0.5),
     ps.Reciprocal: lambda x: 1.0 / x,
     ps.Abs: lambda x: x.apply(codes.MAXIMUM, -x),
-    ps.Tanh: lambda x: 2.0 * (2.0 * x).apply(codes.SIGMOID) - 1.0,
+    ps.Log1mexp: functions.log1mexp,
     ps.Minimum: lambda x, y: -(-x).apply(codes.MAXIMUM, -y),
-    ps.Clip: lambda x, low, high: -(-x.apply(codes.MAXIMUM, low)).apply(codes.MAXIMUM, -high),
+    ps.Clip: functions.clip,
     ps.GT: lambda x, y: y.apply(codes.LESS, x),
     ps.GE: lambda x, y: y.apply(codes.AT_MOST, x),
     ps.NEQ: lambda x, y: 1.0 - x.apply(codes.EQUAL, y),
     ps.IsInf: lambda x: x.apply(codes.MAXIMUM, -x).apply(codes.EQUAL, np.inf),
-    ps.IsNan: lambda x: 1.0 - x.apply(codes.EQUAL, x),
-    ps.Switch: lambda test, x, y: x.apply(codes.KEEP_IF, test) + y.apply(codes.KEEP_IF, test.apply(codes.EQUAL, 0.0)),
+    ps.IsNan: functions.is_nan,
+    ps.Sign: lambda x: (
+        (-x).apply(codes.LESS, 0.0) - x.apply(codes.LESS, 0.0) + x.apply(codes.KEEP_IF, functions.is_nan(x))
+    ),
+    ps.Invert: lambda x: 1.0 - x,
+    ps.Switch: functions.switch,
 }
+# PyTensor's sum of truth values is one too, where a tape's would count them.
+_ADDING = (ps.Add, ps.Sub, CumOp, Dot)
 _EMPTY_FOLDS = {ps.Add: 0.0, ps.Mul: 1.0, ps.Maximum: -np.inf, ps.AND: 1.0, ps.OR: 0.0}
 # Operations that only move entries, with the inputs that hold those. Run on slots, they tell where each one goes.
 _MOVING = {
     **dict.fromkeys((DimShuffle, Reshape, SpecifyShape, Subtensor, AdvancedSubtensor, Alloc, ExtractDiag), slice(1)),
     **dict.fromkeys((IncSubtensor, AdvancedIncSubtensor), slice(2)),
-    **dict.fromkeys((Join, MakeVector), slice(None)),
+    Join: slice(None),
 }
 
 
@@ -103,27 +110,40 @@ class Tracer:
 
     def _outputs(self, node: Apply) -> Sequence[Value]:
         op = node.op
-        # The specs have checked the priors' own parameters, and the transforms keep the rest in range.
-        if isinstance(op, ViewOp | CheckParameterValue):
+        if isinstance(op, ViewOp | ScalarFromTensor):
             return [self(node.inputs[0])]
         inputs = [self(variable) for variable in node.inputs]
         if isinstance(op, OpFromGraph):
             return list(map(Tracer(self.tape, dict(zip(op.inner_inputs, inputs, strict=True))), op.inner_outputs))
         if isinstance(op, FusedLoglik):
             return [self._likelihood(op, inputs, [variable.name for variable in node.inputs])]
+        if isinstance(op, CheckParameterValue) and op.can_be_replaced_by_ninf:
+            return [self._checked(*inputs)]
         if not _any_traced(inputs):
             return _performed(node, inputs)
         if isinstance(op, Shape | Shape_i):
             return _performed(node, [inputs[0].slots])
         if isinstance(op, CheckAndRaise) and not _any_traced(inputs[1:]) and all(inputs[1:]):
             return inputs[:1]
-        if node.outputs[0].dtype not in ("float64", "bool"):
-            raise CannotLowerError(f"{op} in {node.outputs[0].dtype}")
+        dtype, core = node.outputs[0].dtype, getattr(op, "scalar_op", getattr(op, "core_op", op))
+        if dtype != "float64" and (dtype != "bool" or isinstance(core, _ADDING)):
+            raise CannotLowerError(f"{op} in {dtype}")
+        if isinstance(op, MakeVector):
+            return [Traced(self.tape, np.array([self.tape.traced(entry).slots for entry in inputs]))]
         if isinstance(op, Elemwise):
             return [self._elementwise(op.scalar_op, node, inputs)]
         if type(op) in _MOVING:
             return [self._moved(node, inputs)]
         return [_combined(op, *map(self.tape.traced, inputs))]
+
+    def _checked(self, value: Value, *conditions: Value) -> Value:
+        """As in PyMC, a check of the parameters that fails makes the log-density minus infinity."""
+        for condition in conditions:
+            if isinstance(condition, Traced):
+                value = functions.switch(condition, value, -np.inf)
+            elif not condition:
+                value = np.full(value.shape, -np.inf)
+        return value
 
     def _elementwise(self, op: Any, node: Apply, inputs: list[Value]) -> Value:
         kind, shape = type(op), np.broadcast_shapes(*(own.shape for own in inputs))
@@ -179,13 +199,16 @@ def _any_traced(values: Sequence[Value]) -> bool:
 
 
 def _performed(node: Apply, inputs: Sequence[Any]) -> list[Any]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    """The outputs, by PyTensor's own code in Python."""
+    storage = {variable: [value] for variable, value in zip(node.inputs, inputs, strict=True)}
+    storage |= {variable: [None] for variable in node.outputs}
+    computed = {variable: [cell[0] is not None] for variable, cell in storage.items()}
     try:
         with np.errstate(all="ignore"):
-            node.op.perform(node, inputs, storage)
+            node.op.make_thunk(node, storage, computed, [], impl="py")()
     except NotImplementedError as error:
         raise CannotLowerError(str(node.op)) from error
-    return [cell[0] for cell in storage]
+    return [storage[variable][0] for variable in node.outputs]
 
 
 def _combined(op: Any, x: Traced, *others: Traced) -> Traced:

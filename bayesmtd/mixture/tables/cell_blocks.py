@@ -92,6 +92,4 @@ class Products:
         return value, d_weights, np.bincount(self.entries, slopes * left, len(table)).astype(np.float64)
 
     def total(self, weights: Tensor, table: Tensor, power: float = 1.0) -> Tensor:
-        from pytensor import shared
-
-        return self.blocks.total(shared(self.ones), weights[shared(self.weights)] * table[shared(self.entries)], power)
+        return self.blocks.total(self.ones, weights[self.weights] * table[self.entries], power)

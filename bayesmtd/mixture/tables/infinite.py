@@ -90,10 +90,8 @@ class InfiniteLikelihood:
 
     def _tensors(self, weights: Tensor, table: Tensor) -> list[Tensor]:
         import pytensor.tensor as pt
-        from pytensor import shared
 
-        nodes, widths = map(shared, self._nodes)
-        return [*self._curve.exponentials(weights, nodes, widths, pt), table, smooth_stationary(table, pt)]
+        return [*self._curve.exponentials(weights, *self._nodes, pt), table, smooth_stationary(table, pt)]
 
     def total(self, weights: Tensor, table: Tensor) -> Tensor:
         from bayesmtd.kernels.ops import fused_loglik

@@ -21,7 +21,7 @@ from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.mixture.two_step import count_matrices, minimax_weights, plug_in_errors, plug_in_weights, seen_parts
 from bayesmtd.params import given
-from bayesmtd.params.blocks import Space, ToTensor
+from bayesmtd.params.blocks import Space
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.reduced import with_intercept
 from bayesmtd.params.tables import FreeRows, check_rows, row_prior
@@ -171,10 +171,10 @@ class SourceTableProblem(SourceProblem[SourceTables], TableProblem[SourceTables]
         search = self._search
         return np.log(self._modes[0].point), lambda logs: search.report(np.exp(logs) / search.totals(np.exp(logs)))
 
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
-        weights, table = self.parameters.variables(for_sampler, self.terms.n_obs)
+        weights, table = self.parameters.variables(self.terms.n_obs)
         return Graph(
             self.parameters.report_raw(weights.ravel(), table, pt),
             self.likelihood.total(weights.ravel(), table, self.power),
@@ -191,15 +191,13 @@ class SourceTableProblem(SourceProblem[SourceTables], TableProblem[SourceTables]
         weights, table = self.parameters.split(mode.point if rng is None else self._search.point_near(mode, rng))
         return [weights[None], self.parameters.table.tables(table)]
 
-    def report(self, values: Sequence[Any], to_tensor: ToTensor, xp: ModuleType) -> dict[str, Any]:
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         return self.parameters.report_raw(values[0][..., 0, :], values[1], xp)
 
     def params_at(self, values: Sequence[Floats]) -> Params:
-        return self.report(values, np.asarray, np)
+        return self.report(values, np)
 
-    def graph_by_group(
-        self, values: Sequence[Tensor], to_tensor: ToTensor, groups: Ints, parts: Mapping[int, Self]
-    ) -> Graph:
+    def graph_by_group(self, values: Sequence[Tensor], groups: Ints, parts: Mapping[int, Self]) -> Graph:
         import pytensor.tensor as pt
 
         from bayesmtd.inference.observed import observe_states
@@ -218,4 +216,4 @@ class SourceTableProblem(SourceProblem[SourceTables], TableProblem[SourceTables]
             read = tables[own[:, None], rows[self.pattern_of_row[self.terms.observations]]]
             observe_states((weights[own, :, None] * read).sum(axis=1), self.observed(), total)
 
-        return Graph(self.report(values, to_tensor, pt), products.total(weights.ravel(), tables.ravel()), observe)
+        return Graph(self.report(values, pt), products.total(weights.ravel(), tables.ravel()), observe)

@@ -16,7 +16,6 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.likelihood import Likelihood
-from bayesmtd.params.blocks import tensor_maker
 from bayesmtd.params.reduced import Reduction
 from bayesmtd.params.tables import FreeRows, TableForm
 from bayesmtd.params.weights import FreeWeights, WeightForm
@@ -123,11 +122,10 @@ class TableMixture(Parameters):
         n_params = sum(map(np.count_nonzero, (weights, intercept, table[rows]))) - rows.sum() - self.n_series
         return self.named(weights, intercept, table), int(min(n_params, self.most_params))
 
-    def variables(self, for_sampler: bool, n_obs: int) -> tuple[Tensor, Tensor]:
+    def variables(self, n_obs: int) -> tuple[Tensor, Tensor]:
         """Add the parameters to the PyMC model in context; return the weights and the table."""
-        to_tensor = tensor_maker(for_sampler)
-        table = self.table.variable(self.raw, to_tensor, flat=for_sampler)
-        return self.weights.variable(self.raw, to_tensor, n_obs, table), table
+        table = self.table.variable(self.raw)
+        return self.weights.variable(self.raw, n_obs, table), table
 
     def free_values(self, point: Floats) -> Params:
         """The values of the PyMC model's free variables."""

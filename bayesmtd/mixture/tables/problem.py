@@ -291,11 +291,11 @@ class ContextProblem(TableProblem[ContextTables]):
             return parts
         return np.concatenate([np.maximum(parts - moved, 0.0), moved.sum(axis=-1, keepdims=True)], axis=-1)
 
-    def _graph(self, for_sampler: bool) -> Graph:
+    def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
         mixture = self.parameters
-        weights, table = mixture.variables(for_sampler, self.terms.n_obs)
+        weights, table = mixture.variables(self.terms.n_obs)
         is_ragged = isinstance(mixture.table, FreeRows) and mixture.table.has is not None
         reported = mixture.report_raw(weights, table, pt) if mixture.raw or is_ragged else {}
         return Graph(reported, self.likelihood.total(weights, table), partial(self.observe, weights, table))

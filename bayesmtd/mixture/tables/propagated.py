@@ -93,9 +93,7 @@ class PropagatedLikelihood:
         return self._parts(weights, tables, weights.shape[1])
 
     def _weighted(self, weights: Tensor, table: Tensor) -> Tensor:
-        from pytensor import shared
-
-        rows = shared(np.add.outer(self._offsets, np.arange(self._shape[1])))
+        rows = np.add.outer(self._offsets, np.arange(self._shape[1]))
         return weights[:, None, None] * table[rows]
 
     def total(self, weights: Tensor, table: Tensor) -> Tensor:

@@ -48,9 +48,7 @@ class RescaledLikelihood:
         return (own / np.maximum(whole, 1e-300) for own, whole in pairs)
 
     def total(self, weights: Tensor, table: Tensor) -> Tensor:
-        from pytensor import shared
-
-        sums = (table[:, None] * shared(self._allowed)).sum(axis=-1)
+        sums = (table[:, None] * self._allowed).sum(axis=-1)
         totals = self.unscaled.total(weights, table), self._sums.total(weights, sums)
         # Only one likelihood of a model can be summed in parts.
         totals[1].owner.inputs[-1].name = None
