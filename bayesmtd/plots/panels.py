@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmtd.data.container import DataLike, relative_weights
+from bayesmtd.data.container import CovariatesLike, DataLike, relative_weights
 from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
 from bayesmtd.plots.forecasts import state_lines, state_shades
@@ -20,7 +20,12 @@ _MOST_LINES = 8
 
 
 def occupancy(
-    result: Fit | Estimate | Process, steps: int, history: DataLike | None = None, *, ci_prob: float = 0.95
+    result: Fit | Estimate | Process,
+    steps: int,
+    history: DataLike | None = None,
+    *,
+    covariates: CovariatesLike | None = None,
+    ci_prob: float = 0.95,
 ) -> "Figure":
     """Draw the expected share of the sequences in each state, over the next steps.
 
@@ -28,7 +33,7 @@ def occupancy(
     ----------
     result
         A fit, an estimate, or a model at given parameters.
-    steps, history, ci_prob
+    steps, history, covariates, ci_prob
         As in `Fit.occupancy`.
 
     Returns
@@ -43,7 +48,7 @@ def occupancy(
     """
     if not isinstance(result, Implied):
         raise DataError(f"This picture takes what fit, map, mle or at returns; got {result!r:.60}.")
-    table = result.occupancy(steps, history, ci_prob=ci_prob)
+    table = result.occupancy(steps, history, covariates=covariates, ci_prob=ci_prob)
     if is_few := len(table.index.unique("state")) <= _MOST_LINES:
         figure = state_lines(table)
         figure.axes[0].set_ylabel("Share of the sequences")

@@ -262,7 +262,9 @@ class Journeys(Predictions):
 
     def _passage(self, history: DataLike | None, from_states: Bools) -> tuple[pd.Index | None, Passage]:
         own, sources = self._process(), sources_of(self.model)
-        if sources.takes_several or sources.neighbourhood or (sources.conditions and history is None):
+        if sources.takes_several or sources.neighbourhood:
+            raise DataError(f"{self.model.label} needs more than one series' own states. Use simulate.")
+        if sources.conditions and history is None:
             raise DataError(
                 f"{self.model.label} needs more than one series' own states. Give a history, or use forecast_paths."
             )
