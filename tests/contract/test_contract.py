@@ -1,10 +1,9 @@
 """What every public model promises, under every weight prior. The list of cases is the one that is calibrated."""
 
 import inspect
-from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -17,8 +16,10 @@ from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import parts_of, sources_of
 from case_studies.lomax import Lomax
+from tests.contract.calls import members, surprises
 from tests.contract.plain import plain_loglik
-from tests.helpers import INTERPRETED, UNOPTIMISED, assert_the_summary_follows_the_axes, ignoring
+from tests.contract.refusals import FILLS_GAPS, NO_MODE, OF_A_FIT, OF_A_PROCESS, OF_AN_ESTIMATE, PICTURES, refused_by
+from tests.helpers import INTERPRETED, UNOPTIMISED, assert_the_summary_follows_the_axes, ignoring, random_series
 from validation.batches import study_of
 from validation.cases import CASES
 
@@ -27,7 +28,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning", "ignore:
 NAMES = [name for name, case in CASES.items() if not case.is_wrong]
 SAMPLING = {"draws": 30, "tune": 120, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 IN_PYMC = {"progressbar": False, "compile_kwargs": {"mode": UNOPTIMISED}}
-NO_MODE = (bm.weights.SDM, bm.weights.SBM, bm.weights.DecayingDirichlet)
 # These fit again or draw pictures, which for all cases takes minutes.
 SLOW_METHODS = {"lfo", "report"}
 
@@ -36,6 +36,7 @@ SLOW_METHODS = {"lfo", "report"}
 class Trial:
     """A series that the model made from a draw of its prior, and the fit to it."""
 
+    name: str
     model: bm.Model
     truth: dict
     frame: pd.DataFrame
@@ -47,11 +48,9 @@ class Trial:
 
     @property
     def covariates(self):
-        return (
-            self.frame.iloc[:3, len(self.data.columns) :].drop(columns="id", errors="ignore")
-            if sources_of(self.model).other_columns
-            else None
-        )
+        """For two steps. Those of a sequence's cluster belong to no step."""
+        columns = list(sources_of(self.model).other_columns)
+        return self.frame[columns][:2] if columns and not isinstance(self.model, bm.Clusters) else None
 
     @property
     def states(self):
@@ -70,7 +69,7 @@ def trial(request):
         )
         if isinstance(model, bm.Clusters) and others is not None:
             # One sequence has one value of a covariate of membership, and a fit needs two.
-            return clustered_trial(model, prior.to_dataset().isel(chain=0, draw=0), states)
+            return clustered_trial(request.param, model, prior.to_dataset().isel(chain=0, draw=0), states)
         for number in prior["draw"]:
             truth = prior.to_dataset().isel(chain=0, draw=number)
             frame = pd.DataFrame(model.simulate(len(design), truth, 3, states=states, covariates=others))
@@ -79,14 +78,14 @@ def trial(request):
                 break
         frame.columns = [*design.columns, *sources_of(model).other_columns]
         data = bm.read(frame, list(design.columns))
-        return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
+        return Trial(request.param, model, truth, frame, data, model.fit(data, **SAMPLING))
 
 
-def clustered_trial(model, truth, states):
+def clustered_trial(name, model, truth, states):
     each = [model.simulate(10, truth, i, states=states, covariates={"x": i / 4}).assign(id=i) for i in range(8)]
     frame = pd.concat(each, ignore_index=True).set_axis(["y", "x", "id"], axis=1)
     data = bm.read(frame, "y", id="id")
-    return Trial(model, truth, frame, data, model.fit(data, **SAMPLING))
+    return Trial(name, model, truth, frame, data, model.fit(data, **SAMPLING))
 
 
 def public(module, base):
@@ -183,8 +182,7 @@ def test_pymc_computes_the_same_draws_and_log_likelihood(trial):
 def test_pymc_finds_the_same_mode(trial):
     """That also holds the prior that `map` has in NumPy against the PyMC model's."""
     model = trial.model.build(trial.data)
-    is_hierarchy = getattr(trial.model, "groups", None) or getattr(trial.model, "concentration", None) == "learned"
-    if isinstance(getattr(trial.model, "weights", None), NO_MODE) or is_hierarchy:
+    if trial.name in NO_MODE:
         with pytest.raises(bm.DataError, match="mode"):
             _ = trial.fit.map
         return
@@ -200,31 +198,15 @@ def test_pymc_finds_the_same_mode(trial):
     assert trial.model.loglik(trial.data, point) == pytest.approx(trial.fit.map.loglik, abs=0.02)
 
 
-def arguments_of(method, trial, folder):
+def arguments_of(trial, folder):
     """The required ones, and those without which a call would be slow or refused."""
-    known = {"steps": 2, "max_lag": 3, "path": folder / "out", "n_paths": 4, "covariates": trial.covariates}
-    known |= {"history": trial.data, "data": trial.data, "n": 3, "params": trial.truth, "states": trial.states}
-    known |= dict.fromkeys(["to", "target"], 0 if trial.states is None else trial.states[0])
-    known |= {"draws": 2, "progressbar": False, "train": 0.9}
-    return {name: known[name] for name in inspect.signature(method).parameters if name in known}
+    known = {"steps": 2, "max_lag": 3, "path": folder / "out", "n_paths": 4, "draws": 2, "train": 0.9}
+    known |= dict.fromkeys(["history", "data"], trial.data) | dict.fromkeys(["covariates", "values"], trial.covariates)
+    return known | dict.fromkeys(["to", "target"], 0 if trial.states is None else trial.states[-1])
 
 
-def call_all(thing, names, trial, folder):
-    """The names that worked. Any error but a `DataError` passes through."""
-    worked = set()
-    for name in names:
-        try:
-            member = getattr(thing, name)
-            if inspect.ismethod(member):
-                member(**arguments_of(member, trial, folder))
-            worked.add(name)
-        except bm.DataError:
-            pass
-    return worked
-
-
-def members(thing):
-    return {name for name in dir(thing) if not name.startswith("_")}
+def estimate_of(trial, fit):
+    return trial.model.mle(fit.data, method="two-step") if "mle" in refused_by(trial.name, True) else fit.mle
 
 
 def test_every_public_method_works_or_says_why_not(trial, tmp_path, monkeypatch):
@@ -234,25 +216,37 @@ def test_every_public_method_works_or_says_why_not(trial, tmp_path, monkeypatch)
     for name, value in {"_BUDGET": 1, "_SWEEPS_ON_THE_LADDER": (5,), "_SETTLING_SWEEPS": 5}.items():
         monkeypatch.setattr(f"bayesmtd.inference.tempering.{name}", value)
     monkeypatch.setattr("bayesmtd.inference.evidence._SWEEPS", 10)
-    model, fit = trial.model, trial.fit
-    assert {"loo", "score", "summary", "posterior_predictive"} <= call_all(
-        fit, members(fit) - SLOW_METHODS - {"save"}, trial, tmp_path
-    )
-    estimate = model.mle(trial.data, method="two-step") if fit._problem.methods[0] != "mle" else fit.mle
-    assert {"summary", "score", "bic_full"} <= call_all(estimate, members(estimate), trial, tmp_path)
-    process = model.at(trial.truth, states=trial.states)
-    assert "model" in call_all(process, members(process), trial, tmp_path)
+    model, fit, arguments = trial.model, trial.fit, arguments_of(trial, tmp_path)
+    estimate, process = estimate_of(trial, fit), model.at(trial.truth, states=trial.states)
+    assert (members(fit), members(estimate), members(process)) == (OF_A_FIT, OF_AN_ESTIMATE, OF_A_PROCESS)
+    # Other tests make these calls.
+    elsewhere = SLOW_METHODS | {"save"} | ({"missing_states"} if trial.name in FILLS_GAPS else set())
+    found = [
+        surprises(trial.name, result, members(result) - elsewhere, arguments) for result in (fit, estimate, process)
+    ]
+    assert not (lines := list(chain(*found))), "\n".join(lines)
     for thing in (model, fit, estimate):
         assert type(model).__name__ in repr(thing)
         assert type(model).__name__ in thing._repr_html_()
 
 
+@pytest.mark.parametrize("name", sorted(FILLS_GAPS))
+def test_a_gap_is_filled_with_probabilities(name):
+    model, series = CASES[name].model, random_series(40, CASES[name].states or 2).tolist()
+    series[20] = None
+    for result in (model.fit(series, **SAMPLING | {"draws": 5, "tune": 20}), model.mle(series)):
+        chances = result.missing_states().iloc[:, 0]
+        assert (chances >= 0).all()
+        assert chances.sum() == pytest.approx(1)
+
+
 @pytest.mark.long
 def test_so_do_the_slow_methods_and_the_pictures(trial, tmp_path):
-    assert "report" in call_all(trial.fit, SLOW_METHODS, trial, tmp_path)
-    for name in bm.plots.__all__:
-        picture = getattr(bm.plots, name)
-        if next(iter(inspect.signature(picture).parameters)) in ("fit", "result"):
-            with suppress(bm.DataError):
-                picture(trial.fit, **arguments_of(picture, trial, tmp_path))
-        plt.close("all")
+    of_results = [
+        f"plots.{name}"
+        for name in bm.plots.__all__
+        if next(iter(inspect.signature(getattr(bm.plots, name)).parameters)) in ("fit", "result")
+    ]
+    assert set(of_results) == PICTURES
+    lines = list(surprises(trial.name, trial.fit, SLOW_METHODS | PICTURES, arguments_of(trial, tmp_path)))
+    assert not lines, "\n".join(lines)
