@@ -101,9 +101,8 @@ class NumberClusters(ClusterProcess):
         first = np.unique(terms.observations, return_index=True)[1]
         return self._summary(many.predict(terms, False, rng)[:, first], probabilities)
 
-    def _summary(self, values: Any, probabilities: Floats) -> Floats:
-        quantiles = np.quantile(values, probabilities, axis=0, method="inverted_cdf")
-        return np.column_stack([values.mean(axis=0), values.std(axis=0), quantiles.T])
+    def _summary(self, values: Floats, probabilities: Floats) -> Floats:
+        return self._members[0].laws.summary(values, probabilities)
 
     def pit(self, terms: Terms, rng: np.random.Generator) -> Floats:
         # All clusters must place a count alike within its step.

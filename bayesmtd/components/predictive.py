@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Ints
+from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.angles import turn, wrapped
 
 _MOST_DOUBLINGS = 200
 # Hill's estimate from this share of the values. At 1/2 a tail has no variance, and at 1 no mean.
 _TAIL_SHARE, _NO_VARIANCE, _NO_MEAN = 0.02, 0.5, 0.9
+# A moment is unstable if one of so many batches of draws supplies this share of it, beyond five times its even share.
+_BATCHES, _DECISIVE_SHARE = 100, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +42,12 @@ class Predictive:
     def _bracket(self, probability: float) -> tuple[Floats, Floats]:
         if self.drawn is None:
             # Cantelli's inequality brackets the quantile of any distribution.
-            lower = self.mean - self.sd * np.sqrt((1 - probability) / probability) - self.step
-            return lower, self.mean + self.sd * np.sqrt(probability / (1 - probability)) + self.step
-        lower, upper = np.quantile(self.drawn, [probability / 2, (1 + probability) / 2], axis=0, method="lower")
-        lower, upper, items = lower - self.step, upper + self.step, np.arange(len(lower))
-        for _ in range(_MOST_DOUBLINGS):
-            too_high, too_low = self.cdf(lower, items) >= probability, self.cdf(upper, items) < probability
-            if not (too_high | too_low).any():
-                break
-            lower, upper = lower - too_high * (upper - lower), upper + too_low * (upper - lower)
-        return lower, upper
+            mean, sd, odds = np.nan_to_num(self.mean), np.nan_to_num(self.sd, nan=1.0), probability / (1 - probability)
+            lower, upper = mean - sd / np.sqrt(odds), mean + sd * np.sqrt(odds)
+        else:
+            lower, upper = np.quantile(self.drawn, [probability / 2, (1 + probability) / 2], axis=0, method="lower")
+        guessed = np.flatnonzero(np.isnan(self.sd) | (self.drawn is not None))
+        return _widened(self.cdf, probability, lower - self.step, upper + self.step, guessed)
 
     def _on_grid(self, probability: float, below: Floats, enough: Floats) -> Floats:
         """By bisection, the least value whose cumulative probability reaches ``probability``."""
@@ -99,8 +97,9 @@ class FromZero:
         for column, probability in zip(table.T, probabilities, strict=True):
             items = np.flatnonzero(zero < probability)
             # Markov's inequality, with room for the error of the mean.
-            upper = np.minimum(2 * mean[items] / (1 - probability), self.most)
-            column[items] = _reaching(self.cdf, probability, 0 * upper, upper, items) if items.size else 0.0
+            upper = np.minimum(2 * np.nan_to_num(mean, nan=1.0) / (1 - probability), self.most)
+            lower, upper = _widened(self.cdf, probability, 0 * upper, upper, items[np.isnan(mean[items])])
+            column[items] = _reaching(self.cdf, probability, lower[items], upper[items], items) if items.size else 0.0
         return np.column_stack([mean, sd, table])
 
     def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
@@ -132,6 +131,21 @@ class OnCircle:
         return self._cdf()(self.mean + turn(self.mean, values, self.period), np.arange(len(values)))
 
 
+def _widened(
+    cdf: Callable[[Floats, Ints], Floats], probability: float, lower: Floats, upper: Floats, items: Ints
+) -> tuple[Floats, Floats]:
+    """The bounds, with those of ``items`` moved apart until they hold the quantile."""
+    for _ in range(_MOST_DOUBLINGS):
+        if not items.size:
+            break
+        too_high, too_low = cdf(lower[items], items) >= probability, cdf(upper[items], items) < probability
+        width = upper[items] - lower[items]
+        lower[items] -= too_high * width
+        upper[items] += too_low * width
+        items = items[too_high | too_low]
+    return lower, upper
+
+
 def _reaching(
     cdf: Callable[[Floats, Ints], Floats], probability: float, lower: Floats, upper: Floats, items: Ints
 ) -> Floats:
@@ -142,15 +156,49 @@ def _reaching(
 
 
 def mixture_moments(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Each item's mean and deviation, from weights and moments by draw, item and component."""
-    mean = np.einsum("dik,dik->i", weights, np.where(weights > 0, means, 0.0)) / len(weights)
+    """Each item's mean and deviation, from arrays by draw, item and component; NaN where a few draws decide them."""
+    by_draw = np.einsum("dik,dik->di", weights, np.where(weights > 0, means, 0.0))
+    mean = by_draw.mean(axis=0)
     squares = np.where(weights > 0, variances + np.square(means - mean[:, None]), 0.0)
-    return mean, np.where(np.isinf(mean), np.inf, np.sqrt(np.einsum("dik,dik->i", weights, squares) / len(weights)))
+    squares = np.einsum("dik,dik->di", weights, squares)
+    sd = np.where(np.isinf(mean), np.inf, np.sqrt(squares.mean(axis=0)))
+    is_unstable = _is_decided_by_few(squares)
+    if is_unstable.any():
+        # A draw far from the rest matters to the mean only on the scale of a typical draw's own deviation.
+        spread = np.einsum("dik,dik->di", weights, np.sqrt(np.where(weights > 0, variances, 0.0)))
+        distances = np.abs(by_draw - np.median(by_draw, axis=0)) + np.median(spread, axis=0)
+        mean = np.where(is_unstable & _is_decided_by_few(distances), np.nan, mean)
+    return mean, np.where(is_unstable, np.nan, sd)
+
+
+def _is_decided_by_few(terms: Floats, least: float = 0.0) -> Bools:
+    """Whether one batch of consecutive rows holds much of a column's sum. Each batch counts as ``least`` more.
+
+    The paths of one draw are consecutive, so this finds an explosive draw as well as an extreme path.
+    """
+    n_batches = min(len(terms), _BATCHES)
+    sums = np.add.reduceat(terms, np.arange(n_batches) * len(terms) // n_batches) + least
+    return sums.max(axis=0) > (_DECISIVE_SHARE + 5 / n_batches) * sums.sum(axis=0)
 
 
 def simulated_quantiles(drawn: Floats, probabilities: Floats, step: float) -> Floats:
     """A row for each column of ``drawn``. They lie on the grid, if there is one."""
     return np.quantile(drawn, probabilities, axis=0, method="inverted_cdf" if step else "linear").T
+
+
+def simulated_summary(paths: Floats, probabilities: Floats, step: float) -> Floats:
+    """For each column: its mean, deviation and quantiles. A moment that a few paths or draws decide is NaN."""
+    distances = np.abs(paths - np.median(paths, axis=0))
+    # A rare count of one is no explosion.
+    has_no_mean = _is_decided_by_few(distances, step)
+    has_no_sd = has_no_mean | _is_decided_by_few(np.square(distances), step**2)
+    mean, sd = np.where(has_no_mean, np.nan, paths.mean(axis=0)), np.where(has_no_sd, np.nan, paths.std(axis=0))
+    return np.column_stack([mean, sd, simulated_quantiles(paths, probabilities, step)])
+
+
+def with_exact_means(table: Floats, means: Floats) -> Floats:
+    """A summary whose stable means are replaced by the average of ``means``, which are by draw and row."""
+    return np.column_stack([np.where(np.isnan(table[:, 0]), np.nan, means.mean(axis=0)), table[:, 1:]])
 
 
 def simulated_moments(drawn: Floats) -> tuple[Floats, Floats]:

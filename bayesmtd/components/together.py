@@ -13,7 +13,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.components.long_run import LongRun
-from bayesmtd.components.predictive import Predictive, Simulated, simulated_moments, simulated_quantiles
+from bayesmtd.components.predictive import Predictive, Simulated, simulated_moments, simulated_summary
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
@@ -246,8 +246,10 @@ class Laws(ABC):
 
     def summary(self, paths: Floats, probabilities: Floats) -> Floats:
         """For each column of simulated values: their mean, deviation and quantiles."""
-        moments = (paths.mean(axis=0), paths.std(axis=0)) if self.has_light_tails else simulated_moments(paths)
-        return np.column_stack([*moments, simulated_quantiles(paths, probabilities, self.step)])
+        table = simulated_summary(paths, probabilities, self.step)
+        if not self.has_light_tails:
+            table[:, :2][np.isnan(simulated_moments(paths)).T] = np.nan
+        return table
 
     @abstractmethod
     def logliks(self, series: Floats, rows: Ints) -> Floats:

@@ -14,8 +14,11 @@ from bayesmtd.families.count_mtd import CountMTD
 type Kind = Literal["states", "counts", "measurements", "amounts", "directions"]
 KINDS: tuple[Kind, ...] = get_args(Kind.__value__)
 
-# Up to the first, any numbers are labels. Up to the second, whole ones are, unless they are shaped like counts.
+# Up to the first, any numbers are labels, unless they thin out from zero. Up to the second, whole ones are, unless they
+# are shaped like counts.
 _FEW_VALUES, _SOME_VALUES = 4, 12
+# Numbers from zero whose largest is this rare are codes only on strong evidence, by BIC (Kass & Raftery 1995).
+_RARE, _STRONG = 0.15, 6.0
 _LEAST_USES_OF_A_CODE = 5
 # Whole numbers this large are measured rather than counted; between zeros, so are the smaller ones of rainfall.
 _LARGE_MEAN, _LARGE_BETWEEN_ZEROS = 50, 15
@@ -43,7 +46,11 @@ def kind_of(data: Data) -> Kind:
     values = series[~np.isnan(series)]
     distinct, uses = np.unique(values, return_counts=True)
     is_whole = not (distinct % 1).any()
-    if len(distinct) <= _FEW_VALUES or (is_whole and _are_codes(values, distinct, uses)):
+    thins_out = is_whole and len(distinct) > 2 and distinct[0] == 0 and uses[-1] <= _RARE * len(values)
+    thins_out = thins_out and distinct[uses.argmax()] <= 1
+    if len(distinct) <= _FEW_VALUES and not thins_out:
+        return "states"
+    if is_whole and _are_codes(values, distinct, uses, _STRONG * thins_out):
         return "states"
     if distinct[0] < 0:
         return "measurements"
@@ -55,16 +62,21 @@ def kind_of(data: Data) -> Kind:
     return "amounts" if has_zeros or (is_skewed and resolution_of(series) is None) else "measurements"
 
 
-def _are_codes(values: Floats, distinct: Floats, uses: Ints) -> bool:
-    """Whether their frequencies are unlike those of counts, by BIC."""
+def _are_codes(values: Floats, distinct: Floats, uses: Ints, least_lead: float) -> bool:
+    """Whether their frequencies are unlike those of counts, by that lead in BIC."""
     is_numbered = np.ptp(distinct) + 1 == len(distinct) and uses.min() >= _LEAST_USES_OF_A_CODE
     if not (len(distinct) <= _SOME_VALUES or (is_numbered and distinct[0] in (0, 1))):
         return False
     if distinct[0] < 0 or distinct[0] > _LARGE_MEAN:
         return bool(distinct[0] < 0 or np.diff(distinct).max() > 1)
+    # With extra zeros, a law of counts can fit almost any few frequencies.
+    may_have_zeros = len(distinct) > _FEW_VALUES and distinct[uses.argmax()] == 0
     with held_warnings():
-        as_counts = CountMTD(0).mle(values, progressbar=False).bic_full
-    return bool(-2 * uses @ np.log(uses / len(values)) + (len(distinct) - 1) * np.log(len(values)) < as_counts)
+        as_counts = min(
+            CountMTD(0, zeros=zeros).mle(values, progressbar=False).bic_full for zeros in {False, bool(may_have_zeros)}
+        )
+    as_codes = -2 * uses @ np.log(uses / len(values)) + (len(distinct) - 1) * np.log(len(values))
+    return bool(as_codes + least_lead < as_counts)
 
 
 def resolution_of(series: Floats) -> float | None:

@@ -14,6 +14,7 @@ from bayesmtd.data.container import DataLike
 from bayesmtd.errors import printable
 from bayesmtd.exploration.stack import Stack
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.parts import sources_of
 from bayesmtd.results.alignment import common_terms
 from bayesmtd.results.base import new_terms_of
 from bayesmtd.results.fit import Fit
@@ -70,7 +71,11 @@ class Exploration:
     @cached_property
     def _stack(self) -> Stack:
         weights = self.table["weight"].loc[lambda own: own >= _LEAST_WEIGHT]
-        return Stack([self.fits[label] for label in weights.index], (weights / weights.sum()).to_numpy())
+        ranked = [self.fits[label] for label in self.table.index if label in self.fits]
+        baseline = next(
+            fit for fit in ranked if not sources_of(fit.model).lags and not getattr(fit.model, "hidden_order", 0)
+        )
+        return Stack([self.fits[label] for label in weights.index], (weights / weights.sum()).to_numpy(), baseline)
 
     def forecast(
         self,
@@ -104,6 +109,9 @@ class Exploration:
 
     def score(self, data: DataLike, *, condition_on: int | None = None, pointwise: bool = False) -> float | pd.Series:
         """The log predictive density of new data under the stacked candidates; higher is better.
+
+        A value that the kind of data allows keeps some probability, even if the explored data had none like it: a zero
+        among amounts, say, or a move out of a state that was never left.
 
         Parameters
         ----------

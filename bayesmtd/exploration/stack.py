@@ -1,17 +1,19 @@
 """Predictions of several fits together, each with its stacking weight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, log_mean_exp
-from bayesmtd.components.predictive import simulated_quantiles
+from bayesmtd.arrays import Bools, Floats, log_mean_exp
+from bayesmtd.components.predictive import simulated_summary
 from bayesmtd.data.angles import circular_summary
+from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, without_repeats
+from bayesmtd.exploration.unforeseen import after_leaving_an_end, densities_outside, rounded_like, with_response
 from bayesmtd.inference.settings import Seed, as_generator
 from bayesmtd.parts import sources_of
 from bayesmtd.results.base import past_of
@@ -25,19 +27,42 @@ _PATHS, _FEWEST_PATHS, _MOST_VALUES = 20_000, 1000, 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Stack:
+    """The ``baseline`` has no memory, so it can predict a value whose past the others cannot read."""
+
     fits: Sequence[Fit]
     weights: Floats
+    baseline: Fit
 
     def scores(self, terms: Terms) -> Floats:
-        """For each of ``terms.rows``."""
+        """For each of ``terms.rows``. What the fits rule out keeps 1 / (n + 2), by Laplace's rule of succession."""
+        terms = replace(terms, data=rounded_like(self.baseline.model, terms.data))
+        outside = densities_outside(self.baseline.model, terms.data)
+        is_outside = np.zeros(len(terms.data), bool) if outside is None else outside > 0
+        without_memory = _scores(self.baseline, terms, is_outside)
         each = []
         for fit in self.fits:
-            problem = problem_of(fit).held_out(terms)
-            each.append(over_patterns(log_mean_exp, problem, batch_of(fit), "Scoring", False)[problem.pattern_of_row])
-        return np.logaddexp.reduce(np.log(self.weights)[:, None] + each, axis=0)
+            leaves, has_left = after_leaving_an_end(fit.model, terms.data)
+            scores = _scores(fit, terms, is_outside | has_left)
+            scores = np.where(np.isnan(scores), without_memory, scores)
+            each.append(np.where((is_outside | leaves)[terms.rows], -np.inf, scores))
+        stacked = np.logaddexp.reduce(np.log(self.weights)[:, None] + each, axis=0)
+        if outside is None and not any(getattr(fit.model, "absorbing", None) for fit in self.fits):
+            return stacked
+        with np.errstate(divide="ignore"):
+            reserve = without_memory if outside is None else np.log(outside[terms.rows])
+        share = 1 / (self.baseline.n_obs + 2)
+        return np.logaddexp(np.log1p(-share) + stacked, np.log(share) + reserve)
+
+    def _readable(self, history: Any) -> Data:
+        """An amount that the fits rule out is a gap."""
+        data = rounded_like(self.baseline.model, past_of(self.baseline, history))
+        outside = densities_outside(self.baseline.model, data)
+        return data if outside is None else with_response(data, data.response.mask(outside > 0))
 
     def forecast(self, steps: int, history: Any, ci_prob: float, quantiles: Any, seed: Seed) -> pd.DataFrame:
         with without_repeats():
+            if history is not None and problem_of(self.baseline).states is None:
+                history = self._readable(history)
             if len(self.fits) > 1 and problem_of(self.fits[0]).states is None:
                 return self._of_paths(steps, history, *predictive_columns(ci_prob, quantiles), as_generator(seed))
             options: dict[str, Any] = {"ci_prob": ci_prob, "quantiles": quantiles, "random_seed": seed}
@@ -63,8 +88,22 @@ class Stack:
         if (period := sources_of(fit.model).period) is not None:
             table = circular_summary(values, probabilities, period)
         else:
-            quantiles = simulated_quantiles(
-                values, probabilities, min(problem_of(own).measure.width or 0.0 for own in self.fits)
-            )
-            table = np.column_stack([values.mean(axis=0), values.std(axis=0), quantiles])
+            step = min(problem_of(own).measure.width or 0.0 for own in self.fits)
+            table = simulated_summary(values, probabilities, step)
         return pd.DataFrame(table, paths[0].to_series().index, columns)
+
+
+def _scores(fit: Fit, terms: Terms, is_hidden: Bools) -> Floats:
+    """For each of ``terms.rows``; NaN where the fit would have to read a hidden value."""
+    scores, is_scored = np.full(len(terms.rows), np.nan), np.ones(len(terms.rows), bool)
+    if is_hidden.any():
+        is_scored = ~is_hidden[terms.rows[:, None] - [0, *sources_of(fit.model).lags]].any(axis=1)
+        terms = replace(
+            terms, data=with_response(terms.data, terms.data.response.mask(is_hidden)), rows=terms.rows[is_scored]
+        )
+    if is_scored.any():
+        problem = problem_of(fit).held_out(terms)
+        scores[is_scored] = over_patterns(log_mean_exp, problem, batch_of(fit), "Scoring", False)[
+            problem.pattern_of_row
+        ]
+    return scores

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, blocks
 from bayesmtd.components.long_run import near_unit_root
-from bayesmtd.components.predictive import Predictive
+from bayesmtd.components.predictive import Predictive, mixture_moments
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.process import Derived, by_step, check_stored
@@ -85,7 +85,8 @@ class Censored:
         spread = np.sqrt(self.means.var(axis=0) + np.square(self.scales).mean())
         latent, (means, variances) = Predictive(self.means.mean(axis=0), spread, self._cdf, 0.0), self.moments()
         quantiles = [np.maximum(latent.quantile(probability), self.limit) for probability in probabilities]
-        return np.column_stack([means.mean(axis=0), np.sqrt(means.var(axis=0) + variances.mean(axis=0)), *quantiles])
+        moments = mixture_moments(np.ones((*means.shape, 1)), means[..., None], variances[..., None])
+        return np.column_stack([*moments, *quantiles])
 
     def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
         return self._cdf(values, np.arange(len(values))) * np.where(values > self.limit, 1, rng.random(len(values)))

@@ -60,7 +60,7 @@ def forecast(
     if not isinstance(result, Implied):
         raise DataError(f"This picture takes what fit, map, mle or at returns; got {result!r:.60}.")
     is_numeric, past = process_of(result).states is None, past_of(result, history)
-    quantiles = (0.25, 0.5, 0.75) if is_numeric else ()
+    quantiles = (0.25, 0.75) if is_numeric else ()
     whole = result.forecast(steps, history, covariates=covariates, ci_prob=ci_prob, quantiles=quantiles)
     table, rows, sequence = one_sequence(whole, past, sequence)
     title = f"Forecast of {canvas.name_of(result)}" + ("" if sequence is None else f" for {text(sequence)}")
@@ -81,7 +81,7 @@ def _fan(table: pd.DataFrame, recent: pd.Series, ci_prob: float) -> "Figure":
     # Starting at the last value gives even a single step some width.
     table = pd.concat([pd.DataFrame(recent.iloc[-1], [0], table.columns), table])
     handles = ax.plot(np.arange(1 - len(recent), 1), recent, ".-", color="black", linewidth=1, markersize=3)
-    handles += ax.plot(table.index, table["50%"], color=canvas.BLUE)
+    handles += ax.plot(table.index, table["median"], color=canvas.BLUE)
     bands = [
         ax.fill_between(table.index, table[low], table[high], color=canvas.BLUE, alpha=alpha, linewidth=0)
         for low, high, alpha in (("25%", "75%", 0.35), ("lower", "upper", 0.15))

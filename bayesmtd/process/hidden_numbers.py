@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.components.gaussian.laws import GaussianLaws
-from bayesmtd.components.predictive import Predictive
+from bayesmtd.components.predictive import Predictive, with_exact_means
 from bayesmtd.components.together import bounded
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
@@ -62,8 +62,8 @@ class HiddenNumbers(Filtering, OfNumbers):
         (ids, ends), tables = self.ends(data, steps), []
         draws = np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size))
         for end in ends:
-            tables.append(table := self.laws.summary(self._continue(end, draws, rng), probabilities))
-            table[:, 0] = table[:, 0] if self.regressors.has_spells else self._means(end).mean(axis=0)
+            table = self.laws.summary(self._continue(end, draws, rng), probabilities)
+            tables.append(table := table if self.regressors.has_spells else with_exact_means(table, self._means(end)))
             if not end.skipped:
                 weights, size = end.laws.reshape(self.size, 1, -1, self.n_columns).sum(axis=2), len(end.window)
                 first = self.laws.predictive(

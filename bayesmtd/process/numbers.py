@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
 from bayesmtd.components.long_run import Autoregression, LongRun, near_unit_root
-from bayesmtd.components.predictive import Predictive, Simulated
+from bayesmtd.components.predictive import Predictive, Simulated, with_exact_means
 from bayesmtd.components.together import Laws
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, listed_in_full
@@ -207,8 +207,7 @@ class NumberProcess(OfNumbers):
             means = self._expectations(stretch, np.tile(stretch.values, (self.size, 1)))
             first = stretch.series(stretch.values[None], self.memory, 1)[0]
             table[:1] = self.laws.predictive(first, np.array([self.memory])).summary(probabilities)
-        table[:, 0] = table[:, 0] if means is None else means.mean(axis=0)
-        return table
+        return table if means is None else with_exact_means(table, means)
 
     def _long_run(self) -> LongRun:
         if self.regressors.size:

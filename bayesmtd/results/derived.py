@@ -27,7 +27,8 @@ def predictive_columns(ci_prob: float, quantiles: Any) -> tuple[Floats, list[str
     for probability in further:
         check_share(probability, "Each of quantiles")
     names = [f"{100 * probability:.10g}%" for probability in further]
-    return np.array([(1 - ci_prob) / 2, (1 + ci_prob) / 2, *further]), ["mean", "sd", "lower", "upper", *names]
+    probabilities = np.array([(1 - ci_prob) / 2, (1 + ci_prob) / 2, 0.5, *further])
+    return probabilities, ["mean", "sd", "lower", "upper", "median", *names]
 
 
 def summary_table(derived: Derived, ci_prob: float | None) -> pd.DataFrame:

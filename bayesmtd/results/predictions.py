@@ -85,7 +85,8 @@ class Predictions(Result):
         pandas.DataFrame or xarray.DataArray
             For states, a row for each ``step`` and ``state``, with the posterior ``mean``, ``sd``, ``lower`` and
             ``upper`` of its probability, or its one ``estimate``. For numbers, a row for each ``step``, where those
-            four columns describe the future value itself. Several sequences or series add a level each.
+            four columns and the ``median`` describe the future value itself. A mean or deviation that a few extreme
+            draws or paths would decide is NaN. Several sequences or series add a level each.
 
         See Also
         --------
@@ -104,7 +105,7 @@ class Predictions(Result):
         """
         steps, past, own = whole_number(steps, "steps", 1), self._past(history), self._given(covariates)
         probabilities, columns = predictive_columns(ci_prob, quantiles)
-        if len(probabilities) == 2 and (per_draw or not isinstance(own, process.Quantitative)):
+        if columns[-1] == "median" and (per_draw or not isinstance(own, process.Quantitative)):
             return self._present("forecast", lambda: own.forecast(past, steps), ci_prob, per_draw)
         if per_draw:
             raise DataError("The quantiles are over all draws. Leave out per_draw, or use forecast_paths.")
@@ -192,17 +193,17 @@ class Predictions(Result):
         Returns
         -------
         pandas.DataFrame
-            A row for each observation: the ``observed`` value, the ``mean``, ``sd``, ``lower`` and ``upper`` of its
-            prediction, and any further quantiles.
+            A row for each observation: the ``observed`` value, the ``mean``, ``sd``, ``lower``, ``upper`` and
+            ``median`` of its prediction, and any further quantiles.
 
         Examples
         --------
         >>> process = bm.MAR([1]).at({"weights": [1], "intercept": [0], "ar": [[0.5]], "sigma": [1]})
         >>> process.one_step([2.0, 1.5, -1.0]).round(2)
-              observed  mean   sd  lower  upper
+              observed  mean   sd  lower  upper  median
         time
-        1          1.5  1.00  1.0  -0.96   2.96
-        2         -1.0  0.75  1.0  -1.21   2.71
+        1          1.5  1.00  1.0  -0.96   2.96    1.00
+        2         -1.0  0.75  1.0  -1.21   2.71    0.75
         """
         own, (probabilities, columns) = self._quantitative("one_step"), predictive_columns(ci_prob, quantiles)
         terms = self._new_terms(data, condition_on)

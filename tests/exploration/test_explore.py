@@ -59,6 +59,61 @@ def test_small_counts_are_told_from_codes():
     assert [kind_of(bm.Data.of_series(own)) for own in each] == ["counts", "states", "states"]
 
 
+@pytest.mark.parametrize(
+    ("uses", "kind"),
+    [
+        ({0: 164, 1: 33, 2: 3}, "counts"),
+        ({0: 148, 1: 44, 2: 7, 3: 1}, "counts"),
+        ({0: 180, 1: 15, 2: 4, 5: 1}, "counts"),
+        ({0: 1305, 1: 61, 2: 61, 3: 41, 4: 20, 5: 8, 6: 4}, "counts"),
+        ({0: 190, 1: 10}, "states"),
+        ({1: 148, 2: 44, 3: 7, 4: 1}, "states"),
+        ({0: 100, 1: 60, 2: 40}, "states"),
+        ({0: 12, 1: 8, 2: 18, 3: 2}, "states"),
+        ({0: 1050, 1: 330, 2: 120}, "states"),
+    ],
+)
+def test_sparse_counts_are_told_from_a_few_states(uses, kind):
+    assert kind_of(bm.Data.of_series(np.repeat(list(uses), list(uses.values())))) == kind
+
+
+def test_a_larger_count_after_sparse_counts_is_scored():
+    y = np.random.default_rng(0).permutation(np.repeat([0, 1, 2], [82, 16, 2]))
+    scores = bm.explore(y, 1, **QUICK).score([0, 0, 4, 0], pointwise=True)
+    assert scores.iloc[0] == pytest.approx(stats.poisson.logpmf(0, 0.2), abs=0.05)
+    assert stats.poisson.logpmf(4, 0.2) < scores.iloc[1] < np.log(0.01)
+    assert np.isfinite(scores.iloc[2])
+
+
+def stacked_scores(found, y):
+    weights = found.table["weight"].loc[lambda shares: shares >= 0.005]
+    each = [found.fits[label].score(y, condition_on=1, pointwise=True) for label in weights.index]
+    return np.log(weights.to_numpy() @ np.exp(each) / weights.sum())
+
+
+@pytest.mark.parametrize(
+    ("margin", "params", "unforeseen"),
+    [("lognormal", {"median": 3, "sigma": 1}, {0: 1}), ("beta", {"mean": 0.5, "precision": 1}, {0: 1 / 2, 2: 1 / 8})],
+)
+def test_amounts_that_the_margin_excludes_keep_some_probability(margin, params, unforeseen):
+    y = bm.CopulaMTD(1, margin).simulate(104, params | {"rho": [0.7]}, 1).tolist()
+    found, new = bm.explore(y[:99], 1, **QUICK), y[99:]
+    usual = stacked_scores(found, new) + np.log(0.99)
+    without_memory = found.fits[f"CopulaMTD(0, margin={margin!r})"].score(new, pointwise=True).iloc[3] + np.log(0.99)
+    for value, density in unforeseen.items():
+        scores = found.score([*new[:2], value, *new[3:]], pointwise=True)
+        np.testing.assert_allclose(scores, [usual[0], np.log(0.01 * density), without_memory, usual[3]])
+        pd.testing.assert_frame_equal(found.forecast(1, [*new, value]), found.forecast(1, [*new, None]))
+    with pytest.raises(bm.DataError, match="is negative"):
+        found.score([*new, -1])
+
+
+def test_measurements_between_the_fitted_steps_are_scored_by_their_step():
+    found = bm.explore(np.random.default_rng(0).normal(-5, 1, 60).round() / 2, 1, **QUICK)
+    assert found.best.model.resolution == 0.5
+    assert found.score([-2.5, -2.1, -3.2]) == pytest.approx(stacked_scores(found, [-2.5, -2, -3]).sum())
+
+
 @pytest.mark.parametrize(("step", "period", "name"), [("h", 24, "daily"), ("D", 7, "weekly"), ("MS", 12, "yearly")])
 def test_a_cycle_is_found_only_where_there_is_one(step, period, name):
     noise = bm.MAR([1]).simulate(300, {"intercept": [0], "ar": [[0.7]], "sigma": [1]}, 1).to_numpy()
@@ -120,7 +175,9 @@ def test_independent_values_have_no_memory(values, options):
     assert (found.memory, found.lags, found.best.condition_on) == ("none", (), 2)
     assert "no memory" in str(found)
     assert not {"lag", "from_state"} & set(found.best.idata.posterior.dims)
-    assert found.forecast(2).notna().all(axis=None)
+    # Student's t gives the skewed values a tail so heavy that a few paths would decide their deviation.
+    withheld = ["sd"] if found.kind == "measurements" else []
+    assert found.forecast(2).isna().any().loc[lambda lacks: lacks].index.tolist() == withheld
 
 
 def test_lags_that_only_act_together_are_named():
@@ -162,10 +219,34 @@ def test_a_state_at_which_records_stop_is_absorbing():
     assert all(fit.model.absorbing == ("dead",) for label, fit in found.fits.items() if label != "Independence()")
 
 
-def test_the_gain_from_ends_that_last_is_set_apart():
+@pytest.fixture(scope="module")
+def with_an_end():
     rng = np.random.default_rng(0)
     lives = [[*rng.choice(["ill", "well"], n), *["dead"] * (10 - n)] for n in np.minimum(10, rng.geometric(0.15, 100))]
-    assert "because ends last" in bm.explore(lives, 1, **QUICK).findings[1]
+    return bm.explore(lives, 1, **QUICK)
+
+
+def test_the_gain_from_ends_that_last_is_set_apart(with_an_end):
+    assert "because ends last" in with_an_end.findings[1]
+
+
+def test_a_move_out_of_an_inferred_end_keeps_some_probability(with_an_end):
+    chances = [np.exp(with_an_end.score(["dead", state])) for state in ("dead", "ill", "well")]
+    assert sum(chances) == pytest.approx(1)
+    assert 0 < min(chances) <= max(chances[1:]) < 0.01
+    scores = with_an_end.score([["ill", "dead", "well", "ill"], ["ill", "dead"]], pointwise=True)
+    assert np.isfinite(scores).all()
+    assert scores.iloc[[0, 1]].tolist() == pytest.approx([scores.iloc[3], np.log(chances[2])])
+
+
+def test_a_stacked_forecast_withholds_moments_that_a_few_paths_decide(measured):
+    found = bm.explore(np.rint(10 ** measured["lynx"][:79]), 2, **QUICK)
+    table, reseeded = (found.forecast(20, random_seed=seed) for seed in (1, 2))
+    assert not (table["mean"] > table["upper"]).any()
+    assert not ((table["sd"] / reseeded["sd"] - 1).abs() > 0.3).any()
+    assert table["sd"].isna().any()
+    assert np.isfinite(table["mean"][1])
+    np.testing.assert_allclose(table["median"], reseeded["median"], rtol=0.1)
 
 
 def test_a_better_margin_is_no_memory():

@@ -176,7 +176,7 @@ def test_a_fit_of_groups_forecasts_each_from_its_own_level_and_a_new_one_from_al
     known = fit.forecast(30, [5, 5], covariates={"region": "b"}).iloc[-1]
     with pytest.warns(bm.DataWarning, match="not seen the group 'z'"):
         new = fit.forecast(30, [5, 5], covariates={"region": "z"}).iloc[-1]
-    assert new["sd"] > 1.5 * known["sd"]
+    assert new["upper"] - new["lower"] > 1.5 * (known["upper"] - known["lower"])
 
 
 def test_a_simulation_follows_the_group_of_each_step():

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesmtd as bm
+from tests.helpers import draws_of, ignoring
 from tests.numeric_cases import BERCHTOLD, CASES, all_parts, memory, parts, series
 
+QUICK = {"tune": 150, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 AR = {"intercept": [1.0], "ar": [[0.8]], "sigma": [2.0]}
 
 
@@ -48,10 +50,65 @@ def test_the_forecast_of_an_autoregression_is_normal():
     table = bm.MAR([1]).at(AR).forecast(12, [20.0], quantiles=[0.25])
     decay = 0.8 ** np.arange(1, 13)
     mean, sd = 5 + 15 * decay, 2 * np.sqrt((1 - decay**2) / 0.36)
-    assert list(table.columns) == ["mean", "sd", "lower", "upper", "25%"]
+    assert list(table.columns) == ["mean", "sd", "lower", "upper", "median", "25%"]
     np.testing.assert_allclose(table["mean"], mean)
     np.testing.assert_allclose(table["sd"], sd, rtol=0.02)
-    np.testing.assert_allclose(table.iloc[:, 2:].T, stats.norm.ppf([[0.025], [0.975], [0.25]], mean, sd), atol=0.2)
+    quantiles = stats.norm.ppf([[0.025], [0.975], [0.5], [0.25]], mean, sd)
+    np.testing.assert_allclose(table.iloc[:, 2:].T, quantiles, atol=0.2)
+
+
+ERUPTING = {"weights": [0.5, 0.5], "intercept": [1, 1], "ar": [[3.0], [0.0]], "sigma": [1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("model", "params"),
+    [
+        (bm.MAR([1, 1]), ERUPTING),
+        (
+            bm.MAR([1, 1], hidden_order=1),
+            {name: ERUPTING[name] for name in ("intercept", "ar", "sigma")}
+            | {"hidden_transition": [[0.5, 0.5]] * 2, "initial": [0.5, 0.5]},
+        ),
+        (
+            bm.Clusters(bm.MAR([1, 1]), 2),
+            {name: [values] * 2 for name, values in ERUPTING.items()} | {"shares": [0.5, 0.5]},
+        ),
+        (bm.CopulaMTD(1, "lognormal"), {"median": 1, "sigma": 5, "rho": [0.99]}),
+    ],
+    ids=["mixture", "hidden", "clusters", "copula"],
+)
+def test_moments_that_a_few_paths_decide_are_withheld(model, params):
+    process = model.at(params)
+    table, paths = process.forecast(30, [1.0, 1.0]), process.forecast_paths(30, [1.0, 1.0], n_paths=4000, random_seed=1)
+    assert not (table["mean"] > table["upper"]).any()
+    assert table.loc[30, ["mean", "sd"]].isna().all()
+    assert table.loc[1].notna().all()
+    np.testing.assert_allclose((paths < table["median"].to_numpy()).mean("path"), 0.5, atol=0.04)
+
+
+def test_moments_that_a_few_draws_decide_are_withheld():
+    with ignoring():
+        fit = bm.MAR([1]).fit(np.random.default_rng(0).normal(size=12).cumsum(), draws=150, **QUICK)
+    table = fit.forecast(150)
+    assert 0 < (draws_of(fit, "ar") > 1.05).mean() < 0.1
+    assert table.loc[150, ["mean", "sd"]].isna().all()
+    assert table[["lower", "median", "upper"]].notna().all(axis=None)
+    assert table["mean"][2] == pytest.approx(fit.forecast(2, per_draw=True).sel(step=2).mean())
+
+
+def test_exact_quantiles_need_no_stable_moments():
+    with ignoring():
+        fit = bm.CopulaMTD(0, "lognormal").fit([0.001, 0.3, 1, 20, 900, 0.02], draws=150, **QUICK)
+    row, median, sigma = fit.forecast(1).iloc[0], draws_of(fit, "median"), draws_of(fit, "sigma")
+    assert row[["mean", "sd"]].isna().all()
+    levels = [stats.lognorm.cdf(row[name], sigma, scale=median).mean() for name in ("lower", "median", "upper")]
+    assert levels == pytest.approx([0.025, 0.5, 0.975])
+
+
+def test_a_rare_count_keeps_its_moments():
+    table = bm.PoissonMTD(1).at({"mu": 2e-4, "rho": 0.5}).forecast(10, [0])
+    np.testing.assert_allclose(table["mean"], 2e-4 * (1 - 0.5 ** np.arange(1, 11)))
+    assert table["sd"].notna().all()
 
 
 def test_the_second_step_of_a_mixture_is_its_integral():
