@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 import bayesmtd as bm
+from bayesmtd.arrays import Floats
 from bayesmtd.inclusion.probabilities import walker_makers
 from bayesmtd.inclusion.runs import run_walkers
 from bayesmtd.parts import problem_to_fit
@@ -47,10 +48,13 @@ class Design:
     series: int = 100
 
 
+def inclusion(model: bm.Model, series: Any, seed: int) -> Floats:
+    """By series and source, as `Fit.lag_importance` would give it: the draws of a fit only seed its chains."""
+    return run_walkers(walker_makers(problem_to_fit(model, series)), np.random.default_rng(seed), 1).mean(axis=(0, 1))
+
+
 def selected(model: bm.Model, series: Any, seed: int) -> set[int]:
-    """As `Fit.lag_importance` would: the draws of a fit only seed its chains."""
-    present = run_walkers(walker_makers(problem_to_fit(model, series)), np.random.default_rng(seed), 1)
-    return set((np.flatnonzero(present.mean(axis=(0, 1, 2)) > 0.5) + 1).tolist())
+    return set((np.flatnonzero(inclusion(model, series, seed)[0] > 0.5) + 1).tolist())
 
 
 def warns(model: bm.Model, series: Any, seed: int) -> bool:
