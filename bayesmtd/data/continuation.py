@@ -15,6 +15,7 @@ from bayesmtd.data.covariates import Covariate, column_names, column_of, own_spe
 from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration, latest_durations
 from bayesmtd.data.names import parted
 from bayesmtd.data.table import as_table
+from bayesmtd.data.timeline import CALENDAR_TIMES, check_continues
 from bayesmtd.data.times import combined_times, ticks_of
 from bayesmtd.errors import DataError, counted, held_warnings, listing, show
 
@@ -25,7 +26,7 @@ def given_columns(covariates: Any, known: Collection[str]) -> dict[str, Any]:
         return {}
     if isinstance(covariates, str | os.PathLike | pd.DataFrame):
         table = as_table(covariates, wanted=known)
-        return {name: table.column(name).reset_index(drop=True) for name in table.names}
+        return {name: table.column(name).set_axis(table.frame.index) for name in table.names}
     if isinstance(covariates, pd.Series) and isinstance(covariates.name, str) and covariates.index.dtype.kind != "O":
         covariates = {covariates.name: covariates}
     if not isinstance(covariates, Mapping | pd.Series):
@@ -34,7 +35,7 @@ def given_columns(covariates: Any, known: Collection[str]) -> dict[str, Any]:
         others = f"It takes {listing(known)}." if known else "It has none."
         raise DataError(f"The model has no covariate {listing(unknown)}. {others}")
     return {
-        str(name): pd.Series(values).reset_index(drop=True) if pd.api.types.is_list_like(values) else values
+        str(name): pd.Series(values) if pd.api.types.is_list_like(values) else values
         for name, values in covariates.items()
     }
 
@@ -111,34 +112,58 @@ class Continuation:
 
 def _rows_by_sequence(given: Mapping[str, Any], past: Data, steps: int) -> tuple[Ints, int]:
     """The given rows for each sequence's steps in turn, and how many there are. Without an id, all share them."""
-    id = past.read_options.get("id") or ""
-    keys = [given.get(own_spelling(name, given) or "") for name in ([id] if own_spelling(id, given) else parted(id))]
-    if not all(isinstance(own, pd.Series) for own in keys):
-        by_time = _in_order_of_time(given, past)
-        return np.tile(
-            by_time if by_time is not None and len(by_time) == steps else np.arange(steps), len(past.ids)
-        ), steps
-    sequence = past.ids.get_indexer(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys).to_flat_index())
-    lengths = np.bincount(sequence[sequence >= 0], minlength=len(past.ids))
+    keys, times = _columns_named(past.read_options.get("id"), given), _given_times(given, past)
+    if not keys and (times is None or len(times) != steps):
+        return np.tile(np.arange(steps), len(past.ids)), steps
+    rows = np.arange(len(keys[0])) if times is None else np.argsort(ticks_of(times), kind="stable")
+    if keys:
+        ids = pd.Index(keys[0]) if len(keys) == 1 else pd.MultiIndex.from_arrays(keys).to_flat_index()
+        picks = rows[np.argsort(_sequences_of(ids, past, steps)[rows], kind="stable")]
+    else:
+        picks = np.tile(rows, len(past.ids))
+    if times is not None:
+        check_continues(past, times[picks], steps)
+    return picks, len(rows)
+
+
+def _sequences_of(ids: pd.Index, past: Data, steps: int) -> Ints:
+    sequence = past.ids.get_indexer(ids)
+    if (sequence < 0).any():
+        raise DataError(
+            f"The covariates have rows for {listing(ids[sequence < 0].unique(), 5)}, and the data have no such "
+            "sequence to continue. Correct the id, drop those rows, or give their past in history=."
+        )
+    lengths = np.bincount(sequence, minlength=len(past.ids))
     if (lengths != steps).any():
         i = int(np.argmax(lengths != steps))
         raise DataError(
             f"The covariates have {counted(int(lengths[i]), 'row')} for sequence {show(past.ids[i])}, and need "
             f"{steps:,}: one for each step."
         )
-    rows = np.arange(len(sequence)) if (by_time := _in_order_of_time(given, past)) is None else by_time
-    return rows[np.argsort(sequence[rows], kind="stable")][(sequence < 0).sum() :], len(sequence)
+    return sequence
 
 
-def _in_order_of_time(given: Mapping[str, Any], past: Data) -> Ints | None:
-    """The given rows, if they have the time column of the past."""
-    time = past.read_options.get("time") or ""
-    names = [time] if own_spelling(time, given) else parted(time)
-    columns = [given.get(own_spelling(name, given) or "") for name in names]
-    if not columns or not all(isinstance(own, pd.Series) and own.notna().all() for own in columns):
-        return None
+def _index_levels(given: Mapping[str, Any]) -> list[pd.Index]:
+    indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
+    return [index.get_level_values(i) for index in indexes for i in range(index.nlevels)]
+
+
+def _columns_named(name: str | None, given: Mapping[str, Any]) -> list[pd.Series]:
+    """Those that make up an id or a time, among the columns or the levels of the index; none unless all are there."""
+    every = {str(level.name): pd.Series(level) for level in _index_levels(given) if level.name} | dict(given)
+    names = [] if not name else [name] if own_spelling(name, every) else parted(name)
+    columns = [every.get(own_spelling(part, every) or "") for part in names]
+    return columns if all(isinstance(column, pd.Series) for column in columns) else []
+
+
+def _given_times(given: Mapping[str, Any], past: Data) -> pd.Index | None:
+    """From the time column of the past, or else from an index of dates. None, if there are none that can be read."""
+    dated = [pd.Series(level) for level in _index_levels(given) if isinstance(level, CALENDAR_TIMES)]
+    columns = _columns_named(past.read_options.get("time"), given) or dated[: past.times is not None]
     with held_warnings(), suppress(DataError):
-        return np.argsort(ticks_of(combined_times(columns, past.read_options.get("date_format"))), kind="stable")
+        times = combined_times(columns, past.read_options.get("date_format")) if columns else None
+        # Times of day do not say which day it is.
+        return None if isinstance(times, pd.TimedeltaIndex) and columns[0].dtype.kind != "m" else times
     return None
 
 
@@ -165,7 +190,8 @@ def covariate_table(covariates: Any, columns: Sequence[str], n: int, optional: s
     given, frame = given_columns(covariates, columns), {}
     for name in columns:
         if own := own_spelling(name, given):
-            frame[name] = _checked_length(given[own], name, n) if isinstance(given[own], pd.Series) else given[own]
+            values = given[own]
+            frame[name] = _checked_length(values, name, n).array if isinstance(values, pd.Series) else values
         elif name != optional:
             raise DataError(
                 f"The model needs the covariate {show(name)}. Give its {counted(n, 'value')} in covariates=."

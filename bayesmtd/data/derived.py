@@ -9,13 +9,12 @@ import pandas as pd
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.timeline import UNEVEN
 from bayesmtd.data.times import ticks_of, weekday_ticks
 from bayesmtd.errors import DataError, listing, warn
 
 # Data that hold a column of such a name, as those of a forecast do, have its values already.
 CLOCK, DURATION = "season()", "duration()"
-# Steps that differ from the usual one by less than this share are equal, as months are.
-_UNEVEN = 0.2
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ def _clock(data: Data) -> _Reading:
     usual = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
     # Fractions of a year are often rounded, and the error would grow with the year.
     usual = 1 / round(1 / usual) if usual < 1 and abs(round(1 / usual) * usual - 1) < 0.05 else usual
-    is_even = not follows.any() or bool((np.abs(gaps / usual - 1) < _UNEVEN).all())
+    is_even = not follows.any() or bool((np.abs(gaps / usual - 1) < UNEVEN).all())
     steps = np.floor(shown / usual + 0.25) if is_even else np.round(shown / usual, 6)
     latest = np.maximum(np.searchsorted(rows, np.arange(len(data)), side="right") - 1, 0)
     return _Reading(steps[latest] + np.arange(len(data)) - rows[latest], is_even, usual, unit)

@@ -7,10 +7,15 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Ints
+from bayesmtd.data.container import Data
+from bayesmtd.data.names import parted
 from bayesmtd.data.times import row_name, ticks_of, weekday_ticks
 from bayesmtd.errors import DataError, counted, show, warn
 
 STEPS = ("auto", "weekdays", "rows")
+CALENDAR_TIMES = pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex
+# Steps that differ from the usual one by less than this share are equal, as months are.
+UNEVEN = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,52 @@ def arrange(times: pd.Index, sequence: Ints, step: str, index: pd.Index, noun: s
     warn(f"The times skip {where}. Skipped steps are taken as missing values. {remedy}")
     slots = np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
     return Timeline(order, slots, pd.Index(pd.Series(times, index=slots).reindex(range(slots[-1] + 1))))
+
+
+def check_continues(past: Data, future: pd.Index, steps: int) -> None:
+    """Refuse times of covariates, ``steps`` for each sequence in turn, that are not those after its end.
+
+    Where the past has no regular step, any later times will do.
+    """
+    rows = np.flatnonzero([] if past.times is None else past.times.notna())
+    if past.times is None or (times := _joined(past, past.times[rows], future)) is None:
+        return
+    step = "rows" if past.read_options.get("every") else past.read_options.get("step")
+    ticks = _weekday_ticks(times, pd.RangeIndex(-len(rows), len(future))) if step == "weekdays" else ticks_of(times)
+    seen = (np.diff(ticks[: len(rows)]) / np.diff(rows))[np.diff(past.sequence_of(rows)) == 0]
+    places = np.column_stack(
+        [np.searchsorted(rows, past.bounds[1:]) - 1, np.arange(len(rows), len(times)).reshape(-1, steps)]
+    )
+    gaps = np.diff(ticks[places]).astype(np.float64)
+    gaps[:, 0] /= past.bounds[1:] - rows[places[:, 0]]
+    is_regular = step != "rows" and seen.size and np.allclose(seen, np.median(seen), UNEVEN, 0)
+    wrong = ~np.isclose(gaps, np.median(seen), UNEVEN, 0) if is_regular else gaps < 0 if step == "rows" else gaps <= 0
+    if wrong.any():
+        i, k = np.argwhere(wrong)[0]
+        whose = f" of sequence {show(past.ids[i])}" * (len(past.ids) > 1)
+        raise DataError(
+            f"The covariates do not continue the data: step {k + 1}{whose} has the time {times[places[i, k + 1]]}, "
+            f"which is not the step after {times[places[i, k]]}. Give a row for each step after the end, or leave out "
+            "the times to use these rows as they are. To forecast from another time, give the values up to it in "
+            "history=."
+        )
+
+
+def _joined(past: Data, earlier: pd.Index, later: pd.Index) -> pd.Index | None:
+    """On one scale; or None if they have none, as with counters in several columns."""
+    if isinstance(earlier, pd.DatetimeIndex) and isinstance(later, pd.DatetimeIndex):
+        if earlier.tz and later.tz:
+            return earlier.append(later.tz_convert(earlier.tz))
+        return earlier.tz_localize(None).append(later.tz_localize(None))
+    if isinstance(earlier, pd.PeriodIndex) and isinstance(later, pd.DatetimeIndex):
+        later = later.tz_localize(None).to_period(earlier.freq)
+    elif isinstance(earlier, pd.PeriodIndex) and isinstance(later, pd.PeriodIndex):
+        later = later.asfreq(earlier.freq)
+    elif isinstance(earlier, pd.DatetimeIndex) and isinstance(later, pd.PeriodIndex):
+        earlier = earlier.tz_localize(None).to_period(later.freq)
+    times = earlier.append(later)
+    is_nested = times.dtype.kind in "iuf" and len(parted(past.read_options.get("time") or "")) > 1
+    return None if times.dtype == object or is_nested else times
 
 
 def _report_doubtful_ties(times: pd.Index, order: Ints, sequence: Ints, tied: Ints, index: pd.Index) -> None:

@@ -50,10 +50,10 @@ def cases_of(
     chosen = {
         short.get(name, name): supplied[own] for name in [*names, *short] if (own := own_spelling(name, supplied))
     }
-    varying = {name: column for name, column in chosen.items() if isinstance(column, pd.Series)}
+    varying = {name: column.reset_index(drop=True) for name, column in chosen.items() if isinstance(column, pd.Series)}
     if len({len(column) for column in varying.values()}) > 1 or any(column.empty for column in varying.values()):
         raise DataError(f"The lists for {listing(varying)} must be equally long: each row is one case.")
-    table = pd.DataFrame(chosen, index=pd.RangeIndex(max(map(len, varying.values()), default=1)))
+    table = pd.DataFrame(chosen | varying, index=pd.RangeIndex(max(map(len, varying.values()), default=1)))
     if table.isna().any(axis=None):
         raise DataError(f"A value of {listing(table.columns[table.isna().any()])} is missing. Fill it in.")
     if DURATION in table and not (
