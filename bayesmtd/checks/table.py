@@ -26,7 +26,7 @@ def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.
         if (terms := uncertain_terms(problem.terms, sources.moves, problem.states)) is not problem.terms:
             problem = problem.held_out(terms)
         if sources.lags or sources.covariates or sources.neighbourhood or sources.needs_order:
-            found["dependence"] = check_dependence(problem, draws, rng)
+            found["dependence"] = check_dependence(problem, sources, draws, rng)
         found["prior"] = sway
         # With survey weights the model is of the population, and need not suit the sample's own values.
         is_in_time = (

@@ -37,7 +37,9 @@ class Covariate:
         return f"lag({self.column}, {self.lag})" if self.lag else self.column
 
     def values(self, data: Data) -> pd.Series:
-        """By row of the data. A lag never reaches into another sequence."""
+        """By row of the data. A lag never reaches into another sequence. Shuffled data hold the lags as columns."""
+        if self.lag and self.name in data.frame:
+            return data.frame[self.name]
         values = self._unlagged(data)
         if self.lag:
             values = values.shift(self.lag).where(data.positions >= self.lag)

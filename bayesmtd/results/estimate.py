@@ -229,7 +229,7 @@ class Estimate(ImpliedOnData):
         problem = self._problem
         if self.method == "two-step" or "weights" not in problem.dims or self._values["weights"].shape[-1] < 2:
             return None
-        if not shows_dependence(problem, self._values, self.dimension):
+        if not shows_dependence(problem, sources_of(self.model), self._values, self.dimension):
             return "these data show no clear dependence, and without it any weights fit as well"
         component = problem.dims["weights"][-1]
         own = [name for name, dims in problem.dims.items() if component in dims and not name.endswith("weights")]

@@ -3,9 +3,11 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from tests.helpers import ignoring
 from validation.error_rates import COMPASS, DENSE
 
 QUICK = {"draws": 200, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -68,6 +70,68 @@ def test_a_model_that_suits_its_data_passes(model, data):
 def test_the_gain_of_a_chain_is_near_the_difference_in_loo():
     chain, baseline = (model.fit(TWO_LAGS, condition_on=1, **QUICK) for model in (bm.MarkovChain(1), bm.Independence()))
     assert chain.check().loc["dependence", "figure"] == pytest.approx(chain.loo().elpd - baseline.loo().elpd, abs=1)
+
+
+def without_memory(rng, n=360):
+    """Independent values, given a season, a trend, the covariate before and a group."""
+    t, x = np.arange(n), rng.normal(size=n)
+    season, group = np.sin(2 * np.pi * t / 12), t * 6 // n
+    return pd.DataFrame(
+        {
+            "counts": rng.poisson(np.exp(1.5 + season)),
+            "amounts": rng.gamma(8, np.exp(season)),
+            "states": (rng.random(n) < 0.5 + 0.4 * season).astype(int),
+            "rising": t / 10 + rng.normal(size=n),
+            "late": 2 * np.roll(x, 1) + rng.normal(size=n),
+            "by_group": (rng.random(n) < np.where(group % 2, 0.15, 0.85)).astype(int),
+            "by_x": (2 * x > rng.normal(size=n)).astype(int),
+            "t": t,
+            "x": x,
+            "group": group,
+        }
+    )
+
+
+NO_MEMORY = without_memory(np.random.default_rng(0))
+
+
+def dependence(model, frame, column):
+    with ignoring():
+        fit = model.fit(bm.read(frame, column), **QUICK | {"draws": 100, "tune": 100, "chains": 1})
+    return fit, fit.check().loc["dependence"]
+
+
+@pytest.mark.parametrize(
+    ("model", "column"),
+    [
+        (bm.CountMTD(1, covariates="season(12)"), "counts"),
+        (bm.CopulaMTD(1, covariates="season(12)"), "amounts"),
+        (bm.MAR([1], covariates="t"), "rising"),
+        (bm.MAR([1], covariates="lag(x)"), "late"),
+        (bm.MTD(1, covariates="season(12)"), "states"),
+        (bm.GMMC("season(12)"), "states"),
+        (bm.LDARMA(1, 0, covariates="season(12)"), "states"),
+        (bm.MTD(1, groups="group"), "by_group"),
+        (bm.HMM(2, switching="x"), "by_x"),
+    ],
+    ids=repr,
+)
+def test_covariates_and_groups_are_no_dependence(model, column):
+    found = dependence(model, NO_MEMORY, column)[1]
+    # Each needless parameter of memory costs about a half.
+    assert -8 < found["figure"] < 2
+    assert "independent values with the same" in found["finding"]
+
+
+def test_the_gain_beside_a_season_is_near_the_difference_in_loo():
+    frame = NO_MEMORY.assign(
+        y=NO_MEMORY["late"].rolling(2, min_periods=1).mean() + 3 * np.sin(NO_MEMORY["t"] / 12 * 2 * np.pi)
+    )
+    fit, found = dependence(bm.MAR([1], covariates="season(12)"), frame, "y")
+    with ignoring():
+        regression = bm.MAR([0], covariates="season(12)").fit(bm.read(frame, "y"), condition_on=1, **QUICK)
+    assert found["figure"] == pytest.approx(fit.loo().elpd - regression.loo().elpd, rel=0.2)
+    assert "dependence" not in regression.check().index
 
 
 @pytest.mark.parametrize(

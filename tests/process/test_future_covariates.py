@@ -13,7 +13,7 @@ RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({"y": RNG.integers(2, size=70), "x": RNG.normal(size=70), "g": np.arange(70) // 3 % 2})
 MONTHS = pd.date_range("2001-01-01", periods=70, freq="MS")
 PANEL = FRAME.assign(who=np.arange(70) // 10, age=np.arange(70) % 10 + np.arange(70) // 10)
-REFUSED = {"expected_exception": bm.DataError, "match": "do not continue the data"}
+REFUSAL = "do not continue the data"
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning")
 
 
@@ -23,7 +23,7 @@ def check_only_the_next_rows_pass(estimate, frame):
         pd.testing.assert_frame_equal(estimate.forecast(3, covariates=frame.iloc[rows]), expected)
     for rows in ([0, 1, 2], [59, 60, 61], [61, 62, 63], [60, 61, 63], [60, 61, 61]):
         for call in (estimate.forecast, estimate.forecast_paths):
-            with pytest.raises(**REFUSED):
+            with pytest.raises(bm.DataError, match=REFUSAL):
                 call(3, covariates=frame.iloc[rows])
 
 
@@ -53,7 +53,7 @@ def test_an_index_of_dates_must_go_on(model):
     estimate = model.mle(bm.read(frame[:60], "y"))
     check_only_the_next_rows_pass(estimate, frame[["x"]])
     for early in (frame["x"][:3], {"x": frame["x"][:3]}, frame[["x"]][:3].to_period()):
-        with pytest.raises(**REFUSED):
+        with pytest.raises(bm.DataError, match=REFUSAL):
             estimate.forecast(3, covariates=early)
     assert len(estimate.forecast(3, frame[:20], covariates=frame[["x"]][20:23]))
 
@@ -64,7 +64,7 @@ def test_weekends_are_skipped_as_in_the_data():
     check_only_the_next_rows_pass(model.mle(bm.read(frame[:60], "y", step="weekdays")), frame)
     by_rows = model.mle(bm.read(frame[:60], "y", step="rows"))
     assert len(by_rows.forecast(3, covariates=frame.iloc[[61, 64, 65]])) == 3
-    with pytest.raises(**REFUSED):
+    with pytest.raises(bm.DataError, match=REFUSAL):
         by_rows.forecast(3, covariates=frame[:3])
 
 
@@ -98,4 +98,4 @@ def test_the_command_line_refuses_a_file_of_other_dates(tmp_path, monkeypatch, c
         bm.GMMC("x").fit(data, draws=5, tune=20, chains=1, random_seed=1).save("fit.nc")
     assert main(["forecast", "fit.nc", "--steps", "3", "--future", "next.csv"]) == 0
     assert main(["forecast", "fit.nc", "--steps", "3", "--future", "early.csv"]) != 0
-    assert "do not continue the data" in capsys.readouterr().err
+    assert REFUSAL in capsys.readouterr().err
