@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.data.covariates import Covariate, column_of
-from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration
+from bayesmtd.data.derived import DURATION, Clock, Duration
 from bayesmtd.data.design import Design, Factor
 from bayesmtd.data.terms import Terms
 from bayesmtd.sources.listing import Sources
@@ -30,9 +30,8 @@ def shuffles(
     their group, and in blocks whose covariates foretell a similar past.
     """
     data, kept = terms.data, kept_covariates(sources)
-    worked_out = {CLOCK: Clock().values(data) for covariate in kept if isinstance(covariate, Clock)}
-    worked_out |= {covariate.name: covariate.values(data) for covariate in kept if not covariate.is_derived}
-    frame = data.frame.assign(**worked_out)
+    columns = dict.fromkeys(Clock() if isinstance(covariate, Clock) else covariate for covariate in kept)
+    frame = data.frame.assign(**{covariate.name: covariate.values(data) for covariate in columns})
     if within_sequences:
         strata = data.sequence_of(terms.rows)
     else:
