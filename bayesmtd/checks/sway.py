@@ -58,6 +58,7 @@ def _covariances(problem: Problem[Any], sample: Params, names: list[str]) -> tup
     totals, done = np.zeros(batch_size(sample)), 0
     for block in problem.pattern_logliks(sample):
         totals += block @ problem.pattern_counts[done : (done := done + block.shape[1])]
-    totals = np.nan_to_num(totals - totals.mean())
+    # Draws under survey weights are as wide as those of a likelihood that counts for less.
+    totals = np.nan_to_num(totals - totals.mean()) * problem.terms.effective_share
     pulls = {name: np.tensordot(totals, sample[name] - sample[name].mean(axis=0), 1) / len(totals) for name in names}
     return pulls, 4 * float(totals.std()) / np.sqrt(len(totals))

@@ -41,6 +41,12 @@ class Terms:
         """The survey weight of each sequence, with a mean of 1 among those that count."""
         return relative_weights(self.data) / self.mean_weight
 
+    @property
+    def used_sequences(self) -> tuple[Ints, Floats]:
+        """The frequency and the survey weight of each sequence that has terms."""
+        used = self.rows_per_sequence > 0
+        return self.data.frequencies[used], self.sequence_weights[used]
+
     @cached_property
     def frequencies(self) -> Ints:
         return np.repeat(self.data.frequencies, self.rows_per_sequence)
@@ -113,13 +119,15 @@ def listed_in_full(terms: Terms, values: np.ndarray) -> tuple[np.ndarray, Ints, 
     return values[listed], bounds, np.flatnonzero(np.isin(listed, terms.rows))
 
 
-def doubt_few_sequences(terms: Terms, label: str) -> None:
-    used = terms.rows_per_sequence > 0
-    counts, weights = terms.data.frequencies[used], terms.sequence_weights[used]
-    if (effective := (counts @ weights) ** 2 / (counts @ np.square(weights))) < _FEWEST_SEQUENCES:
+def doubt_few_sequences(label: str, *parts: Terms) -> None:
+    """In any of some parts of the terms, which are each estimated alone."""
+    each = (terms.used_sequences for terms in parts)
+    effective = min((counts @ weights) ** 2 / (counts @ np.square(weights)) for counts, weights in each)
+    if effective < _FEWEST_SEQUENCES:
+        where = " in one group" * (len(parts) > 1)
         warn(
             f"{label}: errors and intervals under survey weights rest on the spread between sequences. With their "
-            f"weights these count as {effective:.0f}, which are too few for that. They may be too narrow."
+            f"weights these count as {effective:.0f}{where}, which are too few for that. They may be too narrow."
         )
 
 

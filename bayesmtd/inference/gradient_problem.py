@@ -14,7 +14,6 @@ from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.global_search import GlobalSearch, Loglik, distinct
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
-from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Peak
 from bayesmtd.params.blocks import Space, Target
@@ -30,7 +29,6 @@ _NEAR_EDGE = 4.0
 class GradientProblem[P: Parameters](Problem[P]):
     """Methods that take ``values``, an array a block, with ``xp`` serve NumPy and PyTensor."""
 
-    has_survey_errors = True
     _found: list[Peak] | None = None
 
     @property
@@ -102,10 +100,6 @@ class GradientProblem[P: Parameters](Problem[P]):
     def _arrangement(self, params: Params) -> Callable[[Params], Params]:
         """What puts parameters near these into their standard order."""
         return lambda params: params
-
-    def _sandwich(self) -> Sandwich | None:
-        """In the space's coordinates, if the curvature alone gives no valid standard errors."""
-        return None
 
     def _units(self, params: Params) -> Mapping[str, float]:
         """For variables that are not pure numbers, what counts as a difference of 1 between modes."""
@@ -185,8 +179,8 @@ class GradientProblem[P: Parameters](Problem[P]):
             moved = zip(edges, snapped, self.space.values(point), strict=True)
             return arrange(self.params_at([np.where(edge, held, value) for edge, held, value in moved]))
 
-        sandwich = self.survey_sandwich(lambda point: self.params_at(self.space.values(point)))
-        return self._search.standard_errors(point, report, sandwich or self._sandwich())
+        sandwich = self.sandwich(lambda point: self.params_at(self.space.values(point)))
+        return self._search.standard_errors(point, report, sandwich)
 
     def modes(self, progressbar: bool) -> list[Mode]:
         """Their heights are their masses, by Laplace's approximation: a narrow peak counts for little."""

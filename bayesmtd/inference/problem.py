@@ -103,8 +103,6 @@ class Problem[P: Parameters](ABC):
     """
 
     methods: tuple[Method, ...] = ("mle", "map")
-    # Whether `standard_errors` use `survey_sandwich`.
-    has_survey_errors = False
 
     def __init__(self, parameters: P, terms: Terms, label: str, values: Any = None) -> None:
         self.parameters, self.terms, self.label = parameters, terms, label
@@ -155,15 +153,20 @@ class Problem[P: Parameters](ABC):
             totals = totals + block @ uses[done : (done := done + block.shape[1])]
         return np.asarray(totals)
 
-    def survey_sandwich(self, report: Callable[[Floats], Params]) -> Sandwich | None:
-        """Under survey weights, the sequences are the independent units. ``report`` gives the parameters at a point."""
+    def sandwich(self, report: Callable[[Floats], Params]) -> Sandwich | None:
+        """For the errors of any maximum, if its curvature will not do. ``report`` gives a point's parameters."""
         from scipy.sparse import diags_array
 
-        data, used = self.terms.data, self.terms.rows_per_sequence > 0
-        if not is_weighted(data):
-            return None
-        squares = diags_array((data.frequencies * np.square(self.terms.sequence_weights))[used])
+        if not is_weighted(self.terms.data):
+            return self._sandwich_of_terms(report)
+        counts, weights = self.terms.used_sequences
+        # The sequences are the independent units, and one alone shows no spread.
+        squares = diags_array(counts * np.square(weights) * (counts.sum() > 1))
         return Sandwich(lambda point: self.sequence_logliks(batch_of_one(report(point)))[0], squares)
+
+    def _sandwich_of_terms(self, report: Callable[[Floats], Params]) -> Sandwich | None:
+        """If the sum of the terms is no true likelihood."""
+        return None
 
     def undeclared_ends(self) -> pd.Index:
         """The states that the data never leave, although the model can."""

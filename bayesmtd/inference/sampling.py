@@ -12,9 +12,10 @@ import numpy as np
 from bayesmtd import limits
 from bayesmtd.arrays import Params
 from bayesmtd.data.container import is_weighted
+from bayesmtd.data.terms import doubt_few_sequences
 from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.counted_mixture import CountedMixture
-from bayesmtd.inference.diagnostics import Diagnostics, diagnose, has_mixed, may_be_partial
+from bayesmtd.inference.diagnostics import Diagnostics, diagnose, has_mixed, may_be_partial, rivals
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
 from bayesmtd.progress import progress
@@ -30,6 +31,9 @@ _MOST_FOR_NUTS, _LEAST_SHAPE_FOR_NUTS = 20_000, 0.5
 
 # Tempering goes on until so many draws are worth one independent draw, and one arrival from the far end of its ladder.
 _DRAWS_AN_EFFECTIVE_ONE, _DRAWS_AN_ARRIVAL = 8, 100
+
+# A mode that rests on one heavy sequence inflates the variance hugely, and is gone at a power only a little lower.
+_MOST_PILOTS, _PILOT_DRAWS, _LARGEST_STEP = 8, 250, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +66,47 @@ def check_size(problem: Problem, size: int, label: str) -> None:
 def sample(problem: Problem, settings: Settings, rng: np.random.Generator, label: str) -> Sample:
     check_size(problem, settings.size, label)
     if is_weighted(problem.terms.data):
-        if settings.sampler in ("gibbs", "tempering"):
-            raise DataError(f"With survey weights, {label} is sampled by NUTS. Use sampler='auto'.")
-        return _by_nuts(problem, problem.modes(settings.progressbar), settings, rng, label)
+        return _under_weights(problem, settings, rng, label)
     if settings.sampler == "auto" and (exact := problem.exact_draws(settings.size, rng)) is not None:
         return Sample(*_sorted(exact, problem), _no_divergences(settings), Diagnostics("exact"))
     mixture = _for_gibbs(problem, settings.sampler, label)
     modes = problem.modes(settings.progressbar)
     by_gibbs = mixture and _by_gibbs(problem, mixture, modes, settings, rng, label)
+    return by_gibbs or _by_gradients(problem, modes, settings, rng, label)
+
+
+def _under_weights(problem: Problem, settings: Settings, rng: np.random.Generator, label: str) -> Sample:
+    """Stretched draws if the posterior has one mode and is near normal, or else draws under a power."""
+    if settings.sampler == "gibbs":
+        raise DataError(f"With survey weights, {label} has no Gibbs sampler. Use sampler='auto'.")
+    with collector_paused():
+        from bayesmtd.inference.survey import WeightedDraws, to_power
+
+    doubt_few_sequences(label, problem.terms)
+    modes, share = problem.modes(settings.progressbar), problem.terms.effective_share
+    if settings.sampler != "tempering" and not rivals([replace(mode, height=share * mode.height) for mode in modes]):
+        found = _by_nuts(problem, modes, settings, rng, label)
+        if stretched := WeightedDraws(problem, found.draws | found.free, settings.chains, rng).stretched():
+            draws = {name: stretched.pop(name) for name in problem.dims}
+            return replace(found, draws=draws, free=stretched)
+    # Kish's share is the right power for a true model and weights that tell nothing. Short runs measure the rest.
+    problem, short = to_power(problem, share), replace(settings, draws=min(settings.draws, _PILOT_DRAWS))
+    for _ in range(_MOST_PILOTS):
+        pilot = _by_nuts(problem, problem.modes(settings.progressbar), short, rng, label)
+        inflation = WeightedDraws(problem, pilot.draws | pilot.free, settings.chains, rng).inflation()
+        problem = to_power(problem, 1 / min(inflation, _LARGEST_STEP))
+        if inflation <= _LARGEST_STEP:
+            break
+    return _by_gradients(problem, problem.modes(settings.progressbar), settings, rng, label)
+
+
+def _by_gradients(
+    problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str
+) -> Sample:
     if settings.sampler == "tempering":
         return _by_tempering(problem, modes, settings, rng, label)
-    found = by_gibbs or _by_nuts(problem, modes, settings, rng, label)
-    if settings.sampler != "auto" or by_gibbs or not may_be_partial(found.diagnostics, found.draws, modes, settings):
+    found = _by_nuts(problem, modes, settings, rng, label)
+    if settings.sampler != "auto" or not may_be_partial(found.diagnostics, found.draws, modes, settings):
         return found
     from bayesmtd.inference.tempering import can_afford
 
@@ -165,10 +198,6 @@ def _by_nuts(problem: Problem, modes: list[Mode], settings: Settings, rng: np.ra
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS
     every, statistics = run_nuts(model, lambda rng: problem.start_near(modes[0], rng), settings, rng, label, is_cheap)
     free = problem.relabelled(every, modes[0])
-    if is_weighted(problem.terms.data):
-        from bayesmtd.inference.survey import widened
-
-        free = widened(problem, free, rng)
     draws = {name: free.pop(name) for name in problem.dims}
     checks = diagnose("nuts", problem, draws, statistics, modes, settings)
     return Sample(draws, free, dims_in(model, free), statistics, checks, modes[0])

@@ -134,14 +134,10 @@ class LatentProblem(GradientProblem[LatentParameters]):
     def _n_params(self, values: Sequence[Floats]) -> int:
         return self.space.size - int((values[3] == 0).sum())
 
-    def _sandwich(self) -> Sandwich:
+    def _sandwich_of_terms(self, report: Callable[[Floats], Params]) -> Sandwich:
         from scipy.sparse import diags_array
 
-        def logliks(point: Floats) -> Floats:
-            batch = batch_of_one(self.params_at(self.space.values(point)))
-            return np.concatenate([block[0] for block in self.pattern_logliks(batch)])
-
-        return Sandwich(logliks, diags_array(self.pattern_counts))
+        return Sandwich(lambda point: self.logliks_at(report(point)), diags_array(self.pattern_counts))
 
     def _units(self, params: Params) -> Mapping[str, float]:
         return {name: np.inf for name in params if name not in ("ar", "ma")}

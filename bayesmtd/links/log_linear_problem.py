@@ -137,9 +137,8 @@ class LogLinearProblem(Problem[LogLinear]):
             warn(f"Over {limits.MAX_INFORMATION_SIZE:,} parameters get no standard errors. Use fit for intervals.")
             return {name: np.full(values.shape, np.nan) for name, values in params.items()}
         point = self.parameters.point(params["intercept"], params["effect"])
-        errors = delta_method(
-            lambda x: self._objective(x, method)[1], self.parameters.report, point, _STEP * np.eye(size)
-        )
+        report, steps = self.parameters.report, _STEP * np.eye(size)
+        errors = delta_method(lambda x: self._objective(x, method)[1], report, point, steps, self.sandwich(report))
         return {name: np.where(values < _VANISHED**-0.5 / 5, values, np.nan) for name, values in errors.items()}
 
     def modes(self, progressbar: bool) -> list[Mode]:

@@ -149,4 +149,5 @@ class LogitProblem(ScoreProblem[Logits]):
         search, peak = self._first_step
         weights = params["weights"].reshape(self.parameters.n_series, -1)
         own = plug_in_errors(self._seen_parts, self.pattern_counts, weights)
-        return search.standard_errors(peak.point, self._separate) | {"weights": own.reshape(params["weights"].shape)}
+        errors = search.standard_errors(peak.point, self._separate, self.sandwich(self._separate))
+        return errors | {"weights": own.reshape(params["weights"].shape)}

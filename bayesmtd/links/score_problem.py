@@ -10,7 +10,6 @@ from bayesmtd.arrays import Floats, Params, Tensor
 from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import Method
-from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED
 from bayesmtd.kernels.conditional import LOGITS, PROBIT, score_loglik
 from bayesmtd.links.scores import LinearMap, Scores
@@ -105,9 +104,6 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
 
     def _at(self, point: Floats) -> Params:
         return self.params_at(self.space.values(point))
-
-    def _sandwich(self) -> Sandwich | None:
-        return self.sandwich(self._at)
 
     def _precision(self, centre: Floats) -> Floats:
         root = self._search.covariance_root(centre)[0]

@@ -177,7 +177,7 @@ class SourceProblem[P: OfSources](Problem[P]):
         if self.parameters.power is not None or self.measure.kind != "pseudo":
             return self.parameters.power or 1.0
         point, report = self._centre()
-        sandwich = self.sandwich(report)
+        sandwich = self._sandwich_of_terms(report)
         assert sandwich is not None
         return 1 / sandwich.largest_inflation(point, STEP * np.eye(len(point)), STEP, self._precision(point))
 
@@ -189,7 +189,7 @@ class SourceProblem[P: OfSources](Problem[P]):
         """The posterior's curvature there, unless the model is a mixture of tables."""
         return None
 
-    def sandwich(self, report: Callable[[Floats], Params]) -> Sandwich | None:
+    def _sandwich_of_terms(self, report: Callable[[Floats], Params]) -> Sandwich | None:
         """For a pseudo-likelihood: the scores of sites up to two neighbours apart may be correlated."""
         from scipy.sparse import csr_array
 

@@ -19,6 +19,7 @@ from bayesmtd.data.terms import doubt_few_sequences, refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.mixture.groups import GroupProblem
 from bayesmtd.parts import MadeOfParts, sources_of
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.sources.moves import uncertain_terms
@@ -253,10 +254,15 @@ class Estimate(ImpliedOnData):
     def _estimates(self) -> pd.DataFrame:
         table = self._column(self._values).to_frame("estimate")
         is_maximum = self.method != "map" or self._problem.has_flat_prior()
-        if is_weighted(self._problem.terms.data):
-            is_maximum &= self._problem.has_survey_errors and self.method in ("mle", "map")
-            if is_maximum:
-                doubt_few_sequences(self._problem.terms, self.model.label)
+        if is_maximum and is_weighted(self._problem.terms.data):
+            if is_maximum := self.method in ("mle", "map"):
+                parts = self._problem.parts if isinstance(self._problem, GroupProblem) else [self._problem]
+                doubt_few_sequences(self.model.label, *(part.terms for part in parts))
+            else:
+                warn(
+                    f"{self.model.label}: under survey weights a {self.method} estimate has no standard errors, since "
+                    "it maximises no one sum over sequences, as the sandwich needs. Use fit for intervals."
+                )
         table["se"] = self._column(self._problem.standard_errors(self._values, self.method)) if is_maximum else np.nan
         return table[is_estimated(self._problem, self._problem.dims)]
 

@@ -152,9 +152,7 @@ class SourceTableProblem(SourceProblem[SourceTables], TableProblem[SourceTables]
 
     def standard_errors(self, params: Params, method: Method) -> Params:
         if method not in ("two-step", "minimax"):
-            return self._search.standard_errors(
-                params, method, self.sandwich(self._search.report) or self.survey_sandwich(self._search.report)
-            )
+            return super().standard_errors(params, method)
         matrices, binomial = count_matrices(self.coded, self.windows)
         weights = params["weights"].reshape(self.parameters.n_series, -1)
         own = plug_in_errors(seen_parts(self.windows, matrices), self.pattern_counts, weights)

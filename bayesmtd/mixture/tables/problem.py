@@ -29,8 +29,6 @@ from bayesmtd.sources.moves import absorbing_in, check_obeyed, never_left
 
 
 class TableProblem[P: TableMixture](Problem[P]):
-    has_survey_errors = True
-
     @cached_property
     def likelihood(self) -> Any:
         return self.parameters.likelihood(self.values, self.terms)
@@ -74,7 +72,7 @@ class TableProblem[P: TableMixture](Problem[P]):
         return self._search.start_for_optimisers()
 
     def standard_errors(self, params: Params, method: Method) -> Params:
-        return self._search.standard_errors(params, method, self.survey_sandwich(self._search.report))
+        return self._search.standard_errors(params, method, self.sandwich(self._search.report))
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
         return self.parameters.free_values(self._search.point_near(mode, rng))
