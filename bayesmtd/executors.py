@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bayesmtd.errors import DataError, held_warnings, warn
+from bayesmtd.interrupts import raise_hidden_interrupt
 from bayesmtd.progress import progress
 
 
@@ -72,6 +73,7 @@ def _attempt(task: Callable[[], Any]) -> Outcome:
         try:
             return Outcome(task(), None, warnings)
         except Exception as error:
+            raise_hidden_interrupt(error)
             return Outcome(None, error, warnings)
 
 

@@ -6,9 +6,9 @@ numba, LLVM and HDF5 do, the exception is lost, or turns into another, or kills 
 
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 
@@ -60,28 +60,40 @@ def in_background[T](function: Callable[[], T]) -> T:
     return future.result()
 
 
-def run_in_steps(
-    chains: Sequence[Iterator[Any]], cores: int, advance: Callable[[int], None] = lambda done: None
-) -> None:
-    """Exhaust each iterator on a thread. Between its steps they are counted, and Ctrl-C is obeyed."""
-    done, stop = [0] * len(chains), threading.Event()
-
-    def follow(i: int) -> None:
-        for _ in chains[i]:
-            done[i] += 1
-            if stop.is_set():
-                return
-
+def run_in_steps(chains: Sequence[Iterator[None]], cores: int, advance: Callable[[int], None] | None = None) -> None:
+    """Exhaust each iterator on a thread. Between their steps, Ctrl-C is obeyed and ``advance`` gets the count."""
     # The first step may compile, and only this thread can stop waiting for that.
     next(chains[0], None)
-    done[0] += 1
+    done, stop = [1] + [0] * (len(chains) - 1), threading.Event()
+
+    def follow(i: int) -> None:
+        while not stop.is_set() and next(chains[i], stop) is not stop:
+            done[i] += 1
+
     with ThreadPoolExecutor(cores) as pool:
         try:
             futures = [pool.submit(follow, i) for i in range(len(chains))]
             while wait(futures, _SECONDS_BETWEEN_LOOKS).not_done:
-                advance(sum(done))
+                if advance:
+                    advance(sum(done))
         finally:
             stop.set()
-            pool.shutdown(cancel_futures=True)
     for future in futures:
         future.result()
+
+
+def short_parts(length: int, unit: int = 1) -> Iterator[slice]:
+    """Slices, in multiples of ``unit``, that grow while the work on each is brief. No result may depend on the cuts."""
+    start, size = 0, unit
+    while start < length:
+        began = time.monotonic()
+        yield slice(start, start := min(start + size, length))
+        size *= 2 if time.monotonic() - began < _SECONDS_BETWEEN_LOOKS else 1
+
+
+def raise_hidden_interrupt(error: BaseException | None) -> None:
+    """Compiled code that is not ours, such as a user's, reports Ctrl-C as the cause of another error."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error from None
+        error = error.__cause__

@@ -1,12 +1,12 @@
 """Running chains over sets of candidates until they agree, or the budget ends."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats
+from bayesmtd.interrupts import run_in_steps, short_parts
 
 N_CHAINS = 4
 # The standard error at which the chains stop, and the one above which the user is warned.
@@ -39,16 +39,18 @@ def run_walkers(makers: Sequence[WalkerMaker], rng: np.random.Generator, cores: 
     """By chain, sweep, maker and candidate, after the first quarter of each chain."""
     walkers = [[make(own) for make in makers] for own in rng.spawn(N_CHAINS)]
     most = int(np.clip(_BUDGET / N_CHAINS / sum(walker.cost for walker in walkers[0]), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    parts: list[Bools] = []
+    sweeps: list[list[list[Bools]]] = [[[] for _ in makers] for _ in walkers]
     done, more = 0, min(_FIRST_SWEEPS, most)
 
-    def advance(chain: Sequence[Walker]) -> Bools:
-        return np.stack([walker.advance(more) for walker in chain], axis=1)
+    def advance(chain: int) -> Iterator[None]:
+        for walker, parts in zip(walkers[chain], sweeps[chain], strict=True):
+            for part in short_parts(more):
+                parts.append(walker.advance(part.stop - part.start))
+                yield
 
-    with ThreadPoolExecutor(min(cores, N_CHAINS)) as pool:
-        while more:
-            parts.append(np.stack(list(pool.map(advance, walkers))))
-            done += more
-            kept = np.concatenate(parts, axis=1)[:, done // 4 :]
-            more = min(done // 2, most - done) * bool(standard_errors(kept).max() > WANTED_ERROR)
+    while more:
+        run_in_steps([advance(chain) for chain in range(N_CHAINS)], cores)
+        done += more
+        kept = np.stack([np.stack([np.concatenate(parts)[done // 4 :] for parts in chain], axis=1) for chain in sweeps])
+        more = min(done // 2, most - done) * bool(standard_errors(kept).max() > WANTED_ERROR)
     return kept

@@ -14,6 +14,7 @@ from bayesmtd.inference.callback import CALLBACK, Callback, ValueAndGradient
 from bayesmtd.inference.lowering.addresses import AddressTable
 from bayesmtd.inference.lowering.model import lower
 from bayesmtd.inference.lowering.tape import CannotLowerError
+from bayesmtd.interrupts import in_background, uninterrupted
 from bayesmtd.kernels.jit import c_function
 from bayesmtd.kernels.tape import DENSITY_SIGNATURE, STOP, run_tape
 from bayesmtd.progress import progress
@@ -41,7 +42,7 @@ class Density:
         point = np.ascontiguousarray(point, dtype=np.float64).reshape(self.size)
         value, gradient = np.full(1, np.nan), np.full(self.size, np.nan)
         addresses = [array.ctypes.data for array in (point, gradient, value, self.table if table is None else table)]
-        if CALLBACK(self.function.address)(self.size, *addresses) == STOP:
+        if uninterrupted(CALLBACK(self.function.address), self.size, *addresses) == STOP:
             self.raise_error()
             raise MemoryError("There is no room for the gradient's intermediate values.")
         return float(value[0]), gradient
@@ -61,7 +62,7 @@ def _compiled_by_pymc(model: pm.Model, shapes: Sequence[tuple[int, ...]]) -> Val
         function = model.logp_dlogp_function(ravel_inputs=True, initial_point=start)
         function.set_extra_values({})
         # numba compiles at the first call, which should not be inside a sampler.
-        function(np.zeros(sum(map(math.prod, shapes))))
+        in_background(lambda: function(np.zeros(sum(map(math.prod, shapes)))))
     lock = threading.Lock()
 
     def evaluate(point: Floats) -> tuple[float, Floats]:

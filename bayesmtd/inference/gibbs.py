@@ -6,9 +6,7 @@ of cycles between the draws that are kept.
 """
 
 import math
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from bayesmtd.inference.convergence import ess_of_means
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.problem import Mode
 from bayesmtd.inference.settings import Settings, available_cores
+from bayesmtd.interrupts import run_in_steps
 from bayesmtd.kernels.gibbs import move_weights, sweep, sweep_learning
 from bayesmtd.params.concentration import LOG_SD
 from bayesmtd.progress import progress
@@ -27,7 +26,6 @@ _DRAWS_TO_FORGET = 2.5
 _MOST_WATCHED, _SUSPECTS = 400, 50
 # Up to this count, a uniform number for each observation costs less than a binomial one for each component.
 _RARE = 24
-_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class GibbsChains:
@@ -80,26 +78,9 @@ class GibbsChains:
 
     def _run(self, work: Callable[[int], Iterator[None]], task: str, cycles: int) -> None:
         """``work`` yields after each cycle of a chain, which is when progress is counted and Ctrl-C is obeyed."""
-        done, stop = [0] * len(self._chains), threading.Event()
-
-        def follow(i: int) -> None:
-            for _ in work(i):
-                done[i] += 1
-                if stop.is_set():
-                    return
-
-        with (
-            progress(task, cycles * len(done), self._settings.progressbar) as advance,
-            ThreadPoolExecutor(self._settings.cores or available_cores()) as pool,
-        ):
-            try:
-                futures = [pool.submit(follow, i) for i in range(len(done))]
-                while wait(futures, _SECONDS_BETWEEN_LOOKS).not_done:
-                    advance(sum(done))
-            finally:
-                stop.set()
-        for future in futures:
-            future.result()
+        chains = [work(i) for i in range(len(self._chains))]
+        with progress(task, cycles * len(chains), self._settings.progressbar) as advance:
+            run_in_steps(chains, self._settings.cores or available_cores(), advance)
 
 
 def _longest_memory(chains: np.ndarray) -> float:

@@ -1,7 +1,6 @@
 """A ladder of densities from a normal to the posterior, which tunes itself, with several chains on it."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +8,13 @@ import numpy as np
 
 from bayesmtd.arrays import Floats
 from bayesmtd.inference.density import Density
+from bayesmtd.interrupts import run_in_steps, short_parts
 from bayesmtd.kernels.tempering import sweep_ladder
 
 # With more coordinates, matrices are diagonal.
 _MOST_DENSE = 64
 _MOST_RUNGS = 48
 _RUNGS_A_REJECTION = 1.6
-# Between calls of the kernel, Ctrl-C is obeyed.
-_SWEEPS_A_CALL = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +104,19 @@ class Ladder:
         )
         energies, kept = np.empty((*shape, len(self.betas))), np.empty((*shape, n_kept, 2, density.size))
 
-        def advance(i: int, part: slice) -> int:
-            chain = (self._steps[i], learning_rate, self._states[i], self._was_hot[i], energies[i, part], kept[i, part])
-            return sweep_ladder(ends, self._modes, self.betas, self._roots, *chain, self._rngs[i])
+        arrivals = [0] * shape[0]
 
-        with ThreadPoolExecutor(self._cores) as pool:
-            parts = (slice(start, start + _SWEEPS_A_CALL) for start in range(0, n_sweeps, _SWEEPS_A_CALL))
-            arrivals = sum(sum(pool.map(advance, range(shape[0]), [part] * shape[0])) for part in parts)
+        def advance(i: int) -> Iterator[None]:
+            # Swaps alternate between the even and the odd rungs, so sweeps come in pairs.
+            for part in short_parts(n_sweeps, 2):
+                chain = (self._steps[i], learning_rate, self._states[i], self._was_hot[i])
+                records = energies[i, part], kept[i, part]
+                arrivals[i] += sweep_ladder(ends, self._modes, self.betas, self._roots, *chain, *records, self._rngs[i])
+                yield
+
+        run_in_steps([advance(i) for i in range(shape[0])], self._cores)
         density.raise_error()
-        return np.nan_to_num(energies, nan=-1e300, neginf=-1e300), kept, arrivals
+        return np.nan_to_num(energies, nan=-1e300, neginf=-1e300), kept, sum(arrivals)
 
     def tune(self, n_sweeps: int) -> Floats:
         """Fit the metrics and the rungs to some sweeps, and then the steps to those. Returns the posterior's points."""

@@ -27,7 +27,7 @@ def checked_target(path: str | os.PathLike[str]) -> Path:
     raise DataError(f"Cannot save to {path}: {cause}. Name a file in a folder that you can write to.")
 
 
-def write_file(path: str | os.PathLike[str], contents: bytes | memoryview) -> None:
+def write_file(path: str | os.PathLike[str], contents: bytes) -> None:
     """Every file is built in memory and written here, since HDF5 and others do not survive a full disk."""
     target = checked_target(path)
     try:
@@ -37,7 +37,7 @@ def write_file(path: str | os.PathLike[str], contents: bytes | memoryview) -> No
         raise OSError(error.errno, cause) from error
 
 
-def _replace(target: Path, contents: bytes | memoryview) -> None:
+def _replace(target: Path, contents: bytes) -> None:
     """The temporary file's lock ends with the process, so a later save can tell what a killed one left."""
     from filelock import FileLock
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import io
 import json
 import os
 import warnings
@@ -91,14 +92,15 @@ def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[MadeOfParts,
     return model, problem, tree, Diagnostics(**checks | {"problems": tuple(checks["problems"])})
 
 
-def _as_netcdf(stored: xr.DataTree) -> memoryview:
+def _as_netcdf(stored: xr.DataTree) -> bytes:
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 1, "shuffle": False} for name in _numeric(node) if node[name].size > 1000
         }
         for node in stored.subtree
     }
-    return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
+    stored.to_netcdf(contents := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    return contents.getvalue()
 
 
 def _open(path: Path) -> xr.DataTree:

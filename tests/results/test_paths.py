@@ -47,7 +47,7 @@ from bayesmtd.cli import main
 warnings.simplefilter("ignore")
 series, options = list("aaabaabbabbbaaaabbab" * 3), {"draws": 30, "chains": 1, "cores": 1, "random_seed": 1}
 pathlib.Path("y.csv").write_text("\\n".join(["y", *series]))
-fit, found = bm.MarkovChain(1).fit(series, **options), bm.explore(series, 1, **options)
+fit = bm.MarkovChain(1).fit(series, **options)
 FLAGS = "--draws 30 --chains 1 --cores 1 --seed 1"
 
 
@@ -63,7 +63,7 @@ def command(line):
 writes = {
     "fit.nc": fit.save,
     "fit.html": fit.report,
-    "found.html": found.report,
+    "found.html": lambda path: bm.explore(series, 1, **options).report(path),
     "command-fit.nc": command(f"fit y.csv --model markovchain --order 1 {FLAGS} --save"),
     "command-explore.nc": command(f"explore y.csv --max-order 1 {FLAGS} --save"),
     "command-explore.html": command(f"explore y.csv --max-order 1 {FLAGS} -o"),
@@ -86,8 +86,8 @@ for name in sys.argv[1:]:
 """
 # What each kind of file ends with. A fit is checked by opening it.
 ENDINGS = {".html": b"</html>", ".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF", ".svg": b"</svg>"}
-FILES = ["fit.nc", "fit.html", "found.html", "command-fit.nc", "picture.png", "picture.pdf", "picture.svg"]
-MORE_FILES = ["fit.nc", "command-explore.nc", "command-explore.html", "command-report.html"]
+FILES = ["fit.nc", "fit.html", "command-fit.nc", "picture.png", "picture.pdf", "picture.svg"]
+MORE_FILES = ["fit.nc", "found.html", "command-explore.nc", "command-explore.html", "command-report.html"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")

@@ -15,6 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from bayesmtd.interrupts import in_background
 from bayesmtd.kernels.tape import CALL_TYPE
 
 _WORD = ir.IntType(64)
@@ -23,13 +24,17 @@ _libraries: list[Any] = []
 
 
 @cache
-@global_compiler_lock
 def adapter_address(kernel: Any, types: tuple[Any, ...], n_parameters: int) -> int | None:
     """Of a function of `CALL_TYPE`, which gives NaN if the kernel raises. None unless the gradients are in C order.
 
     The parameters lie end to end, and so do the gradients. The entries are the shape of each parameter, and then the
     address and the shape of each array of data.
     """
+    return in_background(lambda: _compile_adapter(kernel, types, n_parameters))
+
+
+@global_compiler_lock
+def _compile_adapter(kernel: Any, types: tuple[Any, ...], n_parameters: int) -> int | None:
     kernel.compile(types)
     compiled, context = kernel.overloads[types], cpu_target.target_context.subtarget(enable_nrt=True)
     returned = compiled.signature.return_type
