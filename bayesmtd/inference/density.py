@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.inference.callback import CALLBACK, Callback, ValueAndGradient
+from bayesmtd.inference.callback import CALLBACK, ValueAndGradient, density_callback
 from bayesmtd.inference.lowering.addresses import AddressTable
 from bayesmtd.inference.lowering.model import lower
 from bayesmtd.inference.lowering.tape import CannotLowerError
@@ -29,28 +29,30 @@ class Density:
             try:
                 self._arrays, self.function = lower(model, shapes), c_function(run_tape, DENSITY_SIGNATURE)
             except CannotLowerError:
-                self._arrays, self.function = AddressTable(), Callback(_compiled_by_pymc(model, shapes))
+                self._arrays, self.function = AddressTable(), density_callback(_compiled_by_pymc(model, shapes))
+                self._arrays.callbacks.append(self.function)
         self.table = np.array(self._arrays.entries, dtype=np.int64)
         self.span_entry, self.n_patterns = self._arrays.span_entry, self._arrays.n_patterns
 
     @property
     def is_lowered(self) -> bool:
-        return not isinstance(self.function, Callback)
+        return self.function not in self._arrays.callbacks
 
     def __call__(self, point: Floats, table: Ints | None = None) -> tuple[float, Floats]:
         """``table`` is a variant of this density's own, which sums other patterns."""
         point = np.ascontiguousarray(point, dtype=np.float64).reshape(self.size)
         value, gradient = np.full(1, np.nan), np.full(self.size, np.nan)
         addresses = [array.ctypes.data for array in (point, gradient, value, self.table if table is None else table)]
-        if uninterrupted(CALLBACK(self.function.address), self.size, *addresses) == STOP:
-            self.raise_error()
+        status = uninterrupted(CALLBACK(self.function.address), self.size, *addresses)
+        self.raise_error()
+        if status == STOP:
             raise MemoryError("There is no room for the gradient's intermediate values.")
         return float(value[0]), gradient
 
     def raise_error(self) -> None:
-        """Raise what PyMC's function raised while a sampler called it, if anything."""
-        if isinstance(self.function, Callback):
-            self.function.raise_error()
+        """Raise whatever a part in Python raised while compiled code called it."""
+        for callback in self._arrays.callbacks:
+            callback.raise_error()
 
 
 def _compiled_by_pymc(model: pm.Model, shapes: Sequence[tuple[int, ...]]) -> ValueAndGradient:
@@ -67,7 +69,7 @@ def _compiled_by_pymc(model: pm.Model, shapes: Sequence[tuple[int, ...]]) -> Val
 
     def evaluate(point: Floats) -> tuple[float, Floats]:
         # A PyTensor function has one set of buffers, and chains call from several threads.
-        with lock, np.errstate(all="ignore"):
+        with lock:
             value, gradient = function(point)
             return float(value), gradient.copy()
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats
-from bayesmtd.inference.callback import Callback
+from bayesmtd.inference.callback import density_callback
 from bayesmtd.inference.density import Density
 
 # A part must take long enough to hide the cost of calling it from Python.
@@ -33,21 +33,19 @@ class SplitDensity:
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         prior, *parts = self._each(lambda table: np.append(*self._density(point, table)), self._tables)
-        with np.errstate(invalid="ignore"):
-            total = prior + (np.array(parts) - prior).sum(axis=0)
+        total = prior + (np.array(parts) - prior).sum(axis=0)
         return total[0], total[1:]
 
 
 @contextmanager
 def callback(density: Density, cores: int, chains: int) -> Iterator[Any]:
     """What the sampler calls. Cores that the chains leave idle share the work of each gradient."""
-    n_parts, function = min(density.n_patterns // PATTERNS_A_PART, _MOST_PARTS), density.function
+    n_parts, split = min(density.n_patterns // PATTERNS_A_PART, _MOST_PARTS), None
     with ThreadPoolExecutor(cores) as pool:
         if n_parts > 1:
-            function = Callback(SplitDensity(density, n_parts, map if cores <= chains else pool.map))
+            split = density_callback(SplitDensity(density, n_parts, map if cores <= chains else pool.map))
         try:
-            yield function
+            yield split or density.function
         finally:
             # nutpie answers a stop with a panic, which does not name the cause.
-            if isinstance(function, Callback):
-                function.raise_error()
+            (split or density).raise_error()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numba.extending import is_jitted
 from pytensor import shared
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, Op, node_rewriter
@@ -18,26 +19,15 @@ from bayesmtd.arrays import Tensor
 from bayesmtd.kernels.jit import source_digest
 
 
-class FusedLoglik(Op):
+class Loglik(Op):
     """A kernel that returns a log-likelihood together with its gradients.
 
     The kernel takes ``n_parameters`` arrays of parameters and then arrays of data, and returns the value
     followed by one gradient for each parameter. Value and gradient then share one node of the graph.
     """
 
-    __props__ = ("module", "function", "n_parameters")
-
-    def __init__(self, module: str, function: str, n_parameters: int) -> None:
-        self.module, self.function, self.n_parameters = module, function, n_parameters
-
-    @property
-    def kernel(self) -> Callable[..., Any]:
-        return getattr(importlib.import_module(self.module), self.function)
-
-    @property
-    def digest(self) -> str:
-        """It changes with the code that the Op runs."""
-        return source_digest(self.module)[:8] + source_digest(__name__)[:8]
+    kernel: Callable[..., Any]
+    n_parameters: int
 
     def make_node(self, *inputs: Tensor) -> Apply:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
@@ -46,8 +36,10 @@ class FusedLoglik(Op):
         return Apply(self, [*parameters, *tensors[self.n_parameters :]], [pt.dscalar(), *gradients])
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
-        for cell, result in zip(storage, self.kernel(*map(np.ascontiguousarray, inputs)), strict=True):
-            cell[0] = np.asarray(result)
+        shapes = [(), *(parameter.shape for parameter in inputs[: self.n_parameters])]
+        results = self.kernel(*map(np.ascontiguousarray, inputs))
+        for cell, result, shape in zip(storage, results, shapes, strict=True):
+            cell[0] = np.asarray(result, dtype=np.float64).reshape(shape)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         # The gradients count as connected: otherwise a Hessian would silently lack the likelihood.
@@ -65,6 +57,28 @@ class FusedLoglik(Op):
         return [*(cotangents[0] * gradient for gradient in outputs[1:]), *data]
 
 
+class PythonLoglik(Loglik):
+    """The general route: a kernel that is composed in Python, and holds its data itself."""
+
+    def __init__(self, kernel: Callable[..., Any], n_parameters: int) -> None:
+        self.kernel, self.n_parameters = kernel, n_parameters
+
+
+class FusedLoglik(Loglik):
+    """A compiled kernel. It goes by its name, under which PyTensor keeps it on disk."""
+
+    __props__ = ("module", "function", "n_parameters")
+
+    def __init__(self, module: str, function: str, n_parameters: int) -> None:
+        self.module, self.function, self.n_parameters = module, function, n_parameters
+        self.kernel = getattr(importlib.import_module(module), function)
+
+    @property
+    def digest(self) -> str:
+        """It changes with the code that the Op runs."""
+        return source_digest(self.module)[:8] + source_digest(__name__)[:8]
+
+
 @register_funcify_default_op_cache_key(FusedLoglik)
 def _fused_in_numba(op: FusedLoglik, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], int]:
     inputs = [f"input{i}" for i in range(len(node.inputs))]
@@ -79,7 +93,10 @@ def _fused_in_numba(op: FusedLoglik, node: Apply, **kwargs: Any) -> tuple[Callab
 
 
 def fused_loglik(kernel: Callable[..., Any], parameters: Sequence[Tensor], data: Sequence[Any]) -> Tensor:
-    """The value of a `FusedLoglik` kernel. The data become shared variables, which compiled code can swap."""
+    """The value of a `Loglik` kernel, whether it is compiled or in Python."""
+    if not is_jitted(kernel):
+        return PythonLoglik(lambda *values: kernel(*values, *data), len(parameters))(*parameters)[0]
+    # PyTensor would compare and hash constants, entry by entry.
     variables = [shared(array, borrow=True) for array in data]
     return FusedLoglik(kernel.__module__, kernel.__name__, len(parameters))(*parameters, *variables)[0]
 

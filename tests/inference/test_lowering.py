@@ -12,6 +12,7 @@ from bayesmtd.inference.gamma_rows import use_gamma_rows
 from bayesmtd.inference.lowering.model import lower
 from bayesmtd.inference.lowering.tape import CannotLowerError
 from bayesmtd.inference.transforms import flatten
+from bayesmtd.kernels.ops import fused_loglik
 from bayesmtd.parts import parts_of
 from tests.helpers import INTERPRETED, UNOPTIMISED, ignoring, value_shapes
 from validation.batches import study_of
@@ -130,3 +131,22 @@ def test_a_failed_check_of_parameters_is_minus_infinity_on_the_tape_and_off_it(f
         function(np.array([1.0, 2.0])).sum().eval(mode=INTERPRETED)
     )
     assert density(np.array([1.0, -2.0]))[0] == density(np.array([6.0, 2.0]))[0] == -np.inf
+
+
+def model_with(kernel):
+    with pm.Model() as model:
+        parameters = [pm.HalfNormal("scale"), pm.Normal("x", shape=(2, 3)), pt.zeros(0)]
+        pm.Potential("data", fused_loglik(kernel, parameters, [np.arange(3.0)]))
+    return model
+
+
+def test_a_tape_calls_a_kernel_in_python():
+    def kernel(scale, x, nothing, y):
+        return -scale[0] * np.square(x - y).sum(), -np.square(x - y).sum()[None], -2 * scale * (x - y), nothing
+
+    assert assert_equals_pymc(model_with(kernel)).is_lowered
+
+
+def test_its_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        Density(model_with(lambda *arrays: 1 / 0), [(), (2, 3)])(np.zeros(7))

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from bayesmtd.inference.callback import Callback
 from bayesmtd.inference.problem import SPAN
 
 
 class AddressTable:
-    """Integers, among them the addresses and shapes of arrays, which live as long as this object does."""
+    """Integers, among them the addresses and shapes of arrays and callbacks, which live as long as this object does."""
 
     def __init__(self) -> None:
         self.entries: list[int] = []
         self.span_entry: int | None = None
         self.n_patterns = 0
+        self.callbacks: list[Callback] = []
         self._arrays: list[Any] = []
 
     def held(self, values: Any) -> list[int]:

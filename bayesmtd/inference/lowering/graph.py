@@ -28,7 +28,7 @@ from bayesmtd.inference.lowering import functions
 from bayesmtd.inference.lowering.tape import CannotLowerError, Tape, Traced, Value
 from bayesmtd.kernels import tape as codes
 from bayesmtd.kernels.grouped import GroupedLoglik
-from bayesmtd.kernels.ops import FusedLoglik
+from bayesmtd.kernels.ops import Loglik
 
 # Operations that are one step, or a chain of them if they have more than two operands.
 _STEPS = {
@@ -115,7 +115,7 @@ class Tracer:
         inputs = [self(variable) for variable in node.inputs]
         if isinstance(op, OpFromGraph):
             return list(map(Tracer(self.tape, dict(zip(op.inner_inputs, inputs, strict=True))), op.inner_outputs))
-        if isinstance(op, FusedLoglik):
+        if isinstance(op, Loglik):
             return [self._likelihood(op, inputs, [variable.name for variable in node.inputs])]
         if isinstance(op, CheckParameterValue) and op.can_be_replaced_by_ninf:
             return [self._checked(*inputs)]
@@ -175,7 +175,7 @@ class Tracer:
         [slots] = _performed(node, [*(own.slots.astype(np.float64) for own in moved), *places])
         return Traced(self.tape, np.asarray(slots, dtype=np.int64))
 
-    def _likelihood(self, op: FusedLoglik, inputs: list[Value], names: list[str | None]) -> Traced:
+    def _likelihood(self, op: Loglik, inputs: list[Value], names: list[str | None]) -> Traced:
         parameters, data = inputs[: op.n_parameters], inputs[op.n_parameters :]
         if _any_traced(data):
             raise CannotLowerError(f"the data of {op} depend on the point")

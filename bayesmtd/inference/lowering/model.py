@@ -18,7 +18,7 @@ from bayesmtd.inference.lowering.addresses import AddressTable
 from bayesmtd.inference.lowering.graph import Tracer
 from bayesmtd.inference.lowering.tape import CannotLowerError, Tape, Traced, Value
 from bayesmtd.kernels import tape as codes
-from bayesmtd.kernels.ops import FusedLoglik
+from bayesmtd.kernels.ops import Loglik
 
 # A likelihood without a fused kernel takes steps for each observation. On many, compiled code is the quicker.
 MOST_STEPS_WITHOUT_KERNEL = 10_000
@@ -29,7 +29,7 @@ def lower(model: pm.Model, shapes: Sequence[tuple[int, ...]]) -> AddressTable:
     """The table for `run_tape`, where the parts of the point have these shapes. It may raise `CannotLowerError`."""
     if model.observed_RVs:
         raise CannotLowerError("an observed variable")
-    is_fused = any(isinstance(node.op, FusedLoglik) for node in applys_between(model.free_RVs, model.potentials))
+    is_fused = any(isinstance(node.op, Loglik) for node in applys_between(model.free_RVs, model.potentials))
     tape = Tape(sum(map(math.prod, shapes)), _MOST_STEPS if is_fused else MOST_STEPS_WITHOUT_KERNEL)
     trace, start = Tracer(tape, {}), 0
     # Some of the operations on constants would compile C.

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
+from bayesmtd.inference.callback import kernel_callback
 from bayesmtd.inference.lowering.addresses import AddressTable
 from bayesmtd.inference.lowering.kernel_calls import adapter_address
 from bayesmtd.kernels import tape as codes
@@ -108,11 +109,15 @@ class Tape:
     def call(
         self, kernel: Any, parameters: Sequence[Value], data: Sequence[Any], names: Sequence[str | None]
     ) -> Traced:
-        """The value of a fused kernel. It is the same machine code that callers in NumPy run."""
+        """The value of a kernel. It is the same code that callers in NumPy run."""
         traced, data = [self.traced(own) for own in parameters], [np.ascontiguousarray(own) for own in data]
         shapes = [own.shape or (1,) for own in traced]
-        types = (*(numba.types.Array(numba.float64, len(shape), "C") for shape in shapes), *map(numba.typeof, data))
-        address = adapter_address(kernel, types, len(shapes))
+        if numba.extending.is_jitted(kernel):
+            arrays = (numba.types.Array(numba.float64, len(shape), "C") for shape in shapes)
+            address = adapter_address(kernel, (*arrays, *map(numba.typeof, data)), len(shapes))
+        else:
+            self._table.callbacks.append(kernel_callback(kernel, shapes))
+            address = self._table.callbacks[-1].address
         if address is None:
             raise CannotLowerError(f"{kernel.__name__} does not return its gradients in C order")
         first, place = self._n_slots, len(self._table.entries)
