@@ -97,7 +97,7 @@ def _scores(fit: Fit, terms: Terms, is_hidden: Bools) -> Floats:
     """For each of ``terms.rows``; NaN where the fit would have to read a hidden value."""
     scores, is_scored = np.full(len(terms.rows), np.nan), np.ones(len(terms.rows), bool)
     if is_hidden.any():
-        is_scored = ~is_hidden[terms.rows[:, None] - [0, *sources_of(fit.model).lags]].any(axis=1)
+        is_scored = ~is_hidden[terms.rows[:, None] - np.array([0, *sources_of(fit.model).lags], np.int64)].any(axis=1)
         terms = replace(
             terms, data=with_response(terms.data, terms.data.response.mask(is_hidden)), rows=terms.rows[is_scored]
         )
