@@ -47,7 +47,7 @@ from bayesmtd.results.comparison import compare
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit, load
 from bayesmtd.results.implied import Process
-from bayesmtd.startup import avoid_read_only_cache as _avoid_read_only_cache
+from bayesmtd.startup import allow_read_only_home as _allow_read_only_home
 from bayesmtd.version import __version__
 
 __all__ = [
@@ -110,4 +110,4 @@ __all__ = [
     "weights",
 ]
 
-_avoid_read_only_cache()
+_allow_read_only_home()

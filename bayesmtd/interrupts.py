@@ -4,11 +4,14 @@ Python raises KeyboardInterrupt in whatever Python code the main thread runs nex
 numba, LLVM and HDF5 do, the exception is lost, or turns into another, or kills the process.
 """
 
+import _thread
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import wraps
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 
@@ -58,6 +61,32 @@ def in_background[T](function: Callable[[], T]) -> T:
         if isinstance(handler, _Delay):
             handler.deliver()
     return future.result()
+
+
+def interruptible[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """For a public call that takes long. Python drops a Ctrl-C that lands in a finalizer, so it is sent again."""
+
+    def press_again() -> None:
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        _thread.interrupt_main()
+
+    @wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        def on_dropped(dropped: "sys.UnraisableHookArgs") -> None:
+            if isinstance(dropped.exc_value, KeyboardInterrupt):
+                _thread.start_new_thread(press_again, ())  # A finalizer must not wait for threading's locks.
+            else:
+                usual(dropped)
+
+        if _handler_here() is None:
+            return function(*arguments, **options)
+        usual, sys.unraisablehook = sys.unraisablehook, on_dropped
+        try:
+            return function(*arguments, **options)
+        finally:
+            sys.unraisablehook = usual
+
+    return call
 
 
 def run_in_steps(chains: Sequence[Iterator[None]], cores: int, advance: Callable[[int], None] | None = None) -> None:

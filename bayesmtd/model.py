@@ -14,6 +14,7 @@ from bayesmtd.errors import DataError, ModelWarning, listing, warn, whole_number
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.sampling import check_size, sample_prior
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
+from bayesmtd.interrupts import interruptible
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.pooling import describe_pooling
 from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit
@@ -107,6 +108,7 @@ class Model(Spec, MadeOfParts):
             start_at(model, problem.start_for_optimisers())
         return model
 
+    @interruptible
     def fit(
         self,
         data: DataLike,
@@ -162,6 +164,7 @@ class Model(Spec, MadeOfParts):
             warn(f"{self.label}: {finding}", ModelWarning)
         return fit
 
+    @interruptible
     def map(
         self,
         data: DataLike,
@@ -190,6 +193,7 @@ class Model(Spec, MadeOfParts):
         problem = problem_to_fit(self, data, condition_on)
         return estimate(self, problem, "map", progressbar, seed=as_generator(random_seed))
 
+    @interruptible
     def mle(
         self,
         data: DataLike,

@@ -17,6 +17,7 @@ from bayesmtd.exploration.kinds import Kind, checked_kind, kind_of
 from bayesmtd.exploration.result import Exploration
 from bayesmtd.exploration.trials import CLEAR_LEAD, Trials
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.interrupts import interruptible
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.parts import data_to_fit
@@ -37,6 +38,7 @@ _UNWEIGHTED = (
 )
 
 
+@interruptible
 def explore(
     data: DataLike,
     max_order: int | None = None,

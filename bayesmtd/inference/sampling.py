@@ -19,7 +19,7 @@ from bayesmtd.inference.diagnostics import Diagnostics, diagnose, has_mixed, may
 from bayesmtd.inference.problem import Mode, Problem
 from bayesmtd.inference.settings import Settings
 from bayesmtd.progress import progress
-from bayesmtd.startup import collector_paused
+from bayesmtd.startup import import_pymc
 
 _FEW_PATTERNS = 250
 # Entries of a table. Below this NUTS takes seconds, and it copes with more kinds of posterior.
@@ -79,8 +79,8 @@ def _under_weights(problem: Problem, settings: Settings, rng: np.random.Generato
     """Stretched draws if the posterior has one mode and is near normal, or else draws under a power."""
     if settings.sampler == "gibbs":
         raise DataError(f"With survey weights, {label} has no Gibbs sampler. Use sampler='auto'.")
-    with collector_paused():
-        from bayesmtd.inference.survey import WeightedDraws, to_power
+    import_pymc()
+    from bayesmtd.inference.survey import WeightedDraws, to_power
 
     doubt_few_sequences(label, problem.terms)
     modes, share = problem.modes(settings.progressbar), problem.terms.effective_share
@@ -128,9 +128,9 @@ def has_shortcut(problem: Problem) -> bool:
 def _by_tempering(
     problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str
 ) -> Sample:
-    with collector_paused():
-        from bayesmtd.inference.tempering import Tempering
-        from bayesmtd.inference.transforms import dims_in
+    import_pymc()
+    from bayesmtd.inference.tempering import Tempering
+    from bayesmtd.inference.transforms import dims_in
 
     with progress(f"Tempering {label}, to reach all its modes", None, settings.progressbar):
         tempering = Tempering(problem, modes, settings, rng, is_global=True)
@@ -189,10 +189,10 @@ def _by_gibbs(
 
 
 def _by_nuts(problem: Problem, modes: list[Mode], settings: Settings, rng: np.random.Generator, label: str) -> Sample:
-    with collector_paused():
-        from bayesmtd.inference.nuts import run_nuts
-        from bayesmtd.inference.transforms import dims_in
-        from bayesmtd.params.graph_lock import GRAPH_LOCK
+    import_pymc()
+    from bayesmtd.inference.nuts import run_nuts
+    from bayesmtd.inference.transforms import dims_in
+    from bayesmtd.params.graph_lock import GRAPH_LOCK
 
     with GRAPH_LOCK:
         model, is_cheap = problem.pymc_model("total"), len(problem.pattern_counts) <= _FEW_PATTERNS

@@ -16,6 +16,7 @@ from bayesmtd.inference.evidence import Evidence
 from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.interrupts import interruptible
 from bayesmtd.parts import MadeOfParts, data_for, data_to_fit, parts_of
 from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
@@ -34,6 +35,7 @@ CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
 _FIGURES = ("loglik", "n_params", "aic", "bic", "n_obs", "dimension", "aic_full", "bic_full")
 
 
+@interruptible
 def compare(
     models_or_fits: Iterable[Entry] | Mapping[Any, Entry],
     data: DataLike | None = None,

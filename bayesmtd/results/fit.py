@@ -32,6 +32,7 @@ from bayesmtd.inference.problem import Filtered, Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
+from bayesmtd.interrupts import interruptible
 from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
@@ -257,6 +258,7 @@ class Fit(ImpliedOnData):
         table.insert(0, "map", mode)
         return table[is_estimated(self._problem, names)]
 
+    @interruptible
     def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each lag's weight, and the probability that it has any effect.
 
@@ -512,6 +514,7 @@ class Fit(ImpliedOnData):
         tree["posterior_predictive"] = group.assign_coords(draw=chosen)
         return tree
 
+    @interruptible
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit, data included, to one netCDF file, which `load` opens.
 
