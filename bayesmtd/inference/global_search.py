@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params
+from bayesmtd.errors import DataError
 from bayesmtd.inference.information import delta_method
 from bayesmtd.inference.minimizing import descend
 from bayesmtd.inference.sandwich import Sandwich
@@ -26,6 +27,10 @@ _BEST_ENDS = 3
 _SAME_HEIGHT = 2e-3
 _SADDLE = -0.01
 _STEP = 1e-5
+# The sizes of the random moves by which a start looks for a point where the data are possible.
+_MOVES = np.append(0, np.geomspace(0.1, 10, 200))
+# A search that ends this near to impossible points, with a slope this steep, was stopped by them.
+_TO_WALL, _STEEP = 1e-3, 1e-4
 
 
 class GlobalSearch:
@@ -36,7 +41,12 @@ class GlobalSearch:
 
     def peaks(self, starts: Sequence[Floats], rng: np.random.Generator, label: str, progressbar: bool) -> list[Peak]:
         """The distinct peaks that the starts and their evolved descendants lead to, highest first."""
-        rough = []
+        rough, starts = [], [found for start in starts if (found := self._possible_near(start, rng)) is not None]
+        if not starts:
+            raise DataError(
+                f"{label} gives these data no probability at any parameters that were tried. Check that its components "
+                "allow every value, and that their priors lie where they are defined."
+            )
         with progress(f"Searching the modes of {label}", len(starts) + _EVOLVED_STARTS, progressbar) as advance:
             for start in [*starts, *self._evolved(starts, rng)]:
                 rough.append(self._ascend(start, "coordinates", self._sketch, 1e-6))
@@ -50,7 +60,26 @@ class GlobalSearch:
 
     def climb(self, start: Floats, target: Target, within: float = np.inf) -> Peak:
         """No coordinate goes further from zero than ``within``."""
-        return self._ascend(start, target, self._loglik, 1e-11, within)
+        from scipy.optimize import minimize
+
+        peak, bounds = (
+            self._ascend(start, target, self._loglik, 1e-11, within),
+            np.clip(self._space.bounds, -within, within),
+        )
+
+        def loss(point: Floats) -> float:
+            return self._loss(np.clip(point, *bounds.T), target, self._loglik)[0]
+
+        slope = self._loss(peak.point, target, self._loglik)[1]
+        if (size := np.linalg.norm(slope)) < _STEEP or loss(peak.point - _TO_WALL * slope / size) < np.inf:
+            return peak
+        # A gradient points into a wall, but a simplex can slide along it.
+        point = peak.point
+        for width in (0.3, 0.03):
+            simplex = point + width * np.eye(len(point) + 1, len(point), -1)
+            found = minimize(loss, point, method="Nelder-Mead", options={"initial_simplex": simplex, "fatol": 1e-9})
+            point = np.clip(found.x, *bounds.T)
+        return Peak(point, -found.fun * self._n_obs, found.success)
 
     def covariance_root(self, point: Floats) -> tuple[Floats, float]:
         """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume.
@@ -60,7 +89,7 @@ class GlobalSearch:
         gradient = self._gradient("coordinates")
         steps = _STEP * np.eye(self._space.size)
         hessian = np.array([gradient(point - step) - gradient(point + step) for step in steps]) / (2 * _STEP)
-        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 2)
         # Where the peak is nearly flat, the prior still confines the posterior.
         widths = 1 / np.sqrt(np.maximum(curvatures, 0.1))
         return axes * widths, float(np.log(widths).sum()) if curvatures[0] > _SADDLE else -np.inf
@@ -81,8 +110,15 @@ class GlobalSearch:
         with np.errstate(all="ignore"):
             height, gradient = self._space.height(point, loglik, target)
             if not np.isfinite(height + gradient.sum()):
-                return 1e30, np.zeros(len(point))
+                return np.inf, np.zeros(len(point))
         return -height / self._n_obs, -gradient / self._n_obs
+
+    def _possible_near(self, start: Floats, rng: np.random.Generator) -> Floats | None:
+        for size in _MOVES:
+            point = np.clip(start + size * rng.normal(size=len(start)), *self._space.bounds.T) if size else start
+            if self._loss(point, "coordinates", self._sketch)[0] < np.inf:
+                return point
+        return None
 
     def _ascend(self, start: Floats, target: Target, loglik: Loglik, tolerance: float, within: float = np.inf) -> Peak:
         options = {

@@ -25,7 +25,7 @@ class SimplexQuasiNewton(SimplexSearch):
             trial = probabilities(roots)
             height, slopes = self.measure(trial)
             if not np.isfinite(height):
-                return abs(start_height) * 10 + 1e3, np.zeros(len(roots))
+                return np.inf, np.zeros(len(roots))
             rise = 2 * (slopes - trial * self.totals(slopes))
             return -height, -np.divide(rise, roots, out=np.zeros(len(roots)), where=roots != 0)
 

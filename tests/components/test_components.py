@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayesmtd as bm
 from bayesmtd.parts import problem_to_fit
@@ -147,3 +147,36 @@ def changed(**members):
 def test_slips_are_explained(make, message):
     with pytest.raises(bm.DataError, match=message):
         make()
+
+
+class LinearPoisson(bm.components.Component):
+    support = "counts"
+
+    def priors(self):
+        return {"level": pm.HalfNormal.dist(10), "slope": pm.Normal.dist(0, 1)}
+
+    def logp(self, y, past, level, slope):
+        return pm.logp(pm.Poisson.dist(level + slope * past), y)
+
+    def draw(self, past, rng, level, slope):
+        return rng.poisson(np.maximum(level + slope * past, 0))
+
+
+class FallingPoisson(LinearPoisson):
+    def priors(self):
+        """At these medians, the mean after most counts is negative."""
+        return {"level": pm.HalfNormal.dist(1), "slope": pm.Normal.dist(-2, 0.5)}
+
+
+@pytest.mark.parametrize(("component", "largest"), [(LinearPoisson(), 0), (FallingPoisson(), 1)])
+def test_a_maximum_beside_impossible_parameters_is_reached(component, largest):
+    """If a zero follows the largest count, the maximum lies on the edge itself."""
+    y = bm.Mixture(1, LinearPoisson()).simulate(100, {"level": 5, "slope": -0.8}, 1).to_numpy().copy()
+    y[1:][y[:-1] == y.max()] = largest
+    past = y[:-1] / y[:-1].max()
+    best = optimize.minimize(
+        lambda ends: -stats.poisson.logpmf(y[1:], ends[0] * (1 - past) + ends[1] * past).sum(),
+        [3, 1],
+        bounds=[(1e-9, None)] * 2,
+    )
+    assert bm.Mixture(1, component).mle(y).loglik == pytest.approx(-best.fun, abs=1e-3)
