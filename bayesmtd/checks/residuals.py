@@ -21,6 +21,7 @@ _FEWEST_TERMS = 30
 # By the kind of likelihood: for intervals that miss, and for a spread that follows the past.
 _REMEDIES = {
     "density": ("another family, student_t=True or more components", "Try HMTD, whose variance moves"),
+    "student": ("another family, or more components", "Try HMTD, whose variance moves"),
     "counts": ("CountMTD, with or without zeros=True", "Try covariates, or a season"),
     "censored": ("another margin, or covariates", "Try more lags, or covariates"),
     "circular": ("the other law", "Calm and changeable spells alternate, and in the second its intervals are narrow"),
@@ -36,7 +37,7 @@ def check_residuals(problem: Problem[Any], draws: Params, memory: int, rng: np.r
         return {"leftover": _left_in_states(problem.held_out(terms), draws, lags, rng)}
     shares = problem.process(some_draws(draws, _DRAWS)).pit(terms, rng)
     kind = "counts" if problem.observed().dtype.kind == "i" else problem.measure.kind
-    remedies = _REMEDIES.get(kind, _REMEDIES["density"])
+    remedies = _REMEDIES.get("student" if "nu" in problem.dims else kind, _REMEDIES["density"])
     return {"coverage": _coverage(shares, remedies[0]), "leftover": _left_in_numbers(shares, terms, lags, remedies[1])}
 
 

@@ -130,7 +130,7 @@ class NumberMember:
 
         problem, panel, log_shares = self._problem, self._panel, log_softmax(logits, axis=1)[self._panel.kinds]
         logs = np.column_stack([problem.logliks_at(problem.params_at(values)) for values in each])
-        joint = log_shares + panel.uses @ np.maximum(logs, -1e100)
+        joint = log_shares + panel.uses @ logs
         totals = logsumexp(joint, axis=1, keepdims=True)
         held, d_logits = np.exp(joint - totals) * panel.counts[:, None], np.zeros(logits.shape)
         np.add.at(d_logits, panel.kinds, held - np.exp(log_shares) * panel.counts[:, None])

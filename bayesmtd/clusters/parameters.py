@@ -16,6 +16,7 @@ from bayesmtd.errors import DataError, held_warnings, show
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Process
+from bayesmtd.kernels.clusters import filter_clusters
 from bayesmtd.params import given
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
@@ -67,7 +68,8 @@ class Clustered(Copies):
         """By draw, row of covariates and cluster."""
         from scipy.special import log_softmax
 
-        logits = np.log(np.maximum(batch["shares"], 1e-300))[:, None] + np.zeros((len(x), 1))
+        with np.errstate(divide="ignore"):
+            logits = np.log(batch["shares"])[:, None] + np.zeros((len(x), 1))
         return log_softmax(logits if self.design is None else logits + x @ batch[SLOPES], axis=-1)
 
     def memberships(self, batch: Params, data: Data, terms: Terms | None = None) -> Floats:
@@ -80,24 +82,25 @@ class Clustered(Copies):
             terms = terms or self.sources.terms(data, None)
         if terms is not None:
             member = self.bind(self.common, terms, self.sources.label, values)
-            each = [member.sequence_logliks(own) for own in self.copies(batch)]
-            logs[:, terms.rows_per_sequence > 0] += np.maximum(np.stack(each, axis=-1), -1e300)
+            each = np.stack([member.sequence_logliks(own) for own in self.copies(batch)], axis=-1)
+            joint = logs[:, terms.rows_per_sequence > 0] + each
+            if np.isneginf(joint).all(axis=-1).any():
+                # The terms that are possible still tell the clusters apart.
+                filter_clusters(logs, self._logliks(batch, member), terms.data.sequence_of(terms.rows))
+            else:
+                logs[:, terms.rows_per_sequence > 0] = joint
         return softmax(logs, axis=-1)
 
     def filtered(self, batch: Params, member: Problem[Any]) -> tuple[Floats, Floats]:
         """By draw and term: the log of each cluster's chance given the earlier terms, and the term's log-likelihood."""
-        from scipy.special import log_softmax, logsumexp
+        data, rows = member.terms.data, member.terms.rows
+        log_shares = self.log_shares(batch, self.covariates(data))
+        return filter_clusters(log_shares, self._logliks(batch, member), data.sequence_of(rows))
 
-        terms = member.terms
-        each = [
-            np.concatenate(list(member.pattern_logliks(own)), axis=1)[:, member.pattern_of_row]
-            for own in self.copies(batch)
-        ]
-        logs, sequence = np.maximum(np.stack(each, axis=-1), -700), terms.data.sequence_of(terms.rows)
-        before = logs.cumsum(axis=1) - logs
-        before -= before[:, np.searchsorted(sequence, sequence)]
-        chances = log_softmax(before + self.log_shares(batch, self.covariates(terms.data))[:, sequence], axis=-1)
-        return chances, logsumexp(chances + logs, axis=-1)
+    def _logliks(self, batch: Params, member: Problem[Any]) -> Floats:
+        """By draw, term and cluster."""
+        each = [np.concatenate(list(member.pattern_logliks(own)), axis=1) for own in self.copies(batch)]
+        return np.stack(each, axis=-1).take(member.pattern_of_row, axis=1)
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
         members = [self.common.process(own, is_sample) for own in self.copies(batch)]

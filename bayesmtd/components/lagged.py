@@ -101,10 +101,12 @@ class Lagged(Components):
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         return {name: own if self.dims[name] else own[0] for name, own in zip(self.route.names, values, strict=True)}
 
-    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+    def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+        import pytensor.tensor as pt
+
         from bayesmtd.inference.observed import observe
 
-        route = self.route
+        route, weights = self.route, pt.exp(log_weights)
 
         def logp(value: Tensor, past: Tensor, weights: Tensor, *values: Tensor) -> Tensor:
             return route.graph(weights, route.over_lags(values), value.astype("float64"), past)

@@ -68,10 +68,12 @@ class Tables(Components):
         sources, targets, _ = self.patterns(self.seen.values, rows)
         return pt.log(self._laws(arguments, sources)[np.arange(len(targets)), :, targets])
 
-    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+    def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+        import pytensor.tensor as pt
+
         from bayesmtd.inference.observed import observe_states
 
-        terms = self.seen.terms
+        terms, weights = self.seen.terms, pt.exp(log_weights)
         sources, _, patterns = self.patterns(self.seen.values, terms.rows[terms.observations])
         observe_states((weights[:, :, None] * self._laws(arguments, sources)[patterns]).sum(axis=1), observed, total)
 

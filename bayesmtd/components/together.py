@@ -20,7 +20,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Measure
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.params.blocks import Block
-from bayesmtd.params.switching import tilted
+from bayesmtd.params.switching import log_tilted
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
 
 
@@ -130,8 +130,8 @@ class Components(ABC):
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
 
     @abstractmethod
-    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
-        """Add the observed variable. The ``weights`` are for all observations, or for each."""
+    def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+        """Add the observed variable. The weights are for all observations, or for each."""
 
     @abstractmethod
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
@@ -227,11 +227,13 @@ class Laws(ABC):
 
     def weights_at(self, at: Floats) -> Floats:
         """By draw, term and component, for some rows of a series."""
+        return np.exp(self.log_weights_at(at)) if self.weights_vary else self.weights[:, None]
+
+    def log_weights_at(self, at: Floats) -> Floats:
         if not self.weights_vary:
-            return self.weights[:, None]
-        own = self.regressors.z
-        z = own.centred(self._batch, self.regressors.z_of(at))
-        return tilted(self.weights[:, None], z @ self._batch[own.name].swapaxes(1, 2))
+            return log_tilted(self.weights[:, None], 0.0)
+        z = self.regressors.z.centred(self._batch, self.regressors.z_of(at))
+        return log_tilted(self.weights[:, None], z @ self._batch[self.regressors.z.name].swapaxes(1, 2))
 
     def chosen(self, series: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
         """A component for each draw and row."""

@@ -33,7 +33,6 @@ def cluster_loglik(
         for k in range(n_clusters):
             for g in range(cells.shape[1]):
                 chances[p, k] += weights[k, g] * tables[k, cells[p, g]]
-            chances[p, k] = max(chances[p, k], 1e-300)
             logs[p, k] = np.log(chances[p, k])
     log_shares, own = logits.copy(), np.empty(n_clusters)
     for u in range(len(logits)):
@@ -59,17 +58,36 @@ def cluster_loglik(
         for u in range(len(logits)):
             d_logits[u, k] -= sizes[u] * np.exp(log_shares[u, k])
         for p in range(len(cells)):
-            slope = seen[p, k] / chances[p, k]
+            slope = seen[p, k] / chances[p, k] if seen[p, k] else 0.0
             for g in range(cells.shape[1]):
                 d_weights[k, g] += slope * tables[k, cells[p, g]]
                 d_tables[k, cells[p, g]] += slope * weights[k, g]
     return total, d_logits, d_weights, d_tables
 
 
+@kernel
+def filter_clusters(log_shares: Floats, logs: Floats, sequences: Ints) -> tuple[Floats, Floats]:
+    """By draw and term: the log of each cluster's chance given the earlier terms, and the term's log-likelihood.
+
+    ``log_shares`` are by draw, sequence and cluster, and are moved on. A term that is impossible leaves them as they
+    were. ``logs`` are by draw, term and cluster.
+    """
+    chances, logliks = np.empty(logs.shape), np.empty(logs.shape[:2])
+    joint, shares = np.empty(logs.shape[2]), np.empty(logs.shape[2])
+    for d in range(len(logs)):
+        for t, i in enumerate(sequences):
+            for k in range(len(joint)):
+                chances[d, t, k], joint[k] = log_shares[d, i, k], log_shares[d, i, k] + logs[d, t, k]
+            logliks[d, t] = _exponentiate(joint, shares)
+            for k in range(len(joint) if logliks[d, t] > -np.inf else 0):
+                log_shares[d, i, k] = joint[k] - logliks[d, t]
+    return chances, logliks
+
+
 @inlined
 def _exponentiate(logs: Floats, shares: Floats) -> float:
     """Fill in the softmax of ``logs``, and return the log of their exponentials' sum."""
-    top, whole = -np.inf, 0.0
+    top, whole = -1e308, 0.0
     for k in range(len(logs)):
         top = max(top, logs[k])
     for k in range(len(logs)):

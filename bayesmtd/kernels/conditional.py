@@ -16,13 +16,15 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, inner, kernel
+from bayesmtd.kernels.jit import inlined, inner, joining
+from bayesmtd.kernels.special import log_normal_cdf
 
 MIXTURE, LOGITS, PROBIT, SOFTMAX = range(4)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+# A smaller probability may have lost its digits, and is worked out again in logs.
+FAINT = 1e-280
 
 
-@kernel
+@joining
 def next_states(
     weights: Floats, tables: Floats, has: Bools, link: int, sources: Ints, x: Floats, units: Ints, by_source: bool
 ) -> Floats:
@@ -50,7 +52,7 @@ def next_states(
     return out
 
 
-@kernel
+@joining
 def draw_states(
     weights: Floats,
     tables: Floats,
@@ -119,7 +121,7 @@ def _part(
 def _finish(total: Floats, has: Bools, j: int, link: int) -> None:
     if link == PROBIT:
         for c in range(len(total)):
-            total[c] = _log_phi(total[c])
+            total[c] = log_normal_cdf(total[c])[0]
     if link >= PROBIT:
         _softmax(total, has, j)
 
@@ -139,17 +141,7 @@ def _softmax(scores: Floats, has: Bools, j: int) -> float:
     return largest + np.log(total)
 
 
-@inner
-def _log_phi(z: float) -> float:
-    if z > 0:
-        return math.log1p(-0.5 * math.erfc(z / math.sqrt(2)))
-    if z > -35:
-        return math.log(0.5 * math.erfc(-z / math.sqrt(2)))
-    s = 1 / (z * z)
-    return -0.5 * z * z - np.log(-z) - _LOG_ROOT_TWO_PI + math.log1p(s * (-1 + s * (3 + s * (-15 + 105 * s))))
-
-
-@kernel
+@joining
 def score_loglik(
     weights: Floats,
     coefficients: Floats,
@@ -198,7 +190,7 @@ def _mixed_logits(
     """A component's softmax is kept until its level comes with other covariates, which sorted patterns make rare."""
     n_series, n_sources, n_levels, n_covariates, m = tables.shape
     shares, stamps = np.empty((n_series, n_sources, n_levels, m)), np.full((n_sources, n_levels), -1)
-    scores, total, stamp = np.empty(m), 0.0, 0
+    logs, scores, parts, total, stamp = np.empty(shares.shape), np.empty(m), np.empty(n_sources), 0.0, 0
     for p in range(len(counts)):
         for k in range(1, n_covariates if p else 0):
             stamp += x[p, k] != x[p - 1, k]
@@ -209,20 +201,30 @@ def _mixed_logits(
                     scores[c] = 0.0
                     for k in range(n_covariates):
                         scores[c] += x[p, k] * tables[j, g, level, k, c]
-                _softmax(scores, has, j)
+                    logs[j, g, level, c] = scores[c]
+                log_norm = _softmax(scores, has, j)
                 for c in range(m):
                     shares[j, g, level, c] = scores[c]
+                    logs[j, g, level, c] -= log_norm
             stamps[g, level] = stamp
         for j in range(n_series):
-            y, probability = targets[p, j], 0.0
+            y, probability, shift = targets[p, j], 0.0, 0.0
             for g in range(n_sources):
-                probability += weights[j, g] * shares[j, g, sources[p, g], y]
+                parts[g] = shares[j, g, sources[p, g], y]
+                probability += weights[j, g] * parts[g]
+            if probability < FAINT:
+                probability, shift = 0.0, -np.inf
+                for g in range(n_sources):
+                    parts[g] = logs[j, g, sources[p, g], y] if weights[j, g] > 0 else -np.inf
+                    shift = max(shift, parts[g])
+                for g in range(n_sources):
+                    parts[g] = math.exp(parts[g] - shift)
+                    probability += weights[j, g] * parts[g]
             if not probability > 0.0:
                 return -np.inf
-            total += counts[p] * math.log(probability)
+            total += counts[p] * (shift + math.log(probability))
             for g in range(n_sources):
-                level = sources[p, g]
-                slope = counts[p] * shares[j, g, level, y] / probability
+                level, slope = sources[p, g], counts[p] * parts[g] / probability
                 d_weights[j, g] += slope
                 for k in range(n_covariates):
                     pull = slope * weights[j, g] * x[p, k]
@@ -249,8 +251,7 @@ def _summed_scores(
                     score += x[p, k] * tables[j, last, 0, k, c]
                 logs[c] = score
                 if link == PROBIT:
-                    logs[c] = _log_phi(score)
-                    rates[c] = math.exp(-0.5 * score * score - _LOG_ROOT_TWO_PI - logs[c])
+                    logs[c], rates[c] = log_normal_cdf(score)
             observed = logs[targets[p, j]]
             total += counts[p] * (observed - _softmax(logs, has, j))
             for c in range(m):

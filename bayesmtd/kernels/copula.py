@@ -10,13 +10,14 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels import margins
-from bayesmtd.kernels.jit import inner, joining
-from bayesmtd.kernels.margins import LOG_ROOT_TWO_PI, beta_margin, gamma_margin, lognormal_margin, weibull_margin
+from bayesmtd.kernels.jit import borrowing, inner, joining
+from bayesmtd.kernels.margins import beta_margin, gamma_margin, lognormal_margin, weibull_margin
+from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, gamma_constant, log_normal_cdf, normal_beyond, normal_cell
 from bayesmtd.kernels.vectors import BLOCK
 from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh, write_block
 
-# A smaller tail counts as this one, so that a score stays finite.
-LEAST_TAIL = 1e-290
+# For the bivariate normal in its tails: the rule, and by how much the log of the integrand falls before it is cut off.
+FINE_RULE, NEGLIGIBLE_FALL = np.array(np.polynomial.legendre.leggauss(96)), 28.0
 # Gauss-Legendre rules end to end. The larger a correlation, the more nodes its bivariate normal needs.
 _RULES = np.concatenate([np.polynomial.legendre.leggauss(size) for size in (8, 16, 48)], axis=1)
 # By point: the score and the log density, each with its slopes in the location, the spread and the log odds of zero.
@@ -91,84 +92,94 @@ def _log_parts(
                 parts[g, p] = (u * u - ahead * ahead) / 2 - log_root[g]
                 by_u, by_v, by_rho = u - ahead * s, ahead * r * s, s * s * (r + ahead * behind)
             elif points[j, 0] > 0:
-                parts[g, p], hazard = _log_phi(ahead)
+                parts[g, p], hazard = log_normal_cdf(ahead)
                 by_u, by_v, by_rho = hazard * s, -hazard * r * s, -hazard * behind * s * s
             elif not is_zero:
-                parts[g, p], hazard = _log_phi(behind)
+                parts[g, p], hazard = log_normal_cdf(behind)
                 by_u, by_v, by_rho = -hazard * r * s, hazard * s, -hazard * ahead * s * s
             else:
-                both = _both_below(u, v, own[i, _LOG_ZERO] + own[j, _LOG_ZERO], nodes, g)
-                height = math.exp(-u * u / 2 - LOG_ROOT_TWO_PI) / both
-                parts[g, p], by_u = math.log(both), height * _phi(behind)
-                by_v = math.exp(-v * v / 2 - LOG_ROOT_TWO_PI) / both * _phi(ahead)
-                by_rho = height * s * math.exp(-behind * behind / 2 - LOG_ROOT_TWO_PI)
+                both = _both_below(u, v, r, own[i, _LOG_ZERO] + own[j, _LOG_ZERO], nodes, g)
+                at_u, at_v = -u * u / 2 - LOG_ROOT_TWO_PI - both, -v * v / 2 - LOG_ROOT_TWO_PI - both
+                (given_u, hazard), given_v = log_normal_cdf(behind), log_normal_cdf(ahead)[0]
+                parts[g, p], by_u, by_v = both, math.exp(at_u + given_u), math.exp(at_v + given_v)
+                by_rho = by_u * hazard * s
             parts[g, p] += own[i, _DENSITY] - own[j, _LOG_ZERO]
             work[0, g, p], work[1, g, p], work[2, g, p] = by_u, by_v - own[j, _HAZARD], by_rho
         if not len(rho):
             parts[0, p], work[0, 0, p] = own[i, _DENSITY] + own[i, _LOG_ZERO], own[i, _HAZARD]
 
 
+@joining
+def normal_scores(y: Floats, level: Floats, spread: Floats, log_odds: Floats, margin: int) -> Floats:
+    """Each value has a margin of its own, as in `_of_point`."""
+    scores, own = np.empty(len(y)), np.zeros((1, _HAZARD + 1))
+    for i in range(len(y)):
+        _of_point(y[i], np.log(y[i]), level[i], spread[i], gamma_constant(spread[i]), log_odds[i], margin, own, 0)
+        scores[i] = own[0, _SCORE]
+    return scores
+
+
 @inner
 def _of_points(location: float, spread: float, zero: Floats, slopes: Floats, points: Floats, margin: int) -> Floats:
-    own = np.zeros((len(points), _HAZARD + 1))
+    own, constant = np.zeros((len(points), _HAZARD + 1)), gamma_constant(spread)
     level = np.log(location / (1 - location) if margin == margins.BETA else location)
-    log_gamma, psi = math.lgamma(spread), margins.digamma(spread)
+    log_odds = np.log(zero[0] / (1 - zero[0])) if len(zero) else -np.inf
     for i in range(len(points)):
-        y, log_y, chance, rest = points[i, 0], points[i, 1], 0.0, 1.0
-        if len(zero):
-            odds = zero[0] / (1 - zero[0]) * math.exp(effect_at(points, i, slopes, 1))
-            chance, rest = odds / (1 + odds), 1 / (1 + odds)
-        moved = level + effect_at(points, i, slopes, 0)
-        if y == 0:
-            found = 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0
-        elif margin == margins.GAMMA:
-            found = gamma_margin(log_y, moved, spread, log_gamma, psi)
-        elif margin == margins.LOGNORMAL:
-            found = lognormal_margin(log_y, moved, spread)
-        elif margin == margins.WEIBULL:
-            found = weibull_margin(log_y, moved, spread)
-        else:
-            found = beta_margin(y, log_y, moved, spread, log_gamma, psi)
-        lower, upper = chance + rest * found[3], rest * found[4]
-        distance, rate = _beyond(max(min(lower, upper), LEAST_TAIL))
-        rate = rate * rest if min(lower, upper) > LEAST_TAIL else 0.0
-        own[i, _SCORE], own[i, _SCORE + 3] = -distance if lower < upper else distance, rate * chance * found[4]
-        own[i, _SCORE + 1], own[i, _SCORE + 2] = rate * found[5], rate * found[6]
-        if y == 0:
-            own[i, _LOG_ZERO], own[i, _HAZARD] = np.log(chance), rest / (rate * chance) if rate else 0.0
-        else:
-            own[i, _DENSITY], own[i, _DENSITY + 3] = found[0] + np.log(rest) if chance else found[0], -chance
-            own[i, _DENSITY + 1], own[i, _DENSITY + 2] = found[1], found[2]
+        moved = (
+            level + effect_at(points, i, slopes, 0),
+            log_odds + (effect_at(points, i, slopes, 1) if len(zero) else 0),
+        )
+        _of_point(points[i, 0], points[i, 1], moved[0], spread, constant, moved[1], margin, own, i)
     return own
 
 
-@inner
-def _beyond(tail: float) -> tuple[float, float]:
-    """The point past which a normal has that tail, and one over the density there.
-
-    Hastings' approximation (Abramowitz & Stegun 26.2.23) is mended by the Taylor series of the quantile function.
-    """
-    t = math.sqrt(-2 * math.log(tail))
-    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
-    d = (_phi(-x) - tail) * math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
-    x += d * (1 + d * (x / 2 + d * ((1 + 2 * x * x) / 6 + d * x * (7 + 6 * x * x) / 24)))
-    return x, math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
-
-
-@inner
-def _phi(x: float) -> float:
-    return math.erfc(-x / math.sqrt(2)) / 2
-
-
-@inner
-def _log_phi(x: float) -> tuple[float, float]:
-    """With its slope."""
-    if x > -35:
-        below = _phi(x)
-        return math.log(below), math.exp(-x * x / 2 - LOG_ROOT_TWO_PI) / below
-    s = 1 / (x * x)
-    series = 1 + s * (-1 + s * (3 + s * (-15 + 105 * s)))
-    return -x * x / 2 - LOG_ROOT_TWO_PI + np.log(-series / x), -x / series
+@borrowing
+def _of_point(
+    y: float,
+    log_y: float,
+    level: float,
+    spread: float,
+    constant: tuple[float, float],
+    log_odds: float,
+    margin: int,
+    own: Floats,
+    i: int,
+) -> None:
+    """``level`` is the location on the scale of its effects, and ``log_odds`` are those of a zero."""
+    chance, log_chance, log_rest = 0.0, -np.inf, 0.0
+    if log_odds > -np.inf:
+        odds = math.exp(-abs(log_odds))
+        log_most, chance = -math.log1p(odds), (1.0 if log_odds > 0 else odds) / (1 + odds)
+        log_chance, log_rest = log_most + min(log_odds, 0.0), log_most - max(log_odds, 0.0)
+    if y == 0:
+        found = 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0
+    elif margin == margins.GAMMA:
+        found = gamma_margin(log_y, level, spread, constant[0], constant[1])
+    elif margin == margins.LOGNORMAL:
+        found = lognormal_margin(log_y, level, spread)
+    elif margin == margins.WEIBULL:
+        found = weibull_margin(log_y, level, spread)
+    else:
+        found = beta_margin(y, log_y, level, spread, constant[0], constant[1])
+    given_side, log_tail = found[3], found[4]
+    tail = math.exp(log_tail)
+    above = tail if given_side > 0 else 1 - tail
+    # The score comes from the smaller of the two masses, zeros included. The part is the margin's share of that mass.
+    side = -1.0 if (1 - chance) * above > 0.5 else 1.0
+    log_mass, part = log_rest + (log_tail if side == given_side else np.log(-math.expm1(log_tail))), 1.0
+    if side != given_side or (side < 0 and log_chance > -np.inf):
+        log_mass = np.logaddexp(log_mass, log_chance) if side < 0 else log_mass
+        part = math.exp(log_rest + log_tail - log_mass) if y else 0.0
+    distance, hazard = normal_beyond(log_mass)
+    rate = -given_side * part / hazard
+    own[i, _SCORE], own[i, _SCORE + 1], own[i, _SCORE + 2] = side * distance, rate * found[5], rate * found[6]
+    if log_chance > -np.inf:
+        own[i, _SCORE + 3] = (chance if side > 0 else math.exp(log_chance - log_mass) * (1 - chance) * above) / hazard
+    if y == 0:
+        own[i, _LOG_ZERO], own[i, _HAZARD] = log_chance, hazard * (math.exp(log_mass - log_chance) if side > 0 else 1)
+    else:
+        own[i, _DENSITY], own[i, _DENSITY + 3] = found[0] + log_rest, -chance
+        own[i, _DENSITY + 1], own[i, _DENSITY + 2] = found[1], found[2]
 
 
 @inner
@@ -185,11 +196,45 @@ def _angles(rho: Floats) -> Floats:
     return nodes
 
 
+@joining
+def log_both_below(u: Floats, v: Floats, rho: Floats) -> Floats:
+    """The log of the bivariate normal distribution function."""
+    logs, nodes = np.empty(len(u)), _angles(rho[:1])
+    for i in range(len(u)):
+        if i and rho[i] != rho[i - 1]:
+            nodes = _angles(rho[i : i + 1])
+        logs[i] = _both_below(u[i], v[i], rho[i], log_normal_cdf(u[i])[0] + log_normal_cdf(v[i])[0], nodes, 0)
+    return logs
+
+
 @inner
-def _both_below(u: float, v: float, log_product: float, nodes: Floats, g: int) -> float:
-    """The bivariate normal distribution function, by Sheppard's integral."""
-    total, node = math.exp(log_product), 0
+def _both_below(u: float, v: float, rho: float, log_product: float, nodes: Floats, g: int) -> float:
+    """Its log, by Sheppard's integral from a correlation of 0, where that keeps its digits."""
+    # Where one bound is certain to hold, the nodes below would lose their digits.
+    if max(u, v) > 40 * (1 + abs(min(u, v))):
+        return log_product
+    product = math.exp(log_product)
+    total, node = product, 0
     while nodes[g, node, 0] != 0 and node < nodes.shape[1] - 1:
         total += nodes[g, node, 0] * math.exp((u * v * nodes[g, node, 1] - (u * u + v * v) / 2) * nodes[g, node, 2])
         node += 1
-    return max(total, LEAST_TAIL)
+    return np.log(total) if product > 1e-6 and total > 1e-3 * product else _both_far_below(u, v, rho)
+
+
+@inner
+def _both_far_below(u: float, v: float, rho: float) -> float:
+    """The same integral from a correlation of -1, all of whose terms are positive, in Fisher's ``arctanh``.
+
+    With ``w = exp(2 arctanh)``, the integrand is ``exp(-a - a / w - b - b w) / cosh(arctanh)``. Nodes span its peak.
+    """
+    a, b, top = (u + v) ** 2 / 8 + 1e-100, (u - v) ** 2 / 8 + 1e-100, (1 + rho) / (1 - rho)
+    peak = min(math.sqrt(a / b), top)
+    least = a / peak + b * peak
+    root = (least + NEGLIGIBLE_FALL) * (1 + math.sqrt(1 - 4 * a * b / (least + NEGLIGIBLE_FALL) ** 2)) / 2
+    last = np.log(min(root / b, top)) / 2
+    first, total = max(np.log(a / root) / 2, min(last, 0.0) - NEGLIGIBLE_FALL), 0.0
+    for node in range(FINE_RULE.shape[1]):
+        e = math.exp(first + (last - first) * (1 + FINE_RULE[0, node]) / 2)
+        total += FINE_RULE[1, node] * math.exp(least - a / (e * e) - b * e * e) / (e + 1 / e)
+    value = np.log(total * (last - first) / (2 * math.pi)) - least - a - b
+    return np.logaddexp(value, normal_cell(-v, u)[0]) if u + v > 0 else value

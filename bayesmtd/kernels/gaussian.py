@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import inner, joining
-from bayesmtd.kernels.student import log_norm, log_norm_slope, rounded
+from bayesmtd.kernels.student import log_norm, rounded
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, relative, row_sums, vector_log, vector_log1p
 
 # If the log density changes less than this across a cell, the midpoint rule holds to 1e-11.
@@ -96,8 +96,8 @@ def gaussian_terms(
 ) -> Floats:
     """The log-likelihood by draw and term. The parameters have a row for each draw; so has ``rows``, or just one.
 
-    Unless it is empty, ``details`` receives the components' means, scales and responsibilities, each by draw,
-    term and component.
+    Unless it is empty, ``details`` receives the components' means, scales and logs of weight times density, each
+    by draw, term and component.
     """
     n_components = weights.shape[1]
     past, squares = np.empty((len(lags) + 1, BLOCK)), np.empty((arch.shape[1], BLOCK))
@@ -122,13 +122,13 @@ def gaussian_terms(
                 work[1],
             )
             _log_parts(weights[d], nu[d], resolution, len(arch_slots) > 0, past[-1], size, work)
-            _normalise(work[2], size, logs)
-            for i in range(size):
-                out[d, start + i] = logs[0, i]
             for part in range(len(details)):
                 for i in range(size):
                     for k in range(n_components):
                         details[part, d, start + i, k] = work[part, k, i]
+            _normalise(work[2], size, logs)
+            for i in range(size):
+                out[d, start + i] = logs[0, i]
     return out
 
 
@@ -298,7 +298,7 @@ def _log_parts(
     for k in range(len(weights)):
         mean, scale, logs, by_mean, by_scale = work[0, k], work[1, k], work[2, k], work[3, k], work[4, k]
         own_nu, by_nu = nu[k] if len(nu) else np.inf, work[5, k]
-        log_weight, norm, norm_slope = np.log(weights[k]), log_norm(own_nu), log_norm_slope(own_nu)
+        log_weight, (norm, norm_slope) = np.log(weights[k]), log_norm(own_nu)
         constant = log_weight + norm + math.log((resolution or 1.0) / (1.0 if varies else scale[0]))
         if len(nu):
             for i in range(size):

@@ -6,6 +6,9 @@ alike. ``start`` is the law of a sequence's first state.
 
 ``logs`` holds log-likelihoods by pattern and *column*, where state ``s`` reads column ``s % the number of columns``.
 ``steps`` gives the pattern at each time, or -1 where nothing is observed. Sequences end at ``bounds``.
+
+A state whose probability underflows is lost. That does no harm while every move is likely enough to make up for it.
+A chain that `is_faint` is passed in logs, which takes a few times as long.
 """
 
 import math
@@ -15,8 +18,6 @@ import numpy as np
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.kernels.jit import inlined, inner, kernel
 
-# Below this, a step is repeated in logs: the columns that the chain can reach may have underflowed.
-_FAINT = 1e-150
 # The way back repeats the forward pass in spans of this many steps, so that memory holds one span and not all.
 _SPAN = 2048
 
@@ -38,6 +39,13 @@ def expand_chain(initial: Floats, weights: Floats, transition: Floats) -> tuple[
 
 
 @kernel
+def is_faint(start: Floats, moves: Floats) -> bool:
+    """Whether the moves that replace a whole state, and one more, may together have a probability near underflow."""
+    order = np.log(len(start)) / np.log(max(moves.shape[2], 2))
+    return np.log(min(start.min(), moves.min())) * (order + 1) < -600
+
+
+@kernel
 def mtd_chain_loglik(
     initial: Floats,
     weights: Floats,
@@ -54,52 +62,136 @@ def mtd_chain_loglik(
     ``switch`` holds, for each entry of ``transition`` in turn, the slopes of its log in ``z``. That has a row for each
     step that is left, or one row without columns.
     """
-    size, width, tilted = len(initial), z.shape[1], _tilted(transition, switch, z)
+    size, width, tilted = len(initial), z.shape[1], _tilted(transition, switch, z, False)
     start, moves = expand_chain(initial, weights, tilted)
-    total, d_start, d_moves, d_logs = chain_loglik(start, moves, logs, steps, counts, bounds)
+    in_logs, log_tilted, log_weights = is_faint(start, moves), tilted, np.log(weights)
+    if in_logs:
+        log_tilted = _tilted(transition, switch, z, True)
+        _mix_logs(log_weights, log_tilted, moves)
+        total, d_start, d_moves, d_logs = log_chain_loglik(np.log(start), moves, logs, steps, counts, bounds)
+    else:
+        total, d_start, d_moves, d_logs = chain_loglik(start, moves, logs, steps, counts, bounds)
+    # These are gradients in the logs, until the last lines.
     d_initial, d_weights, d_tilted = np.zeros(size), np.zeros(len(weights)), np.zeros(tilted.shape)
     for s in range(len(start)):
         digits = s
         for g in range(len(weights)):
             value = digits % size
-            if start[s] > 0:
-                d_initial[value] += d_start[s] * start[s] / initial[value]
+            d_initial[value] += d_start[s] * (1.0 if in_logs else start[s])
             for t in range(len(z)):
                 for k in range(size):
-                    d_weights[g] += d_moves[t, s, k] * tilted[t, value, k]
-                    d_tilted[t, value, k] += d_moves[t, s, k] * weights[g]
+                    part = weights[g] * tilted[t, value, k]
+                    if in_logs and d_moves[t, s, k]:
+                        part = math.exp(log_weights[g] + log_tilted[t, value, k] - moves[t, s, k])
+                    d_weights[g] += d_moves[t, s, k] * part
+                    d_tilted[t, value, k] += d_moves[t, s, k] * part
             digits //= size
     d_transition, d_switch = np.zeros((size, size)), np.zeros(len(switch))
     for t in range(len(z)):
         for i in range(size):
-            mean = 0.0
+            whole = 0.0
+            for k in range(size if width else 0):
+                whole += d_tilted[t, i, k]
             for k in range(size):
-                mean += d_tilted[t, i, k] * tilted[t, i, k]
-            for k in range(size):
-                by_log = (d_tilted[t, i, k] - mean) * tilted[t, i, k]
-                d_transition[i, k] += by_log / max(transition[i, k], 1e-300) if width else d_tilted[t, i, k]
+                by_log = d_tilted[t, i, k] - whole * tilted[t, i, k]
+                d_transition[i, k] += by_log / max(transition[i, k], 1e-300)
                 for j in range(width):
                     d_switch[(i * size + k) * width + j] += by_log * z[t, j]
+    for k in range(size):
+        d_initial[k] /= max(initial[k], 1e-300)
+    for g in range(len(weights)):
+        d_weights[g] /= max(weights[g], 1e-300)
     return total, d_initial, d_weights, d_transition, d_switch, d_logs
 
 
 @inner
-def _tilted(transition: Floats, switch: Floats, z: Floats) -> Floats:
-    size, width = len(transition), z.shape[1]
-    tilted = np.zeros((len(z), size, size))
+def _tilted(transition: Floats, switch: Floats, z: Floats, in_logs: bool) -> Floats:
+    size, width, log_transition = len(transition), z.shape[1], np.log(transition)
+    tilted, logs = np.empty((len(z), size, size)), np.empty(size)
     for t in range(len(z)):
         for i in range(size):
             largest, whole = -1e308, 0.0
             for k in range(size):
+                logs[k] = log_transition[i, k]
                 for j in range(width):
-                    tilted[t, i, k] += switch[(i * size + k) * width + j] * z[t, j]
-                largest = max(largest, tilted[t, i, k])
+                    logs[k] += switch[(i * size + k) * width + j] * z[t, j]
+                largest = max(largest, logs[k])
             for k in range(size):
-                tilted[t, i, k] = transition[i, k] * math.exp(tilted[t, i, k] - largest)
+                tilted[t, i, k] = math.exp(logs[k] - largest)
                 whole += tilted[t, i, k]
-            for k in range(size if width else 0):
-                tilted[t, i, k] /= whole
+            for k in range(size):
+                tilted[t, i, k] = logs[k] - largest - np.log(whole) if in_logs else tilted[t, i, k] / whole
+            for k in range(0 if width else size):
+                tilted[t, i, k] = logs[k] if in_logs else transition[i, k]
     return tilted
+
+
+@inner
+def _mix_logs(log_weights: Floats, log_transition: Floats, moves: Floats) -> None:
+    """Fill ``moves`` with the logs of those of `expand_chain`."""
+    n_moves, n_states, size = moves.shape
+    for t in range(n_moves):
+        for s in range(n_states):
+            for k in range(size):
+                digits, total = s, -np.inf
+                for log_weight in log_weights:
+                    total = np.logaddexp(total, log_weight + log_transition[t, digits % size, k])
+                    digits //= size
+                moves[t, s, k] = total
+
+
+@kernel
+def log_chain_loglik(
+    start: Floats, moves: Floats, logs: Floats, steps: Ints, counts: Floats, bounds: Ints
+) -> tuple[float, Floats, Floats, Floats]:
+    """`chain_loglik` from the logs of ``start`` and ``moves``, with its gradients in those logs."""
+    (_, n_states, size), varies, total = moves.shape, len(moves) > 1, 0.0
+    d_start, d_moves, d_logs = np.zeros(n_states), np.zeros(moves.shape), np.zeros(logs.shape)
+    for i in range(len(bounds) - 1):
+        first, length = bounds[i], bounds[i + 1] - bounds[i]
+        before, after = np.empty((length + 1, n_states)), np.empty((length, n_states))
+        d_before, d_after = np.zeros(n_states), np.empty(n_states)
+        for s in range(n_states):
+            before[0, s] = start[s]
+        for t in range(length):
+            term = _log_step(before[t], after[t], before[t + 1], logs, steps[first + t], moves[(first + t) * varies])
+            if not term > -np.inf:
+                return -np.inf, d_start, d_moves, d_logs
+            total += counts[first + t] * term
+        for t in range(length - 1, -1, -1):
+            excess, step = counts[first + t], (first + t) * varies
+            for s in range(n_states):
+                d_after[s] = 0.0
+                for k in range(size):
+                    successor = s * size % n_states + k
+                    if d_before[successor]:
+                        share = math.exp(after[t, s] + moves[step, s, k] - before[t + 1, successor])
+                        d_moves[step, s, k] += share * d_before[successor]
+                        d_after[s] += share * d_before[successor]
+                excess -= d_after[s]
+            for s in range(n_states):
+                d_before[s] = d_after[s] + excess * math.exp(after[t, s])
+                if steps[first + t] >= 0:
+                    d_logs[steps[first + t], s % logs.shape[1]] += d_before[s]
+        for s in range(n_states):
+            d_start[s] += d_before[s]
+    return total, d_start, d_moves, d_logs
+
+
+@inner
+def _log_step(before: Floats, after: Floats, later: Floats, logs: Floats, p: int, moves: Floats) -> float:
+    """`_update` and `_advance` in logs."""
+    (n_states, size), term = moves.shape, -np.inf
+    for s in range(n_states):
+        after[s] = before[s] + (logs[p, s % logs.shape[1]] if p >= 0 else 0.0)
+        term = np.logaddexp(term, after[s])
+    for s in range(n_states):
+        after[s] = after[s] - term if term > -np.inf else before[s]
+        later[s] = -np.inf
+    for s in range(n_states):
+        for k in range(size):
+            later[s * size % n_states + k] = np.logaddexp(later[s * size % n_states + k], after[s] + moves[s, k])
+    return term
 
 
 @kernel
@@ -130,7 +222,7 @@ def chain_loglik(
             for s in range(n_states):
                 before[0, s] = entries[j, s] = before[span, s]
             for t in range(min(span, bounds[i + 1] - first)):
-                term = _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
+                term = _update(before, after, t, scaled, shifts, steps[first + t], columns)
                 if not term > -np.inf:
                     return -np.inf, d_start, d_moves, d_logs
                 total += counts[first + t] * term
@@ -141,7 +233,7 @@ def chain_loglik(
                 for s in range(n_states):
                     before[0, s] = entries[j, s]
                 for t in range(span):
-                    _update(before, after, t, logs, scaled, shifts, steps[first + t], columns)
+                    _update(before, after, t, scaled, shifts, steps[first + t], columns)
                     _advance(after, t, moves, (first + t) * varies, successors, before, t + 1)
             for t in range(min(span, bounds[i + 1] - first) - 1, -1, -1):
                 excess, own = counts[first + t], (first + t) * varies
@@ -168,26 +260,29 @@ def filter_steps(
 ) -> Floats:
     """The one-step log-likelihoods of a stretch of steps. Each of the floats has a first axis for the draw.
 
-    ``laws`` is the law of the state that is to come, and is moved on. Unless it is empty, ``predicted`` receives that
-    law by draw, step and column.
+    ``laws`` is the log of the law of the state that is to come, and is moved on. ``start`` and ``moves`` are logs too.
+    Unless it is empty, ``predicted`` receives that law itself by draw, step and column.
     """
     n_draws, n_moves, n_states, size = moves.shape
     columns, successors = np.arange(n_states) % logs.shape[2], np.arange(n_states) * size % n_states
     out, before, after = np.empty((n_draws, len(steps))), np.empty((1, n_states)), np.empty((1, n_states))
     for d in range(n_draws):
-        own_logs, own_moves = logs[d], moves[d]
-        scaled, shifts = _scaled(own_logs)
+        plain_start, plain_moves, (scaled, shifts) = np.exp(start[d]), np.exp(moves[d]), _scaled(logs[d])
+        in_logs = is_faint(plain_start, plain_moves)
         for s in range(n_states):
-            before[0, s] = laws[d, s]
+            before[0, s] = laws[d, s] if in_logs else math.exp(laws[d, s])
         for t in range(len(steps)):
             for s in range(n_states if is_first[t] else 0):
-                before[0, s] = start[d, s]
+                before[0, s] = start[d, s] if in_logs else plain_start[s]
             for s in range(n_states if predicted.size else 0):
-                predicted[d, t, columns[s]] += before[0, s]
-            out[d, t] = _update(before, after, 0, own_logs, scaled, shifts, steps[t], columns)
-            _advance(after, 0, own_moves, t * (n_moves > 1), successors, before, 0)
+                predicted[d, t, columns[s]] += math.exp(before[0, s]) if in_logs else before[0, s]
+            if in_logs:
+                out[d, t] = _log_step(before[0], after[0], before[0], logs[d], steps[t], moves[d, t * (n_moves > 1)])
+            else:
+                out[d, t] = _update(before, after, 0, scaled, shifts, steps[t], columns)
+                _advance(after, 0, plain_moves, t * (n_moves > 1), successors, before, 0)
         for s in range(n_states):
-            laws[d, s] = before[0, s]
+            laws[d, s] = before[0, s] if in_logs else np.log(before[0, s])
     return out
 
 
@@ -203,24 +298,14 @@ def _scaled(logs: Floats) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _update(
-    before: Floats, after: Floats, t: int, logs: Floats, scaled: Floats, shifts: Floats, p: int, columns: Ints
-) -> float:
+def _update(before: Floats, after: Floats, t: int, scaled: Floats, shifts: Floats, p: int, columns: Ints) -> float:
     """Bayes' rule. It returns the log-likelihood of pattern ``p``; an impossible one leaves the law as it was."""
     total, shift = 0.0, shifts[p] if p >= 0 else 0.0
     for s in range(len(columns)):
         after[t, s] = before[t, s] * scaled[p, columns[s]] if p >= 0 else before[t, s]
         total += after[t, s]
-    if total < _FAINT and p >= 0:
-        shift, total = -np.inf, 0.0
-        for s in range(len(columns)):
-            after[t, s] = np.log(before[t, s]) + logs[p, columns[s]]
-            shift = max(shift, after[t, s])
-        for s in range(len(columns)):
-            after[t, s] = math.exp(after[t, s] - shift) if shift > -np.inf else before[t, s]
-            total += after[t, s]
     for s in range(len(columns)):
-        after[t, s] /= total
+        after[t, s] = after[t, s] / total if total > 0 else before[t, s]
     return shift + np.log(total)
 
 
@@ -234,10 +319,10 @@ def _advance(after: Floats, t: int, moves: Floats, own: int, successors: Ints, b
 
 
 @kernel
-def best_path(start: Floats, moves: Floats, logs: Floats, steps: Ints) -> tuple[Ints, float]:
+def best_path(start: Floats, log_moves: Floats, logs: Floats, steps: Ints) -> tuple[Ints, float]:
     """Viterbi's most probable states of one sequence, with their joint log probability."""
-    n_moves, n_states, size = moves.shape
-    heights, log_moves, reached = np.log(start), np.log(moves), np.empty(n_states)
+    n_moves, n_states, size = log_moves.shape
+    heights, reached = np.log(start), np.empty(n_states)
     origins = np.zeros((len(steps), n_states), dtype=np.int32)
     for t in range(len(steps)):
         if t:

@@ -8,50 +8,19 @@ A code of -1 is a missing value. If there is a ``sigma``, a value of class 1 is 
 above the cut. ``drive`` and ``shift`` are the columns of ``x`` times ``slopes``: the first ``n_dynamic``, and the rest.
 """
 
-import math
-
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, inner, kernel
-
-_ROOT_HALF, _LOG_ROOT_TWO_PI = math.sqrt(0.5), 0.5 * math.log(2 * math.pi)
-_TAIL = 5.0
+from bayesmtd.kernels.jit import inlined, inner, joining, kernel
+from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, normal_cell
 
 
-@kernel
-def normal_cell(lower: float, upper: float) -> tuple[float, float, float]:
-    """The log of a standard normal's mass between two points, and its density at each over that mass."""
-    is_below = lower + upper < 0
-    near, far = (-upper, -lower) if is_below else (lower, upper)
-    if near > _TAIL:
-        fall = math.exp(-0.5 * (far - near) * (far + near))
-        at_near = 1 / (_mills(near) - fall * _mills(far))
-        log_mass, at_far = -0.5 * near * near - _LOG_ROOT_TWO_PI - np.log(at_near), fall * at_near
-    else:
-        mass, at_far = 0.5 * math.erfc(near * _ROOT_HALF), 0.0
-        if far < np.inf:
-            mass -= 0.5 * math.erfc(far * _ROOT_HALF)
-            at_far = math.exp(-0.5 * far * far - _LOG_ROOT_TWO_PI) / mass
-        log_mass, at_near = np.log(mass), math.exp(-0.5 * near * near - _LOG_ROOT_TWO_PI) / mass
-    return (log_mass, at_far, at_near) if is_below else (log_mass, at_near, at_far)
-
-
-@kernel
+@joining
 def normal_cells(lower: Floats, upper: Floats) -> Floats:
     out = np.empty((3, len(lower)))
     for i in range(len(lower)):
         out[0, i], out[1, i], out[2, i] = normal_cell(lower[i], upper[i])
     return out
-
-
-@inner
-def _mills(z: float) -> float:
-    """The tail beyond ``z`` over the density there, by Laplace's continued fraction; exact to rounding from 5 on."""
-    fraction = z
-    for k in range(40, 0, -1):
-        fraction = z + k / fraction
-    return 1 / fraction
 
 
 @kernel
@@ -74,7 +43,7 @@ def _sides(cuts: Floats, code: int, mean: float, scale: float) -> tuple[float, f
     return lower, (cuts[code] - mean) / scale if code < len(cuts) else np.inf
 
 
-@kernel
+@joining
 def latent_arma_loglik(
     ar_partial: Floats,
     ma_partial: Floats,
@@ -110,7 +79,7 @@ def latent_arma_loglik(
             means[t], z[t] = a + mean, a
             if len(sigma) and codes[t] == 1:
                 error = cuts[0] + excess[t] - means[t]
-                total -= counts[t] * (0.5 * (error / scale) ** 2 + np.log(scale) + _LOG_ROOT_TWO_PI)
+                total -= counts[t] * (0.5 * (error / scale) ** 2 + np.log(scale) + LOG_ROOT_TWO_PI)
                 z[t] += error
             elif codes[t] >= 0:
                 lower, upper = _sides(cuts, codes[t], means[t], scale)
@@ -154,7 +123,7 @@ def _pulled(gradient: Floats, jacobian: Floats) -> Floats:
     return out
 
 
-@kernel
+@joining
 def latent_steps(
     ar: Floats,
     ma: Floats,
@@ -198,7 +167,7 @@ def latent_steps(
                     code, above = code + 1, latent - own[code]
             if sigma.shape[1] and code == 1:
                 out[1, i, t] = own[0] + above - mean
-                out[2, i, t] = -0.5 * (out[1, i, t] / scale) ** 2 - np.log(scale) - _LOG_ROOT_TWO_PI
+                out[2, i, t] = -0.5 * (out[1, i, t] / scale) ** 2 - np.log(scale) - LOG_ROOT_TWO_PI
             elif code >= 0:
                 lower, upper = _sides(own, code, mean, scale)
                 out[2, i, t], at_lower, at_upper = normal_cell(lower, upper)

@@ -5,31 +5,27 @@ import math
 import numpy as np
 
 from bayesmtd.kernels.jit import inner
-from bayesmtd.kernels.margins import LOG_ROOT_TWO_PI
+from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, beta_fraction, gamma_constant, normal_cell
 
-_NU_STEP = 1e-5
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Below this change of the log density across a cell, those nodes hold to 1e-9.
 _MOST_FOR_QUADRATURE = 1.5
 
 
 @inner
-def log_norm(nu: float) -> float:
-    """The log density at zero. An infinite ``nu`` means normal, here and below."""
+def log_norm(nu: float) -> tuple[float, float]:
+    """The log density at zero, and its slope. An infinite ``nu`` means normal, here and in `rounded`."""
     if nu == np.inf:
-        return -LOG_ROOT_TWO_PI
-    return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
+        return -LOG_ROOT_TWO_PI, 0.0
+    growth, half, more = math.log1p(1 / nu), gamma_constant(nu / 2), gamma_constant((nu + 1) / 2)
+    return ((nu + 1) * growth - 1) / 2 + half[0] - more[0] - LOG_ROOT_TWO_PI, (growth - 1 / nu + half[1] - more[1]) / 2
 
 
 @inner
-def log_norm_slope(nu: float) -> float:
-    step = _NU_STEP * nu
-    return (log_norm(nu + step) - log_norm(nu - step)) / (2 * step) if nu < np.inf else 0.0
-
-
-@inner
-def log_shape(z: float, nu: float) -> float:
-    return -0.5 * z * z if nu == np.inf else -(nu + 1) / 2 * math.log1p(z * z / nu)
+def _log_shape(z: float, nu: float) -> tuple[float, float]:
+    """With its slope in ``nu``."""
+    growth = math.log1p(z * z / nu)
+    return -(nu + 1) / 2 * growth, ((nu + 1) * z * z / (nu * (nu + z * z)) - growth) / 2
 
 
 @inner
@@ -42,62 +38,50 @@ def rounded(
     """
     near, far = abs(z) - width / 2, abs(z) + width / 2
     if nu == np.inf:
-        value, by_nu = _log_mass(near, far, nu), 0.0
-    elif change < _MOST_FOR_QUADRATURE:
+        value, at_near, at_far = normal_cell(near, far)
+        return value, (at_far - at_near) * np.sign(z), near * at_near - far * at_far, 0.0
+    if change < _MOST_FOR_QUADRATURE:
         value, by_nu = _log_integral(z, width, nu)
         value, by_nu = value + norm, by_nu + norm_slope
     else:
-        value, step = _log_mass(near, far, nu), 10 * _NU_STEP * nu
-        by_nu = (_log_mass(near, far, nu + step) - _log_mass(near, far, nu - step)) / (2 * step)
-    at_near, at_far = math.exp(norm + log_shape(near, nu) - value), math.exp(norm + log_shape(far, nu) - value)
+        value, by_nu = _log_mass(near, far, nu, norm, norm_slope)
+    at_near, at_far = math.exp(norm + _log_shape(near, nu)[0] - value), math.exp(norm + _log_shape(far, nu)[0] - value)
     return value, (at_far - at_near) * np.sign(z), near * at_near - far * at_far, by_nu
 
 
 @inner
 def _log_integral(z: float, width: float, nu: float) -> tuple[float, float]:
-    """Of the shape over the cell, with its slope in ``nu``. Differences of tails take ten times as long."""
-    middle, total, slope = log_shape(z, nu), 0.0, 0.0
+    """Of the shape over the cell, with its slope in ``nu``. Differences of tails take much longer."""
+    middle, total, slope = _log_shape(z, nu)[0], 0.0, 0.0
     for node in range(len(_NODES)):
-        at = z + width / 2 * _NODES[node]
-        shape = log_shape(at, nu)
+        shape, by_nu = _log_shape(z + width / 2 * _NODES[node], nu)
         part = _NODE_WEIGHTS[node] * math.exp(shape - middle)
-        total += part
-        slope += part * (shape / (nu + 1) + (nu + 1) * at * at / (2 * nu * (nu + at * at)))
+        total, slope = total + part, slope + part * by_nu
     return middle + math.log(total * width / 2), slope / total
 
 
 @inner
-def _log_mass(near: float, far: float, nu: float) -> float:
-    beyond_near, beyond_far = _log_tail(abs(near), nu), _log_tail(far, nu)
+def _log_mass(near: float, far: float, nu: float, norm: float, norm_slope: float) -> tuple[float, float]:
+    """With its slope in ``nu``."""
+    beyond_near, near_slope = _log_tail(abs(near), nu, norm, norm_slope)
+    beyond_far, far_slope = _log_tail(far, nu, norm, norm_slope)
     if near < 0:
-        return np.log1p(-math.exp(beyond_near) - math.exp(beyond_far))
-    return beyond_near + np.log(-math.expm1(beyond_far - beyond_near))
+        first, second = math.exp(beyond_near), math.exp(beyond_far)
+        return np.log1p(-first - second), (first * near_slope + second * far_slope) / (first + second - 1)
+    share = -math.expm1(beyond_far - beyond_near)
+    return beyond_near + np.log(share), far_slope + (near_slope - far_slope) / share
 
 
 @inner
-def _log_tail(z: float, nu: float) -> float:
-    """``log P(Z > z)`` for ``z >= 0``. SciPy's functions cannot go into cached compiled code."""
-    if nu == np.inf:
-        if z < 35:
-            return math.log(0.5 * math.erfc(z / math.sqrt(2)))
-        s = 1 / (z * z)
-        return -0.5 * z * z - math.log(z) - LOG_ROOT_TWO_PI + math.log1p(s * (-1 + s * (3 + s * (-15 + 105 * s))))
-    front, x = log_norm(nu) + log_shape(z, nu) + np.log(z), nu / (nu + z * z)
-    if x < (nu + 2) / (nu + 5):
-        return front + math.log(_beta_fraction(nu / 2, 0.5, x) / nu)
-    return math.log(0.5 - math.exp(front) * _beta_fraction(0.5, nu / 2, z * z / (nu + z * z)))
-
-
-@inner
-def _beta_fraction(a: float, b: float, x: float) -> float:
-    """The continued fraction of the incomplete beta function (DLMF 8.17.22), by Lentz's method."""
-    value, upper, lower = 1.0, 1.0, 0.0
-    for j in range(1, 10_000):
-        m = j // 2
-        numerator = -(a + m) * (a + b + m) if j % 2 else m * (b - m)
-        coefficient = numerator * x / ((a + j - 1) * (a + j))
-        upper, lower = 1 + coefficient / upper, 1 / (1 + coefficient * lower)
-        value *= upper * lower
-        if j % 2 and abs(upper * lower - 1) < 1e-15:
-            break
-    return 1 / value
+def _log_tail(z: float, nu: float, norm: float, norm_slope: float) -> tuple[float, float]:
+    """``log P(Z > z)`` for ``z >= 0``, which is half an incomplete beta function, with its slope in ``nu``."""
+    (shape, shape_slope), x, rest = _log_shape(z, nu), nu / (nu + z * z), z * z / (nu + z * z)
+    log_front, by_nu = norm + shape + np.log(z / 2), norm_slope + shape_slope
+    # The second part of a slope is through x, and the front's own has that path in it.
+    if 3 * x < (nu + 2) * rest:
+        divisor, by_half, _ = beta_fraction(nu / 2, 0.5, x, rest)
+        return log_front - np.log(divisor), by_nu - by_half / 2 + divisor / nu - (rest - x / nu) / 2
+    divisor, _, by_half = beta_fraction(0.5, nu / 2, rest, x)
+    inside = math.exp(log_front) / divisor
+    slope = by_nu - by_half / 2 - divisor / nu - (rest - x / nu) / 2
+    return np.log(0.5 - inside), -inside * slope / (0.5 - inside)

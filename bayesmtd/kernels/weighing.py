@@ -60,47 +60,50 @@ def weigh(
 ) -> None:
     """Enter one block's ``z`` and ``counts`` in the ledger. ``parts`` become the counts times the responsibilities."""
     size, n_slopes, last = len(counts), z.shape[1], len(weights)
-    sums, tilts, norm, whole, shift = ledger[0], ledger[1, :last], ledger[1, last], ledger[2, 0], ledger[2, 1]
-    if are_logs:
-        relative(parts, size, shift)
+    sums, tilted, norm, whole, shift = ledger[0], ledger[1, :last], ledger[1, last], ledger[2, 0], ledger[2, 1]
+    # A weight enters before the largest part is found: the largest density may have next to none.
+    for g in range(last):
+        part, weight, log_weight = parts[g], weights[g], np.log(weights[g])
+        if n_slopes:
+            for i in range(size):
+                tilted[g, i] = log_weight
+            for j in range(n_slopes):
+                for i in range(size):
+                    tilted[g, i] += z[i, j] * switch[g * n_slopes + j]
+            for i in range(0 if are_logs else size):
+                part[i] = vector_log(part[i])
+            add_multiple(part, 1.0, tilted[g], size)
+        else:
+            for i in range(size):
+                part[i] = part[i] + log_weight if are_logs else part[i] * weight
     if n_slopes:
-        _tilt(weights, switch, z, parts, tilts, norm)
+        relative(tilted, size, shift)
+        _enter(tilted, counts, shift, -1.0, norm, sums[last])
+    if are_logs or n_slopes:
+        relative(parts, size, shift)
+    _enter(parts, counts, shift, 1.0, whole, sums[last])
+    for g in range(last):
+        part, inverse = parts[g], 1 / max(weights[g], 1e-300)
         for i in range(size):
-            sums[last, i] -= counts[i] * vector_log(norm[i])
-    for i in range(size):
-        whole[i] = 0.0
-    for g in range(last):
-        add_multiple(whole, weights[g], parts[g], size)
-    for i in range(size):
-        sums[last, i] += counts[i] * (shift[i] + vector_log(whole[i]))
-        whole[i] = counts[i] / whole[i]
-    for g in range(last):
-        own, own_sums, weight = parts[g], sums[g], weights[g]
+            part[i] *= whole[i]
         for i in range(size if n_slopes else 0):
-            expected = counts[i] * tilts[g, i] / norm[i]
-            own_sums[i] -= expected
+            tilted[g, i] = part[i] - tilted[g, i] * norm[i]
             for j in range(n_slopes):
-                d_switch[g * n_slopes + j] += weight * (own[i] * whole[i] - expected) * z[i, j]
-        for i in range(size):
-            own_sums[i] += own[i] * whole[i]
-            own[i] *= weight * whole[i]
+                d_switch[g * n_slopes + j] += tilted[g, i] * z[i, j]
+        add_multiple(sums[g], inverse, tilted[g] if n_slopes else part, size)
 
 
-@inner
-def _tilt(weights: Floats, switch: Floats, z: Floats, parts: Floats, tilts: Floats, norm: Floats) -> None:
-    """Multiply ``parts`` by the ``tilts`` of their weights. ``norm`` receives the sum of the tilted weights."""
-    size, n_slopes = z.shape
-    for g in range(len(weights)):
-        for i in range(size):
-            tilts[g, i] = 0.0
-            for j in range(n_slopes):
-                tilts[g, i] += z[i, j] * switch[g * n_slopes + j]
-    relative(tilts, size, norm)
-    for i in range(size):
-        norm[i] = 0.0
-        for g in range(len(weights)):
-            parts[g, i] *= tilts[g, i]
-            norm[i] += weights[g] * tilts[g, i]
+@borrowing
+def _enter(parts: Floats, counts: Floats, shift: Floats, sign: float, whole: Floats, sums: Floats) -> None:
+    """Add the log of the parts' sum to ``sums``. ``whole`` receives the counts over that sum."""
+    for i in range(len(counts)):
+        whole[i] = 0.0
+    for g in range(len(parts)):
+        for i in range(len(counts)):
+            whole[i] += parts[g, i]
+    for i in range(len(counts)):
+        sums[i] += sign * counts[i] * (shift[i] + vector_log(whole[i]))
+        whole[i] = counts[i] / whole[i]
 
 
 @inner

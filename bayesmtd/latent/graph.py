@@ -9,13 +9,15 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.components.tail_graph import log_normal_cell
 from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.observed import observe, observe_states
+from bayesmtd.kernels.special import LOG_ROOT_TWO_PI
 from bayesmtd.latent.arma import Inputs, LatentArma, autoregression
 
 # In deviations of the noise, this stands for an infinite threshold, whose gradient would be NaN.
-_FAR = 1e3
+_FAR = 1e50
 
 
 def observe_latent(
@@ -28,7 +30,7 @@ def observe_latent(
     means = means[np.flatnonzero(steps.is_scored)[terms.observations]]
     if arma.states is not None:
         sides = edges - means[:, None]
-        observe_states(_mass(sides[:, :-1], sides[:, 1:]), values, total)
+        observe_states(pt.exp(log_normal_cell(sides[:, :-1], sides[:, 1:])), values, total)
         return
 
     def logp(value: Tensor, mean: Tensor, sigma: Tensor) -> Tensor:
@@ -38,11 +40,6 @@ def observe_latent(
         return np.maximum(rng.normal(mean, sigma, size), arma.limit)
 
     observe(values, [means - cuts[0] + arma.limit, scale], "(),()", logp, random, total)
-
-
-def _mass(lower: Tensor, upper: Tensor) -> Tensor:
-    sign = pt.switch(lower + upper < 0, -1.0, 1.0)
-    return 0.5 * sign * (pt.erfc(sign * lower / np.sqrt(2)) - pt.erfc(sign * upper / np.sqrt(2)))
 
 
 def _means(
@@ -62,7 +59,8 @@ def _means(
         a = (ar * recent).sum() + drive
         mean = a + (ma * recent).sum() + shift
         below, above = (lower - mean) / scale, (upper - mean) / scale
-        expected = (pt.exp(-(below**2) / 2) - pt.exp(-(above**2) / 2)) / np.sqrt(2 * np.pi) / _mass(below, above)
+        log_norm = log_normal_cell(below, above) + LOG_ROOT_TWO_PI
+        expected = pt.exp(-(below**2) / 2 - log_norm) - pt.exp(-(above**2) / 2 - log_norm)
         newest = a + pt.switch(is_exact, exact - mean, scale * expected)
         return pt.specify_shape(pt.concatenate([newest[None], recent[:-1]]), arma.width), mean
 

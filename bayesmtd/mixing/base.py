@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
 from bayesmtd.params.blocks import Block, free_entries
-from bayesmtd.params.switching import Switching, tilted
+from bayesmtd.params.switching import Switching, log_tilted
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
@@ -102,12 +102,12 @@ class ByWeights(Mixing):
         return self._with_slopes({"weights": values[0]}, values)
 
     def graph(self, arguments: Sequence[Tensor], z: Floats) -> Tensor:
-        """The weights in PyTensor: for all observations, or for each row of the standardised ``z``."""
+        """The logs of the weights in PyTensor: for all observations, or for each row of the standardised ``z``."""
         import pytensor.tensor as pt
 
         if self.switching is None:
-            return arguments[0]
-        return tilted(arguments[0], (self.switching.slopes(arguments[1]) * z[:, None]).sum(axis=-1), pt)
+            return pt.log(arguments[0])
+        return log_tilted(arguments[0], (self.switching.slopes(arguments[1]) * z[:, None]).sum(axis=-1), pt)
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
         return [shares, *self._level_start()]

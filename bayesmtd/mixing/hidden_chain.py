@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesmtd.mixing.base import Mixing
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Simplices
 from bayesmtd.params.equilibrium import smooth_stationary
-from bayesmtd.params.switching import tilted
+from bayesmtd.params.switching import log_tilted
 from bayesmtd.sources.context_trees import all_contexts
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 
@@ -60,14 +61,16 @@ class Chain(Mixing):
         start, moves = zip(*map(expand_chain, initial, weights, transition[:, None]), strict=True)
         return np.array(start), np.concatenate(moves)
 
-    def moves_at(self, batch: Mapping[str, Any], z: Any, xp: Any = np) -> Any:
+    def log_moves_at(self, batch: Mapping[str, Any], z: Any, xp: Any = np) -> Any:
         """By draw, row of ``z``, state and next value. ``z`` is centred, and may have a first axis for the draw."""
         assert self.switching is not None
         _, weights, transition = self.chain(batch, xp)
         logs = (batch[self.switching.regression.name][:, None] * z[..., None, None, :]).sum(axis=-1)
-        rows, states = tilted(transition[:, None], logs, xp), np.arange(self.size**self.order)
+        rows, states = log_tilted(transition[:, None], logs, xp), np.arange(self.size**self.order)
         digits = [states // self.size**g % self.size for g in range(self.order)]
-        return sum(weights[:, g, None, None, None] * rows[:, :, own] for g, own in enumerate(digits))
+        with np.errstate(divide="ignore"):
+            by_lag = [xp.log(weights[:, g, None, None, None]) + rows[:, :, digit] for g, digit in enumerate(digits)]
+        return reduce(xp.logaddexp, by_lag)
 
 
 class HiddenChain(Chain):

@@ -134,10 +134,7 @@ class SourceProblem[P: OfSources](Problem[P]):
         """By draw, pattern and series."""
         law = self.parameters.law(batch)
         for part in blocks(len(self.pattern_counts), law.size * law.has.size):
-            every = law.probabilities(*self.windows.conditions(part))
-            with np.errstate(divide="ignore"):
-                logs = np.log(np.take_along_axis(every, self.windows.targets[None, part, :, None], axis=-1)[..., 0])
-            yield logs
+            yield law.logliks(self.windows.targets[part], *self.windows.conditions(part))
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         return (block.sum(axis=-1) for block in self._series_logliks(batch))

@@ -53,7 +53,9 @@ class Switching:
         return draws | {RAW: slopes.reshape(len(slopes), -1) @ np.linalg.pinv(self._matrix).T}
 
 
-def tilted(probabilities: Any, logs: Any, xp: Any = np) -> Any:
-    """Times ``exp(logs)``, and summing to one again along the last axis; in NumPy or PyTensor."""
-    scaled = probabilities * xp.exp(xp.maximum(logs - logs.max(axis=-1, keepdims=True), -600))
-    return scaled / scaled.sum(axis=-1, keepdims=True)
+def log_tilted(probabilities: Any, logs: Any, xp: Any = np) -> Any:
+    """The logs of them times ``exp(logs)``, summing to one again along the last axis; in NumPy or PyTensor."""
+    with np.errstate(divide="ignore"):
+        logs = logs + xp.log(probabilities)
+    logs = logs - logs.max(axis=-1, keepdims=True)
+    return logs - xp.log(xp.exp(logs).sum(axis=-1, keepdims=True))

@@ -17,9 +17,9 @@ from bayesmtd.data.steps import Steps
 from bayesmtd.data.terms import Terms, listed_in_full
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference.process import Derived, Process
-from bayesmtd.kernels.hidden import best_path, chain_loglik, draw_chain, filter_steps
+from bayesmtd.kernels.hidden import best_path, chain_loglik, draw_chain, filter_steps, is_faint, log_chain_loglik
 from bayesmtd.mixing.hidden_chain import Chain
-from bayesmtd.params.switching import tilted
+from bayesmtd.params.switching import log_tilted
 from bayesmtd.process.ends import burn_in
 from bayesmtd.process.stretches import Stretch, fresh_stretch, stretches
 from bayesmtd.sources.covariate_settings import cases_of
@@ -101,7 +101,7 @@ class Filtering(Process):
         cases, index = cases_of(values, own.design.formula.covariates)
         z = own.centred(self.batch, own.design.matrix(cases)[cases.bounds[1:] - 1])
         logs = (self.batch[own.name][:, None] * z[:, None, None]).sum(axis=-1)
-        rows = tilted(self.batch["hidden_transition"][:, None], logs)
+        rows = np.exp(log_tilted(self.batch["hidden_transition"][:, None], logs))
         return Derived([rows], {"from_hidden": labels, "to_hidden": labels}, index)
 
     def observe(self, data: Data) -> Observed:
@@ -127,11 +127,14 @@ class Filtering(Process):
 
     def moves(self, z: Floats) -> Floats:
         """By draw and row of ``z``; or for all rows at once, if they are alike. A missing column is at its centre."""
+        return self.chain[1][:, None] if self.mixing.switching is None else np.exp(self._log_moves(z))
+
+    def _log_moves(self, z: Floats) -> Floats:
         if self.mixing.switching is None:
-            return self.chain[1][:, None]
-        return np.ascontiguousarray(
-            self.mixing.moves_at(self.batch, np.nan_to_num(self.regressors.z.centred(self.batch, z)))
-        )
+            with np.errstate(divide="ignore"):
+                return np.log(self.moves(z))
+        centred = np.nan_to_num(self.regressors.z.centred(self.batch, z))
+        return np.ascontiguousarray(self.mixing.log_moves_at(self.batch, centred))
 
     def moves_into(self, end: End, row: int, durations: Ints | None = None) -> Floats:
         """By draw, at a row of a stretch. With spells, there is a second axis for some durations."""
@@ -174,10 +177,14 @@ class Filtering(Process):
         self, seen: Observed, rows: Ints, is_first: Bools, laws: Floats, predicts: bool = False
     ) -> Iterator[tuple[slice, Floats, Floats]]:
         """In blocks of steps: the log-likelihoods and, if it ``predicts``, the columns' laws. It moves ``laws`` on."""
+        with np.errstate(divide="ignore"):
+            log_laws, log_start = np.log(laws), np.log(self.chain[0])
         for part in blocks(len(rows), self.size * (4 * self.n_columns + self._cost_of_moves)):
             predicted = np.zeros((self.size, len(rows[part]), self.n_columns)) if predicts else _NOTHING
-            chain, table = (self.chain[0], self.moves(seen.leaving[rows[part]])), self._table(seen, rows[part])
-            yield part, filter_steps(laws, *chain, *table, is_first[part], predicted), predicted
+            moves, table = self._log_moves(seen.leaving[rows[part]]), self._table(seen, rows[part])
+            logliks = filter_steps(log_laws, log_start, moves, *table, is_first[part], predicted)
+            np.exp(log_laws, out=laws)
+            yield part, logliks, predicted
 
     def over_terms(self, terms: Terms, seen: Observed, predicts: bool = False) -> Iterator[tuple[Ints, Floats]]:
         """In blocks of terms: their rows, and their one-step log-likelihoods or else the laws of their columns."""
@@ -320,9 +327,13 @@ class Filtering(Process):
     def _smoothed(self, seen: Observed, steps: Steps) -> Floats:
         (logs,), patterns = self._table(seen, steps.rows)
         by_step, n = np.vstack([logs, np.zeros(self.n_columns)])[patterns], len(patterns)
-        total, _, _, shares = chain_loglik(
-            self.chain[0][0], self.moves(seen.leaving[steps.rows])[0], by_step, np.arange(n), np.ones(n), steps.bounds
-        )
+        start, log_moves = self.chain[0][0], self._log_moves(seen.leaving[steps.rows])[0]
+        data = by_step, np.arange(n), np.ones(n), steps.bounds
+        if is_faint(start, moves := np.exp(log_moves)):
+            with np.errstate(divide="ignore"):
+                total, _, _, shares = log_chain_loglik(np.log(start), log_moves, *data)
+        else:
+            total, _, _, shares = chain_loglik(start, moves, *data)
         if total == -np.inf:
             raise _impossible("The series")
         return np.clip(shares.reshape(n, -1, len(self.hidden_labels)).sum(axis=1), 0, 1)
@@ -332,7 +343,7 @@ class Filtering(Process):
         (seen, steps), start = centre._whole(data), centre.chain[0][0]
         (logs,), patterns = centre._table(seen, steps.rows)
         each = (
-            best_path(start, centre.moves(seen.leaving[steps.rows[run]])[0], logs, patterns[run])
+            best_path(start, centre._log_moves(seen.leaving[steps.rows[run]])[0], logs, patterns[run])
             for run in steps.runs()
         )
         paths, heights = zip(*each, strict=True)

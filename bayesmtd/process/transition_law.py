@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.inference.process import check_stored
-from bayesmtd.kernels.conditional import LOGITS, draw_states, next_states
+from bayesmtd.kernels.conditional import FAINT, LOGITS, MIXTURE, PROBIT, draw_states, next_states
 from bayesmtd.sources.coding import CodedSources, Inputs
 
 
@@ -43,6 +43,25 @@ class TransitionLaw:
     def probabilities(self, sources: Ints, x: Floats, units: Ints) -> Floats:
         """By draw, pattern, series and state."""
         return self._next(sources, x, units, False)[:, :, :, 0]
+
+    def logliks(self, targets: Ints, sources: Ints, x: Floats, units: Ints) -> Floats:
+        """By draw, pattern and series."""
+        from scipy.special import log_ndtr, log_softmax, logsumexp
+
+        chances = np.take_along_axis(self.probabilities(sources, x, units), targets[None, ..., None], axis=-1)[..., 0]
+        with np.errstate(divide="ignore"):
+            logs = np.log(chances)
+        if self.link == MIXTURE or not (is_faint := chances < FAINT).any():
+            return logs
+        d, p, j = np.nonzero(is_faint)
+        weights, every = self.weights[d, units[p], j], np.arange(self.weights.shape[3])
+        tables = self.tables[d[:, None], units[p, None], j[:, None], every, sources[p]]
+        scores = np.einsum("ik,igkc->igc", x[p], tables)
+        if self.link != LOGITS:
+            scores, weights = (weights[..., None] * scores).sum(axis=1, keepdims=True), np.ones((len(p), 1))
+        scores = np.where(self.has[j, None], log_ndtr(scores) if self.link == PROBIT else scores, -np.inf)
+        logs[is_faint] = logsumexp(log_softmax(scores, axis=-1)[np.arange(len(p)), :, targets[p, j]], -1, weights)
+        return logs
 
     def parts(self, sources: Ints, x: Floats, units: Ints) -> Floats:
         """Of a mixture, with an axis for the source before that of the state."""

@@ -148,3 +148,9 @@ def test_a_weight_that_is_not_identified_has_no_p_value(model, data, cause):
 
 def test_an_identified_weight_keeps_its_test():
     assert bm.MTD(4).mle(TWO_LAGS).wald().loc["weights[4]", "p_value"] < 1e-6
+
+
+def test_student_errors_are_not_advised_to_a_model_that_has_them():
+    y = np.random.default_rng(0).uniform(size=600)
+    assert "student_t=True" in failed(bm.MAR([0]), y)["coverage"]
+    assert "student_t" not in failed(bm.MAR([0], student_t=True), y)["coverage"]

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import stats
+from scipy.special import logsumexp
 
 import bayesmtd as bm
 from models import clusters
@@ -133,3 +135,27 @@ def test_bad_input_is_explained(call, message):
 def test_the_maxima_of_mvad(real, size, least):
     data = bm.read(pd.read_csv(real / "mvad.csv"), "state", id="id")
     assert bm.Clusters(bm.MarkovChain(1), size).mle(data, random_seed=size).loglik > least
+
+
+def test_a_move_that_no_cluster_has_seen_scores_minus_infinity():
+    estimate = bm.Clusters(bm.MarkovChain(1), 2).mle([list("aaaabbbbccccaaaa")] * 20 + [list("abcabcabcabc")] * 10)
+    new = [list("abcbcabca"), list("aaab")]
+    with pytest.warns(bm.DataWarning, match="probability zero to 1 value"):
+        scores = estimate.score(new, pointwise=True).to_numpy()
+    shares, tables = (estimate.params[name].to_numpy() for name in ("shares", "transition"))
+    possible = tables[:, [0, 1, 1, 2, 0, 1, 2], [1, 2, 2, 0, 1, 2, 0]].prod(axis=1) * shares
+    assert scores[2] == -np.inf
+    assert np.delete(scores[:8], 2).sum() == pytest.approx(np.log(possible.sum()))
+    assert scores[8:].sum() == pytest.approx(np.log(shares @ tables[:, 0, [0, 0, 1]].prod(axis=1)))
+    np.testing.assert_allclose(estimate.membership(new).iloc[0], possible / possible.sum())
+
+
+def test_a_wild_value_has_its_full_cost_and_disturbs_no_other_sequence():
+    estimate = bm.Clusters(bm.MAR([0]), 2).mle(
+        (np.random.default_rng(0).normal(size=(10, 20)) * np.tile([[1], [4]], (5, 1))).tolist()
+    )
+    shares, means, scales = (estimate.params[name].to_numpy().ravel() for name in ("shares", "intercept", "sigma"))
+    panel = np.array([[0.3, 1e9, -1], [0.5, 0.1, 2]])
+    each = logsumexp(stats.norm.logpdf(panel[..., None], means, scales).sum(axis=1), axis=1, b=shares)
+    scores = estimate.score(panel.tolist(), pointwise=True).to_numpy()
+    np.testing.assert_allclose(scores.reshape(2, 3).sum(axis=1), each)

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayesmtd as bm
 from tests.helpers import ignoring
@@ -92,6 +92,23 @@ def test_one_wild_value_goes_to_the_outlier_component():
     y[-1] = 9999
     estimate = bm.GMTD(1, ar=False, outlier=True, center=0).mle(bm.read(y, na_values=[]))
     assert estimate.params["sigma"].values == pytest.approx([1, 9999], rel=0.1)
+
+
+def test_an_outlier_is_named_and_does_not_trap_the_search():
+    y = bm.MAR([2]).simulate(300, {"intercept": [0], "ar": [[0.6, 0.2]], "sigma": [1]}, 1).to_numpy().copy()
+    y[150] = 500
+
+    def loss(x):
+        return -stats.t.logpdf(y[2:], 2 + np.exp(x[4]), x[0] + x[1] * y[1:-1] + x[2] * y[:-2], np.exp(x[3])).sum()
+
+    with pytest.warns(bm.DataWarning, match="500 at position 150 is an outlier"):
+        single, double = bm.MAR([2], student_t=True).mle(y), bm.MAR([2, 0]).mle(y)
+    assert single.loglik == pytest.approx(-optimize.minimize(loss, [0, 0.6, 0.2, 0, 0]).fun, abs=1e-3)
+    rows = np.setdiff1d(np.arange(2, 300), [150, 151, 152])
+    without = np.linalg.lstsq(np.column_stack([y[rows - 1], y[rows - 2], np.ones(len(rows))]), y[rows])[0]
+    np.testing.assert_allclose(double.params["ar"][0], without[:2], atol=0.05)
+    with pytest.warns(bm.DataWarning, match="500 at position 150 is an outlier"):
+        bm.StationaryGaussianMTD(1).mle(y)
 
 
 def test_estimates_on_the_boundary_are_exact_and_not_counted():

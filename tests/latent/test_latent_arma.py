@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
-from bayesmtd.kernels.latent_arma import normal_cell
+from bayesmtd.kernels.latent_arma import normal_cells
 from bayesmtd.parts import parts_of, sources_of
 from case_studies import gerhard_tables
 from models import ldarma
@@ -35,7 +35,7 @@ def test_density_and_gradient_equal_the_plain_models():
     "sides", [(-np.inf, -40.0), (-9.0, -8.5), (4.9, 5.1), (5.1, 6.0), (30.0, 30.5), (300.0, np.inf)]
 )
 def test_residuals_keep_their_digits_far_in_the_tails(sides):
-    log_mass, at_lower, at_upper = normal_cell(*sides)
+    log_mass, at_lower, at_upper = normal_cells(*np.array(sides)[:, None])[:, 0]
     near, far = stats.norm.logsf(sorted(np.abs(sides)))
     assert log_mass == pytest.approx(near + np.log1p(-np.exp(far - near)), rel=1e-11)
     assert at_lower - at_upper == pytest.approx(stats.truncnorm.mean(*sides), rel=1e-9)

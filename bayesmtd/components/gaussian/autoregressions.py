@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from types import ModuleType
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
 from bayesmtd.components.gaussian.base import SIGMA_LOG_SD, GaussianPrior, Gaussians
 from bayesmtd.components.gaussian.coefficients import Affine, Autoregressor, Coefficients
 from bayesmtd.components.gaussian.laws import Slots
-from bayesmtd.components.gaussian.starts import Regressions, allocations
+from bayesmtd.components.gaussian.starts import Regressions, allocations, around_outliers
 from bayesmtd.data.terms import values_so_far
 from bayesmtd.errors import DataError
 from bayesmtd.inference import relabelling
@@ -217,9 +218,13 @@ class Autoregressions(Gaussians):
         owners = np.append(self._separate.owners, self._arch_owners)
         return np.bincount(owners, minlength=len(self.parts)) + 1.0 + ("nu" in self.dims)
 
+    @property
+    def _start_rows(self) -> Ints:
+        return self.seen.examples[:: 1 + len(self.seen.examples) // _MOST_START_TERMS]
+
     @cached_property
     def _regressions(self) -> Regressions:
-        rows = self.seen.examples[:: 1 + len(self.seen.examples) // _MOST_START_TERMS]
+        rows = self._start_rows
         past, own, (owners, places) = self.read_at(rows), self._separate, self.slots.slopes.T
         targets, designs = [], []
         for k in range(len(self.parts)):
@@ -273,10 +278,14 @@ class Autoregressions(Gaussians):
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
         _, sigma, arch, nu = (block.value(np.zeros(block.size)) for block in self.blocks())
         starts, untie = [], np.linalg.pinv(self._sharing[1])
-        for shares in allocations(self._regressions, self.scales.grain, rng):
+        has_outlier = np.isin(self._start_rows, self._outliers()[:, None] + np.append(0, self.lags))
+        plain = allocations(self._regressions, self.scales.grain, rng)
+        for shares in chain(plain, around_outliers(has_outlier, len(self.parts), rng)):
             free, errors = self._regressions.fit(shares)
             excess = np.maximum(self._pooled("sigma", errors) - self.floor, 1e-2 * np.minimum(sigma, self.floor))
-            starts.append((shares.mean(axis=0), [untie @ free, excess, arch * rng.exponential(0.3, len(arch)), nu]))
+            starts.append(
+                (shares.sum(axis=0) / shares.sum(), [untie @ free, excess, arch * rng.exponential(0.3, len(arch)), nu])
+            )
         return starts
 
     def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, batch_size
 from bayesmtd.components.gaussian.laws import GaussianLaws, Slots, offsets_of
+from bayesmtd.components.gaussian.outliers import outliers
 from bayesmtd.components.gaussian.scales import STORED, Scales
 from bayesmtd.components.together import Components, Observations
 from bayesmtd.data.container import Data
@@ -140,11 +141,11 @@ class Gaussians(Components):
 
         return log_densities(self.step, self.seen.values[rows], *self._moment_graphs(arguments, self.read_at(rows)))
 
-    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+    def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
         from bayesmtd.components.gaussian.graph import observe_mixture
 
         read = self.read_at(self.seen.terms.rows[self.seen.terms.observations])
-        observe_mixture(self.step, weights, self._moment_graphs(arguments, read), observed, total)
+        observe_mixture(self.step, log_weights, self._moment_graphs(arguments, read), observed, total)
 
     def units(self, params: Params) -> Mapping[str, float]:
         level = max(abs(self.scales.mean), self.scales.sd)
@@ -174,13 +175,26 @@ class Gaussians(Components):
     def _rounding_remedy(self) -> str:
         return f"If the values were rounded, pass their step, such as resolution={self.scales.grain:.6g}."
 
+    def _outliers(self) -> Ints:
+        """The rows of those that some term reads as a lag, where they do the most harm."""
+        found = outliers(self.seen.values, self.scales.change)
+        return found[np.isin(found[:, None] + self.lags, self.seen.terms.rows).any(axis=1)]
+
     def caveats(self) -> list[str]:
-        if self.step or self._repeats < _MANY_REPEATS * self.seen.terms.n_obs:
-            return []
-        return [
-            f"{self._about_repeats}. A component can shrink onto those, and so the density has no bound but the floor "
-            f"on its scale, {self.floor:.3g}. {self._rounding_remedy}",
-        ]
+        caveats = []
+        if not self.step and self._repeats >= _MANY_REPEATS * self.seen.terms.n_obs:
+            caveats.append(
+                f"{self._about_repeats}. A component can shrink onto those, and so the density has no bound but the "
+                f"floor on its scale, {self.floor:.3g}. {self._rounding_remedy}"
+            )
+        if len(rows := self._outliers()):
+            more = f", and so {'is' if len(rows) == 2 else 'are'} {len(rows) - 1:,} more" * (len(rows) > 1)
+            caveats.append(
+                f"The value {self.seen.values[rows[0]]:.6g} at {self.seen.terms.data.place(rows[0])} is an outlier"
+                f"{more}: the series typically moves by {self.scales.change:.3g}. As a lag, an outlier can pull the "
+                "coefficients to zero. If it is a mistake, correct it or name it in na_values=."
+            )
+        return caveats
 
     def _widths(self, params: Params) -> tuple[Floats, Floats]:
         """Each component's expected number of observations, and its typical scale on them."""

@@ -9,7 +9,7 @@ from bayesmtd.arrays import Floats, Ints, Params, blocks
 from bayesmtd.components.long_run import Autoregression, LongRun
 from bayesmtd.components.predictive import Predictive, mixture_moments
 from bayesmtd.components.together import Components, Laws
-from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_table, gaussian_terms
+from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_terms
 
 _NO_DETAILS = np.empty((0, 0, 0, 0))
 _ANY_COMPONENT = np.empty((0, 0), dtype=np.int64)
@@ -45,29 +45,34 @@ class GaussianLaws(Laws):
         self._structure: tuple[Any, Any, Any, Any] = (self._offsets, *slots, float(self.step))
         self._slots, self._forms = slots, slots.square_forms(len(self.lags))
 
-    def _terms(self, series: Floats, rows: Ints, details: Floats) -> Floats:
+    def _terms(self, weights: Floats, series: Floats, rows: Ints, details: Floats) -> Floats:
         places = np.array(rows * self._width, dtype=np.int64, order="C")
-        return gaussian_terms(*self._parameters, series.ravel(), places, *self._structure, details)
+        return gaussian_terms(weights, *self._parameters[1:], series.ravel(), places, *self._structure, details)
 
-    def _tilted(self, series: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """The log-likelihoods and the details, with the kernel's constant weights moved to those of each term."""
+    def _details(self, series: Floats, rows: Ints) -> Floats:
         details = np.empty((3, self.size, rows.shape[1], self.weights.shape[1]))
-        logliks = self._terms(series, rows, details)
-        if self.weights_vary:
-            details[2] *= self.weights_at(series[rows]) / np.maximum(self.weights[:, None], 1e-300)
-            logliks += np.log(whole := details[2].sum(axis=-1))
-            details[2] /= whole[..., None]
-        return logliks, details
-
-    def logliks(self, series: Floats, rows: Ints) -> Floats:
-        return self._tilted(series, rows)[0] if self.weights_vary else self._terms(series, rows, _NO_DETAILS)
+        self._terms(np.ones_like(self.weights), series, rows, details)
+        return details
 
     def details(self, series: Floats, rows: Ints) -> Floats:
-        """The components' means, scales and responsibilities, each by draw, term and component."""
-        return self._tilted(series, rows[None])[1]
+        """The components' means, scales and log densities, each by draw, term and component."""
+        return self._details(series, rows[None])
+
+    def log_densities(self, series: Floats, rows: Ints) -> Floats:
+        return self.details(series, rows)[2]
+
+    def _log_parts(self, series: Floats, rows: Ints) -> Floats:
+        return self._details(series, rows)[2] + self.log_weights_at(series[rows])
+
+    def logliks(self, series: Floats, rows: Ints) -> Floats:
+        if self.weights_vary:
+            return np.logaddexp.reduce(self._log_parts(series, rows), axis=-1)
+        return self._terms(self.weights, series, rows, _NO_DETAILS)
 
     def shares(self, series: Floats, rows: Ints) -> Floats:
-        return self.details(series, rows)[2]
+        from scipy.special import softmax
+
+        return softmax(self._log_parts(series, rows[None]), axis=-1)
 
     def means(self, series: Floats, row: int) -> Floats:
         """By draw and component, at one row of each draw's series."""
@@ -106,11 +111,6 @@ class GaussianLaws(Laws):
         """``components`` are by draw and row."""
         flat, places = series.reshape(len(series), -1, copy=False), rows * self._width
         return gaussian_draws(*self._parameters, flat, places, *self._structure, feeds_back, components, rng)
-
-    def log_densities(self, series: Floats, rows: Ints) -> Floats:
-        """By draw, term and component."""
-        each, data = zip(*self._parameters[1:], strict=True), (series.ravel(), rows * self._width, *self._structure)
-        return np.array([gaussian_table(a, b, c, d, e, *data)[2] for a, b, c, d, e in each])
 
     def recursion(self) -> tuple[Floats, Floats]:
         owners, places = self._slots.slopes.T

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmtd.arrays import Floats
+from bayesmtd.arrays import Bools, Floats
 
 _FIXED_STARTS, _STARTS_FOR_EACH_COMPONENT, _MOST_STARTS = 16, 12, 80
-_LEAK = 1e-3
+_LEAK, _WIDE_SHARE = 1e-3, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,16 @@ def allocations(regressions: Regressions, grain: float, rng: np.random.Generator
             ranks = np.argsort(np.argsort(features[(i - i // 3) % len(features)], kind="stable"))
             bands = np.searchsorted(np.cumsum(sizes[:-1]), (ranks + 0.5) / n)
             yield _shares(rng.permutation(n_components)[bands], n_components)
+
+
+def around_outliers(has_outlier: Bools, n_components: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Shares that leave out those observations, or give them to one component. Least squares would follow them."""
+    if not has_outlier.any():
+        return
+    shares = _shares(rng.integers(n_components, size=len(has_outlier)), n_components) * ~has_outlier[:, None]
+    yield shares
+    for wide in np.eye(n_components) if n_components > 1 else ():
+        yield np.where(wide, np.where(has_outlier[:, None], 1.0, _WIDE_SHARE), shares)
 
 
 def _shares(owners: np.ndarray, n_components: int) -> Floats:

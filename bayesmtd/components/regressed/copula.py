@@ -15,17 +15,22 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers, refuse_values
 from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.parameters import Measure
-from bayesmtd.kernels.copula import LEAST_TAIL, copula_loglik
+from bayesmtd.kernels.copula import copula_loglik, log_both_below, normal_scores
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Block, LogNormal, Uniform
 
 MARGIN_LOG_SD = 1.0
-_ANGLES, _SCORES = np.polynomial.legendre.leggauss(48), np.polynomial.legendre.leggauss(28)
+_SCORES = np.polynomial.legendre.leggauss(28)
 _REACH = 7.0
+# SciPy inverts tails down to the first. No amount is drawn below the second.
+_LEAST_TAIL, _LEAST_AMOUNT = 1e-100, 1e-290
 _TIED = 0.9995
 # A margin that has the data's median further out than this describes something else.
 _ASTRAY = 0.1
 _MANY_REPEATS = 0.05
+
+# A margin at some step: its location's level, its spread, and the log odds of a zero.
+type At = tuple[Any, Any, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,57 +110,56 @@ class Copula(Regressed):
     def coded(self, values: Floats) -> tuple[Floats, Floats]:
         return values, np.log(np.where(values > 0, values, 1.0))
 
-    def _at(self, params: Mapping[str, Any], when: str, xp: Any = np) -> tuple[Any, Any, Any]:
-        """The location, the spread and the probability of zero, now or at the ``past_`` step."""
+    def _at(self, params: Mapping[str, Any], when: str, xp: Any = np) -> At:
+        """Now, or at the ``past_`` step."""
         location, spread = (params[name] for name in self._margin.names)
-        zero = MARGINS["beta"].moved(params["p_zero"], params[f"zero_{when}effect"], xp) if self.zeros else 0.0
-        return self._margin.moved(location, params[f"{when}effect"], xp), spread, zero
+        odds = MARGINS["beta"].level(params["p_zero"], xp) + params[f"zero_{when}effect"] if self.zeros else -np.inf
+        return self._margin.level(location, xp) + params[f"{when}effect"], spread, odds
 
-    def _score(self, y: Any, margin: tuple[Any, Any, Any], xp: Any, special: Any) -> Any:
-        location, spread, zero = margin
-        lower, upper = self._margin.tails(xp.where(y > 0, y, 0.5), location, spread, xp, special)
-        lower, upper = zero + (1 - zero) * lower * (y > 0), (1 - zero) * xp.where(y > 0, upper, 1.0)
-        distance = np.sqrt(2) * special.erfcinv(2 * xp.maximum(xp.where(lower < upper, lower, upper), LEAST_TAIL))
-        return xp.where(lower < upper, -distance, distance)
+    def _score(self, y: Floats, at: At) -> Floats:
+        arrays = np.broadcast_arrays(y, *at)
+        return normal_scores(*(own.astype(np.float64).ravel() for own in arrays), self.form).reshape(arrays[0].shape)
 
     def logp(self, y: Tensor, past: Tensor, params: Mapping[str, Tensor]) -> Tensor:
-        import pymc as pm
         import pytensor.tensor as pt
 
-        now, normal = self._at(params, "", pt), pm.Normal.dist()
-        density = pm.logp(self._margin.law(*now[:2]), pt.where(y > 0, y, 0.5)) + pt.log1p(-pt.as_tensor(now[2]))
-        if "rho" not in params:
-            return pt.where(y > 0, density, pt.log(now[2])) if self.zeros else density
-        before, rho = self._at(params, "past_", pt), params["rho"]
-        u, v, root = self._score(y, now, pt, pt), self._score(past, before, pt, pt), pt.sqrt(1 - rho**2)
-        ahead = (u - rho * v) / root
-        tied = density + (u**2 - ahead**2) / 2 - pt.log(root)
-        if not self.zeros:
-            return tied
-        after_zero = pt.where(
-            y > 0, density + pm.logcdf(normal, (v - rho * u) / root), pt.log(_both_below(u, v, rho, pt, pt))
-        )
-        return pt.where(past > 0, pt.where(y > 0, tied, pm.logcdf(normal, ahead)), after_zero - pt.log(before[2]))
+        from bayesmtd.components.regressed.copula_graph import log_density
 
-    def _value(self, score: Floats, margin: tuple[Any, Any, Any]) -> Floats:
-        from scipy.special import ndtr
+        now, before = self._at(params, "", pt), self._at(params, "past_", pt)
+        return log_density(y, past, now, before, params.get("rho"), self.form, self.zeros)
 
-        location, spread, zero = margin
-        lower, upper = (ndtr(score) - zero) / (1 - zero), ndtr(-score) / (1 - zero)
-        # For a zero any amount will do, and one far out in the tail is slow to find.
-        tails = np.where(lower > 0, lower, 0.5 if self.zeros else LEAST_TAIL), np.clip(upper, LEAST_TAIL, 1)
-        amount = self._margin.quantile(*tails, location, spread)
-        return np.clip(amount, LEAST_TAIL, np.nextafter(self._margin.most, 0)) * (lower > 0 if self.zeros else 1)
+    def _value(self, score: Floats, at: At) -> Floats:
+        from scipy.special import expit, ndtr
+
+        zero, rest = expit(at[2]), expit(-at[2])
+        lower, upper = (ndtr(score) - zero) / rest, np.minimum(ndtr(-score) / rest, 1)
+        is_amount = lower > 0 if self.zeros else np.True_
+        is_near = np.minimum(lower, upper) > _LEAST_TAIL
+        tails = np.where(is_near, lower, 0.5), np.where(is_near, upper, 0.5)
+        amount = np.array(self._margin.quantile(*tails, self._margin.location(at[0]), at[1]))
+        if (is_far := np.broadcast_to(is_amount & ~is_near, amount.shape)).any():
+            score, level, spread, odds = (np.broadcast_to(own, amount.shape)[is_far] for own in (score, *at))
+            amount[is_far] = self._far_value(score, (level, spread, odds))
+        return np.clip(amount, _LEAST_AMOUNT, np.nextafter(self._margin.most, 0)) * is_amount
+
+    def _far_value(self, score: Floats, at: At) -> Floats:
+        """By bisection, on the scale of the level."""
+        level = np.zeros(len(score))
+        for step in 350 / 2.0 ** np.arange(56):
+            level += step * np.sign(score - self._score(self._margin.location(level), at))
+        return self._margin.location(level)
 
     def draw(self, past: Floats, rng: np.random.Generator, params: Params) -> Floats:
-        from scipy import special
+        from scipy.special import log_expit, ndtri_exp
 
         score = rng.standard_normal(past.shape)
         if "rho" in params:
             before, rho = self._at(params, "past_"), params["rho"]
-            earlier = self._score(past, before, np, special)
+            earlier = self._score(past, before)
             if self.zeros:
-                earlier = np.where(past > 0, earlier, special.ndtri(before[2] * (1 - rng.random(past.shape))))
+                earlier = np.where(
+                    past > 0, earlier, ndtri_exp(log_expit(before[2]) + np.log1p(-rng.random(past.shape)))
+                )
             score = rho * earlier + np.sqrt(1 - rho**2) * score
         return self._value(score, self._at(params, ""))
 
@@ -163,43 +167,41 @@ class Copula(Regressed):
         from scipy import special
 
         before, rho = self._at(params, "past_"), params.get("rho", np.zeros(1))
-        earlier = self._score(past, before, np, special) * ("rho" in params)
-        weights, v, rho, was_zero, chance = np.broadcast_arrays(
-            weights, earlier, rho, (past == 0) & ("rho" in params), before[2]
+        earlier = self._score(past, before) * ("rho" in params)
+        weights, v, rho, was_zero, log_chance = np.broadcast_arrays(
+            weights, earlier, rho, (past == 0) & ("rho" in params), special.log_expit(before[2])
         )
         root, now = np.sqrt(1 - rho**2), [np.broadcast_to(own, (*v.shape[:2], 1)) for own in self._at(params, "")]
 
         def cdf(values: Floats, items: Ints) -> Floats:
             inside = np.clip(values, 0, self._margin.most)[:, None]
-            location, spread, zero = (own[:, items] for own in now)
-            u = np.broadcast_to(self._score(inside, (location, spread, zero), np, special), v[:, items].shape)
+            level, spread, odds = (own[:, items] for own in now)
+            u = np.broadcast_to(self._score(inside, (level, spread, odds)), v[:, items].shape)
             each, after = special.ndtr((u - rho[:, items] * v[:, items]) / root[:, items]), was_zero[:, items]
-            bound, correlation, below = (array[:, items][after] for array in (v, rho, chance))
-            each[after] = _both_below(u[after], bound, correlation, np, special) / below
+            bound, correlation, below = (array[:, items][after] for array in (v, rho, log_chance))
+            each[after] = np.exp(log_both_below(u[after], bound, correlation) - below)
             return (weights[:, items] * each).sum(axis=-1).mean(axis=0)
 
         def log_height(u: Floats) -> Floats:
-            after_zero = special.log_ndtr((v - rho * u) / root) - u**2 / 2 - np.log(np.where(was_zero, chance, 1))
+            after_zero = special.log_ndtr((v - rho * u) / root) - u**2 / 2 - np.where(was_zero, log_chance, 0)
             return np.where(was_zero, after_zero, -np.square((u - rho * v) / root) / 2 - np.log(root))
 
         def moments() -> tuple[Floats, Floats]:
             # After a zero, the earlier score lies anywhere below its bound.
             far, widths = np.where(was_zero, np.minimum(v, 0) - _REACH / 2, v), _REACH * root
-            lowest = np.maximum(np.minimum(rho * v, rho * far) - widths, special.ndtri(now[2]))
+            lowest = np.maximum(np.minimum(rho * v, rho * far) - widths, special.ndtri(special.expit(now[2])))
             highest = np.maximum(np.maximum(rho * v, rho * far) + widths, lowest)
             first, second = self._integrals(lowest, highest, log_height, (now[0], now[1], now[2]))
             return mixture_moments(weights, first, np.maximum(second - first**2, 0))
 
         return FromZero(cdf, moments, self._margin.most)
 
-    def _integrals(
-        self, lowest: Floats, highest: Floats, log_height: Callable[[Floats], Floats], margin: tuple[Any, Any, Any]
-    ) -> Floats:
+    def _integrals(self, lowest: Floats, highest: Floats, log_height: Callable[[Floats], Floats], at: At) -> Floats:
         """Of the value and its square, over a score whose density is ``exp(log_height)`` over the root of two pi."""
         half, sums = (highest - lowest) / 2, np.zeros((2, *lowest.shape))
         for node, weight in zip(*_SCORES, strict=True):
             score = lowest + half * (1 + node)
-            value = self._value(score, margin)
+            value = self._value(score, at)
             sums += weight * half * np.exp(log_height(score)) / np.sqrt(2 * np.pi) * np.array([value, value**2])
         return sums
 
@@ -224,12 +226,12 @@ class Copula(Regressed):
         return found
 
     def running_off(self, params: Params, values: Floats, pasts: Floats) -> str | None:
-        from scipy import special
+        from scipy.special import ndtr
 
         if "rho" not in params or not values.any():
             return None
         location, spread = (params[name] for name in self._margin.names)
-        place = float(self._margin.tails(np.median(values[values > 0]), location, spread, np, special)[0])
+        place = float(ndtr(self._score(np.median(values[values > 0]), (self._margin.level(location), spread, -np.inf))))
         repeats = f" {_about_repeats(values, pasts)}. {_REMEDY}" if _repeats(values, pasts) else ""
         if repeats and (np.abs(params["rho"]) * (params["weights"] > 0)).max() > _TIED:
             return f"a component's rho runs off to 1, and its density has no bound.{repeats}"
@@ -251,12 +253,3 @@ def _repeats(values: Floats, pasts: Floats) -> int:
 def _about_repeats(values: Floats, pasts: Floats) -> str:
     amounts = counted(int(np.count_nonzero(values)), "amount")
     return f"{_repeats(values, pasts):,} of {amounts} repeat the one at the first lag"
-
-
-def _both_below(u: Any, v: Any, rho: Any, xp: Any, special: Any) -> Any:
-    """The bivariate normal distribution function, by Sheppard's integral."""
-    half = xp.arcsin(rho) / 2
-    angles, product, squares = half[..., None] * (1 + _ANGLES[0]), (u * v)[..., None], (u**2 + v**2)[..., None]
-    integral = (_ANGLES[1] * xp.exp((product * xp.sin(angles) - squares / 2) / xp.cos(angles) ** 2)).sum(axis=-1)
-    apart = special.erfc(-u / np.sqrt(2)) * special.erfc(-v / np.sqrt(2)) / 4
-    return xp.maximum(apart + half * integral / (2 * np.pi), LEAST_TAIL)

@@ -110,7 +110,7 @@ class RegressedLags(Components):
         slopes = {prefix + x.name: own for prefix, own in self._slopes(values[-1]).items()}
         return found | slopes | {x.center: x.standardisation[0] + 0 * values[-1][0]}
 
-    def observe(self, weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
+    def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
         import pytensor.tensor as pt
 
         from bayesmtd.inference.observed import observe, pick
@@ -124,20 +124,20 @@ class RegressedLags(Components):
             params |= {f"{prefix}effect": effects[:, :1], f"{prefix}past_effect": effects[:, 1:]}
         is_single = [not (self.dims.get(name) or "past_" in name) for name in params]
 
-        def logp(value: Tensor, past: Tensor, weights: Tensor, *own: Tensor) -> Tensor:
+        def logp(value: Tensor, past: Tensor, log_weights: Tensor, *own: Tensor) -> Tensor:
             each = [part[..., 0][..., None] if single else part for part, single in zip(own, is_single, strict=True)]
             logs = component.logp(value.astype("float64")[..., None], past, dict(zip(params, each, strict=True)))
-            return pt.logsumexp(pt.log(weights) + logs, axis=-1)
+            return pt.logsumexp(log_weights + logs, axis=-1)
 
         def random(*arrays: Floats, rng: np.random.Generator, size: Any) -> Floats:
             shape = np.broadcast_shapes(*(array.shape for array in arrays), (*(size or ()), 1))
-            past, weights, *own = (np.broadcast_to(array, shape) for array in arrays)
-            chosen = pick(weights, rng, None)[..., None]
+            past, log_weights, *own = (np.broadcast_to(array, shape) for array in arrays)
+            chosen = pick(np.exp(log_weights), rng, None)[..., None]
             past, *own = (np.take_along_axis(array, chosen, axis=-1)[..., 0] for array in (past, *own))
             return component.draw(past, rng, dict(zip(params, own, strict=True)))
 
         axes = ",".join(["(k)", "(k)", *("(one)" if single else "(k)" for single in is_single)])
-        observe(observed, [at[:, 1:, 0], weights, *params.values()], axes, logp, random, total)
+        observe(observed, [at[:, 1:, 0], log_weights, *params.values()], axes, logp, random, total)
 
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
         at = self.seen.table[self.seen.terms.rows[:, None] - self.reach[: 1 + bool(len(self.lags))]]

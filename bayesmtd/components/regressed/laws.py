@@ -82,8 +82,7 @@ class RegressedLaws(Laws):
         return logs
 
     def _log_parts(self, series: Floats, rows: Ints) -> Floats:
-        with np.errstate(divide="ignore"):
-            return self._logs(series, rows) + np.log(self.weights_at(series[rows]))
+        return self._logs(series, rows) + self.log_weights_at(series[rows])
 
     def logliks(self, series: Floats, rows: Ints) -> Floats:
         parts = np.moveaxis(self._log_parts(series, rows), -1, 0)

@@ -1,11 +1,11 @@
-"""The margins that a copula can have. Methods that take ``xp`` and ``special`` serve NumPy with SciPy, and PyTensor."""
+"""The margins that a copula can have."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.arrays import Floats
 from bayesmtd.kernels import margins as kernels
 
 
@@ -16,19 +16,16 @@ class Margin(ABC):
     names: ClassVar[tuple[str, str]]
     most: ClassVar[float] = np.inf
 
-    def moved(self, location: Any, effect: Any, xp: Any) -> Any:
-        return location * xp.exp(effect)
+    def level(self, location: Any, xp: Any = np) -> Any:
+        """On the scale of the covariates' effects; in NumPy or PyTensor."""
+        return xp.log(location)
+
+    def location(self, level: Floats) -> Floats:
+        return np.exp(level)
 
     @abstractmethod
     def matched(self, values: Floats, frequencies: Any) -> tuple[float, float]:
         """Parameters with about the moments of those values."""
-
-    @abstractmethod
-    def law(self, location: Tensor, spread: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def tails(self, y: Any, location: Any, spread: Any, xp: Any, special: Any) -> tuple[Any, Any]:
-        """The probabilities of less and of more."""
 
     @abstractmethod
     def quantile(self, lower: Floats, upper: Floats, location: Floats, spread: Floats) -> Floats:
@@ -51,14 +48,6 @@ class Gamma(Margin):
         mean, variance = _mean_and_variance(values, frequencies)
         return mean, mean**2 / variance
 
-    def law(self, location: Tensor, spread: Tensor) -> Tensor:
-        import pymc as pm
-
-        return pm.Gamma.dist(spread, spread / location)
-
-    def tails(self, y: Any, location: Any, spread: Any, xp: Any, special: Any) -> tuple[Any, Any]:
-        return special.gammainc(spread, y * spread / location), special.gammaincc(spread, y * spread / location)
-
     def quantile(self, lower: Floats, upper: Floats, location: Floats, spread: Floats) -> Floats:
         from scipy.special import gammainccinv, gammaincinv
 
@@ -79,15 +68,6 @@ class LogNormal(Margin):
         mean, variance = _mean_and_variance(np.log(values), frequencies)
         return float(np.exp(mean)), variance**0.5
 
-    def law(self, location: Tensor, spread: Tensor) -> Tensor:
-        import pymc as pm
-
-        return pm.LogNormal.dist(pm.math.log(location), spread)
-
-    def tails(self, y: Any, location: Any, spread: Any, xp: Any, special: Any) -> tuple[Any, Any]:
-        distance = xp.log(y / location) / (spread * np.sqrt(2))
-        return special.erfc(-distance) / 2, special.erfc(distance) / 2
-
     def quantile(self, lower: Floats, upper: Floats, location: Floats, spread: Floats) -> Floats:
         from scipy.special import ndtri
 
@@ -106,15 +86,6 @@ class Weibull(Margin):
         shape = np.pi / (6 * variance) ** 0.5
         return float(np.exp(mean + np.euler_gamma / shape)), shape
 
-    def law(self, location: Tensor, spread: Tensor) -> Tensor:
-        import pymc as pm
-
-        return pm.Weibull.dist(spread, location)
-
-    def tails(self, y: Any, location: Any, spread: Any, xp: Any, special: Any) -> tuple[Any, Any]:
-        hazard = (y / location) ** spread
-        return -xp.expm1(-hazard), xp.exp(-hazard)
-
     def quantile(self, lower: Floats, upper: Floats, location: Floats, spread: Floats) -> Floats:
         return location * np.where(lower < upper, -np.log1p(-np.minimum(lower, 0.5)), -np.log(upper)) ** (1 / spread)
 
@@ -128,29 +99,25 @@ class Weibull(Margin):
 class Beta(Margin):
     code, names, most = kernels.BETA, ("mean", "precision"), 1.0
 
-    def moved(self, location: Any, effect: Any, xp: Any) -> Any:
-        return location / (location + (1 - location) * xp.exp(-effect))
+    def level(self, location: Any, xp: Any = np) -> Any:
+        return xp.log(location) - xp.log1p(-location)
+
+    def location(self, level: Floats) -> Floats:
+        return np.exp(-np.logaddexp(0, -level))
 
     def matched(self, values: Floats, frequencies: Any) -> tuple[float, float]:
         mean, variance = _mean_and_variance(values, frequencies)
         return mean, max(mean * (1 - mean) / variance - 1, 0.1)
 
-    def law(self, location: Tensor, spread: Tensor) -> Tensor:
-        import pymc as pm
-
-        return pm.Beta.dist(location * spread, (1 - location) * spread)
-
-    def tails(self, y: Any, location: Any, spread: Any, xp: Any, special: Any) -> tuple[Any, Any]:
-        a, b = location * spread, (1 - location) * spread
-        return special.betainc(a, b, y), special.betainc(b, a, 1 - y)
-
     def quantile(self, lower: Floats, upper: Floats, location: Floats, spread: Floats) -> Floats:
-        from scipy.special import betaincinv
+        from scipy.special import betainccinv, betaincinv
 
-        a, b, is_low = location * spread, (1 - location) * spread, lower < upper
-        near = betaincinv(np.where(is_low, a, b), np.where(is_low, b, a), np.minimum(lower, upper))
-        # SciPy gives NaN for a value that underflows.
-        return np.where(is_low, near := np.nan_to_num(near), 1 - near)
+        lower, upper, a, b = np.broadcast_arrays(lower, upper, location * spread, (1 - location) * spread)
+        values, is_low = np.empty(lower.shape), lower < upper
+        values[is_low] = betaincinv(a[is_low], b[is_low], lower[is_low])
+        values[~is_low] = betainccinv(a[~is_low], b[~is_low], upper[~is_low])
+        # SciPy gives NaN for a value that rounds to an end.
+        return np.where(np.isnan(values), ~is_low, values)
 
     def moments(self, location: Floats, spread: Floats) -> tuple[Floats, Floats]:
         return location, location * (1 - location) / (1 + spread)
