@@ -15,6 +15,18 @@ from bayesmtd.weights.base import checked_number
 MU_LOG_SD = 1.0
 
 
+def negative_binomial_cdf(y: Floats, size: Floats, share: Floats) -> Floats:
+    """Of counts whose mean is ``size * share / (1 - share)``."""
+    from scipy.special import betainc, betaincc
+
+    arguments = np.broadcast_arrays(y + 1, size, share)
+    cdf = np.asarray(1 - betainc(*arguments))
+    # SciPy's complement takes ten times as long, and only the lower tail needs its digits.
+    is_small = cdf < 1e-4
+    cdf[is_small] = betaincc(*(values[is_small] for values in arguments))
+    return cdf
+
+
 @dataclass(frozen=True, repr=False)
 class Counts(Component):
     """The margin has the mean ``mu``, and two counts that a component links have the correlation ``rho``."""
@@ -107,10 +119,8 @@ class NegativeBinomial(Counts):
         return np.asarray(rng.negative_binomial(past + mu * (1 - rho) / rho, 1 / (1 + rho)), dtype=np.float64)
 
     def cdf(self, y: Floats, past: Floats, **params: Floats) -> Floats:
-        from scipy.special import betaincc
-
         mu, rho = params["mu"], np.maximum(params["rho"], LEAST_RHO)
-        return betaincc(y + 1, past + mu * (1 - rho) / rho, rho / (1 + rho))
+        return negative_binomial_cdf(y, past + mu * (1 - rho) / rho, rho / (1 + rho))
 
     def moments(self, past: Floats, **params: Floats) -> tuple[Floats, Floats]:
         mean = params["rho"] * past + params["mu"] * (1 - params["rho"])

@@ -9,6 +9,7 @@ from pytensor.graph import graph_replace
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.components.counts import negative_binomial_cdf
 from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL, POISSON, transition_logs
 from bayesmtd.parts import parts_of, sources_of
 from models import gmtd, hmtd, mar, negative_binomial_mtd, poisson_mtd, stationary_gaussian_mtd
@@ -146,6 +147,12 @@ def test_count_transitions_sum_to_one_and_keep_their_margin(kind, mu, rho):
     table = np.exp(transition_logs(kind, np.array([mu]), np.array([rho]), pairs)).reshape(len(counts), -1)
     np.testing.assert_allclose(table[margin.pmf(counts) > 1e-5].sum(axis=1), 1, atol=1e-8)
     np.testing.assert_allclose(margin.pmf(counts) @ table, margin.pmf(counts), atol=1e-10)
+
+
+def test_the_negative_binomial_cdf_keeps_its_digits_in_the_lower_tail():
+    counts = np.arange(400.0)
+    expected = stats.nbinom.pmf(counts, 200, 0.5).cumsum()
+    np.testing.assert_allclose(negative_binomial_cdf(counts, 200.0, 0.5), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("family", "law"), [(bm.PoissonMTD, holgate), (bm.NegativeBinomialMTD, johnson_kotz)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
-from bayesmtd.components.counts import MU_LOG_SD
+from bayesmtd.components.counts import MU_LOG_SD, negative_binomial_cdf
 from bayesmtd.components.long_run import LongRun
 from bayesmtd.components.predictive import Predictive, mixture_moments
 from bayesmtd.components.regressed.base import Regressed, check_shares
@@ -101,14 +101,12 @@ class FreeCounts(Regressed):
         return drawn * (rng.random(past.shape) < kept) if self.zeros else drawn
 
     def predictive(self, weights: Floats, past: Floats, params: Params) -> Predictive:
-        from scipy.special import betaincc
-
         size, extra = params["size"], params.get("p_zero", np.zeros((1, 1, 1)))
         weights, means = np.broadcast_arrays(weights, _within_reach(self.mean(past, params)))
 
         def cdf(values: Floats, items: Ints) -> Floats:
             share = means[:, items] / (means[:, items] + size * (1 - extra))
-            each = extra + (1 - extra) * betaincc(np.maximum(values, 0)[:, None] + 1, size, share)
+            each = extra + (1 - extra) * negative_binomial_cdf(np.maximum(values, 0)[:, None], size, share)
             return (weights[:, items] * each).sum(axis=-1).mean(axis=0) * (values >= 0)
 
         return Predictive(*mixture_moments(weights, means, means + (_excess(params) - 1) * means**2), cdf, 1.0)
