@@ -35,8 +35,10 @@ def gibbs(table, n_draws, seed):
     return np.array(draws[500:])
 
 
-def test_wind_agrees_with_a_gibbs_sampler(wind_fit):
-    ours = np.column_stack([draws_of(wind_fit, "weights"), draws_of(wind_fit, "transition").reshape(-1, 16)])
+def test_wind_agrees_with_a_gibbs_sampler(wind_counts):
+    # With fewer draws, the error of a tail's quantile is itself too uncertain to judge by.
+    fit = bm.MTD(2).fit(wind_counts, draws=5000, random_seed=1, progressbar=False)
+    ours = np.column_stack([draws_of(fit, "weights"), draws_of(fit, "transition").reshape(-1, 16)])
     both = [
         xr.DataArray(draws.reshape(4, -1, 18), dims=("chain", "draw", "parameter"))
         for draws in (ours, gibbs(bm.datasets.load("wind_counts"), 40_000, seed=1))
