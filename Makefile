@@ -1,5 +1,7 @@
 BIN := .venv/bin
 LOWEST := .venv-lowest
+# The workers take whole files, in the order that tests/conftest.py gives.
+WORKERS := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-long test-lowest test-notebooks lint docs validate benchmark case-studies tables size-and-power spatial-coverage gerhard install-check
 
@@ -8,7 +10,7 @@ demo: .venv/.installed
 
 # Two workers fill two cores, so their linear algebra keeps to one thread each.
 test: .venv/.installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest $(WORKERS)
 
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long
@@ -16,7 +18,7 @@ test-long: .venv/.installed-dev
 # Its compiled code is kept apart, since two versions of numba would overwrite each other's.
 test-lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache/kernels" PYTENSOR_FLAGS="base_compiledir=$(CURDIR)/$(LOWEST)/cache" \
-		$(LOWEST)/bin/pytest -n 2 --dist loadfile $(ARGS)
+		$(LOWEST)/bin/pytest $(WORKERS) $(ARGS)
 
 test-notebooks: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m notebook
@@ -31,7 +33,8 @@ docs: .venv/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/docs/doctrees . build/docs/html
 	@echo "Open build/docs/html/index.html"
 
-validate: .venv/.installed
+validate: .venv/.installed-dev
+	$(if $(ARGS),,$(BIN)/pytest -m statistical)
 	$(BIN)/python -m validation $(ARGS)
 	$(if $(ARGS),,$(BIN)/python -m validation.error_rates)
 	$(if $(ARGS),,$(BIN)/python -m validation.modes)

@@ -16,11 +16,22 @@ from bayesmtd.datasets import fetching
 
 # PyTensor would compile C for parts of the graphs that the tests only interpret.
 pytensor.config.cxx = ""
+# It would also record the stack at every variable that it makes.
+pytensor.config.traceback__limit = 0
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
 REFERENCE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# The contract compiles nearly every kernel. Meanwhile the other worker takes tests that need few, so that none is
+# compiled twice. Short files come last, so that the workers end together.
+_FIRST = ["contract", "data", "datasets", "test_layers.py", "markovization", "cli", "test_executors.py", "results"]
+_LAST = ["process", "sources", "plots", "report"]
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate([*_FIRST, None, *_LAST])}
+    items.sort(key=lambda item: places.get(item.path.parent.name, places.get(item.path.name, places[None])))
 
 
 def pytest_collection_finish():
@@ -41,6 +52,13 @@ def no_figures_left():
     """Workers share out the files differently from run to run, so no test may inherit an open figure."""
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def brief_inclusion(monkeypatch):
+    """For tests that do not read the inclusion probabilities, whose precision takes seconds."""
+    for name in ("_FIRST_SWEEPS", "_FEWEST_SWEEPS", "_MOST_SWEEPS"):
+        monkeypatch.setattr(f"bayesmtd.inclusion.runs.{name}", 20)
 
 
 @pytest.fixture(scope="session")

@@ -54,6 +54,7 @@ def test_quantiles_need_no_variance(component, tolerance):
     assert not np.isfinite(table["sd"]).any()
 
 
+@pytest.mark.usefixtures("brief_inclusion")
 def test_it_is_compared_drawn_and_reported(y, fit, tmp_path):
     with ignoring():
         table = bm.compare([MODEL, bm.MAR([2])], y[:500], "bic")

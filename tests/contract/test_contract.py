@@ -209,10 +209,9 @@ def estimate_of(trial, fit):
     return trial.model.mle(fit.data, method="two-step") if "mle" in refused_by(trial.name, True) else fit.mle
 
 
+@pytest.mark.usefixtures("brief_inclusion")
 def test_every_public_method_works_or_says_why_not(trial, tmp_path, monkeypatch):
     # Other tests hold these to their precision.
-    for name in ("_FIRST_SWEEPS", "_FEWEST_SWEEPS", "_MOST_SWEEPS"):
-        monkeypatch.setattr(f"bayesmtd.inclusion.runs.{name}", 20)
     for name, value in {"_BUDGET": 1, "_SWEEPS_ON_THE_LADDER": (5,), "_SETTLING_SWEEPS": 5}.items():
         monkeypatch.setattr(f"bayesmtd.inference.tempering.{name}", value)
     monkeypatch.setattr("bayesmtd.inference.evidence._SWEEPS", 10)

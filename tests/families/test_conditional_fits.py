@@ -47,6 +47,7 @@ def test_pooling_on_the_employment_panel(pooled):
     assert pooled.forecast(1).loc[1].equals(pooled.forecast(1, [2, 2], covariates={"gender": 1}))
 
 
+@pytest.mark.statistical
 def test_the_spread_between_groups_is_recovered():
     params = {"weights": [0.7, 0.3], "transition": [[0.8, 0.2], [0.3, 0.7]], "weights_sd": 0.3, "transition_sd": 0.8}
     model, rng = bm.MTD(2, groups="who"), np.random.default_rng(1)
@@ -83,6 +84,7 @@ def test_each_family_takes_the_shared_path(name, tmp_path):
     pd.testing.assert_frame_equal(loaded.forecast(3, covariates=future), fit.forecast(3, covariates=future))
 
 
+@pytest.mark.statistical
 def test_comparing_models_with_and_without_covariates():
     table = frame("gmmc", 400)[["y1", "y2", "x", "z"]]
     models = [bm.MultivariateMTD(), CASES["gmmc"][0], bm.MTDProbit("x")]
@@ -93,6 +95,7 @@ def test_comparing_models_with_and_without_covariates():
         bm.compare([bm.GMMC("x")], table[["y1", "y2", "x"]], "bic")
 
 
+@pytest.mark.statistical
 def test_the_size_and_power_study_runs():
     rates = gmmc_size_and_power.rates(gmmc_size_and_power.Design(2, 0.8, 500), replicates=20, posteriors=2)
     assert rates["Wald power"] == 1

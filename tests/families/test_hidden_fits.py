@@ -43,6 +43,7 @@ def test_hidden_states_are_relabelled_and_recovered():
     np.testing.assert_array_equal(restored["hidden_transition"], draws_of(fit, "hidden_transition"))
 
 
+@pytest.mark.statistical
 def test_they_compare_with_the_other_families():
     models = [bm.MarkovChain(1), bm.HMM(2), bm.DCMM(2)]
     with ignoring():

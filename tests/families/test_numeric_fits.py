@@ -27,6 +27,7 @@ def mar_fit():
         return CASES["mar-t"][0].fit(y, **QUICK)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("model", "name"),
     [

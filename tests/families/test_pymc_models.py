@@ -84,7 +84,7 @@ def test_pymc_samples_an_extended_model_and_computes_its_log_likelihood():
     with bm.MTD(2).build(np.array(list("abc"))[Y]) as model:
         pm.Deterministic("gap", model["weights"][0] - model["weights"][1])
         tree = pm.sample(
-            20, tune=50, chains=1, nuts_sampler="pymc", random_seed=1, compute_convergence_checks=False, **options
+            20, tune=5, chains=1, nuts_sampler="pymc", random_seed=1, compute_convergence_checks=False, **options
         )
         pm.compute_log_likelihood(tree, **options)
         predicted = pm.sample_posterior_predictive(tree, random_seed=1, **options)

@@ -97,6 +97,7 @@ def test_gibbs_draws_have_the_potts_law():
     assert len(bm.Potts("rook").simulate(10, {"beta": 0}, states=["a", "b"])) == 10
 
 
+@pytest.mark.statistical
 def test_the_sandwich_matches_the_spread_of_estimates():
     estimates = [bm.Potts("rook").mle(spatial_coverage.lattice(np.random.default_rng(seed), 30)) for seed in range(80)]
     beta, se = np.array([estimate.summary().loc["beta"] for estimate in estimates]).T
@@ -116,6 +117,7 @@ def test_among_independent_sites_each_pair_counts_twice():
             call()
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", ["preproglucagon_intron", "heather", "kagwene_vegetation"])
 def test_real_sites(name, real, tmp_path):
     if name.endswith("intron"):

@@ -123,6 +123,7 @@ def test_groups_that_differ_in_level_show_no_lag():
     assert not bm.MTD(2, groups="site").fit(data, **QUICK).lag_importance()["selected"].any()
 
 
+@pytest.mark.statistical
 def test_neither_many_states_nor_many_equal_groups_bring_in_lags():
     rng = np.random.default_rng(3)
     assert bm.MTDg(5).fit(rng.integers(8, size=1000), **QUICK).lag_importance()["inclusion"].max() < 0.5
@@ -160,7 +161,8 @@ def test_it_repeats_and_is_saved(tmp_path, monkeypatch):
 def test_chains_that_have_not_agreed_say_so(monkeypatch):
     monkeypatch.setattr(runs, "_BUDGET", 1)
     monkeypatch.setattr(runs, "_FEWEST_SWEEPS", 8)
-    fit = bm.MTD(5).fit(np.random.default_rng(0).integers(2, size=1000), **QUICK)
+    # So short a series leaves every lag in doubt, and eight sweeps cannot settle them all.
+    fit = bm.MTD(5).fit(np.random.default_rng(0).integers(2, size=30), **QUICK)
     with pytest.warns(bm.ConvergenceWarning, match="inclusion probabilities did not agree"):
         fit.lag_importance()
 

@@ -4,14 +4,18 @@ The files here are of format version 1. Commit 5842574 wrote them, through recor
 """
 
 import json
+import runpy
 import subprocess
 import sys
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.cli import main
 from tests.helpers import ignoring
 from tests.released.record import CALLS, results
 
@@ -19,9 +23,26 @@ HERE = Path(__file__).parent
 EXPECTED = json.loads((HERE / "expected.json").read_text())
 
 
-def test_the_record_of_the_releases_shows_no_break(real):
-    run = subprocess.run([sys.executable, real.parent / "released" / "check.py"], capture_output=True, text=True)
-    assert (run.returncode, run.stdout[:8]) == (0, "0 breaks"), run.stdout + run.stderr
+@pytest.mark.usefixtures("brief_inclusion")
+def test_the_record_of_the_releases_shows_no_break(real, monkeypatch, capsys):
+    def output_of(command, elsewhere=subprocess.check_output, **options):
+        """The check would start a new Python for each command's help."""
+        if "bayesmtd" not in command:
+            return elsewhere(command, **options)
+        with redirect_stdout(StringIO()) as printed, pytest.raises(SystemExit, match="0"):
+            main(command[command.index("bayesmtd") + 1 :])
+        return printed.getvalue()
+
+    monkeypatch.setattr("subprocess.check_output", output_of)
+    monkeypatch.setattr("sys.argv", ["check.py"])
+    with pytest.raises(SystemExit) as end:
+        runpy.run_path(str(real.parent / "released" / "check.py"), run_name="__main__")
+    out, err = capsys.readouterr()
+    assert (end.value.code, out[:8]) == (0, "0 breaks"), out + err
+
+
+def test_the_package_runs_as_a_module():
+    assert "--order" in subprocess.check_output([sys.executable, "-m", "bayesmtd", "fit", "--help"], text=True)
 
 
 @pytest.mark.parametrize("name", EXPECTED)

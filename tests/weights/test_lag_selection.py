@@ -64,6 +64,7 @@ def test_nuts_without_evidence_gives_the_prior(prior):
         assert error.max() < 0.02
 
 
+@pytest.mark.statistical
 def test_three_lags_are_found_among_forty():
     y = bm.MTD(lags=[1, 15, 30]).simulate(1000, SPARSE, random_seed=0)
     table = bm.MTD(40, weights="sparse").fit(y, random_seed=1).lag_importance()
