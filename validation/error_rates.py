@@ -103,6 +103,24 @@ def unevenly_weighted(noise: Callable[[np.random.Generator, int], Any], rng: np.
     return bm.read(frame.assign(y=noise(rng, len(frame))), "y", id="id", weight="w")
 
 
+def weighted_autoregressions(rng: np.random.Generator) -> bm.Data:
+    """200 sequences of 8, with a coefficient of 0.5. Any component of a GMTD can be that, so it has several modes."""
+    y = rng.normal(size=(200, 28))
+    for t in range(1, 28):
+        y[:, t] += 0.5 * y[:, t - 1]
+    frame = pd.DataFrame(y[:, 20:]).add_prefix("t")
+    return bm.read(frame.assign(w=rng.lognormal(0, 1.2, 200)), wide=True, weight="w")
+
+
+def covers_slope(model: bm.Model, series: Any, seed: int) -> bool:
+    """That of a GMTD's mean on the latest value."""
+    draws = model.fit(
+        series, draws=240, tune=200, chains=2, random_seed=seed, cores=1, progressbar=False
+    ).idata.posterior
+    slopes = draws["weights"][..., 0] * draws["ar"][..., 0] + draws["weights"][..., 1] * draws["phi"][..., 0]
+    return bool(np.quantile(slopes, 0.025) < 0.5 < np.quantile(slopes, 0.975))
+
+
 def of(model: bm.Model, n: int, **params: Any) -> Simulator:
     return partial(model.simulate, n, params)
 
@@ -180,6 +198,15 @@ DESIGNS |= {
         "Staying covered",
         partial(covers_staying, truth=0.7),
         (0.92, 0.98),
+    ),
+    "survey-modes": Design(
+        "An AR(1) in 200 sequences of 8, with very uneven survey weights",
+        weighted_autoregressions,
+        bm.GMTD(2),
+        "The slope covered",
+        covers_slope,
+        (0.88, 1),
+        40,
     ),
     "survey-noise": false_lag(
         "Noise of 4 states, with very uneven survey weights",

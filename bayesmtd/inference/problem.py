@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -126,6 +126,10 @@ class Problem[P: Parameters](ABC):
     def held_out(self, terms: Terms) -> Self:
         """The same parameters, with other terms."""
         return type(self)(self.parameters, terms, self.label, self.values if terms.data is self.terms.data else None)
+
+    def to_power(self, power: float) -> Self:
+        """The same free variables, with every term's weight multiplied by ``power``."""
+        return self.held_out(replace(self.terms, mean_weight=self.terms.mean_weight / power))
 
     def observed(self) -> Any:
         """The response at each observation."""

@@ -80,7 +80,7 @@ def _under_weights(problem: Problem, settings: Settings, rng: np.random.Generato
     if settings.sampler == "gibbs":
         raise DataError(f"With survey weights, {label} has no Gibbs sampler. Use sampler='auto'.")
     import_pymc()
-    from bayesmtd.inference.survey import WeightedDraws, to_power
+    from bayesmtd.inference.survey import WeightedDraws
 
     doubt_few_sequences(label, problem.terms)
     modes, share = problem.modes(settings.progressbar), problem.terms.effective_share
@@ -90,11 +90,11 @@ def _under_weights(problem: Problem, settings: Settings, rng: np.random.Generato
             draws = {name: stretched.pop(name) for name in problem.dims}
             return replace(found, draws=draws, free=stretched)
     # Kish's share is the right power for a true model and weights that tell nothing. Short runs measure the rest.
-    problem, short = to_power(problem, share), replace(settings, draws=min(settings.draws, _PILOT_DRAWS))
+    problem, short = problem.to_power(share), replace(settings, draws=min(settings.draws, _PILOT_DRAWS))
     for _ in range(_MOST_PILOTS):
         pilot = _by_nuts(problem, problem.modes(settings.progressbar), short, rng, label)
         inflation = WeightedDraws(problem, pilot.draws | pilot.free, settings.chains, rng).inflation()
-        problem = to_power(problem, 1 / min(inflation, _LARGEST_STEP))
+        problem = problem.to_power(1 / min(inflation, _LARGEST_STEP))
         if inflation <= _LARGEST_STEP:
             break
     return _by_gradients(problem, problem.modes(settings.progressbar), settings, rng, label)

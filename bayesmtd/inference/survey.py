@@ -6,8 +6,6 @@ normal is stretched to that variance (Williams & Savitsky 2021). Any other is sa
 power below one, which also evens out its modes.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayesmtd.arrays import Floats, Params, batch_size, first_of
@@ -19,11 +17,6 @@ from bayesmtd.params.graph_lock import GRAPH_LOCK
 # In a posterior that counts as normal, at most this share of the stretched draws lands where the density is too low.
 _MOST_STRAYS = 0.1
 _HALVINGS = 4
-
-
-def to_power(problem: Problem, power: float) -> Problem:
-    """With every weight multiplied by ``power``."""
-    return problem.held_out(replace(problem.terms, mean_weight=problem.terms.mean_weight / power))
 
 
 class WeightedDraws:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -198,6 +198,12 @@ class GroupProblem(Problem[Grouped]):
         size = len(grouped.groups) + grouped.variables.has_new
         counts = counts_by_group(self._group, common.pattern_of_row, self.terms.weights, size)
         return Pooling(common.space, grouped.scale, common.values_near(self._mode, None), logliks, counts)
+
+    def to_power(self, power: float) -> Self:
+        """The effects stay standardised as they are, so that the draws suit the model that users build."""
+        powered = super().to_power(power)
+        powered._pooling = self._pooling
+        return powered
 
     @property
     def has_labels_that_swap(self) -> bool:

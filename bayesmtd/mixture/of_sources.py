@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -177,6 +177,11 @@ class SourceProblem[P: OfSources](Problem[P]):
         sandwich = self._sandwich_of_terms(report)
         assert sandwich is not None
         return 1 / sandwich.largest_inflation(point, STEP * np.eye(len(point)), STEP, self._precision(point))
+
+    def to_power(self, power: float) -> Self:
+        powered = super().to_power(power)
+        powered.power = self.power
+        return powered
 
     @abstractmethod
     def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:

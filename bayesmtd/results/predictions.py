@@ -70,7 +70,8 @@ class Predictions(Result):
             The values so far, oldest first, or any data. By default each fitted sequence is continued.
         covariates
             Their values at the steps to come: a table with a row for each step, or a dict of lists and of single
-            values to hold. In a panel, a table with the id column gives each sequence rows of its own.
+            values to hold. In a panel, a table with the id column gives each sequence rows of its own. Any times, in
+            a column or an index, must be those of the next steps.
         ci_prob
             The probability of the equal-tailed interval.
         quantiles

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.inference.target import Target
+from bayesmtd.parts import problem_to_fit
 from tests.helpers import ignoring
 
 RNG = np.random.default_rng(0)
@@ -156,7 +158,8 @@ def test_a_posterior_with_several_modes_forecasts_the_true_law(seed):
         fit = bm.GMTD(2).fit(
             weighted(rng.lognormal(0, 1.2, 200), y[:, 20:]), draws=200, tune=200, chains=2, random_seed=1
         )
-    assert fit.forecast(1, [0.0, 1.0]).iloc[0].tolist() == pytest.approx([0.5, 1, 0.5 - 1.96, 0.5 + 1.96], abs=0.25)
+    ahead = fit.forecast(1, [0.0, 1.0]).iloc[0][["mean", "sd", "lower", "upper"]]
+    assert ahead.tolist() == pytest.approx([0.5, 1, 0.5 - 1.96, 0.5 + 1.96], abs=0.25)
     assert fit.idata.posterior["sigma"].max() < 100
 
 
@@ -165,6 +168,17 @@ def test_a_power_gives_about_the_spread_of_the_sandwich():
         fit = bm.MarkovChain(1).fit(weighted(WEIGHTS), sampler="tempering", draws=500, chains=2, random_seed=1)
     draws = fit.idata.posterior["transition"][..., 0, 1]
     assert (float(draws.mean()), float(draws.std())) == pytest.approx(ratio_estimate(), rel=0.15)
+
+
+@pytest.mark.parametrize("model", [bm.MTD(2, groups="arm"), bm.Potts([-1, 1])], ids=repr)
+def test_a_power_scales_the_likelihood_and_nothing_else(model):
+    data = bm.read(long_panel().assign(w=lambda frame: frame["who"] + 1), "state", id="who", weight="w")
+    problem, rng = problem_to_fit(model, data), np.random.default_rng(0)
+    start = problem.start_near(problem.modes(False)[0], rng)
+    targets = [Target(problem.to_power(power).pymc_model("total"), start, rng, False) for power in (1, 0.6, 0.2)]
+    first, second, third = (target.density(target.point_of(start))[0] for target in targets)
+    assert first < second
+    assert second - first == pytest.approx(third - second)
 
 
 def test_criteria_that_need_a_likelihood_are_refused():
