@@ -25,6 +25,8 @@ from bayesmtd.params.blocks import Simplices, Space, StandardNormal
 # level.
 SLOPE_SCALE = 1.5
 _EVOLVED = 6
+# The exponential of more than this underflows.
+_MOST_LOG_ODDS = 700.0
 
 
 class ClusterProblem(GradientProblem[Clustered]):
@@ -169,6 +171,17 @@ class ClusterProblem(GradientProblem[Clustered]):
             return self._one.caveats()
         few = f"{self.label} sorts whole sequences, and these data have {n_sequences}"
         return [f"{few}. Name their column with id= in bm.read.", *self._one.caveats()]
+
+    def _doubt(self, params: Params) -> str | None:
+        if SLOPES not in params or np.ptp(self._covariates[2] @ params[SLOPES], axis=-1).max() < _MOST_LOG_ODDS:
+            return None
+        return (
+            "The covariates lie so far from zero that the shares there round to 0, so memberships, scores and "
+            "forecasts are wrong. Subtract a typical value from each covariate."
+        )
+
+    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
+        return [doubt] if (doubt := self._doubt(draws)) else []
 
     def settings(self) -> Mapping[str, Any]:
         return self._one.settings()

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from bayesmtd.arrays import Floats
 from bayesmtd.components.regressed.copula import MARGIN_LOG_SD, Copula
 from bayesmtd.components.regressed.margins import MARGINS
@@ -73,7 +71,8 @@ class CopulaMTD(RegressedModel):
         return replace(super()._sources, as_recorded=self._as_recorded)
 
     def _as_recorded(self, measurements: Floats) -> Floats:
-        amounts = MARGINS[self.margin].moved(0.5, measurements, np)
+        margin = MARGINS[self.margin]
+        amounts = margin.location(margin.level(0.5) + measurements)
         return amounts * (measurements > -0.5) if self.zeros else amounts
 
     def _describe(self) -> list[str]:

@@ -29,7 +29,7 @@ def descend(
             return value, gradient
         # After a vast loss, the line search would take a step too short to count, and report success. After one that
         # rises as fast as it should have fallen, it only shortens its step a few times.
-        return lowest[1] + abs(lowest[2] @ (point - lowest[0])), -lowest[2]
+        return lowest[1] + abs(float(lowest[2] @ (point - lowest[0]))), -lowest[2]
 
     # Its matrices are tiny, and BLAS threads that wait for each other triple the time on a busy machine.
     with _thread_pools().limit(limits=1, user_api="blas"):

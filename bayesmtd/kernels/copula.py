@@ -146,13 +146,14 @@ def _of_point(
     i: int,
 ) -> None:
     """``level`` is the location on the scale of its effects, and ``log_odds`` are those of a zero."""
-    chance, log_chance, log_rest = 0.0, -np.inf, 0.0
+    chance, rest, log_chance, log_rest = 0.0, 1.0, -np.inf, 0.0
     if log_odds > -np.inf:
         odds = math.exp(-abs(log_odds))
-        log_most, chance = -math.log1p(odds), (1.0 if log_odds > 0 else odds) / (1 + odds)
+        most, log_most = 1 / (1 + odds), -math.log(1 + odds)
+        chance, rest = (most, odds * most) if log_odds > 0 else (odds * most, most)
         log_chance, log_rest = log_most + min(log_odds, 0.0), log_most - max(log_odds, 0.0)
     if y == 0:
-        found = 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0
+        found = 0.0, 0.0, 0.0, -1.0, -np.inf, 0.0, 0.0
     elif margin == margins.GAMMA:
         found = gamma_margin(log_y, level, spread, constant[0], constant[1])
     elif margin == margins.LOGNORMAL:
@@ -161,22 +162,22 @@ def _of_point(
         found = weibull_margin(log_y, level, spread)
     else:
         found = beta_margin(y, log_y, level, spread, constant[0], constant[1])
-    given_side, log_tail = found[3], found[4]
-    tail = math.exp(log_tail)
-    above = tail if given_side > 0 else 1 - tail
-    # The score comes from the smaller of the two masses, zeros included. The part is the margin's share of that mass.
-    side = -1.0 if (1 - chance) * above > 0.5 else 1.0
-    log_mass, part = log_rest + (log_tail if side == given_side else np.log(-math.expm1(log_tail))), 1.0
-    if side != given_side or (side < 0 and log_chance > -np.inf):
+    given_side, log_tail, tail = found[3], found[4], math.exp(found[4]) if y else 0.0
+    below, above = (tail, 1 - tail) if given_side < 0 else (1 - tail, tail)
+    # The score comes from the smaller mass, zeros included. The tail and the zeros are then taken as multiples of it.
+    side, mass = (-1.0, chance + rest * below) if rest * above > 0.5 else (1.0, rest * above)
+    if mass > 1e-290:
+        log_mass, of_tail, of_zeros = log_tail if mass == tail else math.log(mass), rest * tail / mass, chance / mass
+    else:
+        log_mass = log_rest + (log_tail if side == given_side else np.log(1 - tail))
         log_mass = np.logaddexp(log_mass, log_chance) if side < 0 else log_mass
-        part = math.exp(log_rest + log_tail - log_mass) if y else 0.0
+        of_tail, of_zeros = math.exp(log_rest + log_tail - log_mass), math.exp(log_chance - log_mass)
     distance, hazard = normal_beyond(log_mass)
-    rate = -given_side * part / hazard
+    rate = -given_side * of_tail / hazard
     own[i, _SCORE], own[i, _SCORE + 1], own[i, _SCORE + 2] = side * distance, rate * found[5], rate * found[6]
-    if log_chance > -np.inf:
-        own[i, _SCORE + 3] = (chance if side > 0 else math.exp(log_chance - log_mass) * (1 - chance) * above) / hazard
+    own[i, _SCORE + 3] = (chance if side > 0 else of_zeros * rest * above) / hazard
     if y == 0:
-        own[i, _LOG_ZERO], own[i, _HAZARD] = log_chance, hazard * (math.exp(log_mass - log_chance) if side > 0 else 1)
+        own[i, _LOG_ZERO], own[i, _HAZARD] = log_chance, hazard / of_zeros
     else:
         own[i, _DENSITY], own[i, _DENSITY + 3] = found[0] + log_rest, -chance
         own[i, _DENSITY + 1], own[i, _DENSITY + 2] = found[1], found[2]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayesmtd.kernels.jit import inner
+from bayesmtd.kernels.jit import borrowing, inner
 from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, beta_fraction, gamma_constant, log_normal_cdf
 
 GAMMA, LOGNORMAL, WEIBULL, BETA = range(4)
@@ -24,12 +24,12 @@ type Margin = tuple[float, float, float, float, float, float, float]
 def gamma_margin(log_y: float, log_mean: float, shape: float, constant: float, constant_slope: float) -> Margin:
     """The last two are the shape's `gamma_constant`. The series is DLMF 8.7.1."""
     log_ratio = log_y - log_mean
-    excess = math.expm1(log_ratio)
+    excess = _expm1(log_ratio)
     x, log_front, side = shape * (1 + excess), shape * (log_ratio - excess) + constant, -1.0
     # The tail is the front over the divisor, whose log has that slope in the shape at a fixed x.
     if x < shape + 6 and shape < _MOST_FOR_SERIES:
         term, whole, harmonic, moment, last = 1.0, 1.0, 0.0, 0.0, shape
-        while term > 1e-16 * whole:
+        while term > 1e-15 * whole:
             last += 1
             inverse = 1 / last
             term, harmonic = term * x * inverse, harmonic + inverse
@@ -76,7 +76,7 @@ def beta_margin(
     # The logs of the value over its mean, and of their complements' ratio.
     t, s = log_y - log_most - min(logit_mean, 0.0), log_rest - log_most + max(logit_mean, 0.0)
     (of_a, a_slope), (of_b, b_slope) = gamma_constant(a), gamma_constant(b)
-    deviance = mean * (t - math.expm1(t)) + rest * (s - math.expm1(s))
+    deviance = mean * (t - _expm1(t)) + rest * (s - _expm1(s))
     log_front = precision * deviance + of_a + of_b - constant
     by_mean = a * rest * (t - s + a_slope - b_slope)
     by_precision = deviance + mean * a_slope + rest * b_slope - constant_slope
@@ -86,3 +86,9 @@ def beta_margin(
         side, (divisor, by_b, by_a) = 1.0, beta_fraction(b, a, 1 - y, y)
     tail = log_front - np.log(divisor), by_mean - a * rest * (by_a - by_b), by_precision - mean * by_a - rest * by_b
     return log_front - log_y - log_rest, by_mean, by_precision, side, tail[0], tail[1], tail[2]
+
+
+@borrowing
+def _expm1(x: float) -> float:
+    """The library's takes twice as long as an exponential."""
+    return math.expm1(x) if abs(x) < 0.05 else math.exp(x) - 1

@@ -159,3 +159,11 @@ def test_a_wild_value_has_its_full_cost_and_disturbs_no_other_sequence():
     each = logsumexp(stats.norm.logpdf(panel[..., None], means, scales).sum(axis=1), axis=1, b=shares)
     scores = estimate.score(panel.tolist(), pointwise=True).to_numpy()
     np.testing.assert_allclose(scores.reshape(2, 3).sum(axis=1), each)
+
+
+def test_shares_that_underflow_at_a_covariate_of_zero_are_doubted():
+    sequences = ["aaaabbbb", "abababab"] * 12 + ["abababab", "aaaabbbb"] * 3
+    frame = pd.DataFrame({"id": np.arange(240) // 8, "y": list("".join(sequences))})
+    data = bm.read(frame.assign(year=2019 + frame["id"] % 2), "y", id="id")
+    with pytest.warns(bm.DataWarning, match="Subtract a typical value"):
+        bm.Clusters(bm.MarkovChain(1), 2, covariates="year").mle(data)

@@ -116,9 +116,10 @@ class Copula(Regressed):
         odds = MARGINS["beta"].level(params["p_zero"], xp) + params[f"zero_{when}effect"] if self.zeros else -np.inf
         return self._margin.level(location, xp) + params[f"{when}effect"], spread, odds
 
-    def _score(self, y: Floats, at: At) -> Floats:
+    def _score(self, y: Floats | float, at: At) -> Floats:
         arrays = np.broadcast_arrays(y, *at)
-        return normal_scores(*(own.astype(np.float64).ravel() for own in arrays), self.form).reshape(arrays[0].shape)
+        values, level, spread, odds = (own.astype(np.float64).ravel() for own in arrays)
+        return normal_scores(values, level, spread, odds, self.form).reshape(arrays[0].shape)
 
     def logp(self, y: Tensor, past: Tensor, params: Mapping[str, Tensor]) -> Tensor:
         import pytensor.tensor as pt
