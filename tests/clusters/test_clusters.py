@@ -83,6 +83,7 @@ def test_a_new_sequence_is_placed_and_forecast_by_its_past():
     np.testing.assert_allclose((paths == 0).mean("path").squeeze(), expected[:, 0], atol=0.03)
 
 
+@pytest.mark.statistical
 @pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning")
 def test_comparison_by_sequence_finds_two_clusters_only_where_there_are_two(fit):
     assert bm.compare([fit, bm.MTD(2)], by="sequence", random_seed=1).iloc[1]["elpd_diff"] < -20

@@ -130,6 +130,7 @@ def test_the_pewees_phrases_beat_the_plain_mtd(pewee):
     assert table["bic"].iloc[-1] - table["bic"].iloc[-2] > 200
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "model",
     [bm.SubsetMTD([[1, 2], [3]]), bm.Pegram(2), bm.LogLinearMTD(2), bm.VLMC(3), bm.MTDVLMC(2, CONTEXTS)],
