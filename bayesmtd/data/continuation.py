@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Ints, concatenated_ranges
+from bayesmtd.data import dates
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import Covariate, column_names, column_of, own_spelling
 from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration, latest_durations
@@ -112,7 +113,15 @@ class Continuation:
 
 def _rows_by_sequence(given: Mapping[str, Any], past: Data, steps: int) -> tuple[Ints, int]:
     """The given rows for each sequence's steps in turn, and how many there are. Without an id, all share them."""
-    keys, times = _columns_named(past.read_options.get("id"), given), _given_times(given, past)
+    keys = _columns_named(past.read_options.get("id"), given)
+    *others, last = _readings_of_times(given, past) or [None]
+    for times in others:
+        with suppress(DataError):
+            return _rows_in_order(keys, times, past, steps)
+    return _rows_in_order(keys, last, past, steps)
+
+
+def _rows_in_order(keys: list[pd.Series], times: pd.Index | None, past: Data, steps: int) -> tuple[Ints, int]:
     if not keys and (times is None or len(times) != steps):
         return np.tile(np.arange(steps), len(past.ids)), steps
     rows = np.arange(len(keys[0])) if times is None else np.argsort(ticks_of(times), kind="stable")
@@ -156,15 +165,21 @@ def _columns_named(name: str | None, given: Mapping[str, Any]) -> list[pd.Series
     return columns if all(isinstance(column, pd.Series) for column in columns) else []
 
 
-def _given_times(given: Mapping[str, Any], past: Data) -> pd.Index | None:
-    """From the time column of the past, or else from an index of dates. None, if there are none that can be read."""
+def _readings_of_times(given: Mapping[str, Any], past: Data) -> list[pd.Index]:
+    """Of the past's time column, or else of an index of dates. A few dates may not tell the day from the month."""
     dated = [pd.Series(level) for level in _index_levels(given) if isinstance(level, CALENDAR_TIMES)]
-    columns = _columns_named(past.read_options.get("time"), given) or dated[: past.times is not None]
-    with held_warnings(), suppress(DataError):
-        times = combined_times(columns, past.read_options.get("date_format")) if columns else None
-        # Times of day do not say which day it is.
-        return None if isinstance(times, pd.TimedeltaIndex) and columns[0].dtype.kind != "m" else times
-    return None
+    if not (columns := _columns_named(past.read_options.get("time"), given) or dated[: past.times is not None]):
+        return []
+    try:
+        with held_warnings():
+            times = combined_times(columns, past.read_options.get("date_format"))
+    except DataError:
+        with suppress(ValueError):
+            each = dates.readings(pd.Index(columns[0]).astype(str)).values()
+            return [times for times in each if len(columns) == 1 and not times.hasnans]
+        return []
+    # Times of day do not say which day it is.
+    return [] if isinstance(times, pd.TimedeltaIndex) and columns[0].dtype.kind != "m" else [times]
 
 
 def _checked_length(values: pd.Series, name: str, needed: int) -> pd.Series:

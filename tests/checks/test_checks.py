@@ -92,7 +92,7 @@ def without_memory(rng, n=360):
     )
 
 
-NO_MEMORY = without_memory(np.random.default_rng(0))
+NO_MEMORY = without_memory(np.random.default_rng(100))
 
 
 def dependence(model, frame, column):

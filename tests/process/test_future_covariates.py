@@ -32,13 +32,14 @@ def check_only_the_next_rows_pass(estimate, frame):
     [
         MONTHS,
         MONTHS.strftime("%Y-%m-%d"),
+        MONTHS.strftime("%d/%m/%Y"),
         MONTHS.to_period(),
         pd.date_range("2021-03-25 13:00", periods=70, freq="h", tz="Europe/Paris"),
         pd.date_range("2001-01-01", periods=70, freq="28D"),
         np.arange(70) * 5,
         np.round(2001 + np.arange(70) / 12, 3),
     ],
-    ids=["months", "text", "periods", "summer time", "four weeks", "numbers", "fractions"],
+    ids=["months", "text", "day first", "periods", "summer time", "four weeks", "numbers", "fractions"],
 )
 def test_a_time_column_must_go_on(times):
     frame = FRAME.assign(when=times)
