@@ -13,7 +13,8 @@ from bayesmtd.data.design import Design, Factor
 from bayesmtd.data.terms import Terms
 from bayesmtd.sources.listing import Sources
 
-_BLOCK = 30
+# Larger blocks take a steep trend for dependence; smaller ones keep too much of the true past.
+_BLOCK = 10
 
 
 def kept_covariates(sources: Sources) -> list[Covariate]:
