@@ -9,7 +9,6 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from bayesmtd.cache_files import tolerate_bad_cache_files
 from bayesmtd.interrupts import in_background
 
 
@@ -41,6 +40,3 @@ def allow_read_only_home() -> None:
     (settings := Path(folder, "pytensorrc")).write_text(f"[global]\nbase_compiledir = {folder}\n")
     with patch.dict(os.environ, PYTENSORRC=f"{settings}{os.pathsep}{os.environ.get('PYTENSORRC', '~/.pytensorrc')}"):
         import_module("pytensor")
-
-
-tolerate_bad_cache_files()

@@ -7,8 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bayesmtd"
-BASICS = ["version", "limits", "errors", "arrays", "spec", "cache_files", "interrupts", "startup", "progress", "markup"]
-BASICS += ["executors"]
+BASICS = ["version", "limits", "errors", "arrays", "spec", "interrupts", "startup", "progress", "markup", "executors"]
 LAYERS = [
     *BASICS,
     "data",

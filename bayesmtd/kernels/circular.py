@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import inner, joining
+from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, row_sums
 from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh
 
@@ -18,7 +18,7 @@ WRAPPED_CAUCHY, VON_MISES = 0, 1
 _MOST_INTEGRATED, _NODES = 500.0, 96
 
 
-@joining
+@kernel
 def circular_loglik(
     weights: Floats,
     switch: Floats,

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels import margins
-from bayesmtd.kernels.jit import borrowing, inner, joining
+from bayesmtd.kernels.jit import borrowing, inner, kernel
 from bayesmtd.kernels.margins import beta_margin, gamma_margin, lognormal_margin, weibull_margin
 from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, gamma_constant, log_normal_cdf, normal_beyond, normal_cell
 from bayesmtd.kernels.vectors import BLOCK
@@ -25,7 +25,7 @@ _RULES = np.concatenate([np.polynomial.legendre.leggauss(size) for size in (8, 1
 _SCORE, _DENSITY, _BY_SCORE, _BY_DENSITY, _LOG_ZERO, _HAZARD = 0, 4, 8, 9, 10, 11
 
 
-@joining
+@kernel
 def copula_loglik(
     weights: Floats,
     switch: Floats,
@@ -109,7 +109,7 @@ def _log_parts(
             parts[0, p], work[0, 0, p] = own[i, _DENSITY] + own[i, _LOG_ZERO], own[i, _HAZARD]
 
 
-@joining
+@kernel
 def normal_scores(y: Floats, level: Floats, spread: Floats, log_odds: Floats, margin: int) -> Floats:
     """Each value has a margin of its own, as in `_of_point`."""
     scores, own = np.empty(len(y)), np.zeros((1, _HAZARD + 1))
@@ -197,7 +197,7 @@ def _angles(rho: Floats) -> Floats:
     return nodes
 
 
-@joining
+@kernel
 def log_both_below(u: Floats, v: Floats, rho: Floats) -> Floats:
     """The log of the bivariate normal distribution function."""
     logs, nodes = np.empty(len(u)), _angles(rho[:1])

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.counts import log_rising
-from bayesmtd.kernels.jit import inner, joining
+from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_products, row_sums, vector_log, vector_log1p
 from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh, write_block
 
@@ -17,7 +17,7 @@ from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals
 _REMEMBERED = 1024
 
 
-@joining
+@kernel
 def free_count_loglik(
     weights: Floats,
     switch: Floats,

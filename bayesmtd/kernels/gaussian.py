@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.jit import inner, joining
+from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.student import log_norm, rounded
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, relative, row_sums, vector_log, vector_log1p
 
@@ -21,7 +21,7 @@ from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, relative
 _NARROW = 1e-5
 
 
-@joining
+@kernel
 def gaussian_loglik(
     weights: Floats,
     intercept: Floats,
@@ -78,7 +78,7 @@ def gaussian_loglik(
     return total, d_weights, row_sums(sums[1]), row_sums(slope_sums), d_sigma, row_sums(arch_sums), d_nu
 
 
-@joining
+@kernel
 def gaussian_terms(
     weights: Floats,
     intercept: Floats,
@@ -132,7 +132,7 @@ def gaussian_terms(
     return out
 
 
-@joining
+@kernel
 def gaussian_table(
     intercept: Floats,
     slopes: Floats,
@@ -162,7 +162,7 @@ def gaussian_table(
     return table
 
 
-@joining
+@kernel
 def gaussian_pull(
     table: Floats,
     shares: Floats,
@@ -192,7 +192,7 @@ def gaussian_pull(
     return d_intercept, d_slopes, d_sigma, d_arch, d_nu
 
 
-@joining
+@kernel
 def gaussian_draws(
     weights: Floats,
     intercept: Floats,

@@ -8,14 +8,14 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.gaussian import gaussian_pull, gaussian_table
 from bayesmtd.kernels.hidden import mtd_chain_loglik
-from bayesmtd.kernels.jit import inner, joining, kernel
+from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.weighing import weigh_table
 
 # The chain of innovations restarts this often, so that it has exactly one stationary law.
 RESTART = 1e-13
 
 
-@joining
+@kernel
 def double_chain_loglik(
     initial: Floats,
     hidden_weights: Floats,
@@ -52,7 +52,7 @@ def double_chain_loglik(
     return total, d_rows[0], d_rows[1], d_hidden_transition, d_switch, d_weights, d_tables
 
 
-@joining
+@kernel
 def moving_average_loglik(
     weights: Floats,
     transition: Floats,
@@ -114,7 +114,7 @@ def _inverse(matrix: Floats) -> Floats:
         return np.full(matrix.shape, np.nan).T
 
 
-@joining
+@kernel
 def switching_loglik(
     initial: Floats,
     hidden_weights: Floats,
@@ -150,7 +150,7 @@ def switching_loglik(
     return total, d_chain[0], d_chain[1], d_chain[2], d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
 
 
-@joining
+@kernel
 def varying_loglik(
     weights: Floats,
     switch: Floats,

@@ -11,11 +11,11 @@ above the cut. ``drive`` and ``shift`` are the columns of ``x`` times ``slopes``
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, inner, joining, kernel
+from bayesmtd.kernels.jit import inlined, inner, kernel
 from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, normal_cell
 
 
-@joining
+@kernel
 def normal_cells(lower: Floats, upper: Floats) -> Floats:
     out = np.empty((3, len(lower)))
     for i in range(len(lower)):
@@ -43,7 +43,7 @@ def _sides(cuts: Floats, code: int, mean: float, scale: float) -> tuple[float, f
     return lower, (cuts[code] - mean) / scale if code < len(cuts) else np.inf
 
 
-@joining
+@kernel
 def latent_arma_loglik(
     ar_partial: Floats,
     ma_partial: Floats,
@@ -123,7 +123,7 @@ def _pulled(gradient: Floats, jacobian: Floats) -> Floats:
     return out
 
 
-@joining
+@kernel
 def latent_steps(
     ar: Floats,
     ma: Floats,
