@@ -22,7 +22,7 @@ extensions = [
 ]
 
 root_doc = "docs/index"
-include_patterns = ["docs/**.md", "docs/api/*.rst", "case_studies/README.md", "case_studies/*.ipynb"]
+include_patterns = ["docs/**.md", "docs/api/*.rst", "CHANGELOG.md", "case_studies/README.md", "case_studies/*.ipynb"]
 exclude_patterns = [".*", "build", "dist"]
 
 myst_enable_extensions = ["dollarmath"]

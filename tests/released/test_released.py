@@ -39,6 +39,8 @@ def test_the_record_of_the_releases_shows_no_break(real, monkeypatch, capsys):
         runpy.run_path(str(real.parent / "released" / "check.py"), run_name="__main__")
     out, err = capsys.readouterr()
     assert (end.value.code, out[:8]) == (0, "0 breaks"), out + err
+    # A word that the changelog quotes excuses every change of that name. None is meant to be excused.
+    assert "in the changelog" not in err
 
 
 def test_the_package_runs_as_a_module():
