@@ -20,9 +20,9 @@ import pandas as pd
 
 import bayesmtd as bm
 from bayesmtd.arrays import Floats
-from bayesmtd.inclusion.probabilities import walker_makers
+from bayesmtd.inclusion.routes import source_walkers
 from bayesmtd.inclusion.runs import run_walkers
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.parts import problem_to_fit, sources_of
 
 DENSE = [[0.7, 0.1, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.05, 0.15, 0.6, 0.2], [0.2, 0.1, 0.1, 0.6]]
 SPARSE = {"weights": [0.4, 0.3, 0.3], "transition": [[0.85, 0.15], [0.2, 0.8]]}
@@ -49,8 +49,9 @@ class Design:
 
 
 def inclusion(model: bm.Model, series: Any, seed: int) -> Floats:
-    """By series and source, as `Fit.lag_importance` would give it: the draws of a fit only seed its chains."""
-    return run_walkers(walker_makers(problem_to_fit(model, series)), np.random.default_rng(seed), 1).mean(axis=(0, 1))
+    """By series and source, as a fit would give it. Unless it has classes or coefficients, the draws only seed that."""
+    problem, rng = problem_to_fit(model, series), np.random.default_rng(seed)
+    return run_walkers(source_walkers(problem, sources_of(model), {}, rng), rng, 1).mean(axis=(0, 1))
 
 
 def selected(model: bm.Model, series: Any, seed: int) -> set[int]:

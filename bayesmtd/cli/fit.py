@@ -9,7 +9,7 @@ from bayesmtd.cli.model_flags import add_model_flags, chosen_model
 from bayesmtd.cli.output import as_text, in_flags, print_json, records
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.results.estimate import Estimate, describe_settings, estimate
-from bayesmtd.results.findings import importance_of, selection_in_words
+from bayesmtd.results.findings import importance_of, selections_in_words
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
 
@@ -112,9 +112,10 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
         head["checks"] = records(fit.check(), "check")
         if problem_of(fit).parameters.has_lag_weights:
-            head["lag_importance"] = records(fit.lag_importance(), "lag")
-        if importance is not None and importance.index.name != "lag":
-            head["influence"] = records(importance.reset_index().set_index("source"), "source")
+            importance["lag_importance"] = fit.lag_importance()
+        for name, own in importance.items():
+            key = "lag" if name == "lag_importance" else "source"
+            head[name] = records(own.reset_index().set_index(key), key)
         print_json(
             head | {"diagnostics": dataclasses.asdict(fit.diagnostics), "summary": records(table, "name")} | segments
         )
@@ -125,5 +126,5 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
     print(f"\n{as_text(shown, _FORMATS, in_units=problem_of(fit).states is None)}")
     print("", *map(in_flags, fit.check()["finding"]), sep="\n")
-    if importance is not None and importance["inclusion"].notna().any():
-        print(selection_in_words(importance))
+    for sentence in selections_in_words(importance.values()):
+        print(sentence)

@@ -1,6 +1,7 @@
 """Fitting candidates to the same observations, and what their comparison says of memory."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -8,23 +9,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayesmtd.data.states import encode
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.executors import run_each
 from bayesmtd.families.markov_chain import MarkovChain
 from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
-from bayesmtd.inclusion.chains import MOST_CHAIN_LAGS, chain_inclusion
-from bayesmtd.inclusion.coefficients import coefficient_inclusion
-from bayesmtd.inclusion.probabilities import has_inclusion
 from bayesmtd.inference.sampling import has_shortcut
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
 from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 from bayesmtd.results.fit import Fit, criterion_of, fit_problem
-from bayesmtd.results.implied import batch_of, problem_of
-from bayesmtd.results.inclusion import seed_of
+from bayesmtd.results.implied import problem_of
 
 type Memory = Literal["clear", "weak", "none"]
 
@@ -60,16 +56,8 @@ def fitted(
 
 def lag_inclusion(fit: Fit) -> pd.DataFrame:
     """By lag, the probability of an effect and its error. It is empty if the model cannot tell."""
-    problem, draws = problem_of(fit), batch_of(fit)
-    with held_warnings():
-        if "ar" in draws and draws["ar"].shape[1] == 1:
-            found = coefficient_inclusion(draws["ar"][:, 0], vars(fit.model)["ar_scale"], seed_of(draws))
-            return pd.DataFrame({"inclusion": found, "inclusion_se": 0.0}, problem.coords["lag"])
-        if has_inclusion(problem) and "lag" in problem.dims.get("weights", ()):
-            return fit.lag_importance()
-        if has_inclusion(problem):
-            by_source = fit.influence(by_lag=True).filter(regex=r"^lag\d+$", axis=0)
-            return by_source.rename(lambda label: int(label[3:])).rename_axis("lag")
+    with held_warnings(), suppress(DataError):
+        return fit.lag_importance().dropna(subset="inclusion")
     return _NO_LAGS
 
 
@@ -149,12 +137,13 @@ class Trials:
 
     @property
     def chain(self) -> str | None:
-        """The best full chain, if it predicts better than the probe. Lags that act together mislead a mixture."""
+        """The longest full chain, if any predicts better than the probe. Lags that act together mislead mixtures."""
         chains = [label for label, fit in self.fits.items() if isinstance(fit.model, MarkovChain | VLMC)]
-        if not chains or not self.probe or self.elpd(top := self.top(chains)) < self.elpd(self.probe) + CLEAR_LEAD / 2:
+        if not chains or not self.probe or self.elpd(self.top(chains)) < self.elpd(self.probe) + CLEAR_LEAD / 2:
             return None
         sources = sources_of(self.fits[self.probe].model)
-        return None if sources.covariates or sources.moves else top
+        longest = max(chains, key=lambda label: len(sources_of(self.fits[label].model).lags))
+        return None if sources.covariates or sources.moves else longest
 
     @property
     def inclusion(self) -> pd.Series:
@@ -167,19 +156,17 @@ class Trials:
 
     @property
     def inclusion_error(self) -> float:
-        """The largest Monte Carlo error in `inclusion`. The evidence of chains has none."""
-        return 0.0 if self.chain else float(self._by_probe()["inclusion_se"].to_numpy().max(initial=0))
+        """The largest Monte Carlo error in `inclusion`."""
+        found = lag_inclusion(self.fits[self.chain]) if self.chain else self._by_probe()
+        return float(found["inclusion_se"].to_numpy().max(initial=0))
 
     def _weighed(self) -> pd.Series:
         found = self._by_probe()["inclusion"]
         if self.chain is None or found.empty:
             return found
-        problem = problem_of(self.fits[self.chain])
-        lags = sorted(sorted(found.index, key=lambda lag: found[lag] <= 0.5)[:MOST_CHAIN_LAGS])
-        codes = encode(self.terms.data, problem.states).codes
-        shares = pd.Series(chain_inclusion(codes, self.terms, lags, len(problem.states)), pd.Index(lags, name="lag"))
+        shares = lag_inclusion(self.fits[self.chain])["inclusion"].reindex(found.index).fillna(found)
         # With many states a full chain is too large to afford a lag, even one that predicts.
-        return shares.mask([found[lag] > shares[lag] and self._improves(lag) for lag in lags], found)
+        return shares.mask([found[lag] > shares[lag] and self._improves(lag) for lag in found.index], found)
 
     def _improves(self, lag: int) -> bool:
         """Whether the best fit reads it, and is clearly better than all that do not. A tree may win by pruning."""

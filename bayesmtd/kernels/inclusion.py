@@ -275,3 +275,29 @@ def mixed_loglik(weights: Floats, logs: Floats, counts: Floats) -> float:
                 mixed += weights[g] * np.exp(logs[g, p] - top)
         total += counts[p] * (top + np.log(mixed))
     return total
+
+
+@kernel
+def draw_classes(laws: Floats, patterns: Ints, is_first: Bools, moves: Floats, rng: np.random.Generator) -> Ints:
+    """A hidden path from its posterior. ``laws`` are by class and pattern, and ``moves`` ends with the first law."""
+    size, n_terms = len(laws), len(patterns)
+    filtered, path = np.zeros((n_terms, size)), np.zeros(n_terms, dtype=np.int64)
+    for t in range(n_terms):
+        total = 0.0
+        for k in range(size):
+            chance = moves[size, k] if is_first[t] else 0.0
+            for j in range(0 if is_first[t] else size):
+                chance += filtered[t - 1, j] * moves[j, k]
+            filtered[t, k] = chance * (laws[k, patterns[t]] + 1e-100)
+            total += filtered[t, k]
+        for k in range(size):
+            filtered[t, k] /= total
+    for t in range(n_terms - 1, -1, -1):
+        total, is_last = 0.0, t == n_terms - 1 or is_first[t + 1]
+        for k in range(size):
+            total += filtered[t, k] * (1.0 if is_last else moves[k, path[t + 1]])
+            filtered[t, k] = total
+        mark = rng.random() * total
+        while filtered[t, path[t]] < mark:
+            path[t] += 1
+    return path

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Params, batch_of_one
 from bayesmtd.errors import DataError
-from bayesmtd.inclusion.probabilities import has_inclusion
-from bayesmtd.inference.problem import Problem
+from bayesmtd.inclusion.sizes import lag_sizes
 from bayesmtd.inference.process import Derived
+from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import texts
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-    """Draw each lag's weight, or each component's where those are no lags.
+    """Draw each lag's weight, or each component's where those are no lags, or else the size of each lag's effect.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
     check_result(result)
     check_ci_prob(ci_prob)
     problem, is_fit = problem_of(result), bool(sample_shape_of(result))
-    table = summary_table(_weights(problem, batch_of(result)), ci_prob if is_fit else None)
+    table = summary_table(_weights(result, batch_of(result)), ci_prob if is_fit else None)
     figure, (ax,) = canvas.panels(1, 1, 2.8, float(np.clip(3.6 + 0.25 * len(table), 5, canvas.WIDTH)), ax)
     x, size = np.arange(len(table)), float(np.clip(200 / len(table), 2, 7))
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
@@ -64,11 +64,11 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
             x, table["lower"], table["upper"], canvas.BLUE, lw=size * 0.7, alpha=0.4, label=f"{ci_prob:.0%} interval"
         )
         ax.plot(x, table["mean"], "o", color=canvas.BLUE, markersize=size, label="Mean")
-        if isinstance(result, Fit) and table.index.name == "lag" and has_inclusion(problem):
+        if isinstance(result, Fit) and "lag" in table.index.names:
             idle = result.lag_importance()["inclusion"].to_numpy() <= 0.5
             _hollow(ax, x[idle], table["mean"][idle], size)
         with contextlib.suppress(DataError):  # Some posteriors have no mode.
-            mode = summary_table(_weights(problem, batch_of_one(problem.maximize("map", False).params)), None)
+            mode = summary_table(_weights(result, batch_of_one(problem.maximize("map", False).params)), None)
             ax.plot(
                 x + (0.03 + 0.02 * len(x)) * (len(x) <= 12),
                 mode["estimate"],
@@ -83,15 +83,16 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
     else:
         ax.vlines(x, 0, table["estimate"], canvas.BLUE, linewidth=1)
         ax.plot(x, table["estimate"], "o", color=canvas.BLUE, markersize=size)
-    kind = str(table.index.name)
+    kind, dims = str(table.index.names[-1]), problem.dims.get("weights", ())
+    noun = "weight" if kind in dims or problem.parameters.has_lag_weights else "effect"
     if len(table) > 20 and list(table.index) == list(x + 1):
         step = next(step for step in (5, 10, 50, 100, 1000, 10_000) if len(table) <= 12 * step)
         ticks = np.array([1, *range(step, len(table) + 1, step)])
         ax.set_xticks(ticks - 1, map(str, ticks))
     else:
         canvas.label_ticks(ax.xaxis, table.index, ax.bbox.width / figure.dpi)
-    ax.set(xlabel=kind.capitalize(), ylabel="Weight", xlim=(-0.7, len(table) - 0.3))
-    canvas.heading(ax, f"The weight of each {kind} in {canvas.name_of(result)}")
+    ax.set(xlabel=kind.capitalize(), ylabel=noun.capitalize(), xlim=(-0.7, len(table) - 0.3))
+    canvas.heading(ax, f"The {noun} of each {kind} in {canvas.name_of(result)}")
     canvas.finished(ax)
     return figure
 
@@ -112,10 +113,11 @@ def _hollow(ax: "Axes", x: ArrayLike, y: ArrayLike, size: float) -> None:
         )
 
 
-def _weights(problem: Problem, batch: Params) -> Derived:
+def _weights(result: Fit | Estimate, batch: Params) -> Derived:
+    problem, sources = problem_of(result), sources_of(result.model)
     dims = problem.dims.get("weights", ())
-    if problem.parameters.has_lag_weights or not dims or len(dims) > 1:
-        return problem.lag_weights(batch)
+    if problem.parameters.has_lag_weights or len(dims) != 1 or (sources.lags and batch["weights"].shape[1] == 1):
+        return lag_sizes(problem, sources, batch)
     return Derived([batch["weights"][:, None]], {dims[0]: problem.coords[dims[0]]})
 
 
@@ -148,11 +150,7 @@ def influence(result: Fit | Estimate, *, by_lag: bool = False, ci_prob: float = 
     """
     check_result(result)
     check_ci_prob(ci_prob)
-    problem, share = problem_of(result), ci_prob if sample_shape_of(result) else None
-    if has_inclusion(problem):
-        table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
-    else:
-        table = summary_table(problem.influence(batch_of(result), by_lag), share)
+    table = result.influence(by_lag=by_lag, ci_prob=ci_prob)
     each = parts(table, "series")
     height = 0.9 + min(0.26 * len(table) / len(each), 7)
     figure, axes = canvas.panels(len(each), 3, height, sharex=True, sharey=True)
@@ -167,7 +165,7 @@ def influence(result: Fit | Estimate, *, by_lag: bool = False, ci_prob: float = 
         canvas.label_ticks(ax.yaxis, own.index, height - 0.6)
         ax.grid(axis="y", linewidth=0.4, alpha=0.5)
         ax.set(ylim=(len(own) - 0.4, -0.6), xlabel="Influence" if series is None else f"On {name}")
-    axes[0].set_xlim(left=0)
+    axes[0].set_xlim(left=0 if table.get("lower", centre(table)).min() >= 0 else None)
     axes[0].set_ylabel("Source")
     canvas.heading(figure, f"Influence in {canvas.name_of(result)}{interval_words(table, ci_prob)}")
     return canvas.finished(figure)

@@ -17,7 +17,7 @@ from bayesmtd.parts import sources_of
 from bayesmtd.report.call import reproducing_call
 from bayesmtd.report.pictures import data_figure, figures
 from bayesmtd.results.estimate import describe_settings
-from bayesmtd.results.findings import importance_of, selection_in_words
+from bayesmtd.results.findings import importance_of, selections_in_words
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
 from bayesmtd.results.paths import checked_target, write_file
@@ -41,13 +41,13 @@ def _page(fit: Fit) -> str:
     return document(f"{fit.model.label} for {', '.join(fit.data.columns)}", lead, sections)
 
 
-def sections_of(fit: Fit, with_importance: bool) -> tuple[dict[str, str], pd.DataFrame | None]:
-    """By heading, and the table of what matters."""
+def sections_of(fit: Fit, with_importance: bool) -> tuple[dict[str, str], list[pd.DataFrame]]:
+    """By heading, and the tables of what matters."""
     with held_warnings() as raised:
-        importance = importance_of(fit) if with_importance else None
+        importance = list(importance_of(fit).values()) if with_importance else []
         sections = {
             "Checks of the model": bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
-            "What matters": "" if importance is None else _importance(importance),
+            "What matters": _importance(importance) if importance else "",
             "Data": _data(fit),
             "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
             "Convergence": _convergence(fit),
@@ -81,10 +81,10 @@ def bullets(items: Collection[str]) -> str:
     return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>" if items else ""
 
 
-def _verdict(fit: Fit, importance: pd.DataFrame | None, has_cautions: bool) -> str:
+def _verdict(fit: Fit, importance: list[pd.DataFrame], has_cautions: bool) -> str:
     failed = fit.check().query("not ok")["finding"].tolist()
     words = ["Take care: this model does not suit the data.", *failed] if failed else ["The model's checks passed."]
-    words += [] if importance is None or importance["inclusion"].isna().all() else [selection_in_words(importance)]
+    words += selections_in_words(importance)
     words.append(
         "The sampler's checks passed." if fit.diagnostics.ok else "Take care: see Convergence before you use this fit."
     )
@@ -94,12 +94,14 @@ def _verdict(fit: Fit, importance: pd.DataFrame | None, has_cautions: bool) -> s
     )
 
 
-def _importance(table: pd.DataFrame) -> str:
+def _importance(tables: list[pd.DataFrame]) -> str:
     words = (
         "Inclusion is the probability of any effect at all, where no effect anywhere had probability 2/3 before the "
         "data. The mean and its interval say how large the effect is, if there is one."
     )
-    return paragraph(words) + markup.table(table[["inclusion", "mean", "lower", "upper"]], _MOST_ROWS)
+    return paragraph(words) + "".join(
+        markup.table(own[["inclusion", "mean", "lower", "upper"]], _MOST_ROWS) for own in tables
+    )
 
 
 def _data(fit: Fit) -> str:

@@ -1,9 +1,12 @@
 """What a fit has found, in sentences, for the report and the command line."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from bayesmtd.errors import printable, shortened
-from bayesmtd.inclusion.probabilities import has_inclusion
+from bayesmtd.inclusion.effects import one_copy, regressors_of
+from bayesmtd.inclusion.routes import lags_of
 from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
@@ -11,18 +14,25 @@ from bayesmtd.results.implied import problem_of
 _MOST_NAMED = 12
 
 
-def importance_of(fit: Fit) -> pd.DataFrame | None:
-    """Its table of lags or of sources, if it has inclusion probabilities."""
-    problem = problem_of(fit)
-    if not has_inclusion(problem):
-        return None
-    if sources_of(fit.model).is_own_past or (problem.parameters.has_lag_weights and not sources_of(fit.model).factors):
-        return fit.lag_importance()
-    return fit.influence(by_lag=len(fit.data.columns) == 1)
+def importance_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Its tables with inclusion probabilities: that of its lags or of its sources, and that of its regressors."""
+    sources, is_one = sources_of(fit.model), len(fit.data.columns) == 1
+    found = {}
+    if sources.factors or sources.neighbourhood or not is_one:
+        found["influence"] = fit.influence(by_lag=is_one)
+    elif lags_of(one_copy(problem_of(fit).parameters), sources):
+        found["lag_importance"] = fit.lag_importance()
+    return found | ({"regressors": fit.influence(regressors=True)} if regressors_of(problem_of(fit).parameters) else {})
 
 
-def selection_in_words(table: pd.DataFrame) -> str:
-    noun, chosen = "lag" if table.index.name == "lag" else "source", table.loc[table["selected"], "inclusion"]
+def selections_in_words(tables: Iterable[pd.DataFrame]) -> list[str]:
+    return [_selection(table) for table in tables if table["inclusion"].notna().any()]
+
+
+def _selection(table: pd.DataFrame) -> str:
+    noun, column = "lag" if "lag" in table.index.names else "source", table["inclusion"]
+    # Each cluster or hidden state may have a row for a lag.
+    chosen = (column.groupby("lag").first() if noun == "lag" else column).loc[lambda own: own > 0.5]
     if chosen.empty:
         return (
             f"No {noun} is likely to have an effect: the highest probability of one is {table['inclusion'].max():.2f}."

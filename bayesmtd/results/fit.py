@@ -26,6 +26,7 @@ from bayesmtd.errors import (
     warn,
     whole_number,
 )
+from bayesmtd.inclusion.sizes import lag_sizes
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.evidence import Evidence, evidence_of
 from bayesmtd.inference.problem import Filtered, Problem
@@ -260,11 +261,13 @@ class Fit(ImpliedOnData):
 
     @interruptible
     def lag_importance(self, threshold: float = PRACTICAL_WEIGHT, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """Each lag's weight, and the probability that it has any effect.
+        """Each lag's weight, or else the size of its effect, and the probability that it has any effect.
 
         For `MTDg` the weights are the reduced ones; for `SubsetMTD` a lag's weight is the sum over the sets that
-        hold it. Weights sum to one even on noise, so ``inclusion`` comes from a wider model: under its prior, no lag
-        has an effect with probability 2/3, and each further lag is half as likely.
+        hold it. In a full chain, the size is the share of the next state's probability that the lag can move. In an
+        autoregression it is the lag's coefficient or, if there are several, their mean absolute value. No size can show
+        that there is no effect, so ``inclusion`` comes from a wider model: under its prior, no lag has an effect with
+        probability 2/3, and each further lag is half as likely.
 
         Parameters
         ----------
@@ -292,17 +295,19 @@ class Fit(ImpliedOnData):
         """
         check_ci_prob(ci_prob)
         check_share(threshold, "threshold")
-        weights = self._problem.lag_weights(self._draws)
+        weights = lag_sizes(self._problem, sources_of(self.model), self._draws)
         probability = np.concatenate([(np.abs(block) > threshold).mean(axis=0).ravel() for block in weights.blocks])
-        return self._inclusion.of_lags(summary_table(weights, ci_prob).assign(probability=probability))
+        return self._inclusion.added_to(summary_table(weights, ci_prob).assign(probability=probability))
 
     @property
     def _inclusion(self) -> Inclusion:
-        return Inclusion(self._problem, self._draws, self._tree, self._progressbar)
+        return Inclusion(self._problem, sources_of(self.model), self._draws, self._tree, self._progressbar)
 
-    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool) -> pd.DataFrame:
+    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool, of_regressors: bool) -> pd.DataFrame:
+        if of_regressors:
+            return self._inclusion.added_to(influence, influence.index.unique("source"), of_regressors)
         process: Any = self._process()
-        return self._inclusion.of_sources(influence, process.coded.components if by_lag else process.coded.origins)
+        return self._inclusion.added_to(influence, process.coded.components if by_lag else process.coded.origins)
 
     def check(self) -> pd.DataFrame:
         """Test the model against its data. `diagnostics` is about the sampler, and this is about the model.

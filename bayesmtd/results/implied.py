@@ -1,6 +1,7 @@
 """What a model implies at its parameters: the methods that `Fit`, `Estimate` and `Process` share."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesmtd.data.derived import CLOCK, check_same_clock
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, listing, warn
+from bayesmtd.inclusion.sizes import regressor_sizes
 from bayesmtd.inference import process
 from bayesmtd.inference.problem import Problem
 from bayesmtd.parts import MadeOfParts, data_for, sources_of
@@ -306,22 +308,29 @@ class ImpliedOnData(Implied):
 
     @overload
     def influence(
-        self, *, by_lag: bool = False, ci_prob: float = 0.95, per_draw: Literal[False] = False
+        self, *, by_lag: bool = False, regressors: bool = False, ci_prob: float = 0.95, per_draw: Literal[False] = False
     ) -> pd.DataFrame: ...
     @overload
-    def influence(self, *, by_lag: bool = False, ci_prob: float = 0.95, per_draw: Literal[True]) -> "xr.DataArray": ...
     def influence(
-        self, *, by_lag: bool = False, ci_prob: float = 0.95, per_draw: bool = False
+        self, *, by_lag: bool = False, regressors: bool = False, ci_prob: float = 0.95, per_draw: Literal[True]
+    ) -> "xr.DataArray": ...
+    def influence(
+        self, *, by_lag: bool = False, regressors: bool = False, ci_prob: float = 0.95, per_draw: bool = False
     ) -> "pd.DataFrame | xr.DataArray":
         """For each series, the share of its next state's probability that each source can move.
 
         A source is a series, a covariate or a neighbour. Unlike a raw weight, its influence is identified by the data.
         Noise makes every estimate positive, so ask a fit's ``inclusion`` whether there is any effect.
 
+        The columns of a formula are *regressors*. The influence of one is its coefficient or, if it has several, their
+        mean absolute value.
+
         Parameters
         ----------
         by_lag
             Keep the lags of a series apart, rather than sum them.
+        regressors
+            Give a row for each regressor instead. A model with no other series, factors or neighbours always does.
         ci_prob
             For a `Fit`, the probability of the equal-tailed interval.
         per_draw
@@ -344,10 +353,15 @@ class ImpliedOnData(Implied):
         leader         1.0
         follower       0.0
         """
-        found = self._present("influence", lambda: self._problem.influence(self._batch, by_lag), ci_prob, per_draw)
-        return self._with_inclusion(found, by_lag) if isinstance(found, pd.DataFrame) else found
+        problem, own = self._problem, self._process()
+        if isinstance(own, process.Sourced) and not regressors:
+            compute = partial(own.influence, problem.terms, by_lag)
+        else:
+            compute, regressors = partial(regressor_sizes, problem, self._batch), True
+        found = self._present("influence", compute, ci_prob, per_draw)
+        return self._with_inclusion(found, by_lag, regressors) if isinstance(found, pd.DataFrame) else found
 
-    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool) -> pd.DataFrame:
+    def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool, of_regressors: bool) -> pd.DataFrame:
         return influence
 
     @overload

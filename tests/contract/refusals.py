@@ -72,13 +72,10 @@ SPARSE_WEIGHTS = kind("*-sparse* mtd-sdm mtd-sbm mtd-decaying")
 LEARNED = kind("*-learned")
 NO_MODE = SPARSE_WEIGHTS | LEARNED | GROUPS
 ORDER_ZERO = kind("countmtd-least copulamtd-least circularmtd-least movingaveragemtd-least")
-NO_WEIGHTS = (
-    CHAINS
-    | LOG_LINEAR
-    | LATENT
-    | kind("hmm* dcmm hmtd-switching mar-switching movingaveragemtd-least multivariatemtd* mtdprobit potts*")
+REGRESSORS = NUMBERS_WITH_COVARIATES | kind("gmmc* clusters mar-switching hmm-switching")
+NO_LAGS = (
+    SITES | ORDER_ZERO | kind("independence hmm* mar-least ldarma-least mtdregression* multivariatemtd* mtdprobit")
 )
-NO_LAG_WEIGHTS = NO_WEIGHTS | SITES | SCORES | ORDER_ZERO | kind("gmtd mar mar-least hmtd* mtdregression*")
 # One matrix for each lag, on one series, and with every move allowed.
 FILLS_GAPS = kind(
     """independence markovchain-least markovchain-learned mtd mtd-least mtd-uneven mtd-learned mtd-signed mtd-sparse
@@ -100,7 +97,7 @@ _RULES = [
     (ALL - LATENT, "portmanteau residuals", "has no latent process"),
     (ALL - CLUSTERS, "membership plots.clusters", "has no clusters"),
     (ALL - DIRECTIONS, "plots.rose", "is no model of directions"),
-    (ALL - CONDITIONAL, "influence plots.influence", "has no other series, covariates or neighbours"),
+    (ALL - CONDITIONAL - REGRESSORS, "influence plots.influence", "has no formula"),
     (ALL - FILLS_GAPS, "missing_states", "Missing states are inferred for MTD, MTDg, Pegram and first-order chains"),
     (ALL - kind("mtd-absorbing"), "absorption removal_effect", "has no absorbing state"),
     # The law of the next state
@@ -130,8 +127,12 @@ _RULES = [
     (kind("mixture"), LONG_RUN, "The long run of Lomax is not known"),
     (kind("mtd-absorbing"), "autocorrelation", "the scores are constant"),
     # Lags and components
-    (NO_LAG_WEIGHTS, "lag_importance", "has no weight for each lag"),
-    (NO_WEIGHTS, "plots.lag_weights", "has no weight for each lag"),
+    (NO_LAGS, "lag_importance", "has no lags"),
+    (
+        NO_LAGS - kind("spatialmtd* mtdregression* mar-least countmtd* copulamtd* circularmtd*"),
+        "plots.lag_weights",
+        "has no lags",
+    ),
     (kind("multivariatemtd* mtdprobit"), "plots.segments", "Each of several series has components of its own"),
     (CHAINS | LOG_LINEAR | CLUSTERS | SCORES | LATENT, SHARES, "is no mixture"),
     (RESTRICTED, SHARES, "the rule and no one lag decides"),
@@ -152,12 +153,6 @@ _BLANKS = [
     (NO_MODE, "summary", "map"),
     # Each group has a maximum of its own, which leaves their spread without one.
     (GROUPS, "params summary wald", "estimate weights_sd transition_sd mu_sd rho_sd"),
-    # No sampler moves among the sets of these models' sources.
-    (
-        SCORES | CLUSTERS | kind("gmmc* mtd-forbidden movingaveragemtd dcmm-mtd"),
-        "influence lag_importance",
-        "inclusion inclusion_se bayes_factor",
-    ),
 ]
 
 

@@ -17,9 +17,6 @@ from bayesmtd.cli.output import in_flags
 from bayesmtd.exploration import candidates
 from bayesmtd.exploration.cycles import cycles_in, drifts, signals_of
 from bayesmtd.exploration.kinds import kind_of
-from bayesmtd.inclusion.chains import chain_inclusion
-from bayesmtd.inclusion.coefficients import coefficient_inclusion
-from bayesmtd.results.alignment import common_terms
 from tests.helpers import DENSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning", "ignore::bayesmtd.ModelWarning")
@@ -187,16 +184,6 @@ def test_lags_that_only_act_together_are_named():
     assert bm.explore(y, 3, **QUICK).lags == (1, 2)
 
 
-@pytest.mark.parametrize(("states", "n"), [(2, 50), (8, 100), (8, 1000), (30, 300)])
-def test_full_chains_find_no_lag_in_noise(states, n):
-    def highest(seed):
-        y = np.random.default_rng(seed).integers(states, size=n)
-        terms = common_terms([bm.MTD(5)], bm.read(y), None)
-        return chain_inclusion(y, terms, range(1, 6), states).max()
-
-    assert sum(highest(seed) > 0.5 for seed in range(40)) <= 3
-
-
 def test_many_states_keep_a_lag_that_no_full_chain_could_afford():
     rng, y = np.random.default_rng(0), [0, 1, 2]
     for pick, noise in zip(rng.random(2500), rng.integers(10, size=2500), strict=True):
@@ -285,12 +272,6 @@ def test_a_trend_or_a_break_in_states_is_told_from_memory():
         bm.explore(rng.random(800) < np.linspace(0.1, 0.9, 800), 2, **QUICK)
 
 
-def test_full_chains_find_a_slight_effect_among_many_states():
-    never_repeating = np.random.default_rng(2).integers(1, 12, 900).cumsum() % 12
-    terms = common_terms([bm.MTD(2)], bm.read(never_repeating), None)
-    assert (chain_inclusion(never_repeating, terms, [1, 2], 12) > 0.5).tolist() == [True, False]
-
-
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_lags_that_stand_in_for_each_other_are_not_named_with_confidence(seed):
     found = bm.explore(list("abc" * 100), 5, **QUICK | {"random_seed": seed})
@@ -312,12 +293,6 @@ def test_a_candidate_that_fails_is_named(monkeypatch):
         found = bm.explore(TWO_LAGS[:300], 2, **QUICK)
     assert "needs two states" in found.table["error"].iloc[-1]
     assert found.memory == "clear"
-
-
-def test_inclusion_of_one_coefficient_is_the_density_ratio():
-    draws = stats.norm(0.25, 0.1).ppf((np.arange(4000)[:, None] + 0.5) / 4000)
-    odds = stats.norm.pdf(0) / stats.norm(0.25, 0.1).pdf(0) / 2
-    assert coefficient_inclusion(draws, 1.0, RNG).item() == pytest.approx(odds / (1 + odds), abs=0.003)
 
 
 @pytest.mark.parametrize(

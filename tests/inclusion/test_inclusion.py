@@ -11,9 +11,9 @@ from scipy import stats
 import bayesmtd as bm
 from bayesmtd.inclusion import runs
 from bayesmtd.inclusion.prior import log_prior_by_size, prior_inclusion
-from bayesmtd.inclusion.probabilities import walker_makers
+from bayesmtd.inclusion.routes import source_walkers
 from bayesmtd.kernels.inclusion import round_evenly
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.parts import problem_to_fit, sources_of
 from validation.error_rates import DENSE, DESIGNS
 
 QUICK = {"draws": 100, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -30,7 +30,8 @@ def enumerated(n_lags, likelihood_of):
 
 def sampled(model, y, monkeypatch, error):
     monkeypatch.setattr(runs, "WANTED_ERROR", error)
-    present = runs.run_walkers(walker_makers(problem_to_fit(model, y)), np.random.default_rng(0), 1)
+    rng = np.random.default_rng(0)
+    present = runs.run_walkers(source_walkers(problem_to_fit(model, y), sources_of(model), {}, rng), rng, 1)
     return present.mean(axis=(0, 1, 2)), runs.standard_errors(present)[0]
 
 
@@ -167,10 +168,11 @@ def test_chains_that_have_not_agreed_say_so(monkeypatch):
         fit.lag_importance()
 
 
-def test_a_model_without_them_selects_nothing_and_says_so():
+@pytest.mark.filterwarnings("ignore:.*Use more draws")
+def test_a_fit_with_too_few_draws_selects_nothing_and_says_so():
     frame = pd.DataFrame(np.random.default_rng(0).integers(2, size=(200, 2)), columns=["a", "b"])
-    with pytest.warns(bm.ModelWarning, match="no inclusion probabilities"):
-        table = bm.MTDProbit().fit(frame, **QUICK).influence()
+    with pytest.warns(bm.ModelWarning, match="no inclusion probabilities, as its 2 coefficients need 14"):
+        table = bm.MTDProbit().fit(frame, **QUICK | {"draws": 5}).influence()
     assert table["inclusion"].isna().all()
     assert not table["selected"].any()
 

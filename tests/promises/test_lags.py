@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
-from bayesmtd.exploration.trials import lag_inclusion
 from validation.error_rates import DENSE, DESIGNS, inclusion, of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning")
@@ -21,7 +20,7 @@ def inclusions(model, simulate, replicates):
         if not isinstance(model, bm.MAR):
             return inclusion(model, y, seed)
         fit = model.fit(y, draws=300, tune=150, chains=1, cores=1, random_seed=seed, progressbar=False)
-        return [lag_inclusion(fit)["inclusion"]]
+        return [fit.lag_importance()["inclusion"]]
 
     return np.array([of_one(simulate(np.random.default_rng([seed, 1])), seed) for seed in range(replicates)])
 

@@ -85,8 +85,8 @@ def test_lag_importance_of_mtdg_and_of_subsets():
         with ignoring():
             table = model.fit(y, draws=300, tune=400, random_seed=1).lag_importance()
         assert table.index[table["selected"]].tolist() == [1, 3]
-    with pytest.raises(bm.DataError, match="no weight for each lag"):
-        bm.MarkovChain(2).fit(y, draws=10).lag_importance()
+    with pytest.raises(bm.DataError, match="has no lags"):
+        bm.Independence().fit(y, draws=10).lag_importance()
 
 
 def test_priors_change_the_mode_but_not_the_maximum():

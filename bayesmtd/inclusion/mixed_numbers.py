@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmtd.arrays import Bools, Floats, Params, batch_of_one
-from bayesmtd.components.together import Observations
+from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_of_one
 from bayesmtd.inclusion.prior import log_prior_by_size
 from bayesmtd.kernels.inclusion import mixed_loglik, move_sets, redraw_weights, with_blind
 from bayesmtd.params.blocks import Space
@@ -37,15 +36,20 @@ def stand_ins(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 class BlindWindows:
-    """The patterns of some groups, and their blind versions, as one series that the components can score."""
+    """The patterns of each group, and their blind versions, as one series that the components can score.
 
-    def __init__(self, components: Any, groups: Sequence[Observations]) -> None:
-        self.components, lags = components, components.lags
-        values, examples = groups[0].values, np.concatenate([seen.examples for seen in groups])
-        self.counts = np.concatenate([seen.counts for seen in groups]) * groups[0].terms.effective_share
-        self._series, self._rows = groups[0].table, examples
+    ``patterns`` and ``groups`` are by term.
+    """
+
+    def __init__(self, components: Any, patterns: Ints, groups: Ints) -> None:
+        self.components, lags, terms = components, components.lags, components.seen.terms
+        _, first, of_term = np.unique(groups * len(groups) + patterns, return_index=True, return_inverse=True)
+        self._series, self._rows = components.seen.table, terms.rows[first].astype(np.int64)
+        counts, starts = np.bincount(of_term, terms.weights), np.flatnonzero(np.diff(groups[first])) + 1
+        self.counts, values = counts * terms.effective_share, components.seen.values[self._rows]
         self._has_own = components.without_dependence({"rho": np.zeros(1)}) is not None
-        pasts, self._shares = np.concatenate([stand_ins(values[own.examples], own.counts) for own in groups], axis=1)
+        each = map(stand_ins, np.split(values, starts), np.split(counts, starts))
+        pasts, self._shares = np.concatenate(list(each), axis=1)
         self._add_blind(np.round(pasts / components.step) * components.step if components.step else pasts)
         self.cost = float(_COST_OF_A_DENSITY * (1 + self._has_own) * len(self._rows) * len(lags) + _PYTHON_COST)
 

@@ -1,0 +1,74 @@
+"""The size of each lag's or regressor's effect, where the model has no weight for it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesmtd.arrays import Floats, Ints, Params, batch_size
+from bayesmtd.data.states import encode
+from bayesmtd.errors import DataError
+from bayesmtd.inclusion.effects import Effects, one_copy, regressors_of
+from bayesmtd.inclusion.routes import has_lag_components, has_tables, lags_of
+from bayesmtd.inference.problem import Problem
+from bayesmtd.inference.process import Derived
+from bayesmtd.kernels.contexts import table_rows
+from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.sources.listing import Sources
+
+_HISTORIES = 200
+
+
+def _size(coefficients: Floats) -> Floats:
+    """A lone coefficient keeps its sign."""
+    return coefficients[..., 0] if coefficients.shape[-1] == 1 else np.abs(coefficients).sum(axis=-1)
+
+
+def regressor_sizes(problem: Problem, batch: Params) -> Derived:
+    if not (labels := list(regressors_of(problem.parameters))):
+        raise DataError(f"{problem.label} has no formula, and so no regressors. For its lags, see lag_importance().")
+    sizes, source = _size(Effects(problem.parameters, batch).of_regressors()), {"source": pd.Index(labels)}
+    if sizes.shape[1] == 1:
+        return Derived([sizes], source)
+    return Derived([sizes[:, None]], {"series": problem.coords["series"]} | source)
+
+
+def lag_sizes(problem: Problem, sources: Sources, batch: Params) -> Derived:
+    if (weights := problem.parameters.lag_weights(batch)) is not None:
+        return weights
+    model, effects = one_copy(problem.parameters), Effects(problem.parameters, batch)
+    if not (lags := lags_of(model, sources)) or "series" in problem.coords:
+        raise DataError(f"{problem.label} has no lags of one series to weigh. See influence(), or its summary().")
+    if has_lag_components(model) or (has_tables(model) and model.has_lag_weights):
+        shares = effects.over_copies(effects.component_shares()).to_numpy()
+        sizes = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
+        if isinstance(model, ContextTables):
+            sizes = sizes @ np.array([[lag in own.lags for lag in lags] for own in model.contexts.lookups])
+    elif has_tables(model):
+        tables = effects.weighted(effects["transition"]).transpose("draw", ..., "from_state", "to_state").to_numpy()
+        tables = tables.reshape(batch_size(batch), -1, *tables.shape[-2:])
+        sizes = np.column_stack([_moved(tables, _rows_by_level(problem, max(lags), lag)) for lag in lags])
+    else:
+        sizes = _size(effects.of_sources())[:, 0]
+    return Derived([sizes[:, None]], {"lag": pd.Index(lags)})
+
+
+def _rows_by_level(problem: Problem, memory: int, lag: int) -> Ints:
+    """For some typical histories, and each state in the place of that at the lag: the row that a chain reads."""
+    model, terms, m = one_copy(problem.parameters), problem.terms, len(problem.states)
+    marks = (np.arange(_HISTORIES) + 0.5) * terms.weights.sum() / _HISTORIES
+    rows = terms.rows[np.searchsorted(terms.weights.cumsum(), marks)]
+    windows = encode(terms.data, problem.states).codes[rows[:, None] + np.arange(-memory, 1)].repeat(m, axis=0)
+    windows[:, memory - lag] = np.tile(np.arange(m), _HISTORIES)
+    codes, times = windows.ravel(), np.arange(memory, windows.size, memory + 1)
+    if isinstance(model, ContextTables):
+        return table_rows(model.contexts.forest, codes, times).reshape(-1, m)
+    return vars(model)["components"].sources(codes, times).reshape(-1, m)
+
+
+def _moved(tables: Floats, rows: Ints) -> Floats:
+    """By draw, the share of the next state's probability that differs among each history's ``rows``, on average."""
+    moved = np.zeros(len(tables))
+    for own, repeats in zip(*np.unique(rows, axis=0, return_counts=True), strict=True):
+        # A history that never occurred has no row.
+        read = tables[:, :, own[own < tables.shape[2]]]
+        moved += repeats / len(rows) * (read[:, :, 0] - read.min(axis=2)).sum(axis=(1, 2))
+    return moved
