@@ -151,6 +151,9 @@ _BLANKS = [
     # An estimate on the boundary has no standard error, and a constant has no R-hat.
     (ALL, "summary wald", "se statistic p_value r_hat mcse_sd"),
     (NO_MODE, "summary", "map"),
+    # A moment that a few draws or paths would decide is withheld. The median and the interval never are.
+    (NUMBERS, "forecast one_step", "sd"),
+    (kind("copulamtd*"), "forecast one_step", "mean"),
     # Each group has a maximum of its own, which leaves their spread without one.
     (GROUPS, "params summary wald", "estimate weights_sd transition_sd mu_sd rho_sd"),
 ]
