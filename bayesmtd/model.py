@@ -17,7 +17,7 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generato
 from bayesmtd.interrupts import interruptible
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.pooling import describe_pooling
-from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit
+from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit, sources_of
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
@@ -272,7 +272,7 @@ class Model(Spec, MadeOfParts):
         >>> round(bm.Independence().loglik(list("abab"), {"transition": [0.5, 0.5]}), 3)
         -2.773
         """
-        problem, values = parts_of(self).problem_at(self._sources.terms(data_for(data, self), condition_on), params)
+        problem, values = parts_of(self).problem_at(sources_of(self).terms(data_for(data, self), condition_on), params)
         return problem.loglik_at(values)
 
     def simulate(
@@ -317,7 +317,7 @@ class Model(Spec, MadeOfParts):
             raise DataError(
                 f"n is {n:,}, and the limit is {limits.MAX_STORED_VALUES:,}. Continue in parts, with history=."
             )
-        if covariates is not None and not self._sources.other_columns:
+        if covariates is not None and not sources_of(self).other_columns:
             raise DataError(f"{self.label} has no covariates. Leave them out.")
         return parts_of(self).simulate(int(n), params, states, history, covariates, as_generator(random_seed))
 
@@ -352,7 +352,7 @@ class Model(Spec, MadeOfParts):
         (1, 50, 8)
         """
         problem, rng = (
-            parts_of(self).problem(self._sources.terms(data_for(data, self), condition_on)),
+            parts_of(self).problem(sources_of(self).terms(data_for(data, self), condition_on)),
             as_generator(random_seed),
         )
         check_size(problem, whole_number(draws, "draws", 1), self.label)
@@ -368,7 +368,7 @@ class Model(Spec, MadeOfParts):
         )
 
     def __str__(self) -> str:
-        sources = self._sources
+        sources = sources_of(self)
         pooling = [] if sources.groups is None else describe_pooling(sources.groups, sources.group_scale)
         return "\n  ".join([self.label, *self._describe(), *pooling])
 

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Params, batch_of_one
-from bayesmtd.clusters.parameters import Clustered
-from bayesmtd.clusters.problem import ClusterProblem
+from bayesmtd.copies.cluster_problem import ClusterProblem
+from bayesmtd.copies.clusters import Clustered
+from bayesmtd.copies.groups import Grouped, GroupProblem
+from bayesmtd.copies.process import CopiesProcess
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import covariate_table
 from bayesmtd.data.counting import counted_if_long
@@ -31,7 +33,6 @@ from bayesmtd.links.potts import PottsScores
 from bayesmtd.links.probit import Probit, ProbitProblem
 from bayesmtd.links.score_problem import ScoreProblem
 from bayesmtd.mixing.hidden_chain import Chain
-from bayesmtd.mixture.groups import Grouped, GroupProblem
 from bayesmtd.mixture.hidden import HiddenProblem
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.mixture.problem import MixtureProblem
@@ -39,6 +40,7 @@ from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.of_sources import SourceTableProblem, SourceTables
 from bayesmtd.mixture.tables.problem import ContextProblem
 from bayesmtd.params.given import ParamsLike
+from bayesmtd.params.groups import of_population
 from bayesmtd.process.conditional import ConditionalProcess
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
@@ -75,7 +77,10 @@ class Parts:
     def _parameters(self, known: Known) -> Parameters:
         if self.sources.groups is None:
             return self.lay_out(known)
-        return Grouped(self.lay_out(replace(known, sources=replace(self.sources, groups=None))), bind, known)
+        params = known.params and of_population(known.params)
+        return Grouped(
+            self.lay_out(replace(known, sources=replace(self.sources, groups=None), params=params)), bind, known
+        )
 
     def problem(self, terms: Terms, choices: Any = None) -> Problem:
         """The model on those terms. ``choices`` are those of a saved problem."""
@@ -109,6 +114,7 @@ class Parts:
         )
         process = self.process_at(params, states, table if n and sources.columns else None)
         drawn = process.simulate(self._past(history), table, rng)
+        process = process.member(0) if isinstance(process, CopiesProcess) else process
         if process.states is None:
             series = {"value": drawn}
         elif isinstance(process, ConditionalProcess):
@@ -161,11 +167,13 @@ class MadeOfParts(ABC):
 
 
 def parts_of(model: MadeOfParts) -> Parts:
-    return Parts(model._sources, model._parameters)
+    return Parts(sources_of(model), model._parameters)
 
 
 def sources_of(model: MadeOfParts) -> Sources:
-    return model._sources
+    return replace(
+        model._sources, groups=getattr(model, "groups", None), group_scale=getattr(model, "group_scale", None)
+    )
 
 
 def data_for(source: Any, *models: MadeOfParts) -> Data:

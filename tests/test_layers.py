@@ -22,7 +22,7 @@ LAYERS = [
     "mixture",
     "links",
     "latent",
-    "clusters",
+    "copies",
     "inclusion",
     "checks",
     "parts",

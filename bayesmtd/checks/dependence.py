@@ -8,7 +8,7 @@ import numpy as np
 from bayesmtd.arrays import Params, batch_of_one, batch_size, log_mean_exp
 from bayesmtd.checks.finding import Finding, some_draws, some_terms
 from bayesmtd.checks.shuffling import kept_covariates, shuffles
-from bayesmtd.clusters.problem import ClusterProblem
+from bayesmtd.copies.cluster_problem import ClusterProblem
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 from bayesmtd.sources.listing import Sources

@@ -11,6 +11,7 @@ from bayesmtd.arrays import Ints
 from bayesmtd.data.container import Data
 from bayesmtd.data.marks import sentinels_in
 from bayesmtd.data.number_formats import parse_number
+from bayesmtd.data.subsets import Subpanel
 from bayesmtd.errors import DataError, listing, show, warn
 
 FOR_NUMBERS = (
@@ -124,7 +125,7 @@ def with_covariates(covariates: Sequence[Covariate], data: Data, rows: Ints, lag
 
 def static_columns(names: Sequence[str], data: Data) -> frozenset[str]:
     """Those that change within no sequence of a panel, as a person's sex."""
-    if len(data.ids) == 1:
+    if len(data.ids) == 1 and not isinstance(data, Subpanel):
         return frozenset()
     sequences = data.sequence_of(np.arange(len(data)))
     return frozenset(name for name in names if column_of(data, name).groupby(sequences).nunique().max() <= 1)

@@ -53,6 +53,10 @@ class Steps:
     def is_scored(self) -> Bools:
         return self.counts > 0
 
+    def counted(self, rows: Ints, counts: Floats) -> Floats:
+        """By step, the counts of some of its rows."""
+        return np.bincount(self.rows.searchsorted(rows), counts, len(self.rows))
+
     def runs(self) -> list[slice]:
         return [slice(start, end) for start, end in zip(self.bounds[:-1], self.bounds[1:], strict=True)]
 

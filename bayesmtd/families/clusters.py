@@ -1,23 +1,21 @@
 """Clusters of sequences."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from bayesmtd.clusters.parameters import Clustered, of_cluster
-from bayesmtd.clusters.problem import SLOPE_SCALE
-from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.copies.cluster_problem import SLOPE_SCALE
+from bayesmtd.copies.clusters import Clustered, of_cluster
+from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, whole_number
-from bayesmtd.families.bases.moves import MovesModel
-from bayesmtd.families.bases.numbers import NumberModel
-from bayesmtd.families.bases.tables import has_free_rows
+from bayesmtd.families.log_linear_mtd import LogLinearMTD
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.parts import bind, parts_of, sources_of
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
-from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.signed import Signed
 
 _MOST_CLUSTERS = 20
@@ -34,7 +32,7 @@ class Clusters(Model):
     Parameters
     ----------
     model
-        A chain, an MTD or one of its relatives, or a mixture of numbers; of one series, with no covariates or groups.
+        Any model of sequences, such as a chain, an MTD, a mixture of numbers or an HMM, with its covariates.
     n_clusters
         How many copies there are.
     covariates
@@ -61,19 +59,16 @@ class Clusters(Model):
     covariates: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, MovesModel | NumberModel):
-            raise DataError(
-                "Clusters takes a chain, a mixture of lags or a mixture of numbers, such as bm.MTD(2); got "
-                f"{self.model!r:.80}."
-            )
+        if not isinstance(self.model, Model) or isinstance(self.model, Clusters):
+            raise DataError(f"Clusters takes one model of sequences, such as bm.MTD(2); got {self.model!r:.80}.")
         sources, weights = sources_of(self.model), getattr(self.model, "weights", None)
         obstacles = {
-            "covariates or groups of its own": not sources.is_own_past,
-            "a hidden chain, an infinite order or propagated gaps": sources.needs_order or sources.fills_gaps,
-            "signed weights, or weights on a curve": isinstance(weights, Signed | DecayPrior),
-            "values on a circle": sources.period is not None,
+            "groups of its own": sources.groups is not None,
+            "neighbours": sources.neighbourhood is not None,
+            "an infinite order or propagated gaps": getattr(self.model, "order", 0) == math.inf or sources.fills_gaps,
+            "signed weights": isinstance(weights, Signed),
             "a learned concentration": getattr(self.model, "concentration", None) == LEARNED,
-            "no free rows": isinstance(self.model, MovesModel) and not has_free_rows(self.model),
+            "effects that add": isinstance(self.model, LogLinearMTD),
         }
         if found := [text for text, applies in obstacles.items() if applies]:
             raise DataError(f"Clusters takes no model with {found[0]}, as {self.model.label} has.")
@@ -91,15 +86,20 @@ class Clusters(Model):
         return value.label if name == "model" else super()._argument_text(name, value)
 
     @property
+    def _formula(self) -> Formula | None:
+        return None if self.covariates is None else formula_of(self.covariates)
+
+    @property
     def _sources(self) -> Sources:
-        formula = None if self.covariates is None else formula_of(self.covariates)
-        return replace(sources_of(self.model), label=self.label, formula=formula, needs_order=True)
+        own = sources_of(self.model)
+        unused = "switching_formula" if own.dynamic_formula else "dynamic_formula"
+        return replace(own, label=self.label, needs_order=True, **{unused: self._formula})
 
     def _parameters(self, known: Known) -> Parameters:
         sources = replace(sources_of(self.model), label=self.label)
         params = None if known.params is None else of_cluster(known.params, 0, self.n_clusters)
         common = parts_of(self.model).lay_out(replace(known, sources=sources, params=params))
-        return Clustered(common, sources, self.n_clusters, bind, known)
+        return Clustered(common, sources, bind, self.n_clusters, self._formula, known)
 
     def _describe(self) -> list[str]:
         slopes = [f"a standardised covariate's effect on the log odds of two clusters ~ Normal(0, {SLOPE_SCALE:g})"]

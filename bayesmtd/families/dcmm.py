@@ -29,6 +29,8 @@ class DCMM(RegimeModel):
         Make each visible chain an MTD, with this prior on its weights, rather than a full table.
     n_hidden, hidden_order, stickiness, switching, coefficient_scale, concentration
         As in `HMM`.
+    groups, group_scale
+        As in `MTD`. A group must be constant within a sequence.
 
     References
     ----------

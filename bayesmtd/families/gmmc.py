@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.links.logits import Logits
-from bayesmtd.model import Model
 from bayesmtd.params.refusals import OWN_TABLES, checked_prior
 from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
@@ -17,7 +17,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class GMMC(Model):
+class GMMC(PooledModel):
     """One series or several, each a mixture of multinomial logits in the covariates.
 
     ``P(y[j, t] = c | past, x) = sum over components g of weights[j, g] * softmax(intercept + x[t] @ coefficient)[c]``
@@ -37,6 +37,8 @@ class GMMC(Model):
         That of a log odds at the covariates' means.
     weights
         As in `MultivariateMTD`.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------
@@ -59,6 +61,7 @@ class GMMC(Model):
     weights: WeightPrior | str = Dirichlet()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(covariates=checked_covariates(self.covariates), **first_order_or_lags(self.order, self.lags, "GMMC"))
         self._set(weights=checked_prior(self.weights, None, "GMMC", *OWN_TABLES))
         self._set(**{name: checked_number(getattr(self, name), name) for name in ("scale", "intercept_scale")})

@@ -28,6 +28,8 @@ class HMM(RegimeModel):
         deviation of a standardised one's effect. ``hidden_transition`` is then the matrix at their fitted means.
     concentration
         The Dirichlet prior on each row of ``emission``: one number, or one for each state.
+    groups, group_scale
+        As in `MTD`. A group must be constant within a sequence.
 
     References
     ----------

@@ -12,11 +12,11 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, counted, listing, true_or_false, whole_number
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.latent.arma import KINDS, LatentArma
 from bayesmtd.latent.parameters import LatentParameters, latent_design, latent_states
 from bayesmtd.latent.problem import SIGMA_LOG_SD
-from bayesmtd.model import Model
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
@@ -25,7 +25,7 @@ RULES = ("probit", "ordered", "tobit")
 
 
 @dataclass(frozen=True, repr=False)
-class LDARMA(Model):
+class LDARMA(PooledModel):
     """A latent ARMA process that is seen through thresholds, and driven by what each value reveals of its noise.
 
     Parameters
@@ -44,6 +44,8 @@ class LDARMA(Model):
         For the Tobit rule, the value that stands for itself and all below it.
     scale
         The prior deviation of a standardised regressor's effect.
+    groups, group_scale
+        As in `MTD`. A group must be constant within a sequence.
 
     References
     ----------
@@ -67,6 +69,7 @@ class LDARMA(Model):
     scale: float = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(p=whole_number(self.p, "p", 0), q=whole_number(self.q, "q", 0))
         if max(self.p, self.q) > limits.MAX_NUMERIC_LAGS:
             raise DataError(f"LDARMA takes orders up to {limits.MAX_NUMERIC_LAGS}; got {max(self.p, self.q):,}.")

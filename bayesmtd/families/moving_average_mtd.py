@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bayesmtd.components.moving_average import MovingAverages
 from bayesmtd.errors import whole_number
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixing.hidden_chain import Innovations, check_state_space
@@ -19,7 +20,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class MovingAverageMTD(RowsModel):
+class MovingAverageMTD(RowsModel, PooledModel):
     """An MTD whose components include hidden innovations ``e``, as an ARMA model has past errors.
 
     Each step moves on from an earlier state, or from an earlier innovation, or is the present innovation. The
@@ -35,6 +36,8 @@ class MovingAverageMTD(RowsModel):
         The prior on all weights: those of the lags, and then of the innovations from the present one back.
     concentration
         The Dirichlet prior on each row of the matrix: one number, or one for each next state.
+    groups, group_scale
+        As in `MTD`. A group must be constant within a sequence.
 
     References
     ----------
@@ -67,6 +70,7 @@ class MovingAverageMTD(RowsModel):
         refusals, size = (Refused.SIGNED_MATRICES, Refused.CURVE_WITHOUT_LAGS), len(lags_of(self)) + self._ma + 1
         self._set(weights=checked_prior(self.weights, size, "MovingAverageMTD", *refusals))
         super().__post_init__()
+        PooledModel.__post_init__(self)
 
     @property
     def _ma(self) -> int:

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.links.probit import Probit
-from bayesmtd.model import Model
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import first_order_or_lags, lags_of
 from bayesmtd.sources.listing import Sources
@@ -15,7 +15,7 @@ from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class MTDProbit(Model):
+class MTDProbit(PooledModel):
     """One series or several, with a probit link in place of the mixture's constraints.
 
     ``P(y[j, t] = c | past, x)`` is proportional to ``Phi(intercept[j, c] + x[t] @ coefficient[j, c] + sum over
@@ -27,6 +27,8 @@ class MTDProbit(Model):
         As in `GMMC`.
     scale
         The prior deviation of each effect on the difference between two states' scores.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------
@@ -46,6 +48,7 @@ class MTDProbit(Model):
     scale: float = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         covariates: Any = None if self.covariates is None else checked_covariates(self.covariates)
         self._set(covariates=covariates, scale=checked_number(self.scale, "scale"))
         self._set(**first_order_or_lags(self.order, self.lags, "MTDProbit"))

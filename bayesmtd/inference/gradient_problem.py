@@ -114,6 +114,15 @@ class GradientProblem[P: Parameters](Problem[P]):
 
         return loglik
 
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        """The kernel and its data, were the patterns to have other counts. Clusters need no more of a model."""
+        raise DataError(f"{self.label}: clusters of this model are not offered.")
+
+    def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
+        """The gradients in the values, under those counts."""
+        kernel, data = self.kernel_with(counts)
+        return self._pull(values, kernel(*self.arguments(values, np), *data)[1:])
+
     def params_at(self, values: Sequence[Floats]) -> Params:
         found = self.report(values, np) | self.space.further(values)
         return {name: np.asarray(found[name]) for name in self.dims}

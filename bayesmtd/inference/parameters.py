@@ -9,11 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Ints, Params
+from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
+from bayesmtd.data.terms import Terms
 from bayesmtd.inference.process import Derived
 from bayesmtd.params import given
+from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,18 @@ class Parameters(ABC):
 
 
 class Copies(Parameters):
-    """``common`` are the parameters of one copy, which all read the data alike, and ``bind`` makes their problem."""
+    """``common`` are the parameters of one copy, which reads ``sources``, and ``bind`` makes their problem.
 
-    def __init__(self, common: Parameters, bind: Callable[..., Any]) -> None:
-        self.common, self.bind = common, bind
+    Each row of some data has `candidates` for its copy, and those have chances. By default there is one, for certain.
+    """
+
+    # Those of the copies. Their own name is the dimension's.
+    labels: pd.Index
+    # The columns whose values a forecast may be given, beside those of one copy.
+    columns: tuple[str, ...] = ()
+
+    def __init__(self, common: Parameters, sources: Sources, bind: Callable[..., Any]) -> None:
+        self.common, self.sources, self.bind = common, sources, bind
         self.states, self.measure, self.term_cost = common.states, common.measure, common.term_cost
 
     @cached_property
@@ -118,3 +128,30 @@ class Copies(Parameters):
 
     def responses(self, values: Any, rows: Ints) -> Any:
         return self.common.responses(values, rows)
+
+    def one_on(self, terms: Terms, values: Any = None) -> Any:
+        """One copy's problem."""
+        return self.bind(self.common, terms, self.sources.label, values)
+
+    @abstractmethod
+    def of_copy(self, batch: Params, k: int) -> Params: ...
+
+    @abstractmethod
+    def candidates(self, data: Data) -> Ints:
+        """By row, the copies that it may follow."""
+
+    def candidates_ahead(self, data: Data, given: dict[str, Any]) -> Ints:
+        """The same by sequence, for the steps to come. ``given`` are the user's columns for those."""
+        return self.candidates(data)[data.bounds[1:] - 1]
+
+    def shares(self, batch: Params, data: Data) -> Floats:
+        """By draw, sequence and candidate, its chance before any value is seen."""
+        return np.ones((batch_size(batch), len(data.ids), 1))
+
+    def memberships(self, batch: Params, data: Data, terms: Terms | None = None) -> Floats:
+        """The same, given the sequence's terms: by default all that it has."""
+        return self.shares(batch, data)
+
+    def filtered(self, batch: Params, terms: Terms) -> Floats:
+        """By draw, term and candidate, its chance given the earlier terms."""
+        return np.ones((batch_size(batch), len(terms.rows), 1))

@@ -256,19 +256,23 @@ class Problem[P: Parameters](ABC):
 
     @property
     def has_labels_that_swap(self) -> bool:
-        """Whether `relabelled` can do anything, and so each mode has copies."""
+        """Whether there is a `label_order`, and so each mode has copies."""
         return False
 
     def start_for_optimisers(self) -> Params:
         """Values of free variables, inside their ranges, from which a local search reaches the posterior mode."""
         return {}
 
-    def relabelled(self, draws: Params, mode: Mode) -> Params:
-        """The draws, with components that the model cannot tell apart in the order that they have at ``mode``.
+    def label_order(self, draws: Params, pivot: Params) -> Ints:
+        """By draw, the order that components which the model cannot tell apart need, to be as they are at ``pivot``."""
+        raise NotImplementedError
 
-        Any free variables among them move along.
-        """
-        return draws
+    def reordered(self, draws: Params, order: Ints) -> Params:
+        """With the components in an order for each draw, in the reported variables and in any free ones."""
+        raise NotImplementedError
+
+    def relabelled(self, draws: Params, mode: Mode) -> Params:
+        return self.reordered(draws, self.label_order(draws, mode.params)) if self.has_labels_that_swap else draws
 
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         """What the family finds wrong with draws, even if they converged."""

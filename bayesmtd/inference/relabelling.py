@@ -63,6 +63,15 @@ def reordered(batch: Params, dims: Mapping[str, tuple[str, ...]], order: Ints) -
     return {name: moved(values, dims.get(name, ())) for name, values in batch.items()}
 
 
+def without_labels(batch: Params, dims: Mapping[str, tuple[str, ...]]) -> Params:
+    """Sorted along the components' axes, and so the same whatever their order."""
+    found = dict(batch)
+    for name in batch:
+        for axis in (axis for axis, dim in enumerate(dims[name], 1) if dim in _LABELLED_DIMS):
+            found[name] = np.sort(found[name], axis)
+    return found
+
+
 def reordered_by_owner(batch: Params, owners: Mapping[str, Ints], order: Ints) -> Params:
     """The same, for variables whose first axis lists each component's entries in turn. ``owners`` say whose each is."""
     moved = dict(batch)

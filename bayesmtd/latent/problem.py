@@ -81,6 +81,10 @@ class LatentProblem(GradientProblem[LatentParameters]):
         own, n_dynamic = self.values.take(steps.rows), np.array([self.arma.n_dynamic])
         return latent_arma_loglik, [own.x, n_dynamic, own.codes, own.excess, steps.counts, steps.bounds]
 
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        kernel, (*data, _, bounds) = self.kernel(slice(None))
+        return kernel, [*data, self._steps.counted(self.terms.rows, counts), bounds]
+
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         from scipy import special
 

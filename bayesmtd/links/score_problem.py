@@ -43,6 +43,9 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         return score_loglik, self._data(self.parameters.linear_map, patterns)
 
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        return score_loglik, [*self._data(self.parameters.linear_map)[:-1], counts]
+
     def _posterior_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
         return score_loglik, self._data(self.parameters.linear_map, power=self.power)
 

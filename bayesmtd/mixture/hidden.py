@@ -70,6 +70,14 @@ class HiddenProblem(MixtureProblem):
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
         return self._kernel_for(self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns)))[:2]
 
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        kernel, (*data, _, bounds, leaving) = self._whole_kernel
+        return kernel, [*data, self._steps.counted(self.terms.rows, counts), bounds, leaving]
+
+    @cached_property
+    def _whole_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
+        return self.kernel(slice(None))
+
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
 
         from bayesmtd.mixing.forward_graph import predicted_columns

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayesmtd.data.states import Coded
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.gradient_problem import GradientProblem
-from bayesmtd.inference.problem import Graph, Method, Mode
+from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.inference.process import Derived
 from bayesmtd.mixing.base import ByWeights
 from bayesmtd.mixture.parameters import ComponentMixture
@@ -68,12 +68,8 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         mixing, own = self._split(values)
         return self.mixing.report(mixing) | self.components.report(own, xp)
 
-    def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
-        """The gradients in the values, were the patterns to have other counts."""
-        kernel, data = self.components.on(replace(self.components.seen, counts=np.ascontiguousarray(counts))).kernel(
-            slice(None)
-        )
-        return self._pull(values, kernel(*self.arguments(values, np), *data)[1:])
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        return self.components.on(replace(self.components.seen, counts=counts)).kernel(slice(None))
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
         if self.components.is_fused:
@@ -85,36 +81,6 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         assert isinstance(self.mixing, ByWeights)
         z = self.components.switching_columns(self.terms.rows[self.terms.observations])
         self.components.observe(self.mixing.graph(mixing, z), own, self.observed(), total)
-
-    def graph_by_group(self, values: Sequence[Tensor], groups: Ints, parts: Mapping[int, Self]) -> Graph:
-        import pytensor.tensor as pt
-        from pytensor.graph import vectorize_graph
-
-        from bayesmtd.kernels.grouped import grouped_loglik
-
-        stand_ins = {pt.tensor(dtype="float64", shape=each.type.shape[1:]): each for each in values}
-
-        def for_groups(outputs: Sequence[Any]) -> list[Tensor]:
-            """What one group's values give, for all groups."""
-            found = vectorize_graph([pt.as_tensor(output) for output in outputs], stand_ins)
-            pairs, size = zip(found, outputs, strict=True), values[0].shape[0]
-            return [new if new.ndim > np.ndim(old) else pt.broadcast_to(new, (size, *new.shape)) for new, old in pairs]
-
-        reported = self.report(list(stand_ins), pt)
-        arguments = for_groups(self.arguments(list(stand_ins), pt))
-        data = [part.kernel(slice(None))[1] for part in parts.values()]
-        repeats = 1 if self.components.is_fused else [len(part.pattern_counts) for part in parts.values()]
-        owners = np.repeat(list(parts), repeats)
-        own = [each[owners] for each in arguments]
-        if self.components.is_fused:
-            total = grouped_loglik(self.kernel(slice(1))[0], own, data)
-        else:
-            total = self.components.plain_total(own, [np.concatenate(arrays) for arrays in zip(*data, strict=True)])
-        return Graph(
-            dict(zip(reported, for_groups(list(reported.values())), strict=True)),
-            total,
-            lambda total: self.observe([each[groups[self.terms.observations]] for each in arguments], {}, total),
-        )
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
         laws = self.components.laws(batch)
@@ -191,12 +157,12 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         order = relabelling.by_size(self.components.sort_keys(params), self._swappable)[None]
         return lambda params: first_of(relabelling.reordered(batch_of_one(params), self.dims, order))
 
-    def relabelled(self, draws: Params, mode: Mode) -> Params:
-        if not self._swappable:
-            return draws
-        features, pivot = (
-            self.components.features(own, self.mixing.occupancy(own)) for own in (draws, batch_of_one(mode.params))
+    def label_order(self, draws: Params, pivot: Params) -> Ints:
+        each, centres = (
+            self.components.features(own, self.mixing.occupancy(own)) for own in (draws, batch_of_one(pivot))
         )
-        order = relabelling.nearest_labels(features, pivot[0], self._swappable)
+        return relabelling.nearest_labels(each, centres[0], self._swappable)
+
+    def reordered(self, draws: Params, order: Ints) -> Params:
         moved = self.mixing.reordered_free(relabelling.reordered(draws, self.dims, order), order)
         return self.components.reordered_free(moved, order)

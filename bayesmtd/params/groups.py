@@ -72,8 +72,8 @@ class GroupVariables:
         self, params: Mapping[Any, Any], coords: Mapping[str, pd.Index], check: Callable[[Mapping[Any, Any]], Params]
     ) -> Params:
         """A user's values. ``check`` takes those of one group. What a group lacks, it has from the population."""
-        extra = {name: params[name] for name in params if str(name).startswith((OWN, NEW)) or str(name).endswith("_sd")}
-        values = check({name: params[name] for name in params if name not in extra})
+        extra = {name: params[name] for name in params if name not in of_population(params)}
+        values = check(of_population(params))
         given.check_names({name: None for name in extra if not name.endswith("_sd")}, [], self.dims)
         for name in (name for name in extra if name.endswith("_sd")):
             # An estimate of separate groups has no deviations.
@@ -90,6 +90,13 @@ class GroupVariables:
         if not each:
             return values
         return values | self.named(base, {name: np.array([own[name] for own in each]) for name in base})
+
+
+def of_population(params: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A user's values, without those of the groups and the deviations."""
+    return {
+        name: params[name] for name in params if not (str(name).startswith((OWN, NEW)) or str(name).endswith("_sd"))
+    }
 
 
 def _is_nan(value: Any) -> bool:

@@ -5,7 +5,7 @@ deviation, which is learnt.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
@@ -45,26 +45,27 @@ def describe_pooling(column: str, scale: float | None) -> list[str]:
     ]
 
 
+def _deviation_name(block: Block) -> str:
+    return (
+        re.sub(r"^(raw|free|standard)_|_(excess|share|of_\d+)$", "", block.name).replace("rows", "transition") + "_sd"
+    )
+
+
 def deviation_names(space: Space) -> list[str]:
-    """Those of the blocks that have something to vary."""
-
-    def reported(block: Block) -> str:
-        return re.sub("^(raw|free|standard)_|_(excess|share)$", "", block.name).replace("rows", "transition")
-
-    return [f"{reported(block)}_sd" for block in space.blocks if block.size]
+    """Those of the blocks that have something to vary. Rows of different lengths share one."""
+    return list(dict.fromkeys(_deviation_name(block) for block in space.blocks if block.size))
 
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """``centre`` holds values near the population's. ``logliks`` gives the log-likelihood of each of some such lists of
-    values, by pattern and in blocks. ``counts`` is a sparse matrix of observations, by group and pattern.
+    """``centre`` holds values near the population's. ``logliks`` gives the log-likelihood by group, and
+    by each of some such lists of values.
     """
 
     space: Space
     scale: float
     centre: Sequence[Floats]
-    logliks: Callable[[Sequence[Sequence[Floats]]], Iterator[Floats]]
-    counts: Any
+    logliks: Callable[[Sequence[Sequence[Floats]]], Floats]
 
     def _effects(self, values: Sequence[Any], xp: ModuleType) -> Any:
         return xp.concatenate([own.effects(value, xp) for own, value in zip(self.space.blocks, values, strict=True)])
@@ -78,12 +79,24 @@ class Pooling:
         """By group and effect, the precision of a normal that stands in for the likelihood, and its mean times that."""
         centre, steps = self._effects(self.centre, np), _STEP * np.eye(self.space.size)
         moved = self._values(centre + np.concatenate([0 * steps[:1], steps, -steps]), np)
-        heights, done = np.zeros((self.counts.shape[0], 1 + 2 * len(steps))), 0
-        for block in self.logliks(list(zip(*moved, strict=True))):
-            heights += self.counts[:, done : (done := done + block.shape[1])] @ block.T
+        heights = self.logliks(list(zip(*moved, strict=True)))
         ahead, behind = np.split(heights[:, 1:] - heights[:, :1], 2, axis=1)
         information = np.maximum(-(ahead + behind) / _STEP**2, 0.0)
         return information, ((ahead - behind) / (2 * _STEP) + information * centre) * (information > 0)
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        """Of each block's values by group."""
+        return [own.shape for own in self._values(self._evidence[0] * 0, np)]
+
+    def _standardisation(self, centre: Any, spreads: Any) -> tuple[Any, Any, Any]:
+        """By group and effect: the mean and the deviation of its posterior under that normal, and its prior's."""
+        names, (information, pull) = deviation_names(self.space), self._evidence
+        sigma = spreads[
+            ..., [names.index(_deviation_name(block)) for block in self.space.blocks for _ in range(block.size)]
+        ]
+        precision = information + sigma**-2
+        return centre + (pull - information * centre) / precision, precision**-0.5, sigma
 
     def variables(self, population: Sequence[Tensor]) -> list[Tensor]:
         """Add the deviations and the effects to the PyMC model in context; return each block's values by group.
@@ -94,29 +107,36 @@ class Pooling:
         import pymc as pm
         import pytensor.tensor as pt
 
-        names, sizes = deviation_names(self.space), [block.size for block in self.space.blocks if block.size]
+        names = deviation_names(self.space)
         spreads = pm.LogNormal("spreads", np.full(len(names), np.log(self.scale)), SD_LOG_SD)
         for i, name in enumerate(names):
             pm.Deterministic(name, spreads[i])
-        information, pull = self._evidence
-        centre = self._effects(population, pt) + pt.zeros_like(pull)
-        sigma = spreads[np.repeat(np.arange(len(sizes)), sizes)]
-        precision = information + sigma**-2
-        mean, deviation = centre + (pull - information * centre) / precision, precision**-0.5
+        centre = self._effects(population, pt) + pt.zeros_like(self._evidence[1])
+        mean, deviation, sigma = self._standardisation(centre, spreads)
         standard = pm.Normal("standard_effects", (centre - mean) / deviation, sigma / deviation)
         return self._values(mean + deviation * standard, pt)
+
+    def reordered(self, draws: Params, order: Ints, reorder: Callable[[Params, Ints], Params]) -> Params:
+        """Any standardised effects of the draws, once ``reorder`` has given every group's labels an order."""
+        if "standard_effects" not in draws:
+            return {}
+        standard, blocks = draws["standard_effects"].copy(), [block for block in self.space.blocks if block.size]
+        pairs = zip(self.space.blocks, self._values(np.eye(self.space.size), np), strict=True)
+        units = {block.name: values for block, values in pairs if block.size}
+
+        def effects(batch: Params, chosen: Iterable[int]) -> Floats:
+            return np.array([np.concatenate([own.effects(batch[own.name][i], np) for own in blocks]) for i in chosen])
+
+        for own in np.unique(order[(order != np.arange(order.shape[1])).any(axis=1)], axis=0):
+            # A new order moves the effects linearly.
+            matrix = effects(reorder(units, np.tile(own, (self.space.size, 1))), range(self.space.size))
+            chosen = np.flatnonzero((order == own).all(axis=1))
+            centre, spreads = effects(draws, chosen)[:, None], draws["spreads"][chosen, None]
+            mean, deviation, _ = self._standardisation(centre, spreads)
+            moved = (mean + deviation * standard[chosen]) @ matrix
+            standard[chosen] = (moved - self._standardisation(centre @ matrix, spreads)[0]) / deviation
+        return {"standard_effects": standard}
 
     def start(self, rng: np.random.Generator) -> Params:
         spreads = self.scale * np.exp(rng.normal(0, 0.3, len(deviation_names(self.space))))
         return {"spreads": spreads, "standard_effects": rng.normal(0, 0.5, self._evidence[0].shape)}
-
-
-def counts_by_group(groups: Ints, patterns: Ints, frequencies: Any, n_groups: int) -> Any:
-    from scipy.sparse import csc_array
-
-    return csc_array((np.asarray(frequencies, np.float64), (groups, patterns)), shape=(n_groups, patterns.max() + 1))
-
-
-def check_several(n_groups: int, column: str | None) -> None:
-    if n_groups < 2:
-        raise DataError(f"The column {column!r} is constant, so there is nothing to pool. Leave out groups=.")

@@ -82,11 +82,11 @@ class Refused(Refusal, Enum):
         "the chain chooses the component, and no weight is constant",
         "Use stickiness.",
     )
-    GROUPS_HIDDEN_CHAIN = (
-        "groups",
-        "a hidden chain",
-        "the chain ties each term to all earlier ones, so the likelihood is no sum over the terms' groups",
-        "Fit each group by itself.",
+    CHANGING_GROUPS = (
+        "a group that changes within a sequence",
+        "a hidden chain, or another recursion",
+        "each term is tied to all earlier ones, so the likelihood is no sum over the terms' groups",
+        "Use the column as a covariate, or cut the sequences where it changes.",
     )
     UNSEEN_LAGS = (
         "an infinite order, or propagated gaps",

@@ -273,8 +273,10 @@ class CurveWeights(WeightForm):
         import pytensor.tensor as pt
 
         shape = () if place.n_rows is None else (place.n_rows,)
-        first = pm.Beta("first_weight", *(np.full(shape, own) for own in (self.prior.a, self.prior.b)))
-        pm.Deterministic("decay", self.curve.decay(first, pt), dims=self.dims["decay"] or None)
+        # Each of several copies of a model has a prefix of its own.
+        copy = place.name.removesuffix("weights").removesuffix("raw_")
+        first = pm.Beta(f"{copy}first_weight", *(np.full(shape, own) for own in (self.prior.a, self.prior.b)))
+        pm.Deterministic(f"{copy}decay", self.curve.decay(first, pt), dims=self.dims["decay"] or None)
         weights = self._at_lags(first[..., None], self.labels.to_numpy(dtype=np.float64), pt)
         return first[..., None], pm.Deterministic(place.name, weights, dims=place.dims)
 
@@ -282,7 +284,7 @@ class CurveWeights(WeightForm):
         return self._variables(self._placed(prefix, n_obs, table))[1]
 
     def free_values(self, prefix: str, point: Floats, table: Floats) -> Params:
-        return {"first_weight": np.asarray(point[..., 0])}
+        return {prefix.removesuffix("raw_") + "first_weight": np.asarray(point[..., 0])}
 
 
 @dataclass(frozen=True, eq=False)

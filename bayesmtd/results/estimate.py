@@ -14,12 +14,12 @@ import pandas as pd
 from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
 from bayesmtd.checks.dependence import shows_dependence
+from bayesmtd.copies.groups import GroupProblem
 from bayesmtd.data.container import is_weighted
 from bayesmtd.data.terms import doubt_few_sequences, refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.mixture.groups import GroupProblem
 from bayesmtd.parts import MadeOfParts, sources_of
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.sources.moves import uncertain_terms

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Params, batch_size, blocks, log_mean_exp
-from bayesmtd.clusters.parameters import Clustered
+from bayesmtd.copies.clusters import Clustered
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.derived import CLOCK, check_same_clock
 from bayesmtd.data.reading import as_data_like

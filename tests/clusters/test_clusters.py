@@ -116,7 +116,7 @@ def test_the_report_shows_the_clusters_and_the_panels_shares(fit, tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bm.Clusters(bm.HMM(2), 2), "takes a chain"),
+        (lambda: bm.Clusters("mtd", 2), "takes one model"),
         (lambda: bm.Clusters(bm.MTD(2, groups="g"), 2), "groups of its own"),
         (lambda: bm.Clusters(bm.MTD(2), 0), "n_clusters"),
         (

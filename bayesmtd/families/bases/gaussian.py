@@ -153,10 +153,8 @@ class AutoregressionMixture(LinearModel):
             raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
         if self.hidden_order and self._chain(NO_REGRESSORS.z).size < 2:
             raise DataError("A hidden chain needs two components or more.")
-        if self.hidden_order and (self.groups or not is_default(self.weights)):
-            raise (Refused.GROUPS_HIDDEN_CHAIN if self.groups else Refused.PRIOR_HIDDEN_CHAIN).error(
-                type(self).__name__
-            )
+        if self.hidden_order and not is_default(self.weights):
+            raise Refused.PRIOR_HIDDEN_CHAIN.error(type(self).__name__)
 
     def _checked_shared(self) -> tuple[str, ...] | None:
         parts, given = self._parts, [self.shared] if isinstance(self.shared, str) else self.shared

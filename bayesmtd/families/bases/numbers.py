@@ -14,11 +14,10 @@ from bayesmtd.components.together import Components
 from bayesmtd.data.terms import check_varies
 from bayesmtd.errors import DataError
 from bayesmtd.families.bases.formulas import SwitchingModel
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixing.base import ByWeights, Mixing
 from bayesmtd.mixture.parameters import ComponentMixture
-from bayesmtd.model import Model
-from bayesmtd.params.pooling import checked_groups
 from bayesmtd.params.refusals import Refused, checked_prior
 from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
@@ -30,13 +29,11 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class NumberModel(Model):
+class NumberModel(PooledModel):
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
-    groups: str | None = field(default=None, kw_only=True)
-    group_scale: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set(**checked_groups(self.groups, self.group_scale))
+        super().__post_init__()
         self._set(weights=checked_prior(self.weights, len(self._labels), type(self).__name__, *self._refusals))
 
     @property
@@ -54,9 +51,7 @@ class NumberModel(Model):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(
-            self.label, self._lags, groups=self.groups, group_scale=self.group_scale, response="measurements"
-        )
+        return Sources(self.label, self._lags, response="measurements")
 
     @abstractmethod
     def _components(self, known: Known) -> Components: ...

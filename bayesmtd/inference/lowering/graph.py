@@ -1,6 +1,5 @@
 """PyTensor's operations as steps of a tape."""
 
-import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -27,7 +26,6 @@ from bayesmtd.arrays import Tensor
 from bayesmtd.inference.lowering import functions
 from bayesmtd.inference.lowering.tape import CannotLowerError, Tape, Traced, Value
 from bayesmtd.kernels import tape as codes
-from bayesmtd.kernels.grouped import GroupedLoglik
 from bayesmtd.kernels.ops import Loglik
 
 # Operations that are one step, or a chain of them if they have more than two operands.
@@ -132,7 +130,7 @@ class Tracer:
             return [Traced(self.tape, np.array([self.tape.traced(entry).slots for entry in inputs]))]
         if isinstance(op, Elemwise):
             return [self._elementwise(op.scalar_op, node, inputs)]
-        if type(op) in _MOVING:
+        if type(core) in _MOVING:
             return [self._moved(node, inputs)]
         return [_combined(op, *map(self.tape.traced, inputs))]
 
@@ -166,7 +164,7 @@ class Tracer:
         return reduce(lambda x, y: x.apply(_STEPS[kind], y), traced)
 
     def _moved(self, node: Apply, inputs: list[Value]) -> Traced:
-        op = node.op
+        op = getattr(node.op, "core_op", node.op)
         moved = [self.tape.traced(own) for own in inputs[_MOVING[type(op)]]]
         places = inputs[len(moved) :]
         is_increment = isinstance(op, IncSubtensor | AdvancedIncSubtensor) and not op.set_instead_of_inc
@@ -179,19 +177,7 @@ class Tracer:
         parameters, data = inputs[: op.n_parameters], inputs[op.n_parameters :]
         if _any_traced(data):
             raise CannotLowerError(f"the data of {op} depend on the point")
-        if not isinstance(op, GroupedLoglik):
-            return self.tape.call(op.kernel, parameters, data, names[op.n_parameters :])
-        *arrays, spans = map(np.asarray, data)
-        groups = (
-            self.tape.call(
-                op.kernel,
-                [own[u] for own in parameters],
-                [array[slice(*span)] for array, span in zip(arrays, spans[:, u], strict=True)],
-                [None] * len(arrays),
-            )
-            for u in range(spans.shape[1])
-        )
-        return reduce(operator.add, groups)
+        return self.tape.call(op.kernel, parameters, data, names[op.n_parameters :])
 
 
 def _any_traced(values: Sequence[Value]) -> bool:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Floats, Params
-from bayesmtd.clusters.process import ClusterProcess, NumberClusters
+from bayesmtd.arrays import Floats, Ints, Params
+from bayesmtd.copies.process import process_of_copies
 from bayesmtd.data.container import Data
 from bayesmtd.data.design import Design
+from bayesmtd.data.formulas import Formula
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings, show
 from bayesmtd.inference.parameters import Copies, Parameters
@@ -25,16 +26,25 @@ CLUSTER, SLOPES = "cluster", "membership_coefficient"
 
 
 class Clustered(Copies):
-    """A copy reads ``sources``."""
+    """``formula`` is that of membership."""
 
-    def __init__(self, common: Parameters, sources: Sources, size: int, bind: Callable[..., Any], known: Known) -> None:
-        super().__init__(common, bind)
-        self.sources, self.labels, self.design = sources, pd.RangeIndex(1, size + 1, name=CLUSTER), _design(known)
+    def __init__(
+        self,
+        common: Parameters,
+        sources: Sources,
+        bind: Callable[..., Problem[Any]],
+        size: int,
+        formula: Formula | None,
+        known: Known,
+    ) -> None:
+        super().__init__(common, sources, bind)
+        dim = "membership_covariate" if "covariate" in common.coords else "covariate"
+        self.labels, self.design = pd.RangeIndex(1, size + 1, name=CLUSTER), formula and _design(formula, dim, known)
         self.term_cost *= size
-        self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: ("covariate", CLUSTER)})
+        self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: (dim, CLUSTER)})
         self.dims |= {name: (CLUSTER, *dims) for name, dims in common.dims.items()}
         self.coords = {**common.coords, CLUSTER: self.labels} | (
-            {} if self.design is None else {"covariate": self.design.labels}
+            {} if self.design is None else {dim: self.design.labels}
         )
         self.fixed = {**common.fixed, "shares": np.array(size == 1)}
 
@@ -46,8 +56,14 @@ class Clustered(Copies):
         values["shares"] = given.probabilities(values["shares"], "The shares")
         return values | {name: np.array([one[name] for one in each]) for name in self.common.dims}
 
+    def of_copy(self, batch: Params, k: int) -> Params:
+        return {name: batch[name][:, k] for name in self.common.dims}
+
     def copies(self, batch: Params) -> list[Params]:
-        return [{name: batch[name][:, k] for name in self.common.dims} for k in range(len(self.labels))]
+        return [self.of_copy(batch, k) for k in range(len(self.labels))]
+
+    def candidates(self, data: Data) -> Ints:
+        return np.broadcast_to(np.arange(len(self.labels)), (len(data), len(self.labels)))
 
     def covariates(self, data: Data) -> Floats:
         """By sequence."""
@@ -72,8 +88,10 @@ class Clustered(Copies):
             logits = np.log(batch["shares"])[:, None] + np.zeros((len(x), 1))
         return log_softmax(logits if self.design is None else logits + x @ batch[SLOPES], axis=-1)
 
+    def shares(self, batch: Params, data: Data) -> Floats:
+        return np.exp(self.log_shares(batch, self.covariates(data)))
+
     def memberships(self, batch: Params, data: Data, terms: Terms | None = None) -> Floats:
-        """By draw, sequence and cluster, given the sequence's terms: by default all that it has."""
         from scipy.special import softmax
 
         logs, values = self.log_shares(batch, self.covariates(data)), self.read(data)
@@ -81,7 +99,7 @@ class Clustered(Copies):
         with held_warnings(), suppress(DataError):
             terms = terms or self.sources.terms(data, None)
         if terms is not None:
-            member = self.bind(self.common, terms, self.sources.label, values)
+            member = self.one_on(terms, values)
             each = np.stack([member.sequence_logliks(own) for own in self.copies(batch)], axis=-1)
             joint = logs[:, terms.rows_per_sequence > 0] + each
             if np.isneginf(joint).all(axis=-1).any():
@@ -91,7 +109,10 @@ class Clustered(Copies):
                 logs[:, terms.rows_per_sequence > 0] = joint
         return softmax(logs, axis=-1)
 
-    def filtered(self, batch: Params, member: Problem[Any]) -> tuple[Floats, Floats]:
+    def filtered(self, batch: Params, terms: Terms) -> Floats:
+        return np.exp(self.forward(batch, self.one_on(terms))[0])
+
+    def forward(self, batch: Params, member: Problem[Any]) -> tuple[Floats, Floats]:
         """By draw and term: the log of each cluster's chance given the earlier terms, and the term's log-likelihood."""
         data, rows = member.terms.data, member.terms.rows
         log_shares = self.log_shares(batch, self.covariates(data))
@@ -103,8 +124,7 @@ class Clustered(Copies):
         return np.stack(each, axis=-1).take(member.pattern_of_row, axis=1)
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
-        members = [self.common.process(own, is_sample) for own in self.copies(batch)]
-        return (NumberClusters if self.states is None else ClusterProcess)(self, members, batch)
+        return process_of_copies(self, batch, is_sample)
 
 
 def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
@@ -121,11 +141,9 @@ def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
     return found
 
 
-def _design(known: Known) -> Design | None:
-    if (formula := known.sources.formula) is None:
-        return None
+def _design(formula: Formula, dim: str, known: Known) -> Design:
     if known.to_fit is not None:
         return Design.of(formula, known.to_fit.data)
     params = known.params or {}
-    labels = given.labels_among(params, "covariate", [SLOPES])
+    labels = given.labels_among(params, dim, [SLOPES])
     return Design(formula, pd.RangeIndex(len(params.get(SLOPES, [0]))) if labels is None else labels)

@@ -1,0 +1,168 @@
+"""All that groups and clusters ask of the model that they copy."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from types import ModuleType
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.inference.gradient_problem import GradientProblem
+from bayesmtd.inference.problem import OBSERVED, Mode, Problem
+from bayesmtd.mixture.tables.problem import ContextProblem, TableProblem
+from bayesmtd.params.blocks import Simplices, Space
+from bayesmtd.params.tables import FreeRows
+from bayesmtd.params.weight_block import Weights
+
+
+class Member(Protocol):
+    """One copy on its data, as a `GradientProblem` is. ``values`` hold an array for each block of the space."""
+
+    @property
+    def space(self) -> Space: ...
+
+    def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]: ...
+
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
+
+    def params_at(self, values: Sequence[Floats]) -> Params: ...
+
+    def n_free(self, values: Sequence[Floats]) -> int: ...
+
+    def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]: ...
+
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]: ...
+
+    def total(self, arguments: Sequence[Tensor]) -> Tensor: ...
+
+    def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None: ...
+
+
+def member_of(problem: Problem[Any]) -> Member:
+    return problem if isinstance(problem, GradientProblem) else TableMember(problem)
+
+
+class TableMember:
+    """A mixture of tables, whose own search needs no blocks. They are the weights, and the rows of each length."""
+
+    def __init__(self, problem: TableProblem[Any]) -> None:
+        self._problem, self._mixture, table = problem, problem.parameters, problem.parameters.table
+        lengths = np.unique(table.sizes)
+        self._entries = [np.flatnonzero(table.sizes.repeat(table.sizes) == n).reshape(-1, n) for n in lengths]
+        self._order = np.argsort(np.concatenate([entries.ravel() for entries in self._entries]))
+        names = [f"raw_rows_of_{length}" for length in lengths] if len(lengths) > 1 else ["raw_rows"]
+        rows = (Simplices(name, table.shapes[entries]) for name, entries in zip(names, self._entries, strict=True))
+        self.space = Space(Weights("raw_weights", self._mixture.weights), *rows)
+
+    def in_blocks(self, point: Floats) -> list[Floats]:
+        """Anything that is laid out as the table's point."""
+        return [point[entries] for entries in self._entries]
+
+    def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]:
+        weights, table = self._mixture.split(mode.point if rng is None else self._problem._search.point_near(mode, rng))
+        form = self._mixture.weights
+        return [
+            form.weights(weights if form.rows is None else weights.reshape(len(form.rows), -1)),
+            *self.in_blocks(table),
+        ]
+
+    def _point(self, values: Sequence[Any], xp: ModuleType) -> Any:
+        return (
+            values[1].ravel() if len(values) == 2 else xp.concatenate([own.ravel() for own in values[1:]])[self._order]
+        )
+
+    def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
+        table, point = self._mixture.table, self._point(values, xp)
+        if table.exists.all():
+            return values[0].ravel(), point.reshape(table.exists.shape) if isinstance(
+                table, FreeRows
+            ) else table.tables(point)
+        return values[0].ravel(), point[table.exists.cumsum().reshape(table.exists.shape) - 1] * table.exists
+
+    def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        if isinstance(table := self._mixture.table, FreeRows):
+            return self._mixture.report_raw(*self.arguments(values, xp), xp)
+        return {"weights": values[0]} | {
+            name: own[0] for name, own in table.report(self._point(values, xp)[None]).items()
+        }
+
+    def params_at(self, values: Sequence[Floats]) -> Params:
+        found = self.report(values, np) | self.space.further(values)
+        return {name: found[name] for name in self._mixture.dims}
+
+    def n_free(self, values: Sequence[Floats]) -> int:
+        table, read = self._mixture.table, self._problem.likelihood.rows_read()
+        zeros = np.count_nonzero(values[0] == 0) + np.count_nonzero(
+            (self.arguments(values, np)[1] == 0)[read] & table.exists[read]
+        )
+        return min(self.space.blocks[0].size + table.dimension(read) - int(zeros), self._problem.dimension)
+
+    def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
+        # A last pattern, of the terms after an absorbing state, is certain whatever the parameters.
+        likelihood = self._problem.likelihood
+        found = likelihood.value_and_gradients(*self.arguments(values, np), counts[: len(likelihood.counts)])
+        return self.pull(values, *found[1:])
+
+    def pull(self, values: Sequence[Floats], d_weights: Floats, d_table: Floats) -> Sequence[Floats]:
+        """From gradients in the arguments to gradients in the values."""
+        table = self._mixture.table
+        rows = self.in_blocks(table.pull(self._point(values, np), d_table.reshape(table.exists.shape)))
+        return [d_weights.reshape(values[0].shape), *rows]
+
+    def total(self, arguments: Sequence[Tensor]) -> Tensor:
+        return self._problem.likelihood.total(*arguments)
+
+    def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
+        problem = self._problem
+        if isinstance(problem, ContextProblem):
+            return problem.observe(*arguments, total)
+        weights = arguments[0].reshape((self._mixture.n_series, -1))
+        return problem._observe_states(problem.likelihood.next_state(weights, arguments[1]), total)
+
+
+def stacked(each: Sequence[Params]) -> Params:
+    """As a batch."""
+    return {name: np.array([own[name] for own in each]) for name in each[0]}
+
+
+def matched_orders(problem: Problem[Any], each: Sequence[Params], pivot: Params) -> Ints:
+    """For each copy's estimate, the order in which its hidden states, or components, are most like the pivot's."""
+    orders = problem.label_order(stacked([pivot, *each]), pivot)
+    return orders[1:, np.argsort(orders[0])]
+
+
+def log_terms(member: Member, values: Sequence[Tensor], observed: Tensor) -> Tensor:
+    """One copy's log-likelihood of each observation, in PyTensor."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    with pm.Model(model=None) as scratch:
+        member.observe(member.arguments(values, pt), member.report(values, pt), None)
+    return pm.logp(scratch[OBSERVED], observed)
+
+
+def observe_copies(
+    problem: Problem[Any],
+    values: Sequence[Tensor],
+    shapes: Sequence[tuple[int, ...]],
+    logp: Callable[[Sequence[Tensor], Tensor], Tensor],
+    params_at: Callable[[Sequence[Floats]], Params],
+    total: Tensor | None,
+) -> None:
+    """Add the observed variable of all copies together. Its draws are the process's, one step ahead."""
+    import pytensor.tensor as pt
+
+    from bayesmtd.inference.observed import observe
+
+    spans = list(pairwise(np.cumsum([0, *(int(np.prod(shape)) for shape in shapes)]).tolist()))
+
+    def split(flat: Any) -> list[Any]:
+        return [flat.ravel()[a:b].reshape(shape) for (a, b), shape in zip(spans, shapes, strict=True)]
+
+    def draw(flat: Floats, rng: np.random.Generator, size: Any) -> Any:
+        each = [params_at(split(own)) for own in flat.reshape(-1, flat.shape[-1])]
+        return problem.predict(stacked(each * (np.prod(size) // len(each) // observed.size)), rng, False).reshape(size)
+
+    observed, flat = problem.observed(), pt.concatenate([own.ravel() for own in values])
+    observe(observed, [flat], "(p)", lambda value, flat: logp(split(flat), value), draw, total)
