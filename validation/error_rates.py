@@ -22,7 +22,9 @@ import bayesmtd as bm
 from bayesmtd.arrays import Floats
 from bayesmtd.inclusion.routes import source_walkers
 from bayesmtd.inclusion.runs import run_walkers
+from bayesmtd.inference.settings import Settings
 from bayesmtd.parts import problem_to_fit, sources_of
+from bayesmtd.results.fit import fit_problem
 
 DENSE = [[0.7, 0.1, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.05, 0.15, 0.6, 0.2], [0.2, 0.1, 0.1, 0.6]]
 SPARSE = {"weights": [0.4, 0.3, 0.3], "transition": [[0.85, 0.15], [0.2, 0.8]]}
@@ -56,6 +58,14 @@ def inclusion(model: bm.Model, series: Any, seed: int) -> Floats:
 
 def selected(model: bm.Model, series: Any, seed: int) -> set[int]:
     return set((np.flatnonzero(inclusion(model, series, seed)[0] > 0.5) + 1).tolist())
+
+
+def selected_by_fit(model: bm.Model, series: Any, seed: int, of_regressors: bool = False) -> set[Any]:
+    """From two chains of 300 draws, without the checks of the model."""
+    settings = Settings(300, 200, 2, 1, progressbar=False, sampler="nuts")
+    fit = fit_problem(model, problem_to_fit(model, series), settings, seed, model.label)
+    table = fit.influence(regressors=True) if of_regressors else fit.lag_importance()
+    return set(table.index.get_level_values(-1)[table["selected"]])
 
 
 def warns(model: bm.Model, series: Any, seed: int) -> bool:
@@ -260,6 +270,87 @@ DESIGNS |= {
         of(bm.MAR([3]), 300, intercept=[0], ar=[[0.5, 0, -0.3]], sigma=[1]),
         (1, 3),
     ),
+}
+
+
+def _beside_columns(simulate: Simulator, effect: float = 0.0) -> Simulator:
+    """With the normal columns ``x`` and ``z``, of which the first may shift the values."""
+
+    def table(rng: np.random.Generator) -> bm.Data:
+        y = np.asarray(simulate(rng))
+        x, z = rng.normal(size=(2, len(y)))
+        return bm.read(pd.DataFrame({"y": y + effect * x if effect else y, "x": x, "z": z}), "y")
+
+    return table
+
+
+def _two_kinds(*kinds: Simulator) -> Simulator:
+    return lambda rng: [list(kind(rng)) for kind in kinds * 30]
+
+
+_STAYS, _MOVES, _LASTS = ([[p, 1 - p], [1 - p, p]] for p in (0.8, 0.2, 0.95))
+_NORMAL, _STATES = DESIGNS["explore-normal"].simulate, lambda rng: rng.integers(3, size=500)
+_SECOND = of(bm.MarkovChain(lags=[2]), 500, transition=[[0.65, 0.35], [0.35, 0.65]])
+_AR = of(bm.MAR([2]), 300, intercept=[0], ar=[[0, 0.3]], sigma=[1])
+# The description, the series, and what has an effect in them.
+_TRUTHS: dict[str, tuple[str, Simulator, set[Any]]] = {
+    "normal": ("Normal noise, n = 300", _NORMAL, set()),
+    "skewed": ("Log-normal noise, n = 300", lambda rng: rng.lognormal(size=300), set()),
+    "ar": ("A coefficient of 0.3 at lag 2, n = 300", _AR, {2}),
+    "arch": (
+        "ARCH of 0.4 at lag 2, n = 500",
+        of(bm.HMTD([0], [2]), 500, intercept=[0], sigma=[1], arch=[[0, 0.4]]),
+        {2},
+    ),
+    "states": ("Noise of 3 states, n = 500", _STATES, set()),
+    "second": ("Two states, repeated at lag 2 in 65%, n = 500", _SECOND, {2}),
+    "regimes": ("A hidden chain alone, n = 500", of(bm.HMM(2), 500, hidden_transition=_LASTS, emission=_STAYS), set()),
+    "coins": (
+        "60 sequences of 12, from two coins",
+        _two_kinds(lambda rng: rng.random(12) < 0.25, lambda rng: rng.random(12) < 0.75),
+        set(),
+    ),
+    "panel": ("60 sequences of 12, of noise", _two_kinds(*[lambda rng: rng.integers(3, size=12)] * 2), set()),
+    "habits": (
+        "60 sequences of 12, which stay or move",
+        _two_kinds(*(of(bm.MarkovChain(1), 12, transition=own) for own in (_STAYS, _MOVES))),
+        {1},
+    ),
+    "states-x": ("Noise of 3 states, beside two columns", _beside_columns(_STATES), set()),
+    "second-x": ("Two states, repeated at lag 2 in 65%, beside two columns", _beside_columns(_SECOND), {2}),
+    "normal-x": ("Normal noise, beside two columns", _beside_columns(_NORMAL), set()),
+    "shifted-x": ("Normal noise plus 0.3 x, n = 300", _beside_columns(_NORMAL, 0.3), {"x"}),
+}
+_FITTED: dict[str, tuple[bm.Model, str]] = {
+    "ar": (bm.MAR([3]), "normal ar"),
+    "mar": (bm.MAR([2, 2]), "normal skewed ar"),
+    "switching": (bm.MAR([2, 2], hidden_order=1), "normal ar"),
+    "gmtd": (bm.GMTD(2), "normal ar"),
+    "hmtd": (bm.HMTD([2], [2]), "normal arch"),
+    "chain": (bm.MarkovChain(3), "states second"),
+    "loglinear": (bm.LogLinearMTD(3), "states second"),
+    "probit": (bm.MTDProbit(order=2), "states second"),
+    "gmmc": (bm.GMMC("x", 2), "states-x second-x"),
+    "ldarma": (bm.LDARMA(2, 1, "ordered"), "states second"),
+    "moving": (bm.MovingAverageMTD(2, 1), "states second"),
+    "dcmm": (bm.DCMM(2, 2), "states regimes second"),
+    "clusters": (bm.Clusters(bm.MTD(2), 2), "panel coins habits"),
+    "chain-clusters": (bm.Clusters(bm.MarkovChain(2), 2), "coins habits"),
+    "regressors": (bm.MAR([0, 0], covariates="x + z", switching="z"), "normal-x shifted-x"),
+}
+
+
+def _of_fit(model: bm.Model, truth: str, simulate: Simulator, true: set[Any], of_regressors: bool) -> Design:
+    def is_exact(model: bm.Model, series: Any, seed: int) -> bool:
+        return selected_by_fit(model, series, seed, of_regressors) == true
+
+    return Design(truth, simulate, model, "Exactly those" if true else "Nothing", is_exact, (0.7 if true else 0.95, 1))
+
+
+DESIGNS |= {
+    f"fit-{name}-{truth}": _of_fit(model, *_TRUTHS[truth], name == "regressors")
+    for name, (model, truths) in _FITTED.items()
+    for truth in truths.split()
 }
 
 
