@@ -45,3 +45,9 @@ def log_mean_exp(loglik: Floats) -> Floats:
     from scipy.special import logsumexp
 
     return logsumexp(loglik, axis=0, b=1 / len(loglik))
+
+
+def pick(probabilities: Floats, rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Ints:
+    """Random positions along the last axis."""
+    uniforms = rng.random(probabilities.shape[:-1] if size is None else size)
+    return (uniforms[..., None] >= probabilities.cumsum(axis=-1)[..., :-1]).sum(axis=-1)

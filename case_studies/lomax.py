@@ -13,6 +13,7 @@ class Lomax(bm.Component):
     """After the value ``past``, Lomax(``shape``, ``scale + past``). The margin is Lomax(``shape - 1``, ``scale``)."""
 
     support = "positive"
+    regressed = ("scale",)
 
     def priors(self) -> dict[str, Any]:
         return {"shape": pm.Gamma.dist(6, 1.5), "scale": pm.LogNormal.dist(0, 1)}

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
+from models.hmm import hidden_chain, one_step_logliks
 from models.regression import log_weights
 
 
@@ -23,13 +24,21 @@ def chain_logliks(likelihoods: Any, size: int, z: np.ndarray) -> Any:
     return pytensor.scan(step, [likelihoods, matrices], [initial, None], return_updates=False)[1]
 
 
+def mixed(logs: Any, size: int, z: np.ndarray | None, is_hidden: bool) -> Any:
+    """Each time's log-likelihood, from the components' log-densities."""
+    if not is_hidden:
+        return pt.logsumexp(log_weights(size, z) + logs, axis=1)
+    if z is None:
+        return one_step_logliks(*hidden_chain(size, 1)[:2], pt.exp(logs))
+    return chain_logliks(pt.exp(logs), size, z)
+
+
 def build(y: np.ndarray, regressors: np.ndarray, size: int, z: np.ndarray, is_hidden: bool) -> pm.Model:
     """``regressors`` hold a column of ones, any lags, and any covariates."""
     with pm.Model() as model:
         slopes, sigma = pm.Normal("slopes", shape=(size, regressors.shape[1])), pm.LogNormal("sigma", shape=size)
         logs = pm.logp(pm.Normal.dist(regressors @ slopes.T, sigma), y[:, None])
-        terms = chain_logliks(pt.exp(logs), size, z) if is_hidden else pt.logsumexp(log_weights(size, z) + logs, axis=1)
-        pm.Potential("y", terms)
+        pm.Potential("y", mixed(logs, size, z, is_hidden))
     return model
 
 

@@ -165,6 +165,10 @@ CASES = {
     "mar-switching": Case(bm.MAR([1, 1], hidden_order=1, shared=["sigma"], **_FORMULAS, **_STABLE), _AMOUNTS),
     "hmm-switching": Case(bm.HMM(2, switching="x"), _ONE),
     "mixture": Case(bm.Mixture(2, Lomax())),
+    "mixture-formulas": Case(bm.Mixture(2, Lomax(), **_FORMULAS), _AMOUNTS),
+    "mixture-hidden": Case(bm.Mixture(2, Lomax(), hidden_order=1)),
+    "poissonmtd-formulas": Case(bm.PoissonMTD(2, **_FORMULAS), _COUNTS),
+    "countmtd-hidden": Case(bm.CountMTD(2, hidden_order=1, stickiness=2)),
     **{f"{name}-least": case for name, case in _LEAST.items()},
 }
 

@@ -9,8 +9,8 @@ from typing import Any
 import bayesmtd
 from bayesmtd.cli.flags import items, labels
 from bayesmtd.cli.output import flag_of
-from bayesmtd.components.regressed.circular import LAWS
-from bayesmtd.components.regressed.margins import MARGINS
+from bayesmtd.components.circular import LAWS
+from bayesmtd.components.margins import MARGINS
 from bayesmtd.data.neighbours import NAMED_OFFSETS
 from bayesmtd.data.number_formats import parse_number
 from bayesmtd.errors import DataError
@@ -132,7 +132,7 @@ _FLAGS: dict[str, Flag] = {
     "field": _switch("for potts, an intercept for each state"),
     "power": _number("the exponent of a pseudo-likelihood (default: from the sandwich matrix)"),
     "n_hidden": _whole("for hmm and dcmm, the number of hidden states"),
-    "hidden_order": _whole("the order of the hidden chain (default: 1; for mar and hmtd 0, which is none)"),
+    "hidden_order": _whole("the order of the hidden chain (default: 1; for models of numbers 0, which is none)"),
     "stickiness": _number("added to its prior for staying (default: 0)"),
     "mtd": _switch("for dcmm, visible chains that are MTDs"),
     "ma": _whole("for movingaveragemtd, the number of earlier innovations"),

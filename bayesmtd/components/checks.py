@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesmtd.arrays import Params
 from bayesmtd.components.base import Component, Support
-from bayesmtd.components.routes import GeneralRoute, route_of
+from bayesmtd.components.single import single
 from bayesmtd.errors import DataError, listing
 from bayesmtd.spec import is_storable
 
-_TAKEN = ("weights", "decay", "lag", "group", "y", "past", "rng", "obs", "chain", "draw", "spreads")
+_TAKEN = ("weights", "slopes", "decay", "lag", "group", "y", "past", "rng", "obs", "chain", "draw", "spreads")
 _N_DRAWS, _N_POINTS = 20_000, 2001
 # Over five standard errors of a share among those draws.
 _TOLERANCE = 0.02
@@ -31,7 +31,7 @@ def checked_component(component: Any) -> Component:
         )
     if component.support not in get_args(Support.__value__):
         raise DataError(f"{name}.support must be one of {listing(get_args(Support.__value__))}.")
-    if not route_of(component, (1,)).is_fused:
+    if component.kernel(1) is None:
         _check_priors(component, name)
         _check_logp(component, name)
     return component
@@ -42,7 +42,8 @@ def _check_logp(component: Component, name: str) -> None:
 
     needs = f"{name}.logp must give a log-density for each value, from pytensor.tensor or pm.logp"
     try:
-        found = component.logp(pt.dvector(), pt.dvector(), **{key: pt.dvector() for key in component.priors()})
+        keys = [*component.priors(), *single(component, 1, False).effects({}, np.empty((2, 0)))]
+        found = component.logp(pt.dvector(), pt.dvector(), **{key: pt.dvector() for key in keys})
     except (TypeError, ValueError) as error:
         raise DataError(f"{needs}; NumPy and SciPy cannot take its arguments. It failed with: {error}") from error
     if getattr(found, "ndim", None) != 1:
@@ -64,30 +65,32 @@ def _check_priors(component: Component, name: str) -> None:
                 f"The prior of {key!r} in {name} must be a proper, continuous distribution of one number, such as "
                 "pm.Gamma.dist(2, 1). For one value at each lag, list the name in by_lag."
             )
-    if isinstance(component.by_lag, str) or not set(component.by_lag) <= set(priors):
-        raise DataError(f"{name}.by_lag must be a tuple of names among {listing(priors)}; got {component.by_lag!r}.")
+    for attribute in ("by_lag", "regressed"):
+        if isinstance(names := getattr(component, attribute), str) or not set(names) <= set(priors):
+            raise DataError(f"{name}.{attribute} must be a tuple of names among {listing(priors)}; got {names!r}.")
 
 
-def disagreements(route: GeneralRoute, params: Params, past: float, rng: np.random.Generator) -> list[str]:
+def disagreements(component: Component, params: Params, past: float, rng: np.random.Generator) -> list[str]:
     """Between `draw` and the other methods, at one set of parameters.
 
     A fit reads only `logp`, and a forecast mostly `draw`, so nothing else would show a slip in one of them.
     """
-    name, params = type(route.component).__name__, {key: np.ravel(value)[:1] for key, value in params.items()}
+    name, law = type(component).__name__, single(component, 1, False)
+    params = params | law.effects({}, np.empty((2, 0)))
     # Parameters that logp rules out have no law to compare.
-    if not np.isfinite(route.logp(np.full(1, past), np.array(past), params)).all():
+    if not np.isfinite(law.logp(np.full(1, past), np.array(past), params)).all():
         return []
-    drawn = route.draw(np.ones(1), params, np.full((_N_DRAWS, 1), past), rng)
+    drawn = law.draw(np.full(_N_DRAWS, past), rng, {key: value.repeat(_N_DRAWS) for key, value in params.items()})
     marks = np.unique(np.quantile(drawn, [0.1, 0.5, 0.9], method="inverted_cdf"))
     shares = (drawn[:, None] <= marks).mean(axis=0)
-    if route.component.support == "counts":
+    if component.support == "counts":
         grid = np.arange(marks[-1] + 1)
-        masses, seen = np.exp(route.logp(grid, np.array(past), params)).cumsum()[marks.astype(np.int64)], shares
+        masses, seen = np.exp(law.logp(grid, np.array(past), params)).cumsum()[marks.astype(np.int64)], shares
     else:
         # Points that are spaced as the draws are follow any shape of density.
         grid = np.quantile(drawn, np.linspace([0.1, 0.5], [0.5, 0.9], _N_POINTS))
-        masses, seen = np.trapezoid(np.exp(route.logp(grid, np.array(past), params)), grid, axis=0), np.full(2, 0.4)
-    cdf = route.component.cdf(marks, np.full(len(marks), past), **params)
+        masses, seen = np.trapezoid(np.exp(law.logp(grid, np.array(past), params)), grid, axis=0), np.full(2, 0.4)
+    cdf = component.cdf(marks, np.full(len(marks), past), **params)
     gaps = {"logp": masses - seen, "cdf": np.zeros(1) if cdf is None else cdf - shares}
     found = [
         f"{name}.{method} and {name}.draw describe different laws: after the value {past:.4g}, their probabilities "
@@ -95,7 +98,7 @@ def disagreements(route: GeneralRoute, params: Params, past: float, rng: np.rand
         for method, gap in gaps.items()
         if not np.abs(gap).max() <= _TOLERANCE
     ]
-    if (moments := route.component.moments(np.full(1, past), **params)) is not None:
+    if (moments := component.moments(np.full(1, past), **params)) is not None:
         mean, variance = (float(np.ravel(own)[0]) for own in moments)
         if np.isfinite(variance) and abs(mean - drawn.mean()) > 0.1 * max(np.sqrt(variance), drawn.std()):
             found.append(

@@ -4,6 +4,7 @@ Such a process is an autoregression with uncorrelated shocks, whatever their con
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,8 +61,7 @@ def near_unit_root(slopes: Floats, lags: Ints, n_obs: int) -> Bools:
     return (stretched(_REAL_REACH).sum(axis=1) >= 1) | ~Autoregression.of(stretched(_COMPLEX_REACH), lags).stable
 
 
-@dataclass(frozen=True, eq=False)
-class LongRun:
+class LongRun(NamedTuple):
     """By draw. The mean is NaN without first-order stationarity, and the variance without second-order."""
 
     mean: Floats

@@ -69,9 +69,12 @@ class MovingAverages(Tables):
         starts += [[rng.dirichlet(np.ones(size), 1), rng.dirichlet(np.ones(m), m)] for _ in range(_RANDOM_STARTS)]
         return [(np.ones(1), start) for start in starts]
 
-    def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
-        sources, targets, patterns = self.patterns(self.seen.values, rows)
-        return moving_average_loglik, [np.ascontiguousarray(sources[:, : self.order]), targets], patterns
+    def table_data(self, rows: Ints) -> tuple[list[np.ndarray], Ints]:
+        (sources, targets), patterns = super().table_data(rows)
+        return [np.ascontiguousarray(sources[:, : self.order]), targets], patterns
+
+    def fused_kernel(self, is_chain: bool) -> Callable[..., Any]:
+        return moving_average_loglik
 
     def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
         return free_entries(*values)

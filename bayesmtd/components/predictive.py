@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,16 @@ _MOST_DOUBLINGS = 200
 _TAIL_SHARE, _NO_VARIANCE, _NO_MEAN = 0.02, 0.5, 0.9
 # A moment is unstable if one of so many batches of draws supplies this share of it, beyond five times its even share.
 _BATCHES, _DECISIVE_SHARE = 100, 0.05
+
+
+class Distribution(Protocol):
+    """The predictive distribution of each of some values."""
+
+    def summary(self, probabilities: Floats) -> Floats:
+        """A row for each item: its mean, standard deviation and quantiles."""
+
+    def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
+        """The probability integral transform. That of a value with a mass is drawn from within it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +41,6 @@ class Predictive:
     drawn: Floats | None = None
 
     def summary(self, probabilities: Floats) -> Floats:
-        """A row for each item: its mean, standard deviation and quantiles."""
         return np.column_stack([self.mean, self.sd, *map(self.quantile, probabilities)])
 
     def quantile(self, probability: float) -> Floats:
@@ -58,7 +68,6 @@ class Predictive:
         return enough * self.step
 
     def transform(self, values: Floats, rng: np.random.Generator) -> Floats:
-        """The probability integral transform. On a grid it is drawn from within the value's own probability."""
         items = np.arange(len(values))
         upper = self.cdf(values, items)
         if not self.step:

@@ -62,6 +62,10 @@ class Tables(Components):
         parts = self.parts(batch_of_one(self.report(arguments, pt)), pt)[0]
         return parts[:, np.arange(sources.shape[1]), sources].sum(axis=2).swapaxes(0, 1)
 
+    def table_data(self, rows: Ints) -> tuple[list[np.ndarray], Ints]:
+        sources, targets, patterns = self.patterns(self.seen.values, rows)
+        return [sources, targets], patterns
+
     def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:
         import pytensor.tensor as pt
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size, pick
 from bayesmtd.components.long_run import LongRun
-from bayesmtd.components.predictive import Predictive, Simulated, simulated_moments, simulated_summary
+from bayesmtd.components.predictive import Distribution, simulated_moments, simulated_summary
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
@@ -22,6 +22,9 @@ from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.params.blocks import Block
 from bayesmtd.params.switching import log_tilted
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
+
+# From a gradient in a table of log-densities to gradients in the components' arguments.
+type Pullback = Callable[[Floats], Sequence[Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Components(ABC):
     """Their parameters' names and checks; and, in the copy that `on` returns, how data estimate them.
 
     Methods that take ``values``, an array for each of the `blocks`, with ``xp`` serve NumPy and
-    PyTensor. A kernel takes the mixing's parameters, then the `arguments`, and then data.
+    PyTensor. A mixing sees only their `log_table`.
 
     Attributes
     ----------
@@ -54,15 +57,15 @@ class Components(ABC):
         The spacing of the possible numbers, or 0 if they are continuous.
     has_repeats
         Whether terms are often equal, and so worth counting.
-    is_fused
-        Whether the kernel is a compiled one, which a sampler can call.
+    is_compiled
+        Whether `log_table` is compiled code. Otherwise a sampler gets the `log_graph`.
     """
 
     states: Any = None
     dims: dict[str, tuple[str, ...]]
     choices: Any = None
     seen: Observations
-    has_repeats, is_fused, holds_counts = False, True, False
+    has_repeats, is_compiled, holds_counts = False, True, False
 
     def __init__(
         self, lags: Sequence[int], labels: pd.Index, step: float = 0.0, regressors: Regressors = NO_REGRESSORS
@@ -130,6 +133,25 @@ class Components(ABC):
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]: ...
 
     @abstractmethod
+    def table_data(self, rows: Ints) -> tuple[list[np.ndarray], Ints]:
+        """What `log_table` reads for some rows of the observations, and the row of its result for each."""
+
+    def log_table(self, arguments: Sequence[Floats], data: Sequence[np.ndarray]) -> tuple[Floats, Pullback]:
+        """The log-densities by pattern and component. It is needed where there is no `fused_kernel`."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:
+        """The same table in PyTensor."""
+
+    @abstractmethod
+    def fused_kernel(self, is_chain: bool) -> Callable[..., Any] | None:
+        """A shortcut: the table and its mixing in one call.
+
+        It takes the mixing's arguments and the components', then the components' data and the mixing's.
+        """
+
+    @abstractmethod
     def observe(self, log_weights: Tensor, arguments: Sequence[Tensor], observed: Any, total: Tensor | None) -> None:
         """Add the observed variable. The weights are for all observations, or for each."""
 
@@ -140,12 +162,6 @@ class Components(ABC):
     @abstractmethod
     def n_params(self, values: Sequence[Floats], active: Bools, n_mixing: int) -> int:
         """Of the whole model. A component that is not ``active`` has none."""
-
-    @property
-    def past(self) -> Any:
-        """The values at the lags, by observation."""
-        terms = self.seen.terms
-        return self.seen.values[terms.rows[terms.observations, None] - self.lags]
 
     def without_dependence(self, params: Params) -> Params | None:
         """The parameters of independent values with the same margin, if inclusion should weigh lags against those."""
@@ -171,23 +187,6 @@ class Components(ABC):
 
     def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
         return []
-
-
-class WithWeights(Protocol):
-    """The further method of components that constant weights can mix."""
-
-    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        """The log-likelihood with its gradients, and its data for some of the patterns."""
-
-
-class WithChain(Protocol):
-    """The further methods of components that a hidden chain can choose."""
-
-    def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
-        """The fused kernel, its data for some rows, and the pattern of each."""
-
-    def log_graph(self, arguments: Sequence[Tensor], rows: Ints) -> Tensor:
-        """The log-likelihoods of those patterns, by column of the chain."""
 
 
 @runtime_checkable
@@ -235,16 +234,10 @@ class Laws(ABC):
         z = self.regressors.z.centred(self._batch, self.regressors.z_of(at))
         return log_tilted(self.weights[:, None], z @ self._batch[self.regressors.z.name].swapaxes(1, 2))
 
-    def chosen(self, series: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
-        """A component for each draw and row."""
-        below = self.weights_at(series[:, rows]).cumsum(axis=-1)[..., :-1]
-        return (rng.random((self.size, len(rows), 1)) >= below).sum(axis=-1)
-
     def expected(self, series: Floats, row: int) -> Floats | None:
         """Each draw's mean at that row, if it is linear in the past."""
-        if (recursion := self.recursion()) is None:
-            return None
-        return recursion[0] + (recursion[1] * series[:, row - self.lags, 0]).sum(axis=1)
+        means = self.means(series, row)
+        return None if means is None else (self.weights_at(series[:, [row]])[:, 0] * means).sum(axis=1)
 
     def summary(self, paths: Floats, probabilities: Floats) -> Floats:
         """For each column of simulated values: their mean, deviation and quantiles."""
@@ -254,22 +247,35 @@ class Laws(ABC):
         return table
 
     @abstractmethod
-    def logliks(self, series: Floats, rows: Ints) -> Floats:
-        """By draw and term. ``rows`` has a row of terms for each draw, or one for all."""
+    def _log_densities(self, series: Floats, rows: Ints) -> Floats:
+        """By draw, term and component. ``rows`` has a row of terms for each draw, or one for all."""
 
-    @abstractmethod
     def log_densities(self, series: Floats, rows: Ints) -> Floats:
-        """By draw, term and component."""
+        return self._log_densities(series, rows[None])
 
-    @abstractmethod
+    def logliks(self, series: Floats, rows: Ints) -> Floats:
+        """By draw and term, for ``rows`` as in `_log_densities`."""
+        parts = np.moveaxis(self._log_densities(series, rows) + self.log_weights_at(series[rows]), -1, 0)
+        largest = np.maximum(parts.max(axis=0), -1e308)
+        with np.errstate(divide="ignore"):
+            return largest + np.log(np.exp(parts - largest).sum(axis=0))
+
     def shares(self, series: Floats, rows: Ints) -> Floats:
         """The responsibilities, by draw, term and component."""
+        from scipy.special import softmax
+
+        return softmax(self.log_densities(series, rows) + self.log_weights_at(series[rows]), axis=-1)
 
     @abstractmethod
-    def predictive(self, series: Floats, rows: Ints) -> Predictive | Simulated: ...
+    def predictive(self, series: Floats, rows: Ints, weights: Floats | None = None) -> Distribution:
+        """``weights`` are a hidden chain's, by draw, term and component."""
 
     @abstractmethod
-    def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
+    def _draw(self, series: Floats, rows: Ints, chosen: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def means(self, series: Floats, row: int) -> Floats | None:
+        """By draw and component, at one row of each draw's series; or None, unless they are linear in the past."""
 
     @abstractmethod
     def recursion(self) -> tuple[Floats, Floats] | None:
@@ -278,9 +284,18 @@ class Laws(ABC):
     @abstractmethod
     def long_run(self) -> LongRun: ...
 
-    def draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
-        """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
-        return bounded(self._draw(series, rows, feeds_back, rng))
+    def draw(
+        self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator, chosen: Ints | None = None
+    ) -> Floats:
+        """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``.
+
+        ``chosen`` holds the component of each, unless the weights are to choose.
+        """
+        if chosen is None:
+            chosen = pick(
+                self.weights_at(series[:, rows] if self.weights_vary else series), rng, (self.size, len(rows))
+            )
+        return bounded(self._draw(series, rows, np.ascontiguousarray(chosen), feeds_back, rng))
 
     def as_values(self, values: Floats) -> Any:
         """As the user's series would hold them: 9.1 rather than 91 times 0.1."""

@@ -75,9 +75,8 @@ class VisibleChains(Tables):
         tables = batch["transition"][:, :, None] if self.memory else batch["emission"][:, :, None, None]
         return tables * batch["weights"][:, :, :, None, None] if "weights" in batch else tables
 
-    def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
-        sources, targets, patterns = self.patterns(self.seen.values, rows)
-        return double_chain_loglik, [sources, targets], patterns
+    def fused_kernel(self, is_chain: bool) -> Callable[..., Any]:
+        return double_chain_loglik
 
     def starts(self, rng: np.random.Generator) -> Iterable[tuple[Floats, Sequence[Floats]]]:
         size, n_lags = len(self.labels), len(self._weights.labels)

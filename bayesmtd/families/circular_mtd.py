@@ -6,16 +6,15 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 from bayesmtd.arrays import Floats
-from bayesmtd.components.regressed.circular import KAPPA_LOG_SD, KAPPA_MEDIAN, LAWS, Circular
+from bayesmtd.components.circular import KAPPA_LOG_SD, KAPPA_MEDIAN, LAWS, Circular
 from bayesmtd.errors import DataError, listing
-from bayesmtd.families.bases.numbers import setting
-from bayesmtd.families.bases.regressed import EFFECT, RegressedModel
+from bayesmtd.families.bases.numbers import EFFECT, ComponentModel, setting
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class CircularMTD(RegressedModel):
+class CircularMTD(ComponentModel):
     """Directions, or other values on a circle. Each is an earlier one, turned by a random angle.
 
     Means, deviations and intervals are circular: an interval runs clockwise from ``lower`` to ``upper``, and may pass
@@ -32,7 +31,7 @@ class CircularMTD(RegressedModel):
         A whole turn: 360 for degrees, ``2 * math.pi`` for radians, 24 for the hour of the day.
     covariates
         Regressors that turn the direction, as ``"season(24)"`` does for a sea breeze. What they leave follows the lags.
-    switching, weights, groups, group_scale, coefficient_scale
+    switching, hidden_order, stickiness, weights, groups, group_scale, coefficient_scale
         As in `CountMTD`.
     center
         At order 0, the prior mean of ``mu``; by default the series' circular mean.
@@ -55,6 +54,8 @@ class CircularMTD(RegressedModel):
     period: float = 360.0
     _: KW_ONLY
     center: float | None = None
+
+    _MAY_HAVE_NO_LAGS = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.law, str) or self.law not in LAWS:
@@ -82,7 +83,7 @@ class CircularMTD(RegressedModel):
         law = "WrappedCauchy({}, rho)" if is_cauchy else "VonMises({}, kappa)"
         alone = ["mu ~ Normal(center, one radian)", setting("center", self.center, "the series' circular mean")]
         return [
-            *self._describe_mixture(law.format("y[t-g]"), law.format("mu")),
+            *self._describe_law(law.format("y[t-g]"), law.format("mu")),
             f"a whole turn is {self.period:g}",
             *self._describe_covariates(f"there each y[t] is less {EFFECT}", " radians"),
             "rho ~ Uniform(0, 1)"

@@ -5,16 +5,16 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 from bayesmtd.arrays import Floats
-from bayesmtd.components.regressed.copula import MARGIN_LOG_SD, Copula
-from bayesmtd.components.regressed.margins import MARGINS
+from bayesmtd.components.copula import MARGIN_LOG_SD, Copula
+from bayesmtd.components.margins import MARGINS
 from bayesmtd.errors import DataError, listing, true_or_false
-from bayesmtd.families.bases.regressed import EFFECT, RegressedModel
+from bayesmtd.families.bases.numbers import EFFECT, ComponentModel
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class CopulaMTD(RegressedModel):
+class CopulaMTD(ComponentModel):
     """Positive amounts or shares, with a stated margin. A normal copula ties each value to the one at a lag.
 
     Parameters
@@ -30,7 +30,7 @@ class CopulaMTD(RegressedModel):
     covariates
         Regressors of the log of the margin's first parameter, or of a beta mean's log odds; and, with slopes of their
         own, of the log odds of a zero.
-    switching, weights, groups, group_scale, coefficient_scale
+    switching, hidden_order, stickiness, weights, groups, group_scale, coefficient_scale
         As in `CountMTD`.
     margin_scales
         The prior medians of the margin's two parameters; by default they match the series' moments.
@@ -51,6 +51,8 @@ class CopulaMTD(RegressedModel):
     zeros: bool = False
     _: KW_ONLY
     margin_scales: Sequence[float] | None = None
+
+    _MAY_HAVE_NO_LAGS = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.margin, str) or self.margin not in MARGINS:
@@ -81,7 +83,7 @@ class CopulaMTD(RegressedModel):
         scales = "the series' own, by its moments" if self.margin_scales is None else self.margin_scales
         zero = ", and the log odds of p_zero by the same with zero_coefficient" * self.zeros
         return [
-            *self._describe_mixture(f"{margin}, tied to y[t-g] by a normal copula with the correlation rho[g]", margin),
+            *self._describe_law(f"{margin}, tied to y[t-g] by a normal copula with the correlation rho[g]", margin),
             *["the margin has a mass at 0, of p_zero ~ Uniform(0, 1)"] * self.zeros,
             *self._describe_covariates(f"the log{' odds' * is_beta} of {first} moves by {EFFECT}{zero}"),
             *["rho ~ Uniform(-1, 1)"] * bool(self._lags),

@@ -1,18 +1,15 @@
 """Counts with a free spread."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
-from bayesmtd.components.counts import MU_LOG_SD
-from bayesmtd.components.regressed.counts import SIZE_LOG_SD, FreeCounts
+from bayesmtd.components.counts import MU_LOG_SD, SIZE_LOG_SD, FreeCounts
 from bayesmtd.errors import true_or_false
-from bayesmtd.families.bases.numbers import setting
-from bayesmtd.families.bases.regressed import EFFECT, RegressedModel
-from bayesmtd.sources.listing import Sources
+from bayesmtd.families.bases.numbers import EFFECT, ComponentModel, setting
 from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class CountMTD(RegressedModel):
+class CountMTD(ComponentModel):
     """Counts whose spread and whose dependence are separate parameters: the first choice for counts.
 
     Component ``g`` is negative binomial, with one shared ``size`` and the mean
@@ -28,7 +25,9 @@ class CountMTD(RegressedModel):
     zeros
         Whether a count is an extra zero with the probability ``p_zero``. The marginal mean stays ``m``.
     switching
-        Regressors of the weights' log odds, in the same form.
+        Regressors of the weights' log odds, in the same form; or of a hidden chain's moves.
+    hidden_order, stickiness
+        Above 0, a hidden chain of this order chooses the lag in place of the weights, as in `MAR`.
     weights, groups, group_scale
         As in `MTD`.
     mu_scale, coefficient_scale
@@ -52,6 +51,8 @@ class CountMTD(RegressedModel):
     zeros: bool = False
     mu_scale: float | None = None
 
+    _MAY_HAVE_NO_LAGS = True
+
     def __post_init__(self) -> None:
         self._set(zeros=true_or_false(self.zeros, "zeros"))
         self._set(mu_scale=None if self.mu_scale is None else checked_number(self.mu_scale, "mu_scale"))
@@ -61,15 +62,11 @@ class CountMTD(RegressedModel):
     def _component(self) -> FreeCounts:
         return FreeCounts(zeros=self.zeros, mu_scale=self.mu_scale)
 
-    @property
-    def _sources(self) -> Sources:
-        return replace(super()._sources, response="counts")
-
     def _describe(self) -> list[str]:
         now, past = ("mu", "mu") if self.covariates is None else ("m[t]", "m[t-g]")
         law = "NegativeBinomial(mean {}, size)"
         return [
-            *self._describe_mixture(law.format(f"{now} * (1 - rho + rho * y[t-g] / {past})"), law.format(now)),
+            *self._describe_law(law.format(f"{now} * (1 - rho + rho * y[t-g] / {past})"), law.format(now)),
             *["y[t] is 0 with p_zero ~ Uniform(0, 1); otherwise that mean is divided by 1 - p_zero"] * self.zeros,
             *self._describe_covariates(f"m[t] = mu * exp({EFFECT})"),
             *["rho ~ Uniform(0, 1)"] * bool(self._lags),

@@ -43,6 +43,8 @@ class GMTD(LinearModel):
         As in `MAR`. With a centre, the regressors count from their fitted means, ``covariate_center``.
     weights, coefficient_scale, ar_scale, sigma_scale, sigma_floor
         The priors, which printing the model shows. The last two are by default scaled to the data.
+    hidden_order, stickiness
+        As in `MAR`.
     groups, group_scale
         As in `MTD`.
 
@@ -112,6 +114,7 @@ class GMTD(LinearModel):
             lines.append(f"  + weights[outlier] * {self._density('0', 'sigma[outlier]', 'outlier')}")
         if self._center is not False:
             lines.append(f"z = y - center, which is {"the series' mean" if self._center is True else self._center}")
+        lines += ["the weights at time t are 1 for the component h[t], and 0 for the others"] * bool(self.hidden_order)
         lines += self._describe_weights()
         if self.random_walk and self.ar:
             lines.append(f"ar ~ Normal(0, {self.ar_scale:g}) after the first lag, which makes them sum to one")

@@ -81,7 +81,7 @@ class HMTD(AutoregressionMixture):
             setting("arch_scale", self.arch_scale, "the squared typical error over the typical square"),
         ]
         return [
-            self._describe_mixture(density),
+            self._describe_law(density),
             f"s[k, t] ** 2 = sigma[k] ** 2 + sum over g of arch[k, g] * {square} ** 2",
             *self._describe_weights(),
             *self._describe_mean(intercept=True, unit_root=False),

@@ -76,7 +76,7 @@ class MAR(AutoregressionMixture):
     def _describe(self) -> list[str]:
         mean = "intercept[k] + " * self.intercept + "sum over g of ar[k, g] * y[t-g]"
         return [
-            self._describe_mixture(self._density(mean, "sigma[k]", "k")),
+            self._describe_law(self._density(mean, "sigma[k]", "k")),
             *self._describe_weights(),
             *self._describe_mean(self.intercept, self.unit_root),
             *self._describe_noise(),

@@ -7,8 +7,7 @@ import numpy as np
 from bayesmtd.arrays import Floats
 from bayesmtd.components.base import Component
 from bayesmtd.components.checks import checked_component
-from bayesmtd.families.bases.numbers import ComponentModel
-from bayesmtd.sources.lags import describe_lags, lags_of
+from bayesmtd.families.bases.numbers import EFFECT, ComponentModel
 from bayesmtd.sources.listing import Sources
 
 
@@ -24,6 +23,10 @@ class Mixture(ComponentModel):
         Use the lags from 1 to ``order``, or just those in ``lags``.
     component
         The law of the next number, given the one at a lag.
+    covariates
+        Regressors of the component's ``regressed`` parameters, as a list of columns or a formula.
+    switching, hidden_order, stickiness, coefficient_scale
+        As in `CountMTD`.
     weights, groups, group_scale
         As in `MTD`.
 
@@ -64,9 +67,10 @@ class Mixture(ComponentModel):
     def _describe(self) -> list[str]:
         from pymc.printing import str_for_dist
 
-        own, over = self._component, describe_lags(lags_of(self))
+        own = self._component
+        moved = " and ".join(own.regressed or list(own.priors())[:1])
         return [
-            f"y[t] ~ sum over {over} of weights[g] * {type(own).__name__}(given y[t-g])",
-            *self._describe_weights(),
+            *self._describe_law(f"{type(own).__name__}(given y[t-g])"),
+            *self._describe_covariates(f"on the scale on which its prior has no bounds, {moved} moves by {EFFECT}"),
             *(f"{name}{'[g]' * (name in own.by_lag)} ~ {str_for_dist(prior)}" for name, prior in own.priors().items()),
         ]

@@ -16,6 +16,8 @@ class NegativeBinomialMTD(CountModel):
     ----------
     order, lags, weights, mu_scale, groups, group_scale
         As in `PoissonMTD`.
+    covariates, switching, hidden_order, stickiness, coefficient_scale
+        As in `PoissonMTD`.
 
     References
     ----------

@@ -16,6 +16,8 @@ class PoissonMTD(CountModel):
     ----------
     order, lags, weights, groups, group_scale
         As in `MTD`.
+    covariates, switching, hidden_order, stickiness, coefficient_scale
+        As in `CountMTD`. Covariates act on the log of the present step's ``mu``.
     mu_scale
         The prior median of ``mu``; by default the series' mean.
 

@@ -19,6 +19,8 @@ class StationaryGaussianMTD(GaussianModel):
     ----------
     order, lags, resolution, groups, group_scale
         As in `GMTD`.
+    switching, hidden_order, stickiness, coefficient_scale
+        As in `CountMTD`.
     weights, level, sigma_scale, sigma_floor
         The priors, which printing the model shows. ``level`` is the mean and the standard deviation of ``mu``.
 
@@ -45,12 +47,12 @@ class StationaryGaussianMTD(GaussianModel):
 
     def _components(self, known: Known) -> Components:
         prior = GaussianPrior(self.sigma_scale, self.sigma_floor, self.level)
-        return StationaryGaussians(self._lags, self.resolution or 0.0, prior, known)
+        return StationaryGaussians(self._lags, self.resolution or 0.0, prior, known, self._regressors(known))
 
     def _describe(self) -> list[str]:
         density = "Normal(mu + rho[g] * (y[t-g] - mu), sigma * sqrt(1 - rho[g] ** 2))"
         return [
-            f"y[t] ~ sum over {describe_lags(lags_of(self))} of weights[g] * {density}",
+            self._describe_mixture(density, "g", describe_lags(lags_of(self))),
             *self._describe_weights(),
             f"mu ~ {describe_level(self.level)}",
             "rho ~ Uniform, over the values that keep each component's scale above sigma_floor",

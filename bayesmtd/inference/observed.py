@@ -10,7 +10,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph import Constant, ancestors
 from pytensor.raise_op import CheckAndRaise
 
-from bayesmtd.arrays import Ints, Tensor
+from bayesmtd.arrays import Ints, Tensor, pick
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.problem import OBS_DIM, OBSERVED, SERIES_DIM
 from bayesmtd.kernels.ops import KnownSum
@@ -50,12 +50,6 @@ def observe(
         observed=values,
         dims=(OBS_DIM, SERIES_DIM)[: values.ndim],
     )
-
-
-def pick(probabilities: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-    """Random positions along the last axis."""
-    uniforms = rng.random(probabilities.shape[:-1] if size is None else size)
-    return (uniforms[..., None] >= probabilities.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
 
 
 def observe_states(probabilities: Tensor, codes: Ints, total: Tensor | None) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, row_sums
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh
+from bayesmtd.kernels.weighing import FILL, effect_at, new_ledger, pull_effect, share_out, totals
 
 WRAPPED_CAUCHY, VON_MISES = 0, 1
 # Up to this concentration, so many nodes integrate the von Mises law to the last digit.
@@ -27,12 +27,12 @@ def circular_loglik(
     slopes: Floats,
     points: Floats,
     cells: Ints,
+    form: Ints,
+    table: Floats,
     counts: Floats,
     z: Floats,
-    form: Ints,
-    logs: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
-    c, n_lags, is_cauchy, is_table = spread[0], len(weights), form[0] == WRAPPED_CAUCHY, logs.size > 0
+    c, n_lags, is_cauchy, is_table = spread[0], len(weights), form[0] == WRAPPED_CAUCHY, form[1] == FILL
     constant, by_constant = (np.log1p(-c * c), -2 * c / (1 - c * c)) if is_cauchy else _von_mises_constant(c)
     constant -= math.log(2 * math.pi)
     # By point: the direction less its effect, and the gradient in that angle.
@@ -54,9 +54,20 @@ def circular_loglik(
         if is_table:
             for i in range(size):
                 for g in range(n_lags):
-                    logs[start + i, g] = constant + (math.log(parts[g, i]) if is_cauchy else parts[g, i])
+                    table[start + i, g] = constant + (math.log(parts[g, i]) if is_cauchy else parts[g, i])
             continue
-        weigh(weights, switch, z[start:stop], counts[start:stop], parts, not is_cauchy, ledger, d_switch)
+        share_out(
+            form[1],
+            table[start:stop],
+            weights,
+            switch,
+            z[start:stop],
+            counts[start:stop],
+            parts,
+            not is_cauchy,
+            ledger,
+            d_switch,
+        )
         add_multiple(sums[0], 1.0, counts[start:stop], size)
         for g in range(n_lags):
             add_products(sums[1], parts[g], work[1, g], size)

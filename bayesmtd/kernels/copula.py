@@ -14,7 +14,7 @@ from bayesmtd.kernels.jit import borrowing, inner, kernel
 from bayesmtd.kernels.margins import beta_margin, gamma_margin, lognormal_margin, weibull_margin
 from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, gamma_constant, log_normal_cdf, normal_beyond, normal_cell
 from bayesmtd.kernels.vectors import BLOCK
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh, write_block
+from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
 
 # For the bivariate normal in its tails: the rule, and by how much the log of the integrand falls before it is cut off.
 FINE_RULE, NEGLIGIBLE_FALL = np.array(np.polynomial.legendre.leggauss(96)), 28.0
@@ -36,10 +36,10 @@ def copula_loglik(
     slopes: Floats,
     points: Floats,
     cells: Ints,
+    form: Ints,
+    table: Floats,
     counts: Floats,
     z: Floats,
-    form: Ints,
-    logs: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
     own, n_lags = _of_points(location[0], spread[0], zero, slopes, points, form[0]), len(weights)
     nodes = _angles(rho)
@@ -48,10 +48,19 @@ def copula_loglik(
     for start in range(0, len(counts), BLOCK):
         block, stop = cells[start : start + BLOCK], start + BLOCK
         _log_parts(points, own, block, rho, nodes, parts, work)
-        if logs.size:
-            write_block(parts, logs[start:stop])
+        if not share_out(
+            form[1],
+            table[start:stop],
+            weights,
+            switch,
+            z[start:stop],
+            counts[start:stop],
+            parts,
+            True,
+            ledger,
+            d_switch,
+        ):
             continue
-        weigh(weights, switch, z[start:stop], counts[start:stop], parts, True, ledger, d_switch)
         for p in range(len(block)):
             i = block[p, 0]
             own[i, _BY_DENSITY] += counts[start + p]

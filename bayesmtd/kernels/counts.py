@@ -1,7 +1,7 @@
 """Mixtures over lags of a transition between counts, with mean ``mu`` and correlation ``rho``.
 
 From ``z``, the Poisson transition is Binomial(z, rho) + Poisson(mu (1 - rho)). The negative binomial one has the
-size ``z + mu (1 - rho) / rho`` and the odds ``rho``. ``pairs`` has a row (z, y) for each distinct transition.
+size ``z + mu (1 - rho) / rho`` and the odds ``rho``. Covariates act on the log of ``mu``. See `kernels.weighing`.
 """
 
 import math
@@ -10,105 +10,121 @@ import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import inner, kernel
+from bayesmtd.kernels.vectors import BLOCK
+from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
 
 POISSON, NEGATIVE_BINOMIAL = 0, 1
 # The formulas have limits at rho = 0, but no values.
 LEAST_RHO = 1e-14
 _NEGLIGIBLE = 1e-18
+# Clearing an entry of the table of transitions costs far less than working one out.
+_MOST_UNUSED = 8
 
 
 @kernel
 def count_loglik(
-    weights: Floats, mu: Floats, rho: Floats, pairs: Floats, cells: Ints, counts: Floats, kind: Ints
-) -> tuple[float, Floats, Floats, Floats]:
-    """The log-likelihood and its gradients. ``cells`` holds the pair of each pattern and lag."""
-    table = np.empty((len(pairs), 3))
-    for p in range(len(pairs)):
-        table[p, 0], table[p, 1], table[p, 2] = _transition(kind[0], pairs[p, 0], pairs[p, 1], mu[0], rho[0])
-    total, d_weights, d_mu, d_rho = 0.0, np.zeros(len(weights)), np.zeros(1), np.zeros(1)
-    parts, log_weights = np.empty(len(weights)), np.log(weights)
-    for p in range(len(counts)):
-        largest, whole = -1e308, 0.0
-        for g in range(len(weights)):
-            parts[g] = log_weights[g] + table[cells[p, g], 0]
-            largest = max(largest, parts[g])
-        for g in range(len(weights)):
-            parts[g] = math.exp(parts[g] - largest)
-            whole += parts[g]
-        total += counts[p] * (largest + np.log(whole))
-        for g in range(len(weights)):
-            share = counts[p] * parts[g] / whole
-            d_weights[g] += share / max(weights[g], 1e-300)
-            d_mu[0] += share * table[cells[p, g], 1]
-            d_rho[0] += share * table[cells[p, g], 2]
-    return total, d_weights, d_mu, d_rho
+    weights: Floats,
+    switch: Floats,
+    mu: Floats,
+    rho: Floats,
+    slopes: Floats,
+    points: Floats,
+    cells: Ints,
+    form: Ints,
+    table: Floats,
+    counts: Floats,
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+    n_points, n_lags = len(points), len(weights)
+    # Without covariates, few distinct counts make few distinct transitions, and each is worked out once.
+    remembers = not len(slopes) and n_points**2 <= _MOST_UNUSED * cells.size
+    known = np.full((n_points**2 if remembers else 1, 3), np.nan)
+    parts, work, by_level = np.empty((n_lags, BLOCK)), np.empty((2, n_lags, BLOCK)), np.zeros(n_points)
+    ledger, d_switch, d_rho, levels = new_ledger(n_lags), np.zeros(len(switch)), 0.0, np.empty(n_points)
+    for p in range(n_points):
+        levels[p] = mu[0] * math.exp(effect_at(points, p, slopes, 0))
+    for start in range(0, len(counts), BLOCK):
+        block, stop = cells[start : start + BLOCK], start + BLOCK
+        for i in range(len(block)):
+            for g in range(n_lags):
+                p, q = block[i, 0], block[i, g + 1]
+                k = p * n_points + q if remembers else 0
+                if not remembers or math.isnan(known[k, 0]):
+                    found = _transition(form[0], points[q, 0], points[p, 0], levels[p], rho[0])
+                    known[k, 0], known[k, 1], known[k, 2] = found
+                parts[g, i], work[0, g, i], work[1, g, i] = known[k, 0], known[k, 1], known[k, 2]
+        if share_out(
+            form[1],
+            table[start:stop],
+            weights,
+            switch,
+            z[start:stop],
+            counts[start:stop],
+            parts,
+            True,
+            ledger,
+            d_switch,
+        ):
+            for i in range(len(block)):
+                for g in range(n_lags):
+                    by_level[block[i, 0]] += parts[g, i] * work[0, g, i]
+                    d_rho += parts[g, i] * work[1, g, i]
+    d_mu, d_slopes = 0.0, np.zeros(len(slopes))
+    for p in range(n_points):
+        d_mu += by_level[p] * levels[p] / mu[0]
+        pull_effect(points, p, d_slopes, 0, by_level[p] * levels[p])
+    total, d_weights = totals(ledger)
+    return total, d_weights, d_switch, np.full(1, d_mu), np.full(1, d_rho), d_slopes
 
 
 @kernel
-def transition_logs(kind: int, mu: Floats, rho: Floats, pairs: Floats) -> Floats:
-    """The log probability by draw and pair. ``pairs`` has a first axis for the draws, or one of length 1."""
-    out = np.empty((len(mu), pairs.shape[1]))
-    for d in range(len(mu)):
-        own = pairs[min(d, len(pairs) - 1)]
-        for p in range(len(own)):
-            out[d, p] = _transition(kind, own[p, 0], own[p, 1], mu[d], rho[d])[0]
+def poisson_cdf(y: Floats, z: Floats, arriving: Floats, rho: Floats) -> Floats:
+    """``P(y or fewer | z)``, entry by entry. It is quickest where neighbours have the same mean of new arrivals."""
+    out, arrivals, first = np.empty(len(y)), np.empty(0), 0
+    for i in range(len(y)):
+        if not i or arriving[i] != arriving[i - 1]:
+            first, arrivals = _arrivals(arriving[i])
+        odds, peak, whole, below = rho[i] / (1 - rho[i]), min(np.floor((z[i] + 1) * rho[i]), z[i]), 0.0, 0.0
+        for direction in (1, -1):
+            kept, term = peak, 1.0
+            while term > _NEGLIGIBLE:
+                if direction == 1 or kept != peak:
+                    whole += term
+                    if y[i] - kept >= first:
+                        below += term * arrivals[min(int(y[i] - kept) - first, len(arrivals) - 1)]
+                if direction == 1:
+                    term *= (z[i] - kept) / (kept + 1) * odds
+                else:
+                    term = term * kept / ((z[i] - kept + 1) * odds) if kept else 0.0
+                kept += direction
+        out[i] = below / whole
     return out
 
 
-@kernel
-def poisson_cdf(rho: Floats, pairs: Floats, arrivals: Floats, first: int) -> Floats:
-    """``P(y or fewer | z)`` by draw and pair. ``arrivals[d, j]`` is the chance of ``first + j`` new ones or fewer."""
-    out = np.empty((len(rho), len(pairs)))
-    for d in range(len(rho)):
-        odds, last = rho[d] / (1 - rho[d]), arrivals.shape[1] - 1
-        for p in range(len(pairs)):
-            z, y = pairs[p, 0], pairs[p, 1]
-            peak, whole, below = min(np.floor((z + 1) * rho[d]), z), 0.0, 0.0
-            for direction in (1, -1):
-                kept, term = peak, 1.0
-                while term > _NEGLIGIBLE:
-                    if direction == 1 or kept != peak:
-                        whole += term
-                        if y - kept >= first:
-                            below += term * arrivals[d, min(int(y - kept) - first, last)]
-                    if direction == 1:
-                        term *= (z - kept) / (kept + 1) * odds
-                    else:
-                        term = term * kept / ((z - kept + 1) * odds) if kept else 0.0
-                    kept += direction
-            out[d, p] = below / whole
-    return out
+@inner
+def _arrivals(mean: float) -> tuple[int, Floats]:
+    """The first count that is not negligible, and Poisson's distribution function from there on."""
+    reach = 12 * math.sqrt(mean) + 30
+    first = int(max(mean - reach, 0))
+    sums, term, total = np.empty(int(mean + reach) - first), 1e-150, 0.0
+    for j in range(len(sums)):
+        sums[j] = total = total + term
+        term *= mean / (first + j + 1)
+    return first, sums / total
 
 
 @kernel
 def count_draws(
-    kind: int,
-    weights: Floats,
-    mu: Floats,
-    rho: Floats,
-    series: Floats,
-    rows: Ints,
-    lags: Ints,
-    feeds_back: bool,
-    rng: np.random.Generator,
-) -> Floats:
-    """New counts at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``."""
-    out = np.empty((len(weights), len(rows)))
-    for d in range(len(weights)):
-        arriving, own_rho = mu[d] * (1 - rho[d]), max(rho[d], LEAST_RHO)
+    kind: int, series: Floats, rows: Ints, sources: Ints, rng: np.random.Generator, mu: Floats, rho: Floats
+) -> None:
+    """Fill ``rows`` of each path in turn, from the rows that are their ``sources``. All else is by path and row."""
+    for d in range(len(series)):
         for i, t in enumerate(rows):
-            g, left = 0, rng.random() - weights[d, 0]
-            while left >= 0 and g + 1 < len(lags):
-                g += 1
-                left -= weights[d, g]
-            z = series[d, t - lags[g]]
+            z, arriving, odds = series[d, sources[d, i]], mu[d, i] * (1 - rho[d, i]), max(rho[d, i], LEAST_RHO)
             if kind == POISSON:
-                out[d, i] = rng.binomial(int(z), rho[d]) + rng.poisson(arriving)
+                series[d, t] = rng.binomial(int(z), rho[d, i]) + rng.poisson(arriving)
             else:
-                out[d, i] = rng.poisson(own_rho * rng.standard_gamma(z + arriving / own_rho))
-            if feeds_back:
-                series[d, t] = out[d, i]
-    return out
+                series[d, t] = rng.poisson(odds * rng.standard_gamma(z + arriving / odds))
 
 
 @inner

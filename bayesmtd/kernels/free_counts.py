@@ -11,7 +11,7 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.counts import log_rising
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_products, row_sums, vector_log, vector_log1p
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, totals, weigh, write_block
+from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
 
 # The gamma functions of counts below this are worked out once for all points.
 _REMEMBERED = 1024
@@ -28,10 +28,10 @@ def free_count_loglik(
     slopes: Floats,
     points: Floats,
     cells: Ints,
+    form: Ints,
+    table: Floats,
     counts: Floats,
     z: Floats,
-    form: Ints,
-    logs: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
     k, n_lags = size[0], len(weights)
     lean, extra = rho[0] if len(rho) else 0.0, zero[0] if len(zero) else 0.0
@@ -47,10 +47,19 @@ def free_count_loglik(
                 work[g, 3, i] = 1 - lean + lean * own[np.uint64(block[i, g + 1]), 1]
         for g in range(n_lags):
             _log_parts(now, len(block), k, extra, parts[g], work[g])
-        if logs.size:
-            write_block(parts, logs[start:stop])
+        if not share_out(
+            form[1],
+            table[start:stop],
+            weights,
+            switch,
+            z[start:stop],
+            counts[start:stop],
+            parts,
+            True,
+            ledger,
+            d_switch,
+        ):
             continue
-        weigh(weights, switch, z[start:stop], counts[start:stop], parts, True, ledger, d_switch)
         for g in range(n_lags):
             add_products(sums[0], parts[g], work[g, 1], len(block))
             add_products(sums[1], parts[g], work[g, 2], len(block) * len(zero))

@@ -24,6 +24,7 @@ _NARROW = 1e-5
 @kernel
 def gaussian_loglik(
     weights: Floats,
+    switch: Floats,
     intercept: Floats,
     slopes: Floats,
     sigma: Floats,
@@ -31,13 +32,14 @@ def gaussian_loglik(
     nu: Floats,
     series: Floats,
     rows: Ints,
-    counts: Floats,
     lags: Ints,
     slope_slots: Ints,
     arch_slots: Ints,
     resolution: Floats,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """The log-likelihood and its gradient in each parameter, in one pass."""
+    counts: Floats,
+    z: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The log-likelihood and its gradient in one pass, for constant weights: ``switch`` is empty."""
     n_components = len(weights)
     past, squares = np.empty((len(lags) + 1, BLOCK)), np.empty((len(arch), BLOCK))
     work, logs = np.empty((6, n_components, BLOCK)), np.empty((2, BLOCK))
@@ -75,7 +77,7 @@ def gaussian_loglik(
         d_weights[k] /= max(weights[k], 1e-300)
         d_sigma[k] *= 2 * sigma[k]
     d_nu = row_sums(sums[3, : len(nu)])
-    return total, d_weights, row_sums(sums[1]), row_sums(slope_sums), d_sigma, row_sums(arch_sums), d_nu
+    return total, d_weights, np.empty(0), row_sums(sums[1]), row_sums(slope_sums), d_sigma, row_sums(arch_sums), d_nu
 
 
 @kernel
@@ -194,7 +196,6 @@ def gaussian_pull(
 
 @kernel
 def gaussian_draws(
-    weights: Floats,
     intercept: Floats,
     slopes: Floats,
     sigma: Floats,
@@ -212,17 +213,13 @@ def gaussian_draws(
 ) -> Floats:
     """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``.
 
-    ``components``, unless it is empty, says which one makes each value.
+    ``components`` says which one makes each value.
     """
-    out = np.empty((len(weights), len(rows)))
-    for d in range(len(weights)):
+    out = np.empty(components.shape)
+    for d in range(len(out)):
         own = series[d]
         for i, t in enumerate(rows):
-            k, left = 0, rng.random() - weights[d, 0]
-            while left >= 0 and k + 1 < weights.shape[1]:
-                k += 1
-                left -= weights[d, k]
-            k = components[d, i] if components.size else k
+            k = components[d, i]
             mean, variance = intercept[d, k], sigma[d, k] ** 2
             for s in range(len(slope_slots)):
                 if slope_slots[s, 0] == k:

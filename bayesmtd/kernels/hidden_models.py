@@ -30,7 +30,7 @@ def double_chain_loglik(
     bounds: Ints,
     z: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """``weights`` has a row for each hidden value, and ``tables`` a block of rows. The first two have one row."""
+    """``weights`` has a row for each hidden value, and ``tables`` a block of rows."""
     size = len(weights)
     n_rows, chances = len(tables) // size, np.zeros((len(targets), size))
     for p in range(len(targets)):
@@ -38,7 +38,7 @@ def double_chain_loglik(
             for g in range(weights.shape[1]):
                 chances[p, k] += weights[k, g] * tables[k * n_rows + sources[p, g], targets[p]]
     total, d_initial, d_hidden_weights, d_hidden_transition, d_switch, shares = mtd_chain_loglik(
-        initial[0], hidden_weights[0], hidden_transition, switch, np.log(chances), steps, counts, bounds, z
+        initial, hidden_weights, hidden_transition, switch, np.log(chances), steps, counts, bounds, z
     )
     d_weights, d_tables = np.zeros(weights.shape), np.zeros(tables.shape)
     for p in range(len(targets)):
@@ -48,8 +48,7 @@ def double_chain_loglik(
                 row = k * n_rows + sources[p, g]
                 d_weights[k, g] += slope * tables[row, targets[p]]
                 d_tables[row, targets[p]] += slope * weights[k, g]
-    d_rows = d_initial.reshape(1, -1), d_hidden_weights.reshape(1, -1)
-    return total, d_rows[0], d_rows[1], d_hidden_transition, d_switch, d_weights, d_tables
+    return total, d_initial, d_hidden_weights, d_hidden_transition, d_switch, d_weights, d_tables
 
 
 @kernel
@@ -141,13 +140,12 @@ def switching_loglik(
         intercept, slopes, sigma, arch, nu, series, rows, lags, slope_slots, arch_slots, resolution[0]
     )
     total, d_initial, d_weights, d_transition, d_switch, shares = mtd_chain_loglik(
-        initial[0], hidden_weights[0], hidden_transition, switch, table[2], steps, counts, bounds, z
+        initial, hidden_weights, hidden_transition, switch, table[2], steps, counts, bounds, z
     )
     d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
         table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
     )
-    d_chain = d_initial.reshape(1, -1), d_weights.reshape(1, -1), d_transition
-    return total, d_chain[0], d_chain[1], d_chain[2], d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
+    return total, d_initial, d_weights, d_transition, d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
 
 
 @kernel
@@ -161,18 +159,18 @@ def varying_loglik(
     nu: Floats,
     series: Floats,
     rows: Ints,
-    counts: Floats,
     lags: Ints,
     slope_slots: Ints,
     arch_slots: Ints,
     resolution: Floats,
+    counts: Floats,
     z: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
     """The same components, chosen afresh at each step with weights that follow ``z``, as in `kernels.weighing`."""
     table = gaussian_table(
         intercept, slopes, sigma, arch, nu, series, rows, lags, slope_slots, arch_slots, resolution[0]
     )
-    total, d_weights, d_switch, shares = weigh_table(weights, switch, z, counts, table[2])
+    total, d_weights, d_switch, shares = weigh_table(weights, switch, table[2], counts, z)
     d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
         table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
     )

@@ -1,4 +1,4 @@
-"""What the kernels of regressed components share: the effects of covariates, and weights that follow a formula.
+"""What the kernels of components at each lag share: the effects of covariates, and weights that follow a formula.
 
 ``points`` has a row for each distinct value with its covariates: two numbers that stand for the value, and then the
 covariates. ``cells`` has a row for each pattern: its own point, and then that of each lag. ``switch`` holds, for each
@@ -6,16 +6,20 @@ component in turn, the slopes of its log weight in ``z``, which has a row for ea
 
 The patterns go through in blocks, and ``parts`` holds their densities by component and place in the block.
 
-If ``logs`` is not empty, such a kernel only fills it with the log densities, by pattern and component.
+Such a kernel takes the weights, ``switch``, its parameters and the slopes; then ``points``, ``cells``, ``form``,
+``table``, ``counts`` and ``z``. ``form`` holds the number of its law, and its task. Besides mixing by the weights, it
+can serve any other mixing: it fills ``table`` with the log densities by pattern and component, and pulls back a
+gradient in those.
 """
 
 import numpy as np
 
 from bayesmtd.arrays import Floats
-from bayesmtd.kernels.jit import borrowing, inner
+from bayesmtd.kernels.jit import borrowing, inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, relative, row_sums, vector_log
 
 FIRST_COVARIATE = 2
+WEIGH, FILL, PULL_BACK = range(3)
 
 
 @borrowing
@@ -45,6 +49,29 @@ def totals(ledger: Floats) -> tuple[float, Floats]:
     """The log-likelihood, and its gradient in the weights."""
     sums = row_sums(ledger[0])
     return sums[-1], sums[:-1].copy()
+
+
+@inner
+def share_out(
+    task: int,
+    table: Floats,
+    weights: Floats,
+    switch: Floats,
+    z: Floats,
+    counts: Floats,
+    parts: Floats,
+    are_logs: bool,
+    ledger: Floats,
+    d_switch: Floats,
+) -> bool:
+    """One block's part of a task. If it returns True, ``parts`` hold the gradient in their logs."""
+    if task == WEIGH:
+        weigh(weights, switch, z, counts, parts, are_logs, ledger, d_switch)
+    elif task == FILL:
+        write_block(parts, table)
+    else:
+        write_block(table, parts[:, : len(table)])
+    return task != FILL
 
 
 @inner
@@ -114,9 +141,9 @@ def write_block(parts: Floats, rows: Floats) -> None:
             rows[i, g] = parts[g, i]
 
 
-@inner
+@kernel
 def weigh_table(
-    weights: Floats, switch: Floats, z: Floats, counts: Floats, logs: Floats
+    weights: Floats, switch: Floats, logs: Floats, counts: Floats, z: Floats
 ) -> tuple[float, Floats, Floats, Floats]:
     """From log densities by pattern and component: the log-likelihood, and its gradients in those three."""
     ledger, d_switch = new_ledger(len(weights)), np.zeros(len(switch))

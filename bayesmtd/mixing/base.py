@@ -1,13 +1,14 @@
 """How a mixture chooses among its components."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor
+from bayesmtd.kernels.weighing import weigh_table
 from bayesmtd.params.blocks import Block, free_entries
 from bayesmtd.params.switching import Switching, log_tilted
 from bayesmtd.params.weight_block import Weights
@@ -20,7 +21,9 @@ from bayesmtd.weights.sticks import reordered_logits
 class Mixing(ABC):
     """Its parameters' names, checks and priors. ``values`` hold an array for each of the `blocks`.
 
-    ``kinds`` are equal for components that its prior treats alike.
+    ``kinds`` are equal for components that its prior treats alike. ``kernel`` takes its `arguments`, a table of
+    log-densities by pattern and component, and its data. It returns the log-likelihood, and the gradients in all but
+    the data.
     """
 
     dims: Mapping[str, tuple[str, ...]] = {}
@@ -29,6 +32,7 @@ class Mixing(ABC):
     defaults: Mapping[str, Any] = {}
     blocks: Sequence[Block] = ()
     kinds: Sequence[Hashable] = ()
+    kernel: Callable[..., Any]
     n_arguments = 0
     switching: Switching | None = None
 
@@ -42,7 +46,15 @@ class Mixing(ABC):
 
     def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
         """Its parameters as a kernel takes them."""
-        return values if self.switching is None else [*values[:-1], self.switching.argument(values[-1])]
+        if self.switching is None:
+            return [*values, np.zeros(0)]
+        return [*values[:-1], self.switching.argument(values[-1])]
+
+    def total(self, arguments: Sequence[Tensor], logs: Tensor, data: Sequence[np.ndarray]) -> Tensor:
+        """The kernel's value in PyTensor."""
+        from bayesmtd.kernels.ops import fused_loglik
+
+        return fused_loglik(self.kernel, [*arguments, logs], data)
 
     def pull(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
         own = gradients[: len(self.blocks)]
@@ -86,13 +98,14 @@ class Mixing(ABC):
 class ByWeights(Mixing):
     """Each step draws its component afresh, with weights that are constant or follow a formula."""
 
+    kernel, n_arguments = staticmethod(weigh_table), 2
+
     def __init__(self, prior: WeightPrior | str, labels: pd.Index, regression: Regression = NO_REGRESSORS.z) -> None:
         self._form = form = weight_form(prior, labels)
         self.dims, self.coords, self.blocks = form.dims, form.coords, [Weights("weights", form)]
         self.fixed = {"weights": np.array([True])} if len(labels) == 1 else {}
         self.kinds = form.shapes(for_mode=False).tolist() if form.is_linear else range(len(labels))
         self._switch_by(regression, (str(labels.name),), len(labels))
-        self.n_arguments = len(self.blocks)
 
     def completed(self, params: Mapping[Any, Any]) -> Mapping[Any, Any]:
         is_whole = all(name in params or name in self._form.optional for name in self._form.dims)
@@ -108,6 +121,13 @@ class ByWeights(Mixing):
         if self.switching is None:
             return pt.log(arguments[0])
         return log_tilted(arguments[0], (self.switching.slopes(arguments[1]) * z[:, None]).sum(axis=-1), pt)
+
+    def total(self, arguments: Sequence[Tensor], logs: Tensor, data: Sequence[np.ndarray]) -> Tensor:
+        """As a plain graph, which PyTensor can fuse with that of the table."""
+        import pytensor.tensor as pt
+
+        counts, z = data
+        return (counts * pt.logsumexp(self.graph(arguments, z) + logs, axis=-1)).sum()
 
     def start(self, number: int, shares: Floats, rng: np.random.Generator) -> list[Floats]:
         return [shares, *self._level_start()]

@@ -13,7 +13,7 @@ from bayesmtd.arrays import Floats, Ints, Params, batch_size
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.process import check_stored
-from bayesmtd.kernels.hidden import expand_chain
+from bayesmtd.kernels.hidden import expand_chain, mtd_chain_loglik
 from bayesmtd.mixing.base import Mixing
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Simplices
@@ -74,16 +74,16 @@ class Chain(Mixing):
 
 
 class HiddenChain(Chain):
-    """A hidden MTD of ``size`` states, which lie along ``dim``."""
+    """A hidden MTD. Its states have ``labels``, whose own name is their dimension's."""
 
-    n_arguments = 4
+    kernel, n_arguments = staticmethod(mtd_chain_loglik), 4
 
     def __init__(
-        self, size: int, order: int, stickiness: float, dim: str, regression: Regression = NO_REGRESSORS.z
+        self, labels: pd.Index, order: int, stickiness: float, regression: Regression = NO_REGRESSORS.z
     ) -> None:
-        order = whole_number(order, "hidden_order", 1)
+        size, dim, order = len(labels), str(labels.name), whole_number(order, "hidden_order", 1)
         check_state_space(size, order, "The chain", "Use fewer hidden states, or a lower hidden_order.")
-        super().__init__(pd.RangeIndex(1, size + 1, name=dim), order, size)
+        super().__init__(labels, order, size)
         self.stickiness, self.kinds, self.defaults = stickiness, [0] * size, {"initial": 1 / size}
         lags = {"hidden_lag": pd.RangeIndex(1, order + 1)} if order > 1 else {}
         self.coords = {name: self.labels.rename(name) for name in (dim, *MOVE_DIMS)} | lags
@@ -101,7 +101,10 @@ class HiddenChain(Chain):
         self._switch_by(regression, MOVE_DIMS, size)
 
     def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
-        return [*values, np.zeros(0)] if self.switching is None else super().arguments(values)
+        return super().arguments([values[0][0], values[1][0], *values[2:]])
+
+    def pull(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
+        return super().pull([gradients[0][None], gradients[1][None], *gradients[2:]])
 
     def describe(self, hidden: str = "h") -> list[str]:
         law = f"hidden_transition[{hidden}[t-1], j]"
@@ -152,6 +155,9 @@ class Innovations(Chain):
     def chain(self, batch: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any, Any]:
         law = xp.maximum(smooth_stationary(batch["transition"], xp), 0.0)
         return law, xp.ones_like(batch["ma_weights"]) / self.order, law[:, None] + 0 * batch["transition"]
+
+    def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
+        return []
 
     def report(self, values: Sequence[Any]) -> dict[str, Any]:
         return {}

@@ -1,6 +1,6 @@
 """The problem where a hidden chain chooses the components."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -55,11 +55,12 @@ class HiddenProblem(MixtureProblem):
         pasts = {self.values[row - data.positions[row] : row].tobytes() for row in rows}
         return min(in_full, (len(self.states) - 1) * len(pasts))
 
-    def _kernel_for(self, steps: Steps) -> tuple[Callable[..., Any], list[Any], Ints]:
-        """With the pattern of each step, or -1 for one that lacks a value."""
+    def _layout(self, patterns: Any) -> tuple[Ints, list[np.ndarray]]:
+        """The mixing's data start with the pattern of each step, or -1 for one that lacks a value."""
+        steps = self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns))
         usable, numbers = self._seen.usable[steps.rows], np.full(len(steps.rows), -1)
-        kernel, data, numbers[usable] = self.components.chain_kernel(steps.rows[usable])
-        return kernel, [*data, numbers, steps.counts, steps.bounds, self._leaving(steps)], numbers
+        numbers[usable] = self.components.table_data(steps.rows[usable])[1]
+        return steps.rows[usable], [numbers, steps.counts, steps.bounds, self._leaving(steps)]
 
     def _leaving(self, steps: Steps) -> Floats:
         """By step, the standardised columns that decide the move from it: those of the next row."""
@@ -67,25 +68,15 @@ class HiddenProblem(MixtureProblem):
             return np.empty((1, 0))
         return self.components.switching_columns(np.minimum(steps.rows + 1, len(self.terms.data) - 1))
 
-    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        return self._kernel_for(self._steps if isinstance(patterns, slice) else self._steps.earliest(len(patterns)))[:2]
-
-    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
-        kernel, (*data, _, bounds, leaving) = self._whole_kernel
-        return kernel, [*data, self._steps.counted(self.terms.rows, counts), bounds, leaving]
-
-    @cached_property
-    def _whole_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
-        return self.kernel(slice(None))
-
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
 
         from bayesmtd.mixing.forward_graph import predicted_columns
 
         steps, own = self._steps, self._split_arguments(arguments)[1]
-        logs = self.components.log_graph(own, steps.rows[self._seen.usable[steps.rows]])
+        rows, (patterns, *_) = self._layout(slice(None))
+        logs = self.components.log_graph(own, rows)
         z = self._leaving(steps) / self.components.regressors.z.standardisation[1]
-        columns = predicted_columns(self.mixing, reported, logs, self._kernel_for(steps)[2], steps, self.terms, z)
+        columns = predicted_columns(self.mixing, reported, logs, patterns, steps, self.terms, z)
         self.components.observe(columns, own, self.observed(), total)
 
     def _edge_starts(self, seed: Seed) -> list[list[Floats]]:

@@ -1,7 +1,6 @@
 """Any components under any mixing, bound to their data. The mixing's blocks come first."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -19,6 +18,7 @@ from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import Method, Mode
 from bayesmtd.inference.process import Derived
 from bayesmtd.mixing.base import ByWeights
+from bayesmtd.mixing.hidden_chain import Chain
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.params.blocks import Space
 
@@ -30,7 +30,7 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         components, self.mixing = self.parameters.components, self.parameters.mixing
         self._examples, (of_row, counts) = self.terms.rows.astype(np.int64), super()._find_patterns()
         self._table = components.regressors.table(self.terms.data, self.values)
-        if components.has_repeats:
+        if components.has_repeats and not isinstance(self.mixing, Chain):
             codes, distinct = pd.factorize(
                 row_codes(self._table) if components.regressors.size else self.values, sort=True
             )
@@ -54,7 +54,28 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         return Space(*self.mixing.blocks, *self.components.blocks())
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        return self.components.kernel(patterns)
+        rows, mixing_data = self._layout(patterns)
+        data = self.components.table_data(rows)[0]
+        return self._joined(len(data)), [*data, *mixing_data]
+
+    def _layout(self, patterns: Any) -> tuple[Ints, list[np.ndarray]]:
+        """The rows whose log-densities the mixing needs, and its own data."""
+        rows = self._examples[patterns]
+        return rows, [self.pattern_counts[patterns], self.components.switching_columns(rows)]
+
+    def _joined(self, n_data: int) -> Callable[..., Any]:
+        """The components' table under the mixing: fused if they have that shortcut, and else by the general route."""
+        if fused := self.components.fused_kernel(isinstance(self.mixing, Chain)):
+            return fused
+        first = -n_data - len(self._layout(slice(1))[1])
+
+        def general(*inputs: np.ndarray) -> tuple[Any, ...]:
+            (mixing, arguments), data = self._split_arguments(inputs[:first]), inputs[first:]
+            logs, pullback = self.components.log_table(arguments, data[:n_data])
+            total, *gradients, shares = self.mixing.kernel(*mixing, logs, *data[n_data:])
+            return total, *gradients, *pullback(shares)
+
+        return general
 
     def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         mixing, own = self._split(values)
@@ -69,12 +90,18 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         return self.mixing.report(mixing) | self.components.report(own, xp)
 
     def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
-        return self.components.on(replace(self.components.seen, counts=counts)).kernel(slice(None))
+        kernel, (*data, _, z) = self._whole_kernel
+        return kernel, [*data, counts, z]
+
+    @cached_property
+    def _whole_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
+        return self.kernel(slice(None))
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
-        if self.components.is_fused:
+        if self.components.is_compiled:
             return super().total(arguments)
-        return self.components.plain_total(arguments, self.kernel(slice(None))[1])
+        (mixing, own), (rows, data) = self._split_arguments(arguments), self._layout(slice(None))
+        return self.mixing.total(mixing, self.components.log_graph(own, rows), data)
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
         mixing, own = self._split_arguments(arguments)

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Params, Tensor
 from bayesmtd.errors import DataError
+from bayesmtd.params import given
 
 # What is climbed: the likelihood, the posterior density, or that density in the coordinates, which always has a mode.
 type Target = Literal["mle", "map", "coordinates"]
@@ -55,6 +56,10 @@ class Block(ABC):
     @property
     def is_flat(self) -> bool:
         return False
+
+    def check(self, name: str, value: Floats, is_open: bool) -> None:
+        """Refuse a user's value that is out of range. With ``is_open``, so is one at an end of it."""
+        return
 
     def bounds(self) -> Floats:
         return np.tile([-self.limit, self.limit], (self.size, 1))
@@ -223,6 +228,9 @@ class _Positive(Block):
     def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient * value
 
+    def check(self, name: str, value: Floats, is_open: bool) -> None:
+        given.check_above({name: value}, name, 0)
+
     def on_edge(self, value: Floats) -> Bools:
         return value < _EDGE * self.typical
 
@@ -300,6 +308,14 @@ class Uniform(Block):
 
     def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return self.lower + (1 - self.lower) / (1 + xp.exp(-effects))
+
+    def check(self, name: str, value: Floats, is_open: bool) -> None:
+        if is_open:
+            given.check_above({name: value}, name, self.lower)
+        if not ((value >= self.lower) & (np.abs(value) < 1)).all():
+            raise DataError(
+                f"params[{name!r}] must lie between {self.lower:g} and 1, and be below 1 in size; got {value}."
+            )
 
     def on_edge(self, value: Floats) -> Bools:
         return value - self.lower < _EDGE

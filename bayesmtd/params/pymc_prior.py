@@ -14,6 +14,7 @@ from pymc.distributions.transforms import _default_transform
 from pytensor.compile import Mode
 
 from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.errors import DataError
 from bayesmtd.params.blocks import Block
 from bayesmtd.params.graph_lock import GRAPH_LOCK
 
@@ -93,8 +94,9 @@ class PyMCPrior(Block):
     def point(self, value: Floats) -> Floats:
         return self._forward(value)[0]
 
-    def allows(self, value: Floats) -> bool:
-        return bool((self._forward(np.ravel(value))[1] > -np.inf).all())
+    def check(self, name: str, value: Floats, is_open: bool) -> None:
+        if not (self._forward(np.ravel(value))[1] > -np.inf).all():
+            raise DataError(f"params[{name!r}] is {value}, which its prior does not allow.")
 
     def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient * self._at(point)[1]
@@ -117,7 +119,7 @@ class PyMCPrior(Block):
         return {self.name: value if self.length else np.asarray(value[0])}
 
     def effects(self, value: Any, xp: ModuleType) -> Any:
-        return self.point(value) if xp is np else self._transformed("forward", value)
+        return self.point(value.ravel()).reshape(value.shape) if xp is np else self._transformed("forward", value)
 
     def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return (

@@ -42,10 +42,13 @@ class Observed:
 
     @classmethod
     def of(cls, components: Any, data: Data, values: Any) -> "Observed":
-        present, rows, memory = data.response.notna().to_numpy(), np.arange(len(data)), components.memory
-        run, own = rows - np.maximum.accumulate(np.where(present, -1, rows)), components.regressors
-        table = own.table(data, values)
-        usable = (run > memory) & (data.positions >= memory) & ~np.isnan(own.x_of(table)).any(axis=1)
+        present, memory = data.response.notna().to_numpy(), components.memory
+        own, table = components.regressors, components.regressors.table(data, values)
+        has_x = ~np.isnan(own.x_of(table)).any(axis=1)
+        as_source = present & has_x if own.sources and own.sources.lags_formula else present
+        usable = present & has_x & (data.positions >= memory)
+        for lag in own.sources.lags if own.sources else range(1, memory + 1):
+            usable &= np.roll(as_source, lag)
         leaving = np.roll(own.z_of(table), -1, axis=0)
         return cls(table if components.states is None else values, present, usable, leaving)
 
@@ -119,7 +122,7 @@ class Filtering(Process):
             (end,) = (self.given(table.frame) if self.regressors.size else self).ends(past, len(table))[1]
             return self._continue(end, first, rng)[0]
         size, skipped = self._window, burn_in(0)
-        window = np.zeros(size) if self.states is None else rng.integers(len(self.states), size=size)
+        window = self._any_window(size, rng)
         stretch = fresh_stretch(self.regressors, window, table)
         columns = np.concatenate([stretch.burnt_in(size, skipped).columns, stretch.columns[size:]])
         end = End(window, self.chain[0], skipped, replace(stretch, columns=columns, origin=stretch.origin - skipped))
@@ -147,6 +150,10 @@ class Filtering(Process):
     def _cost_of_moves(self) -> int:
         """For one draw and step."""
         return 0 if self.mixing.switching is None else (2 + self.regressors.z.size) * self.chain[1][0].size
+
+    @abstractmethod
+    def _any_window(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """From which a simulation can start."""
 
     @abstractmethod
     def _logs(self, values: Any, rows: Ints) -> tuple[Floats, Ints]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
-from bayesmtd.components.predictive import Predictive, Simulated
+from bayesmtd.components.predictive import Distribution
 from bayesmtd.data.container import Data
 from bayesmtd.data.continuation import given_columns
 from bayesmtd.data.covariates import column_names, column_of, columns_of, own_spelling
@@ -47,7 +47,7 @@ class GroupedProcess(OfNumbers):
         own = self.variables.of_groups(self.batch, np.array([group]))
         return self.common.process({name: values[draws, 0] for name, values in own.items()})
 
-    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Distribution, Floats]]:
         """A run of one group's terms at a time."""
         groups, series = self._codes(terms.data)[terms.rows], self.common.components.table(terms.data)
         laws = {group: self._of_group(group).laws for group in np.unique(groups)}

@@ -25,6 +25,9 @@ class HiddenStates(Filtering, StateProcess):
         check_stored(self.size * self.n_columns * n_components * len(self.states) ** (depth + 1), "a lower order")
         return np.array(self.components.parts(self.batch), order="C")
 
+    def _any_window(self, size: int, rng: np.random.Generator) -> Ints:
+        return rng.integers(len(self.states), size=size)
+
     def _logs(self, values: Any, rows: Ints) -> tuple[Floats, Ints]:
         sources, targets, numbers = self.components.patterns(values, rows)
         with np.errstate(divide="ignore"):

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
 from bayesmtd.components.long_run import Autoregression, LongRun, near_unit_root
-from bayesmtd.components.predictive import Predictive, Simulated, with_exact_means
+from bayesmtd.components.predictive import Distribution, with_exact_means
 from bayesmtd.components.together import Laws
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, listed_in_full
@@ -29,7 +29,7 @@ class OfNumbers(Process):
     """What follows from the one-step predictive distributions, and what numbers lack."""
 
     @abstractmethod
-    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Distribution, Floats]]:
         """In blocks of terms, with their values."""
 
     def one_step(self, terms: Terms, probabilities: Floats) -> Floats:
@@ -225,7 +225,7 @@ class NumberProcess(OfNumbers):
         """Each draw equally often."""
         return self.take(np.repeat(np.arange(self.size), -(-FORECAST_PATHS // self.size)))
 
-    def _predictives(self, terms: Terms) -> Iterator[tuple[Predictive | Simulated, Floats]]:
+    def _predictives(self, terms: Terms) -> Iterator[tuple[Distribution, Floats]]:
         series = self.components.table(terms.data)
         for part in blocks(len(terms.rows), 4 * self.laws.predictive_cost):
             yield self.laws.predictive(series, terms.rows[part]), series[terms.rows[part], 0]

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesmtd as bm
 from bayesmtd.components.counts import negative_binomial_cdf
-from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL, POISSON, transition_logs
+from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL, POISSON
 from bayesmtd.parts import parts_of, sources_of
 from models import gmtd, hmtd, mar, negative_binomial_mtd, poisson_mtd, stationary_gaussian_mtd
 from tests.helpers import INTERPRETED, assert_same_but_for_a_constant, assert_same_density, value_shapes
@@ -143,8 +143,9 @@ def test_a_value_a_million_deviations_out_has_a_finite_likelihood():
 def test_count_transitions_sum_to_one_and_keep_their_margin(kind, mu, rho):
     margin = stats.nbinom(mu * (1 - rho) / rho, 1 - rho) if kind and rho else stats.poisson(mu)
     counts = np.arange(margin.ppf(1e-14), margin.isf(1e-14) + 30)
-    pairs = np.stack(np.meshgrid(counts, counts, indexing="ij"), axis=-1).reshape(1, -1, 2)
-    table = np.exp(transition_logs(kind, np.array([mu]), np.array([rho]), pairs)).reshape(len(counts), -1)
+    pairs = np.stack(np.meshgrid(counts, counts, indexing="ij"), axis=-1).reshape(-1, 1)
+    laws = (bm.PoissonMTD, bm.NegativeBinomialMTD)[kind](1).at({"mu": mu, "rho": rho})._process.laws
+    table = np.exp(laws.log_densities(pairs, np.arange(1, len(pairs), 2))).reshape(len(counts), -1)
     np.testing.assert_allclose(table[margin.pmf(counts) > 1e-5].sum(axis=1), 1, atol=1e-8)
     np.testing.assert_allclose(margin.pmf(counts) @ table, margin.pmf(counts), atol=1e-10)
 

@@ -244,7 +244,9 @@ def by_covariate(p):
 
 @plain.register
 def _(model: bm.CountMTD, y, frame, p):
-    return count_mtd.build(y, model.order, 1.0, model.zeros, *formulas(model, frame, p)), by_covariate(p)
+    return count_mtd.build(
+        y, model.order, 1.0, model.zeros, *formulas(model, frame, p), model.hidden_order
+    ), by_covariate(p)
 
 
 @plain.register
@@ -301,7 +303,7 @@ def _(model: bm.StationaryGaussianMTD, y, frame, p):
 
 @plain.register
 def _(model: bm.PoissonMTD, y, frame, p):
-    return poisson_mtd.build(y, model.order, 1.0), {}
+    return poisson_mtd.build(y, model.order, 1.0, *formulas(model, frame, p)), by_covariate(p)
 
 
 @plain.register
@@ -311,7 +313,7 @@ def _(model: bm.NegativeBinomialMTD, y, frame, p):
 
 @plain.register
 def _(model: bm.Mixture, y, frame, p):
-    return lomax_mtd.build(y, model.order), {}
+    return lomax_mtd.build(y, model.order, *formulas(model, frame, p), model.hidden_order), by_covariate(p)
 
 
 @plain.register

@@ -49,14 +49,14 @@ def kind(patterns):
 ALL = kind("*")
 DIRECTIONS = kind("circularmtd*")
 NUMBERS = DIRECTIONS | kind(
-    """gmtd* mar mar-* hmtd* stationarygaussianmtd* poissonmtd* negativebinomialmtd* countmtd* copulamtd* mixture
+    """gmtd* mar mar-* hmtd* stationarygaussianmtd* poissonmtd* negativebinomialmtd* countmtd* copulamtd* mixture*
     ldarma-tobit clusters-counts"""
 )
 STATES = ALL - NUMBERS
 
 LATENT = kind("ldarma*")
 CLUSTERS = kind("clusters*")
-HIDDEN = kind("hmm* dcmm* movingaveragemtd* hmtd-switching mar-switching")
+HIDDEN = kind("hmm* dcmm* movingaveragemtd* hmtd-switching mar-switching *-hidden")
 SITES = kind("spatialmtd* potts*")
 SEVERAL_SERIES = kind("multivariatemtd* gmmc* mtdprobit*")
 GROUPS = kind("*-groups*")
@@ -119,7 +119,7 @@ _RULES = [
     # The long run
     (CONDITIONAL, "autocorrelation joint", "for one series with no covariates"),
     (CONDITIONAL - kind("multivariatemtd* mtdprobit*"), "stationary", "has no one long run"),
-    (kind("copulamtd* circularmtd* mixture"), "autocorrelation", "Without a linear mean"),
+    (kind("copulamtd* circularmtd* mixture mixture-formulas"), "autocorrelation", "Without a linear mean"),
     (NUMBERS_WITH_COVARIATES | kind("hmm-switching"), LONG_RUN, "has no one long run"),
     (NUMBERS & HIDDEN, LONG_RUN, "not computed for components that switch"),
     (NUMBERS & GROUPS, LONG_RUN, "Each group has a long run of its own"),
@@ -153,7 +153,7 @@ _BLANKS = [
     (NO_MODE, "summary", "map"),
     # A moment that a few draws or paths would decide is withheld. The median and the interval never are.
     (NUMBERS, "forecast one_step", "sd"),
-    (kind("copulamtd*"), "forecast one_step", "mean"),
+    (kind("copulamtd* clusters-counts"), "forecast one_step", "mean"),
     # Each group has a maximum of its own, which leaves their spread without one.
     (GROUPS, "params summary wald", "estimate weights_sd transition_sd mu_sd rho_sd"),
 ]

@@ -13,12 +13,12 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, b
 from bayesmtd.components.gaussian.laws import GaussianLaws, Slots, offsets_of
 from bayesmtd.components.gaussian.outliers import outliers
 from bayesmtd.components.gaussian.scales import STORED, Scales
-from bayesmtd.components.together import Components, Observations
+from bayesmtd.components.together import Components, Observations, Pullback
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers, check_grid
 from bayesmtd.errors import counted
 from bayesmtd.inference.problem import Method, Mode
-from bayesmtd.kernels.gaussian import gaussian_loglik
+from bayesmtd.kernels.gaussian import gaussian_loglik, gaussian_pull, gaussian_table
 from bayesmtd.kernels.hidden_models import switching_loglik, varying_loglik
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
@@ -119,17 +119,16 @@ class Gaussians(Components):
         flat, places = self._places(rows)
         return flat[places[:, None] - offsets_of(self)]
 
-    def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        rows = self.seen.examples[patterns]
-        data = [*self._places(rows), self.seen.counts[patterns], *self._structure]
-        return (
-            (varying_loglik, [*data, self.switching_columns(rows)])
-            if self.regressors.z.size
-            else (gaussian_loglik, data)
-        )
+    def table_data(self, rows: Ints) -> tuple[list[np.ndarray], Ints]:
+        return [*self._places(rows), *self._structure], np.arange(len(rows))
 
-    def chain_kernel(self, rows: Ints) -> tuple[Callable[..., Any], list[Any], Ints]:
-        return switching_loglik, [*self._places(rows), *self._structure], np.arange(len(rows))
+    def log_table(self, arguments: Sequence[Any], data: Sequence[Any]) -> tuple[Floats, Pullback]:
+        *structure, (resolution,) = data
+        table = gaussian_table(*[*arguments, *structure, resolution])
+        return table[2], lambda shares: gaussian_pull(table, shares, arguments[2], len(arguments[4]), *structure)
+
+    def fused_kernel(self, is_chain: bool) -> Callable[..., Any]:
+        return switching_loglik if is_chain else varying_loglik if self.regressors.z.size else gaussian_loglik
 
     def _moment_graphs(self, arguments: Sequence[Tensor], past: Floats) -> list[Tensor]:
         from bayesmtd.components.gaussian.graph import moments

@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmtd.arrays import Floats, Tensor
+from bayesmtd.arrays import Floats, Tensor, pick
 from bayesmtd.components.gaussian.laws import Slots
 from bayesmtd.components.tail_graph import gamma_constant, log_beta_tails, log_normal_cell
-from bayesmtd.inference.observed import observe, pick
+from bayesmtd.inference.observed import observe
 
 
 def moments(slots: Slots, n_components: int, arguments: Sequence[Tensor], past: Floats) -> list[Tensor]:
@@ -57,7 +57,7 @@ def observe_mixture(
     def random(*parameters: Floats, rng: np.random.Generator, size: Any) -> Floats:
         shape = np.broadcast_shapes(*(array.shape for array in parameters), (*(size or ()), 1))
         log_weights, *others = (np.broadcast_to(array, shape) for array in parameters)
-        chosen = pick(np.exp(log_weights), rng, None)[..., None]
+        chosen = pick(np.exp(log_weights), rng)[..., None]
         mean, scale, *nu = (np.take_along_axis(array, chosen, axis=-1)[..., 0] for array in others)
         drawn = mean + scale * (rng.standard_t(nu[0]) if nu else rng.standard_normal(mean.shape))
         return np.rint(drawn / step) * step if step else drawn

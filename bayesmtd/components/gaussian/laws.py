@@ -12,7 +12,6 @@ from bayesmtd.components.together import Components, Laws
 from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_terms
 
 _NO_DETAILS = np.empty((0, 0, 0, 0))
-_ANY_COMPONENT = np.empty((0, 0), dtype=np.int64)
 
 
 class Slots(NamedTuple):
@@ -58,30 +57,18 @@ class GaussianLaws(Laws):
         """The components' means, scales and log densities, each by draw, term and component."""
         return self._details(series, rows[None])
 
-    def log_densities(self, series: Floats, rows: Ints) -> Floats:
-        return self.details(series, rows)[2]
-
-    def _log_parts(self, series: Floats, rows: Ints) -> Floats:
-        return self._details(series, rows)[2] + self.log_weights_at(series[rows])
+    def _log_densities(self, series: Floats, rows: Ints) -> Floats:
+        return self._details(series, rows)[2]
 
     def logliks(self, series: Floats, rows: Ints) -> Floats:
-        if self.weights_vary:
-            return np.logaddexp.reduce(self._log_parts(series, rows), axis=-1)
-        return self._terms(self.weights, series, rows, _NO_DETAILS)
-
-    def shares(self, series: Floats, rows: Ints) -> Floats:
-        from scipy.special import softmax
-
-        return softmax(self._log_parts(series, rows[None]), axis=-1)
+        return (
+            super().logliks(series, rows) if self.weights_vary else self._terms(self.weights, series, rows, _NO_DETAILS)
+        )
 
     def means(self, series: Floats, row: int) -> Floats:
-        """By draw and component, at one row of each draw's series."""
         owners, places = self._slots.slopes.T
         read = series.reshape(len(series), -1)[:, row * self._width - self._offsets[places]]
         return self._intercept + (self._slopes * read) @ np.eye(self.weights.shape[1])[owners]
-
-    def expected(self, series: Floats, row: int) -> Floats:
-        return (self.weights_at(series[:, [row]])[:, 0] * self.means(series, row)).sum(axis=1)
 
     @property
     def _noise_variance(self) -> Floats:
@@ -89,7 +76,6 @@ class GaussianLaws(Laws):
         return self._nu / (self._nu - 2) if self._nu.size else np.ones_like(self._sigma)
 
     def predictive(self, series: Floats, rows: Ints, weights: Floats | None = None) -> Predictive:
-        """``weights`` are by draw, term and component, if they vary."""
         from scipy.special import ndtr, stdtr
 
         means, scales, _ = self.details(series, rows)
@@ -103,14 +89,9 @@ class GaussianLaws(Laws):
         variances = np.square(scales) * self._noise_variance[:, None]
         return Predictive(*mixture_moments(shares, means, variances), cdf, self.step)
 
-    def _draw(self, series: Floats, rows: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
-        components = self.chosen(series, rows, rng) if self.weights_vary else _ANY_COMPONENT
-        return self.draw_from(components, series, rows, feeds_back, rng)
-
-    def draw_from(self, components: Ints, series: Floats, rows: Ints, feeds_back: bool, rng: Any) -> Floats:
-        """``components`` are by draw and row."""
+    def _draw(self, series: Floats, rows: Ints, chosen: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
         flat, places = series.reshape(len(series), -1, copy=False), rows * self._width
-        return gaussian_draws(*self._parameters, flat, places, *self._structure, feeds_back, components, rng)
+        return gaussian_draws(*self._parameters[1:], flat, places, *self._structure, feeds_back, chosen, rng)
 
     def recursion(self) -> tuple[Floats, Floats]:
         owners, places = self._slots.slopes.T

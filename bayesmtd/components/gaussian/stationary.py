@@ -17,6 +17,7 @@ from bayesmtd.errors import DataError
 from bayesmtd.params import given
 from bayesmtd.params.blocks import Block, LogNormal, StandardNormal, Uniform
 from bayesmtd.sources.known import Known
+from bayesmtd.sources.regressors import Regressors
 
 _STARTS_FOR_EACH_LEANING = 3
 
@@ -24,8 +25,10 @@ _STARTS_FOR_EACH_LEANING = 3
 class StationaryGaussians(Gaussians):
     """``rho`` is a share of the largest correlation that leaves its component's scale above the floor."""
 
-    def __init__(self, lags: tuple[int, ...], step: float, prior: GaussianPrior, known: Known) -> None:
-        super().__init__(lags, pd.Index(lags, name="lag"), step, prior, known)
+    def __init__(
+        self, lags: tuple[int, ...], step: float, prior: GaussianPrior, known: Known, regressors: Regressors
+    ) -> None:
+        super().__init__(lags, pd.Index(lags, name="lag"), step, prior, known, regressors)
         self.dims = {"mu": (), "sigma": (), "rho": ("lag",)}
         own_lag = np.repeat(np.arange(len(lags), dtype=np.int64)[:, None], 2, axis=1)
         self.slots = Slots(own_lag, np.zeros((0, 3), dtype=np.int64))

@@ -17,12 +17,9 @@ from bayesmtd.components.gaussian.base import SIGMA_LOG_SD, GaussianPrior
 from bayesmtd.components.gaussian.coefficients import Autoregressor
 from bayesmtd.errors import DataError, listing, true_or_false, whole_number
 from bayesmtd.families.bases.numbers import NumberModel, RegressionModel, setting
-from bayesmtd.mixing.base import Mixing
-from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
-from bayesmtd.params.refusals import Refused, is_default
+from bayesmtd.params.refusals import Refused
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
-from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 from bayesmtd.weights.base import checked_number
 
 SHAREABLE = ("intercept", "ar", "coefficient", "sigma", "nu")
@@ -140,6 +137,7 @@ class AutoregressionMixture(LinearModel):
 
     _: KW_ONLY
     level: Sequence[float] | None = None
+    # Declared again, because here a label names them before the other options.
     hidden_order: int = 0
     stickiness: float = 0.0
     shared: Sequence[str] | None = None
@@ -147,14 +145,7 @@ class AutoregressionMixture(LinearModel):
     def __post_init__(self) -> None:
         self._set(level=checked_level(self.level))
         super().__post_init__()
-        self._set(hidden_order=whole_number(self.hidden_order, "hidden_order", 0))
-        self._set(stickiness=checked_stickiness(self.stickiness), shared=self._checked_shared())
-        if self.stickiness and not self.hidden_order:
-            raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
-        if self.hidden_order and self._chain(NO_REGRESSORS.z).size < 2:
-            raise DataError("A hidden chain needs two components or more.")
-        if self.hidden_order and not is_default(self.weights):
-            raise Refused.PRIOR_HIDDEN_CHAIN.error(type(self).__name__)
+        self._set(shared=self._checked_shared())
 
     def _checked_shared(self) -> tuple[str, ...] | None:
         parts, given = self._parts, [self.shared] if isinstance(self.shared, str) else self.shared
@@ -169,25 +160,12 @@ class AutoregressionMixture(LinearModel):
             raise DataError("Components of unequal order cannot share an ar that sums to one. Give them one order.")
         return shared or None
 
-    def _chain(self, switching: Regression) -> HiddenChain:
-        return HiddenChain(len(self._parts), self.hidden_order, self.stickiness, "component", switching)
-
-    def _mixing(self, switching: Regression) -> Mixing:
-        return self._chain(switching) if self.hidden_order else super()._mixing(switching)
-
-    @property
-    def _sources(self) -> Sources:
-        return replace(super()._sources, needs_order=bool(self.hidden_order))
-
-    def _describe_mixture(self, density: str) -> str:
-        mixed = f"sum over k = 1 to {len(self._parts)} of weights[k] * {density}"
-        return f"y[t] ~ {f'{density} for k = h[t]' if self.hidden_order else mixed}"
+    def _describe_law(self, density: str) -> str:
+        return self._describe_mixture(density, "k", f"k = 1 to {len(self._parts)}")
 
     def _describe_weights(self) -> list[str]:
         shared = [f"all components have the same {' and '.join(self.shared)}"] if self.shared else []
-        if not self.hidden_order:
-            return super()._describe_weights() + shared
-        return self._chain(NO_REGRESSORS.z).describe() + self._describe_switching("a row of hidden_transition") + shared
+        return super()._describe_weights() + shared
 
     @property
     def _refusals(self) -> tuple[Refused, ...]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -12,29 +12,45 @@ from bayesmtd.components.counts import MU_LOG_SD, Counts
 from bayesmtd.components.lagged import Lagged
 from bayesmtd.components.together import Components
 from bayesmtd.data.terms import check_varies
-from bayesmtd.errors import DataError
+from bayesmtd.errors import DataError, whole_number
 from bayesmtd.families.bases.formulas import SwitchingModel
 from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixing.base import ByWeights, Mixing
+from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
 from bayesmtd.mixture.parameters import ComponentMixture
-from bayesmtd.params.refusals import Refused, checked_prior
+from bayesmtd.params.refusals import Refused, checked_prior, is_default
 from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import describe_lags, few_lags, lags_of
 from bayesmtd.sources.listing import Sources
-from bayesmtd.sources.regressors import Regression
+from bayesmtd.sources.regressors import NO_REGRESSORS, Regression
 from bayesmtd.weights.base import WeightPrior
 from bayesmtd.weights.dirichlet import Dirichlet
 
+EFFECT = "(x[t] - covariate_center) @ coefficient"
+
 
 @dataclass(frozen=True, repr=False)
-class NumberModel(PooledModel):
+class NumberModel(PooledModel, SwitchingModel):
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
+    hidden_order: int = field(default=0, kw_only=True)
+    stickiness: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_formulas()
         super().__post_init__()
         self._set(weights=checked_prior(self.weights, len(self._labels), type(self).__name__, *self._refusals))
+        self._set(hidden_order=whole_number(self.hidden_order, "hidden_order", 0))
+        self._set(stickiness=checked_stickiness(self.stickiness))
+        if self.switching is not None and len(self._labels) < 2:
+            raise DataError("switching chooses among components, and there is only one. Use covariates=, or add one.")
+        if self.stickiness and not self.hidden_order:
+            raise DataError("stickiness is the prior of a hidden chain. Pass hidden_order=1.")
+        if self.hidden_order and self._chain().size < 2:
+            raise DataError("A hidden chain needs two components or more.")
+        if self.hidden_order and not is_default(self.weights):
+            raise Refused.PRIOR_HIDDEN_CHAIN.error(type(self).__name__)
 
     @property
     def _refusals(self) -> tuple[Refused, ...]:
@@ -51,13 +67,17 @@ class NumberModel(PooledModel):
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self.label, self._lags, response="measurements")
+        sources = Sources(self.label, self._lags, response="measurements", needs_order=bool(self.hidden_order))
+        return self._with_formulas(sources)
 
     @abstractmethod
     def _components(self, known: Known) -> Components: ...
 
+    def _chain(self, switching: Regression = NO_REGRESSORS.z) -> HiddenChain:
+        return HiddenChain(self._labels, self.hidden_order, self.stickiness, switching)
+
     def _mixing(self, switching: Regression) -> Mixing:
-        return ByWeights(self.weights, self._labels, switching)
+        return self._chain(switching) if self.hidden_order else ByWeights(self.weights, self._labels, switching)
 
     def _parameters(self, known: Known) -> Parameters:
         if known.to_fit is not None:
@@ -65,28 +85,25 @@ class NumberModel(PooledModel):
         components = self._components(known)
         return ComponentMixture(components, self._mixing(components.regressors.z))
 
+    def _describe_mixture(self, density: str, k: str, over: str) -> str:
+        return (
+            f"y[t] ~ {density} for {k} = h[t]"
+            if self.hidden_order
+            else f"y[t] ~ sum over {over} of weights[{k}] * {density}"
+        )
+
     def _describe_weights(self) -> list[str]:
-        return [describe_weights("weights", self.weights)] * (len(self._labels) > 1)
+        if self.hidden_order:
+            return self._chain().describe() + self._describe_switching("a row of hidden_transition")
+        weights = [describe_weights("weights", self.weights)] * (len(self._labels) > 1)
+        return weights + self._describe_switching("weights")
 
 
 @dataclass(frozen=True, repr=False)
-class RegressionModel(NumberModel, SwitchingModel):
+class RegressionModel(NumberModel):
     """Covariates may act within its components."""
 
     covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        self._check_formulas()
-        if self.switching is not None and len(self._labels) < 2:
-            raise DataError("switching chooses among components, and there is only one. Use covariates=, or add one.")
-        super().__post_init__()
-
-    @property
-    def _sources(self) -> Sources:
-        return self._with_formulas(super()._sources)
-
-    def _describe_weights(self) -> list[str]:
-        return super()._describe_weights() + self._describe_switching("weights")
 
     def _describe_covariates(self, effect: str, unit: str = "") -> list[str]:
         prior = f"a standardised x's effect ~ Normal(0, {self.coefficient_scale:g}){unit}"
@@ -94,14 +111,20 @@ class RegressionModel(NumberModel, SwitchingModel):
 
 
 @dataclass(frozen=True, repr=False)
-class ComponentModel(NumberModel):
+class ComponentModel(RegressionModel):
     """One `Component` at each lag."""
 
     order: int | None = None
     lags: Sequence[int] | None = field(default=None, kw_only=True)
 
+    # Whether there is an order 0, at which the values are independent given any covariates.
+    _MAY_HAVE_NO_LAGS: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
-        self._set(**few_lags(self.order, self.lags, type(self).__name__))
+        if self._MAY_HAVE_NO_LAGS and self.lags is None and isinstance(self.order, int | float) and self.order == 0:
+            self._set(order=whole_number(self.order, "order", 0))
+        else:
+            self._set(**few_lags(self.order, self.lags, type(self).__name__))
         super().__post_init__()
 
     @property
@@ -109,11 +132,21 @@ class ComponentModel(NumberModel):
     def _component(self) -> Component: ...
 
     @property
+    def _labels(self) -> pd.Index:
+        return super()._labels if self._lags else pd.RangeIndex(1, 2, name="component")
+
+    @property
     def _sources(self) -> Sources:
-        return replace(super()._sources, response="counts" if self._component.support == "counts" else "measurements")
+        response: Any = "counts" if self._component.support == "counts" else "measurements"
+        return replace(super()._sources, response=response, lags_formula=self._component.applies_effects)
 
     def _components(self, known: Known) -> Components:
-        return Lagged(self._lags, self._component, known)
+        return Lagged(self._lags, self._labels, self._component, known, self._regressors(known))
+
+    def _describe_law(self, component: str, alone: str = "") -> list[str]:
+        if not self._lags:
+            return [f"y[t] ~ {alone}"]
+        return [self._describe_mixture(component, "g", describe_lags(self._lags)), *self._describe_weights()]
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,9 +168,9 @@ class CountModel(ComponentModel):
 
     def _describe(self) -> list[str]:
         return [
-            f"y[t] ~ sum over {describe_lags(lags_of(self))} of weights[g] * {self._TRANSITION}",
-            f"in the long run, y ~ {self._MARGIN}",
-            *self._describe_weights(),
+            *self._describe_law(self._TRANSITION),
+            *[f"in the long run, y ~ {self._MARGIN}"] * (not self._sources.conditions and not self.hidden_order),
+            *self._describe_covariates(f"at time t, mu is multiplied by exp({EFFECT})"),
             "rho ~ Uniform(0, 1)",
             f"mu ~ LogNormal(median mu_scale, log sd {MU_LOG_SD:g})",
             setting("mu_scale", self.mu_scale, "the series' mean"),

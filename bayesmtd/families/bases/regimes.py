@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from bayesmtd.components.visible_chains import VisibleChains
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.families.bases.formulas import SwitchingModel
@@ -32,7 +34,9 @@ class RegimeModel(RowsModel, SwitchingModel, PooledModel):
         PooledModel.__post_init__(self)
 
     def _hidden(self, switching: Regression = NO_REGRESSORS.z) -> HiddenChain:
-        return HiddenChain(self.n_hidden, vars(self)["hidden_order"], self.stickiness, "hidden", switching)
+        return HiddenChain(
+            pd.RangeIndex(1, self.n_hidden + 1, name="hidden"), vars(self)["hidden_order"], self.stickiness, switching
+        )
 
     def _describe_chain(self) -> list[str]:
         return self._hidden().describe() + self._describe_switching("a row of hidden_transition")

@@ -7,17 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
+from bayesmtd.components.base import Component, Kernel, Support
 from bayesmtd.components.long_run import LongRun
+from bayesmtd.components.margins import MARGINS, Margin
 from bayesmtd.components.predictive import FromZero, mixture_moments
-from bayesmtd.components.regressed.base import Regressed, check_shares
-from bayesmtd.components.regressed.margins import MARGINS, Margin
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers, refuse_values
 from bayesmtd.errors import DataError, counted
 from bayesmtd.inference.parameters import Measure
 from bayesmtd.kernels.copula import copula_loglik, log_both_below, normal_scores
-from bayesmtd.params import given
-from bayesmtd.params.blocks import Block, LogNormal, Uniform
+from bayesmtd.params.blocks import LogNormal, Uniform
 
 MARGIN_LOG_SD = 1.0
 _SCORES = np.polynomial.legendre.leggauss(28)
@@ -28,35 +27,34 @@ _TIED = 0.9995
 # A margin that has the data's median further out than this describes something else.
 _ASTRAY = 0.1
 _MANY_REPEATS = 0.05
+_COST = 50.0
 
 # A margin at some step: its location's level, its spread, and the log odds of a zero.
 type At = tuple[Any, Any, Any]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Copula(Regressed):
+@dataclass(frozen=True, repr=False)
+class Copula(Component):
     """A value's *score* is the normal quantile of its place in the margin. That of a zero is the top of its range."""
 
     margin: str = "gamma"
     zeros: bool = False
     margin_scales: Sequence[float] | None = None
 
-    kernel = staticmethod(copula_loglik)
-    by_lag, term_cost = ("rho",), 50.0
+    by_lag, applies_effects = ("rho",), True
 
     @property
     def _margin(self) -> Margin:
         return MARGINS[self.margin]
 
     @property
-    def effects(self) -> tuple[str, ...]:
-        return ("", "zero_")[: 1 + self.zeros]
+    def support(self) -> Support:  # type: ignore[override]
+        return "unit" if self._margin.most == 1 else "positive"
 
     @property
-    def form(self) -> int:
-        return self._margin.code
+    def regressed(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (self._margin.names[0], "p_zero")[: 1 + self.zeros]
 
-    @property
     def measure(self) -> Measure:
         return Measure("censored" if self.zeros else "density")
 
@@ -77,38 +75,35 @@ class Copula(Regressed):
             raise DataError(f"A {self.margin} margin needs two different values above zero. For two states use MTD.")
         return replace(self, margin_scales=self._margin.matched(values[values > 0], frequencies[values > 0]))
 
-    def settings(self, n_lags: int) -> dict[str, Any]:
-        return {"margin_scales": self.margin_scales}
+    def priors(self) -> Mapping[str, Tensor]:
+        import pymc as pm
 
-    def blocks(self, n_lags: int) -> Mapping[str, Block]:
+        pairs = zip(self._margin.names, self.margin_scales or (1.0, 1.0), strict=True)
+        priors = {name: pm.LogNormal.dist(np.log(scale), MARGIN_LOG_SD) for name, scale in pairs}
+        shares = ["mean"] * (self._margin.most == 1) + ["p_zero"] * self.zeros
+        return priors | {"rho": pm.Uniform.dist(-1, 1)} | {name: pm.Uniform.dist(0, 1) for name in shares}
+
+    def kernel(self, n_lags: int) -> Kernel:
         names, scales = self._margin.names, self.margin_scales or (1.0, 1.0)
         location, spread = (
             LogNormal(f"free_{name}", np.array([scale]), MARGIN_LOG_SD)
             for name, scale in zip(names, scales, strict=True)
         )
-        return {
+        blocks = {
             names[0]: location if self._margin.most > 1 else Uniform(location.name, 1),
             names[1]: spread,
             "rho": Uniform("free_rho", n_lags, -1.0),
             "p_zero": Uniform("free_p_zero", int(self.zeros)),
         }
+        settings = {"margin_scales": self.margin_scales}
+        return Kernel(copula_loglik, blocks, settings, self._margin.code, _with_logs, cost=_COST)
 
-    def starts(self, values: Floats, n_lags: int) -> list[Params]:
-        amounts = values[values > 0]
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+        amounts = windows[windows[:, 0] > 0, 0]
         matched = self._margin.matched(amounts, None) if len(np.unique(amounts)) > 1 else (0.5, 1.0)
-        own = dict(zip(self._margin.names, map(np.array, matched), strict=True))
-        own["p_zero"] = np.clip(np.mean(values == 0), 0.01, 0.99)
-        return [own | {"rho": np.array(rho)} for rho in (0.3, 0.8, -0.4)]
-
-    def check(self, params: Params) -> None:
-        for name in (*self._margin.names, "p_zero"):
-            given.check_above(params, name, 0)
-        for name in ("p_zero", *["mean"] * (self._margin.most == 1)):
-            check_shares(params, name)
-        check_shares(params, "rho", -1.0)
-
-    def coded(self, values: Floats) -> tuple[Floats, Floats]:
-        return values, np.log(np.where(values > 0, values, 1.0))
+        margin = dict(zip(self._margin.names, matched, strict=True))
+        p_zero = np.clip(1 - len(amounts) / len(windows), 0.01, 0.99)
+        return [margin | {"rho": rho, "p_zero": p_zero} for rho in (0.3, 0.8, -0.4)]
 
     def _at(self, params: Mapping[str, Any], when: str, xp: Any = np) -> At:
         """Now, or at the ``past_`` step."""
@@ -119,15 +114,15 @@ class Copula(Regressed):
     def _score(self, y: Floats | float, at: At) -> Floats:
         arrays = np.broadcast_arrays(y, *at)
         values, level, spread, odds = (own.astype(np.float64).ravel() for own in arrays)
-        return normal_scores(values, level, spread, odds, self.form).reshape(arrays[0].shape)
+        return normal_scores(values, level, spread, odds, self._margin.code).reshape(arrays[0].shape)
 
-    def logp(self, y: Tensor, past: Tensor, params: Mapping[str, Tensor]) -> Tensor:
+    def logp(self, y: Tensor, past: Tensor, **params: Tensor) -> Tensor:
         import pytensor.tensor as pt
 
-        from bayesmtd.components.regressed.copula_graph import log_density
+        from bayesmtd.components.copula_graph import log_density
 
         now, before = self._at(params, "", pt), self._at(params, "past_", pt)
-        return log_density(y, past, now, before, params.get("rho"), self.form, self.zeros)
+        return log_density(y, past, now, before, params.get("rho"), self._margin.code, self.zeros)
 
     def _value(self, score: Floats, at: At) -> Floats:
         from scipy.special import expit, ndtr
@@ -150,7 +145,7 @@ class Copula(Regressed):
             level += step * np.sign(score - self._score(self._margin.location(level), at))
         return self._margin.location(level)
 
-    def draw(self, past: Floats, rng: np.random.Generator, params: Params) -> Floats:
+    def draw(self, past: Floats, rng: np.random.Generator, **params: Floats) -> Floats:
         from scipy.special import log_expit, ndtri_exp
 
         score = rng.standard_normal(past.shape)
@@ -206,9 +201,6 @@ class Copula(Regressed):
             sums += weight * half * np.exp(log_height(score)) / np.sqrt(2 * np.pi) * np.array([value, value**2])
         return sums
 
-    def typical(self, params: Params) -> float:
-        return float(params[self._margin.names[0]])
-
     def long_run(self, params: Params) -> LongRun:
         mean, variance = self._margin.moments(*(params[name] for name in self._margin.names))
         rest = 1 - params.get("p_zero", 0.0)
@@ -217,7 +209,8 @@ class Copula(Regressed):
     def without_dependence(self, params: Params, has_covariates: bool) -> Params:
         return params | {"rho": np.zeros_like(params["rho"])}
 
-    def caveats(self, values: Floats, pasts: Floats, shifts: Floats) -> list[str]:
+    def caveats(self, windows: Floats, x: Floats) -> list[str]:
+        values, pasts = windows[:, 0], windows[:, 1:]
         found = ["zeros=True, but no value is zero. Leave it out."] * bool(self.zeros and values.all())
         if _repeats(values, pasts) > _MANY_REPEATS * np.count_nonzero(values):
             found.append(
@@ -226,15 +219,16 @@ class Copula(Regressed):
             )
         return found
 
-    def running_off(self, params: Params, values: Floats, pasts: Floats) -> str | None:
+    def degeneracy(self, params: Params, windows: Floats) -> str | None:
         from scipy.special import ndtr
 
+        values, pasts = windows[:, 0], windows[:, 1:]
         if "rho" not in params or not values.any():
             return None
         location, spread = (params[name] for name in self._margin.names)
         place = float(ndtr(self._score(np.median(values[values > 0]), (self._margin.level(location), spread, -np.inf))))
         repeats = f" {_about_repeats(values, pasts)}. {_REMEDY}" if _repeats(values, pasts) else ""
-        if repeats and (np.abs(params["rho"]) * (params["weights"] > 0)).max() > _TIED:
+        if repeats and (np.abs(params["rho"]) * (params.get("weights", 1.0) > 0)).max() > _TIED:
             return f"a component's rho runs off to 1, and its density has no bound.{repeats}"
         if min(place, 1 - place) > _ASTRAY or np.abs(params["rho"]).max() < 0.9:
             return None
@@ -245,6 +239,10 @@ class Copula(Regressed):
 
 
 _REMEDY = "Spread each value at random over the step that it was rounded to, or use GMTD with resolution="
+
+
+def _with_logs(values: Floats) -> tuple[Floats, Floats]:
+    return values, np.log(np.where(values > 0, values, 1.0))
 
 
 def _repeats(values: Floats, pasts: Floats) -> int:

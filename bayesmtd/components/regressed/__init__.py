@@ -1,1 +1,0 @@
-"""Components at single lags whose parameters covariates can move: counts, copulas and directions."""
