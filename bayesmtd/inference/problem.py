@@ -14,7 +14,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.inference.process import Derived, Sourced
+from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 
@@ -284,17 +284,6 @@ class Problem[P: Parameters](ABC):
 
     def responsibilities(self, batch: Params) -> Derived:
         raise DataError(f"{self.label} is no mixture of lags, so no one lag produces an observation. Use MTD or MTDg.")
-
-    def influence(self, batch: Params, by_lag: bool) -> Derived:
-        if not isinstance(process := self.process(batch), Sourced):
-            raise DataError(f"{self.label} has no other series, covariates or neighbours. See its weights.")
-        return process.influence(self.terms, by_lag)
-
-    def lag_weights(self, batch: Params) -> Derived:
-        if (weights := self.parameters.lag_weights(batch)) is None:
-            remedy = "influence(by_lag=True)" if isinstance(self.process(batch), Sourced) else "its summary()"
-            raise DataError(f"{self.label} has no weight for each lag. See {remedy}, or compare orders.")
-        return weights
 
 
 @runtime_checkable
