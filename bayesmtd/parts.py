@@ -36,9 +36,8 @@ from bayesmtd.mixing.hidden_chain import Chain
 from bayesmtd.mixture.hidden import HiddenProblem
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.mixture.problem import MixtureProblem
-from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.mixture.tables.of_sources import SourceTableProblem, SourceTables
-from bayesmtd.mixture.tables.problem import ContextProblem
+from bayesmtd.mixture.tables.parameters import TableMixture
+from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.groups import of_population
 from bayesmtd.process.conditional import ConditionalProcess
@@ -46,8 +45,7 @@ from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 
 _PROBLEMS: dict[type[Parameters], type[Problem[Any]]] = {
-    ContextTables: ContextProblem,
-    SourceTables: SourceTableProblem,
+    TableMixture: TableProblem,
     ComponentMixture: MixtureProblem,
     Grouped: GroupProblem,
     Clustered: ClusterProblem,

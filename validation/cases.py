@@ -72,6 +72,8 @@ def _panel(values: Any) -> bm.Data:
 
 _PANEL, _COUNT_PANEL = _panel(_ONE.frame["y"]), _panel(_COUNTS.frame["y"])
 _LIVES = _panel(pd.Categorical(_ONE.frame["y"], range(3)))
+_LIVES_BY_LEVEL = bm.read(_LIVES.frame.assign(id=np.arange(LENGTH) // 5, g=_ONE.frame["g"]), "y", id="id")
+_BY_X: dict[str, Any] = {"switching": "x", "coefficient_scale": 0.5}
 _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
 # Under the default prior on the coefficients, most simulated series would explode.
 _STABLE: dict[str, Any] = {"ar_scale": 0.3}
@@ -153,6 +155,15 @@ CASES = {
     "markovchain-forbidden": Case(bm.MarkovChain(1, forbidden=[(0, 2)]), _LIVES),
     "mtd-absorbing": Case(bm.MTD(2, absorbing=[2]), _LIVES),
     "mtd-forbidden": Case(bm.MTD(2, forbidden=[(0, 2)]), _LIVES),
+    "mtd-absorbing-covariates": Case(bm.MTD(2, absorbing=[2], covariates=["g"]), _LIVES_BY_LEVEL),
+    "mtd-forbidden-tilted": Case(
+        bm.MTD(2, forbidden=[(0, 2)], covariates=["g"], missing="propagate", **_BY_X), _LIVES_BY_LEVEL
+    ),
+    "mtd-tilted": Case(bm.MTD(2, **_BY_X), _ONE),
+    "mtdg-tilted": Case(bm.MTDg(2, **_BY_X), _ONE),
+    "pegram-tilted": Case(bm.Pegram(2, **_BY_X), _ONE),
+    "mtd-groups-tilted": Case(bm.MTD(2, groups="g", **_BY_X), _ONE),
+    "subsetmtd-covariates": Case(bm.SubsetMTD([[1], [2]], covariates=["g"]), _ONE),
     "clusters": Case(bm.Clusters(bm.MTD(2), 2, covariates="x"), _PANEL),
     "clusters-counts": Case(bm.Clusters(bm.NegativeBinomialMTD(1), 2), _COUNT_PANEL),
     "countmtd": Case(bm.CountMTD(2)),

@@ -22,7 +22,7 @@ from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.process import Derived, Process
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.mixture.of_sources import OfSources
-from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.params import given
 from bayesmtd.params.groups import NEW, OWN, GroupVariables
 from bayesmtd.params.pooling import DEFAULT_SCALE, NO_MODE, NOT_POOLED, Pooling, deviation_names
@@ -41,7 +41,10 @@ class Grouped(Copies):
         self.labels = (self.groups if len(self.groups) else pd.Index(["new"])).rename("group")
         # Whether a term depends on all earlier ones of its sequence.
         self.is_recursive = self.sources.needs_order or self.sources.fills_gaps
-        if has_new := not (isinstance(common, SourceTables) and common.reduction is None):
+        is_raw = (
+            isinstance(common, TableMixture) and common.raw and common.reduction is None and common.table.exists.all()
+        )
+        if has_new := not is_raw:
             deviations = deviation_names(member_of(self.one_on(known.to_fit)).space) if known.to_fit else []
         else:
             deviations = [f"{name}_sd" for name in common.dims if not np.all(common.fixed.get(name, False))]
@@ -93,7 +96,9 @@ class Grouped(Copies):
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
         if isinstance(self.common, OfSources):
-            coded = replace(self.common.coded, sources=replace(self.sources, groups=self.column), groups=self.groups)
+            coded = replace(
+                self.common.coded, sources=replace(self.common.coded.sources, groups=self.column), groups=self.groups
+            )
             return ConditionalProcess(coded, partial(self._law, self.common), batch)
         if self.states is None and not self.is_recursive:
             return GroupedProcess(self.common, self.variables, self.column, batch)
@@ -102,8 +107,7 @@ class Grouped(Copies):
     def _law(self, common: OfSources, batch: Params, groups: Ints, rng: np.random.Generator | None) -> TransitionLaw:
         own = self.variables.of_groups(batch, groups, rng)
         law = common.law({name: values.reshape(-1, *values.shape[2:]) for name, values in own.items()})
-        weights, tables = (values.reshape(-1, len(groups), *values.shape[2:]) for values in (law.weights, law.tables))
-        return replace(law, weights=weights, tables=tables)
+        return law.in_draws(batch_size(batch))
 
     @property
     def has_lag_weights(self) -> bool:

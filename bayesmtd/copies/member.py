@@ -10,8 +10,9 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import OBSERVED, Mode, Problem
-from bayesmtd.mixture.tables.problem import ContextProblem, TableProblem
+from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.params.blocks import Simplices, Space
+from bayesmtd.params.switched_weights import SwitchedWeights
 from bayesmtd.params.tables import FreeRows
 from bayesmtd.params.weight_block import Weights
 
@@ -44,16 +45,23 @@ def member_of(problem: Problem[Any]) -> Member:
 
 
 class TableMember:
-    """A mixture of tables, whose own search needs no blocks. They are the weights, and the rows of each length."""
+    """A mixture of tables, whose own search needs no blocks.
 
-    def __init__(self, problem: TableProblem[Any]) -> None:
+    They are the weights, the rows of each length,
+    and any slopes of the weights.
+    """
+
+    def __init__(self, problem: TableProblem) -> None:
         self._problem, self._mixture, table = problem, problem.parameters, problem.parameters.table
         lengths = np.unique(table.sizes)
         self._entries = [np.flatnonzero(table.sizes.repeat(table.sizes) == n).reshape(-1, n) for n in lengths]
         self._order = np.argsort(np.concatenate([entries.ravel() for entries in self._entries]))
         names = [f"raw_rows_of_{length}" for length in lengths] if len(lengths) > 1 else ["raw_rows"]
         rows = (Simplices(name, table.shapes[entries]) for name, entries in zip(names, self._entries, strict=True))
-        self.space = Space(Weights("raw_weights", self._mixture.weights), *rows)
+        form = self._mixture.weights
+        self._form, self._switched = (form.constant, form) if isinstance(form, SwitchedWeights) else (form, None)
+        slopes = [self._switched.switching.block] if self._switched else []
+        self.space = Space(Weights("raw_weights", self._form), *rows, *slopes)
 
     def in_blocks(self, point: Floats) -> list[Floats]:
         """Anything that is laid out as the table's point."""
@@ -61,31 +69,27 @@ class TableMember:
 
     def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]:
         weights, table = self._mixture.split(mode.point if rng is None else self._problem._search.point_near(mode, rng))
-        form = self._mixture.weights
-        return [
-            form.weights(weights if form.rows is None else weights.reshape(len(form.rows), -1)),
-            *self.in_blocks(table),
-        ]
+        weights, *slopes = self._switched.split(weights) if self._switched else (weights,)
+        weights = weights if self._form.rows is None else weights.reshape(len(self._form.rows), -1)
+        return [self._form.weights(weights), *self.in_blocks(table), *slopes]
 
     def _point(self, values: Sequence[Any], xp: ModuleType) -> Any:
-        return (
-            values[1].ravel() if len(values) == 2 else xp.concatenate([own.ravel() for own in values[1:]])[self._order]
-        )
+        rows = [own.ravel() for own in values[1 : 1 + len(self._entries)]]
+        return rows[0] if len(rows) == 1 else xp.concatenate(rows)[self._order]
 
     def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         table, point = self._mixture.table, self._point(values, xp)
+        weights = self._switched.joined(values[0], values[-1], xp) if self._switched else values[0].ravel()
         if table.exists.all():
-            return values[0].ravel(), point.reshape(table.exists.shape) if isinstance(
-                table, FreeRows
-            ) else table.tables(point)
-        return values[0].ravel(), point[table.exists.cumsum().reshape(table.exists.shape) - 1] * table.exists
+            return weights, point.reshape(table.exists.shape) if isinstance(table, FreeRows) else table.tables(point)
+        return weights, point[table.exists.cumsum().reshape(table.exists.shape) - 1] * table.exists
 
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        slopes = self._switched.switching.report(values[-1]) if self._switched else {}
         if isinstance(table := self._mixture.table, FreeRows):
-            return self._mixture.report_raw(*self.arguments(values, xp), xp)
-        return {"weights": values[0]} | {
-            name: own[0] for name, own in table.report(self._point(values, xp)[None]).items()
-        }
+            return self._mixture.report_raw(*self.arguments(values, xp), xp) | slopes
+        rows = {name: own[0] for name, own in table.report(self._point(values, xp)[None]).items()}
+        return {"weights": values[0]} | rows | slopes
 
     def params_at(self, values: Sequence[Floats]) -> Params:
         found = self.report(values, np) | self.space.further(values)
@@ -96,7 +100,10 @@ class TableMember:
         zeros = np.count_nonzero(values[0] == 0) + np.count_nonzero(
             (self.arguments(values, np)[1] == 0)[read] & table.exists[read]
         )
-        return min(self.space.blocks[0].size + table.dimension(read) - int(zeros), self._problem.dimension)
+        return min(
+            int((self._mixture.weight_sizes - 1).sum()) * self._mixture.n_series + table.dimension(read) - int(zeros),
+            self._problem.dimension,
+        )
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         # A last pattern, of the terms after an absorbing state, is certain whatever the parameters.
@@ -108,17 +115,14 @@ class TableMember:
         """From gradients in the arguments to gradients in the values."""
         table = self._mixture.table
         rows = self.in_blocks(table.pull(self._point(values, np), d_table.reshape(table.exists.shape)))
-        return [d_weights.reshape(values[0].shape), *rows]
+        d_weights, *d_slopes = self._switched.parted(d_weights) if self._switched else (d_weights,)
+        return [d_weights.reshape(values[0].shape), *rows, *d_slopes]
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
         return self._problem.likelihood.total(*arguments)
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
-        problem = self._problem
-        if isinstance(problem, ContextProblem):
-            return problem.observe(*arguments, total)
-        weights = arguments[0].reshape((self._mixture.n_series, -1))
-        return problem._observe_states(problem.likelihood.next_state(weights, arguments[1]), total)
+        self._problem.observe(arguments[0], arguments[1], total)
 
 
 def stacked(each: Sequence[Params]) -> Params:

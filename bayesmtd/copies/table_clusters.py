@@ -19,7 +19,7 @@ _EM_STEPS, _STARTS = 60, 16
 class TableClusters:
     """By sequence, ``kinds`` are its row of the logits, ``counts`` its weight, and ``uses`` its patterns."""
 
-    def __init__(self, problem: TableProblem[Any], kinds: Ints, counts: Floats, uses: Any) -> None:
+    def __init__(self, problem: TableProblem, kinds: Ints, counts: Floats, uses: Any) -> None:
         self._member, self._mixture, self._likelihood = TableMember(problem), problem.parameters, problem.likelihood
         self._n_kinds, self._n_sequences, cells = kinds.max() + 1, counts.sum(), self._likelihood.cells
         # A last pattern, of the terms after an absorbing state, is certain in every cluster.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.mixture.tables.layouts import tables_of_lags
 from bayesmtd.params.tables import row_prior
-from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup
+from bayesmtd.sources.context_trees import Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 
@@ -40,7 +40,7 @@ class Independence(RowsModel):
     def _parameters(self, known: Known) -> Parameters:
         states = known.coded.states
         row = self._rows(states, {"transition": {}}, row_prior(self.concentration, states)[:1])
-        return ContextTables(Contexts([Lookup((), ContextTree.complete(0, len(states)))]), row)
+        return tables_of_lags(known.coded, [Lookup(())], row)
 
     def _describe(self) -> list[str]:
         return ["P(y[t] = c) = transition[c]", self._describe_rows("transition")]

@@ -12,10 +12,10 @@ from bayesmtd.data.states import encode
 from bayesmtd.errors import DataError
 from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.kernels.contexts import NONE
-from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.kernels.transitions import NONE
+from bayesmtd.mixture.tables.layouts import tables_of_lags
 from bayesmtd.params import given
-from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
+from bayesmtd.sources.context_trees import ContextTree, Lookup, all_contexts
 from bayesmtd.sources.histories import history_labels, parse_histories
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import describe_history, first_order_or_lags, lags_of
@@ -65,10 +65,8 @@ class MarkovChain(MovesModel):
         states, lags = known.coded.states, lags_of(self)
         prior, m = self._row_prior(known, is_whole_law=lags[0] == 1), len(states)
         if len(lags) == 1:
-            return ContextTables(
-                Contexts.of_lags(lags, m),
-                self._rows(states, {"transition": {"from_state": states}}, prior),
-                allowed=known.allowed,
+            return tables_of_lags(
+                known.coded, [Lookup(lags)], self._rows(states, {"transition": {"from_state": states}}, prior)
             )
         histories = self._histories(known, states, lags)
         # Any other history stops at its most recent state, which selects one of the spare rows.
@@ -76,10 +74,8 @@ class MarkovChain(MovesModel):
         fallbacks[:, 0] = np.arange(m)
         lookup = Lookup(lags, ContextTree.of(np.concatenate([histories, fallbacks]), m))
         parts = {"transition": {"from_state": history_labels(histories, states)}}
-        return ContextTables(
-            Contexts([lookup]),
-            self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior),
-            allowed=known.allowed,
+        return tables_of_lags(
+            known.coded, [lookup], self._rows(states, parts, prior[histories[:, 0]], spare_prior=prior)
         )
 
     def _histories(self, known: Known, states: pd.Index, lags: tuple[int, ...]) -> Ints:

@@ -36,6 +36,11 @@ class MTD(MatrixLagModel):
     forbidden
         The moves that never happen, as pairs such as ``[("ill", "well")]``, or ``"repeats"`` for every stay. After the
         latest state, the other moves share the probability in proportion.
+    switching
+        A formula that moves the weights: each is multiplied by ``exp(z @ its switching_coefficient)``, and they are
+        scaled to sum to one. ``weights`` are those at the covariates' means.
+    coefficient_scale
+        The prior deviation of a standardised covariate's effect on the log odds of two weights.
 
     References
     ----------

@@ -1,20 +1,19 @@
 """Own rows for some contexts, and the MTD elsewhere."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.moves import MixedRowsModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params.refusals import Refused, checked_prior
 from bayesmtd.params.weights import describe_weights, weight_form
 from bayesmtd.sources import contexts as ctx
-from bayesmtd.sources.context_trees import Contexts, Lookup
+from bayesmtd.sources.context_trees import Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import describe_lags, lags_of, order_or_lags
 from bayesmtd.sources.listing import Sources
@@ -24,7 +23,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class MTDVLMC(MovesModel):
+class MTDVLMC(MixedRowsModel):
     """A history that matches a context has that context's row of ``context_transition``; any other has the MTD's.
 
     Parameters
@@ -34,7 +33,7 @@ class MTDVLMC(MovesModel):
     contexts
         As in `VLMC`; they may be longer than the order. By default they are the contexts of ``VLMC(order)``
         that are shorter than the order: the rows which that model can simplify.
-    weights, concentration, absorbing, forbidden
+    weights, concentration, absorbing, forbidden, switching, coefficient_scale
         As in `MTD`.
 
     References
@@ -64,6 +63,9 @@ class MTDVLMC(MovesModel):
             self._set(contexts=ctx.frozen_contexts(self.contexts))
         super().__post_init__()
 
+    def _n_weights(self) -> int:
+        return len(lags_of(self))
+
     def _argument_text(self, name: str, value: Any) -> str:
         return ctx.contexts_text(value) if name == "contexts" else super()._argument_text(name, value)
 
@@ -85,16 +87,15 @@ class MTDVLMC(MovesModel):
     def _parameters(self, known: Known) -> Parameters:
         states, contexts, lags = known.coded.states, self._contexts(known), lags_of(self)
         m, prior = len(states), self._row_prior(known, is_whole_law=False)
-        parts, lookups = {"transition": {"from_state": states}}, Contexts.of_lags(lags, m)
+        parts, exceptions = {"transition": {"from_state": states}}, None
         if contexts:
             parts["context_transition"] = {"context": ctx.context_labels(contexts, states)}
             tree = ctx.context_tree(contexts, m, first_row=m)
-            lookups = replace(lookups, exceptions=Lookup(known.sources.lags[: ctx.longest_history(contexts)], tree))
+            exceptions = Lookup(known.sources.lags[: ctx.longest_history(contexts)], tree)
         rows = self._rows(states, parts, np.concatenate([prior, ctx.context_priors(contexts, prior)]))
         weights = weight_form(self.weights, pd.Index(lags, name="lag"))
-        return ContextTables(
-            lookups, rows, weights, allowed=known.allowed, choices=contexts if self.contexts is None else None
-        )
+        lookups, choices = [Lookup((lag,)) for lag in lags], contexts if self.contexts is None else None
+        return self._mixture_of(known, lookups, rows, weights, exceptions=exceptions, choices=choices)
 
     def _describe(self) -> list[str]:
         return [
@@ -102,4 +103,5 @@ class MTDVLMC(MovesModel):
             f"  sum over {describe_lags(lags_of(self))} of weights[g] * transition[y[t-g], c]",
             describe_weights("weights", self.weights),
             self._describe_rows("each row of transition and of context_transition"),
+            *self._describe_switching("the weights"),
         ]

@@ -23,6 +23,8 @@ class MTDg(MatrixLagModel):
     ----------
     order, lags, weights, missing, concentration, covariates, groups, group_scale, absorbing, forbidden
         As in `MTD`.
+    switching, coefficient_scale
+        As in `MTD`. Weights that vary tell the tables apart, so there is then no reduced form.
 
     References
     ----------

@@ -21,7 +21,7 @@ class Pegram(LagModel):
 
     Parameters
     ----------
-    order, lags, weights, missing, absorbing, forbidden
+    order, lags, weights, missing, absorbing, forbidden, switching, coefficient_scale
         As in `MTD`.
     concentration
         The Dirichlet prior on ``marginal``: one number, or one for each state.
@@ -54,4 +54,5 @@ class Pegram(LagModel):
             describe_weights("weights", self.weights),
             "persistence ~ Uniform(0, 1)",
             self._describe_rows("marginal"),
+            *self._describe_switching("the weights"),
         ]

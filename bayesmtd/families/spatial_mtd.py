@@ -6,7 +6,7 @@ from bayesmtd.errors import true_or_false
 from bayesmtd.families.bases.spatial import SpatialModel
 from bayesmtd.families.bases.tables import REDUCED_FORM, SourceTableModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.mixture.tables.layouts import tables_of_sources
 from bayesmtd.params.refusals import OWN_TABLES, Refused
 from bayesmtd.sources.known import Known
 
@@ -58,7 +58,7 @@ class SpatialMTD(SpatialModel, SourceTableModel):
         return (Refused.SIGNED_MATRICES, Refused.CURVE_WITHOUT_LAGS) if self.shared else OWN_TABLES
 
     def _parameters(self, known: Known) -> Parameters:
-        return SourceTables(known.coded, self.weights, self.concentration, self.shared, self.power)
+        return tables_of_sources(known.coded, self.weights, self.concentration, self.shared, self.power)
 
     def _describe(self) -> list[str]:
         matrix = f"transition[{'' if self.shared else 'g, '}y[s + g], c]"

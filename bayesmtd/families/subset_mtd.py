@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.moves import FactorsModel
 from bayesmtd.families.bases.tables import prior_for_own_tables
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.params.tables import check_rows
 from bayesmtd.params.weights import describe_weights, weight_form
-from bayesmtd.sources.context_trees import Contexts, ContextTree, Lookup, all_contexts
+from bayesmtd.sources.context_trees import ContextTree, Lookup, all_contexts
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import checked_lags
 from bayesmtd.sources.listing import Sources
@@ -23,7 +22,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class SubsetMTD(MovesModel):
+class SubsetMTD(FactorsModel):
     """Each component has a table over a set of lags, so the lags within a set can interact.
 
     Results are in the reduced form of `MTDg`. A component is labelled like ``1+3``, and a row like
@@ -34,7 +33,7 @@ class SubsetMTD(MovesModel):
     ----------
     subsets
         The sets of lags, such as ``[[1, 2], [24]]``.
-    weights, concentration, absorbing, forbidden
+    weights, concentration, covariates, absorbing, forbidden, switching, coefficient_scale
         As in `MTD`.
 
     References
@@ -60,8 +59,12 @@ class SubsetMTD(MovesModel):
         subsets = tuple(checked_lags(subset, "Each subset") for subset in given)
         if len(set(subsets)) < len(subsets):
             raise DataError(f"subsets must list each set once; got {self.subsets!r}.")
-        self._set(subsets=subsets, weights=prior_for_own_tables(self.weights, len(subsets), "SubsetMTD"))
+        self._set(subsets=subsets)
         super().__post_init__()
+        self._set(weights=prior_for_own_tables(self.weights, self._n_weights(), "SubsetMTD"))
+
+    def _n_weights(self) -> int:
+        return len(self.subsets) + len(self._factors)
 
     @property
     def _sources(self) -> Sources:
@@ -88,19 +91,18 @@ class SubsetMTD(MovesModel):
             part for subset in self.subsets for size in range(len(subset) + 1) for part in combinations(subset, size)
         }
         dimension = sum((m - 1) ** (1 + len(part)) for part in interactions)
-        return ContextTables(
-            Contexts(lookups),
-            rows,
-            weight_form(self.weights, components),
-            own_tables=True,
-            allowed=known.allowed,
-            most_params=dimension,
-        )
+        dimension += (m - 1) * sum(len(factor.levels) - 1 for factor in known.coded.factors)
+        weights = weight_form(self.weights, components)
+        return self._mixture_of(known, lookups, rows, weights, own_tables=True, most_params=dimension)
 
     def _describe(self) -> list[str]:
+        raw = "raw_" * (self.switching is None)
         return [
-            "P(y[t] = c | past) = sum over subsets s of raw_weights[s] * raw_transition[the states at s, c]",
-            describe_weights("raw_weights", self.weights),
-            self._describe_rows("each row of raw_transition"),
-            "reported in the reduced form: intercept[c] + sum of weights[s] * transition[the states at s, c]",
+            f"P(y[t] = c | past) = sum over subsets s of {raw}weights[s] * {raw}transition[the states at s, c]",
+            *self._describe_factors(),
+            describe_weights(f"{raw}weights", self.weights),
+            self._describe_rows(f"each row of {raw}transition"),
+            *self._describe_switching("the weights"),
+            *["reported in the reduced form: intercept[c] + sum of weights[s] * transition[the states at s, c]"]
+            * bool(raw),
         ]

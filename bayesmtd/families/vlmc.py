@@ -7,9 +7,9 @@ from typing import Any
 from bayesmtd.errors import DataError
 from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.mixture.tables.layouts import tables_of_lags
 from bayesmtd.sources import contexts as ctx
-from bayesmtd.sources.context_trees import Contexts, Lookup
+from bayesmtd.sources.context_trees import Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import checked_order
 from bayesmtd.sources.listing import Sources
@@ -80,7 +80,7 @@ class VLMC(MovesModel):
         lookup = Lookup(
             known.sources.lags[: max(ctx.longest_history(contexts), 1)], ctx.context_tree(contexts, len(states))
         )
-        return ContextTables(Contexts([lookup]), rows, allowed=known.allowed, choices=contexts if is_found else None)
+        return tables_of_lags(known.coded, [lookup], rows, choices=contexts if is_found else None)
 
     def _describe(self) -> list[str]:
         found = [] if self.contexts else [f"the contexts are those of least BIC, up to length {self.max_order}"]

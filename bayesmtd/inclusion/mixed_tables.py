@@ -8,12 +8,12 @@ from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.inclusion.histories import Histories
 from bayesmtd.inclusion.prior import log_prior_by_size
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.kernels.contexts import table_rows
 from bayesmtd.kernels.inclusion import round_evenly, sweep_tables
-from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.kernels.transitions import table_rows
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.params.copy_or_draw import CopyOrDraw
 from bayesmtd.params.tables import FreeRows, log_dirichlet_multinomial
+from bayesmtd.params.weights import InfiniteWeights
 
 # A Gamma variate costs about as much as this many entries of the likelihood.
 _COST_OF_A_DRAW = 3
@@ -101,16 +101,20 @@ def rows_read(model: Parameters, series: int, codes: Ints, times: Ints, levels: 
     shapes = table.concentration if isinstance(table, FreeRows) else np.ones(table.exists.shape)
     shapes = np.split(shapes, model.n_series)[series]
     constant = shapes.max(axis=0)
+    rows = levels
+    if not isinstance(model.weights, InfiniteWeights):
+        sources = codes[times[:, None] - model.coded.source_lags[:-1]] if model.coded.sources.is_own_past else levels
+        rows = (
+            table_rows(model.forest, np.pad(sources, [(0, 0), (0, 1)]).astype(np.int32, order="C"))[:, series]
+            - offsets[0]
+        )
     if isinstance(table, CopyOrDraw):
-        rows, shapes, constant = levels, np.eye(m), table.concentration
+        shapes, constant = np.eye(m), table.concentration
     elif model.is_signed:
         # Only a table of its own can show a lag that works against the others.
-        rows, shapes = levels + m * np.arange(levels.shape[1]), np.tile(shapes, (levels.shape[1], 1))
-    elif isinstance(model, ContextTables) and not model.contexts.are_single_lags:
-        rows = table_rows(model.contexts.forest, codes, times)
-        rows = np.where(rows < m, rows, -1) if model.contexts.exceptions else rows
-    else:
-        rows = levels + offsets - offsets[0]
+        rows, shapes = rows + m * np.arange(rows.shape[1]), np.tile(shapes, (rows.shape[1], 1))
+    elif model.has_exceptions:
+        rows = np.where(rows < m, rows, -1)
     return rows, np.vstack([shapes, constant])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
 from bayesmtd.data.covariates import column_of
-from bayesmtd.data.states import labels_in
+from bayesmtd.data.states import encode, labels_in
 from bayesmtd.inclusion.chains import Chains, ChainsByClass
 from bayesmtd.inclusion.classes import ByClassMaker, ClassWalker
 from bayesmtd.inclusion.coefficients import coefficient_walkers
@@ -24,7 +24,6 @@ from bayesmtd.inference.sampling import sample_prior
 from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.mixture.problem import MixtureProblem
-from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.sources.listing import Sources
 from bayesmtd.sources.moves import absorbing_in, uncertain_terms
@@ -44,6 +43,8 @@ def lags_of(model: Parameters, sources: Sources) -> list[int]:
     """Those that the model has parameters for. An infinite order has its first few."""
     if isinstance(model, ComponentMixture):
         return model.components.lags.tolist()
+    if isinstance(model, TableMixture) and not model.coded.sources.is_own_past:
+        return list(sources.lags)
     named = [model.coords[dim].tolist() for dim in ("lag", "ar_lag", "ma_lag") if dim in model.coords]
     return max(named, key=len, default=list(sources.lags))
 
@@ -83,13 +84,15 @@ def _by_coefficients(
 def _of_states(problem: Problem, plain: Problem, sources: Sources, groups: Ints, draws: Params) -> list[WalkerMaker]:
     """``plain`` is the problem without clusters and groups, and ``groups`` are by row of the data."""
     model, terms, m = plain.parameters, uncertain_terms(plain.terms, sources.moves, plain.states), len(plain.states)
-    if isinstance(model, OfSources):
+    if isinstance(model, OfSources) and not model.coded.sources.is_own_past:
         codes = plain.values.codes
+        terms = with_all_lags(terms, codes[:, 0], sources.lags) if sources.fills_gaps else terms
         levels = codes[model.coded.source_rows(terms.data, terms.rows), model.coded.source_columns][:, :-1]
         codes = codes[:, : model.n_series]
     else:
-        terms, codes = with_all_lags(terms, plain.values, lags := lags_of(model, sources)), plain.values[:, None]
-        levels = plain.values[terms.rows[:, None] - np.array(lags)]
+        codes, lags = encode(terms.data, plain.states).codes[:, None], lags_of(model, sources)
+        terms = with_all_lags(terms, codes[:, 0], lags)
+        levels = codes[terms.rows[:, None] - np.array(lags), 0]
     is_mixture = _is_mixture(model, sources)
     if not is_mixture and sources.moves and 1 not in lags_of(model, sources):
         groups = groups * m + np.roll(codes[:, 0], 1)
@@ -137,6 +140,13 @@ def _class_walker(
 def lags_read(parameters: Parameters, sources: Sources, n_candidates: int) -> Bools:
     """By candidate and each of `lags_of`, whether the one reads the other."""
     lags = lags_of(model := one_copy(parameters), sources)
-    if isinstance(model, ContextTables) and "lag" not in model.coords and _is_mixture(model, sources):
-        return np.array([[lag in own.lags for lag in lags] for own in model.contexts.lookups])
+    if isinstance(model, TableMixture) and not model.coded.sources.needs_order and _is_mixture(model, sources):
+        return model.reads(lags)
     return np.eye(n_candidates, len(lags), dtype=bool)
+
+
+def sources_read(parameters: Parameters, sources: Sources, n_candidates: int, n_sources: int) -> Bools:
+    """The same, for the numbered sources. All neighbours may act through one coefficient."""
+    if isinstance(model := one_copy(parameters), TableMixture) and _is_mixture(model, sources):
+        return model.sources_read
+    return np.eye(n_candidates, n_sources, dtype=bool) | (n_candidates == 1)

@@ -10,8 +10,8 @@ from bayesmtd.inclusion.effects import Effects, one_copy, regressors_of
 from bayesmtd.inclusion.routes import has_lag_components, has_tables, lags_of
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
-from bayesmtd.kernels.contexts import table_rows
-from bayesmtd.mixture.tables.of_contexts import ContextTables
+from bayesmtd.kernels.transitions import table_rows
+from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.sources.listing import Sources
 
 _HISTORIES = 200
@@ -40,8 +40,8 @@ def lag_sizes(problem: Problem, sources: Sources, batch: Params) -> Derived:
     if has_lag_components(model) or (has_tables(model) and model.has_lag_weights):
         shares = effects.over_copies(effects.component_shares()).to_numpy()
         sizes = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
-        if isinstance(model, ContextTables):
-            sizes = sizes @ np.array([[lag in own.lags for lag in lags] for own in model.contexts.lookups])
+        if isinstance(model, TableMixture) and model.weights.dim != "lag":
+            sizes = sizes @ model.reads(lags)
     elif has_tables(model):
         tables = effects.weighted(effects["transition"]).transpose("draw", ..., "from_state", "to_state").to_numpy()
         tables = tables.reshape(batch_size(batch), -1, *tables.shape[-2:])
@@ -59,8 +59,9 @@ def _rows_by_level(problem: Problem, memory: int, lag: int) -> Ints:
     windows = encode(terms.data, problem.states).codes[rows[:, None] + np.arange(-memory, 1)].repeat(m, axis=0)
     windows[:, memory - lag] = np.tile(np.arange(m), _HISTORIES)
     codes, times = windows.ravel(), np.arange(memory, windows.size, memory + 1)
-    if isinstance(model, ContextTables):
-        return table_rows(model.contexts.forest, codes, times).reshape(-1, m)
+    if isinstance(model, TableMixture):
+        sources = np.ascontiguousarray(windows[:, memory - model.coded.source_lags], dtype=np.int32)
+        return table_rows(model.forest, sources).reshape(-1, m)
     return vars(model)["components"].sources(codes, times).reshape(-1, m)
 
 

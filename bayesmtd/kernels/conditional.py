@@ -1,4 +1,4 @@
-"""The next state of each of some series, given the levels of some sources and a row of covariates.
+"""The links from scores to probabilities, and the log-likelihood under those that have scores.
 
 Source ``g`` of series ``j`` gives each state the score ``x @ tables[j, g, its level]``, where ``x[0]`` is 1. The link
 turns the scores into probabilities, over the states that the series ``has``:
@@ -24,110 +24,8 @@ MIXTURE, LOGITS, PROBIT, SOFTMAX = range(4)
 FAINT = 1e-280
 
 
-@joining
-def next_states(
-    weights: Floats, tables: Floats, has: Bools, link: int, sources: Ints, x: Floats, units: Ints, by_source: bool
-) -> Floats:
-    """Probabilities by draw, pattern, series, one part or each source's, and state.
-
-    The parameters have two more axes in front: the draw, and the unit that a pattern belongs to.
-    """
-    n_draws, _, n_series, n_sources = weights.shape
-    out = np.zeros((n_draws, len(sources), n_series, n_sources if by_source else 1, has.shape[1]))
-    scores, total = np.empty(has.shape[1]), np.empty(has.shape[1])
-    for d in range(n_draws):
-        for p in range(len(sources)):
-            for j in range(n_series):
-                total[:] = 0.0
-                for g in range(n_sources):
-                    _part(weights, tables, has, link, d, units[p], j, g, sources[p, g], x, p, scores)
-                    for c in range(len(total)):
-                        total[c] += scores[c]
-                        if by_source:
-                            out[d, p, j, g, c] = scores[c]
-                if not by_source:
-                    _finish(total, has, j, link)
-                    for c in range(len(total)):
-                        out[d, p, j, 0, c] = total[c]
-    return out
-
-
-@joining
-def draw_states(
-    weights: Floats,
-    tables: Floats,
-    has: Bools,
-    link: int,
-    d: int,
-    past: Ints,
-    out: Ints,
-    rows: Ints,
-    source_rows: Ints,
-    source_columns: Ints,
-    x: Floats,
-    units: Ints,
-    sweeps: int,
-    rng: np.random.Generator,
-) -> None:
-    """Fill ``out`` at ``rows`` in turn, from draw ``d``, reading the sources in ``past``.
-
-    One array as both runs freely. If the sources are neighbours, each sweep is then one of a Gibbs sampler.
-    """
-    scores, total = np.empty(has.shape[1]), np.empty(has.shape[1])
-    for _ in range(sweeps):
-        for i in range(len(rows)):
-            for j in range(len(has)):
-                total[:] = 0.0
-                for g in range(weights.shape[3]):
-                    level = past[source_rows[i, g], source_columns[g]]
-                    _part(weights, tables, has, link, d, units[i], j, g, level, x, i, scores)
-                    for c in range(len(total)):
-                        total[c] += scores[c]
-                _finish(total, has, j, link)
-                left = rng.random()
-                for c in range(len(total)):
-                    if total[c] > 0 and left >= 0:
-                        out[rows[i], j] = c
-                        left -= total[c]
-
-
 @inlined
-def _part(
-    weights: Floats,
-    tables: Floats,
-    has: Bools,
-    link: int,
-    d: int,
-    unit: int,
-    j: int,
-    g: int,
-    level: int,
-    x: Floats,
-    p: int,
-    scores: Floats,
-) -> None:
-    for c in range(len(scores)):
-        score = 0.0
-        for k in range(x.shape[1]):
-            score += x[p, k] * tables[d, unit, j, g, level, k, c]
-        scores[c] = score
-    if link == LOGITS:
-        _softmax(scores, has, j)
-    for c in range(len(scores)):
-        scores[c] *= weights[d, unit, j, g]
-
-
-@inlined
-def _finish(total: Floats, has: Bools, j: int, link: int) -> None:
-    if link == PROBIT:
-        for c in range(len(total)):
-            total[c] = log_normal_cdf(total[c])[0]
-    if link >= PROBIT:
-        _softmax(total, has, j)
-
-
-@inlined
-def _softmax(scores: Floats, has: Bools, j: int) -> float:
+def softmax(scores: Floats, has: Bools, j: int) -> float:
     """In place. It returns the log of the normalising constant."""
     largest, total = -np.inf, 0.0
     for c in range(len(scores)):
@@ -202,7 +100,7 @@ def _mixed_logits(
                     for k in range(n_covariates):
                         scores[c] += x[p, k] * tables[j, g, level, k, c]
                     logs[j, g, level, c] = scores[c]
-                log_norm = _softmax(scores, has, j)
+                log_norm = softmax(scores, has, j)
                 for c in range(m):
                     shares[j, g, level, c] = scores[c]
                     logs[j, g, level, c] -= log_norm
@@ -253,7 +151,7 @@ def _summed_scores(
                 if link == PROBIT:
                     logs[c], rates[c] = log_normal_cdf(score)
             observed = logs[targets[p, j]]
-            total += counts[p] * (observed - _softmax(logs, has, j))
+            total += counts[p] * (observed - softmax(logs, has, j))
             for c in range(m):
                 slope = counts[p] * ((c == targets[p, j]) - logs[c]) * rates[c]
                 for g in range(n_sources):

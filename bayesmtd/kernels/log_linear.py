@@ -50,21 +50,3 @@ def log_linear_logs(intercepts: Floats, effects: Floats, rows: Ints) -> Floats:
         for h in range(len(rows)):
             _log_probabilities(intercepts[draw], effects[draw], rows[h], logs[draw, h])
     return logs
-
-
-@kernel
-def draw_log_linear(
-    intercept: Floats, effects: Floats, lags: Ints, past: Ints, out: Ints, times: Ints, uniforms: Floats
-) -> None:
-    """Draw ``out[t]`` given ``past`` for each of ``times``. Pass one array as both to run freely."""
-    m = len(intercept)
-    rows, logs = np.empty(len(lags), dtype=np.int64), np.empty(m)
-    for i in range(len(times)):
-        for g in range(len(lags)):
-            rows[g] = g * m + past[times[i] - lags[g]]
-        _log_probabilities(intercept, effects, rows, logs)
-        remaining = uniforms[i]
-        for state in range(m):
-            if remaining >= 0.0:
-                out[times[i]] = state
-                remaining -= np.exp(logs[state])

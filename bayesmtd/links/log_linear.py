@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params
+from bayesmtd.data.in_memory import DEFAULT_NAME
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.kernels.log_linear import draw_log_linear, log_linear_logs
-from bayesmtd.process.finite import FiniteProcess
+from bayesmtd.kernels.conditional import SOFTMAX
+from bayesmtd.process.chain import ChainProcess
+from bayesmtd.process.transition_law import TransitionLaw
+from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.listing import Sources
 
 
 def effect_rows(lags: tuple[int, ...], n_states: int, codes: Ints, times: Ints) -> Ints:
@@ -57,22 +61,13 @@ class LogLinear(Parameters):
     def checked(self, params: Mapping[Any, Any]) -> Params:
         return self.aligned(params, {})
 
-    def process(self, batch: Params, is_sample: bool = True) -> FiniteProcess:
-        return FiniteProcess(self.states, LogLinearLaw(self.lags, *stacked(batch)))
-
-
-class LogLinearLaw:
-    def __init__(self, lags: tuple[int, ...], intercepts: Floats, effects: Floats) -> None:
-        self.lags, self._intercepts, self._effects = lags, intercepts, effects
-        self.size, self._n_states = intercepts.shape
-
-    def probabilities(self, draws: slice, codes: Ints, times: Ints) -> Floats:
-        rows = effect_rows(self.lags, self._n_states, codes, times)
-        return np.exp(log_linear_logs(self._intercepts[draws], self._effects[draws], rows))
-
-    def draw(self, draw: int, past: Ints, out: Ints, times: Ints, rng: np.random.Generator) -> None:
-        parameters = (self._intercepts[draw], self._effects[draw], np.array(self.lags))
-        draw_log_linear(*parameters, past, out, times, rng.random(len(times)))
-
-    def random_start(self, rng: np.random.Generator) -> Ints:
-        return rng.integers(self._n_states, size=self.lags[-1])
+    def process(self, batch: Params, is_sample: bool = True) -> ChainProcess:
+        has = np.ones((1, len(self.states)), dtype=bool)
+        coded = CodedSources(Sources("LogLinearMTD", self.lags), pd.Index([DEFAULT_NAME]), self.states, has)
+        law = TransitionLaw.empty(coded, len(batch["intercept"]), SOFTMAX)
+        law.weights[:], law.tables[:, 0, 0, :-1, :, 0], law.tables[:, 0, 0, -1, 0, 0] = (
+            1.0,
+            batch["effect"],
+            batch["intercept"],
+        )
+        return ChainProcess(coded, lambda *_: law, batch)

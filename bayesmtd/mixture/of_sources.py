@@ -1,4 +1,4 @@
-"""What models share whose sources are numbered: other series, covariates or neighbours."""
+"""What models of states share whose sources are numbered: lags, other series, covariates or neighbours."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -15,10 +15,11 @@ from bayesmtd.inference.parameters import Measure, Parameters
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sandwich import Sandwich
-from bayesmtd.kernels.conditional import LOGITS, MIXTURE
+from bayesmtd.kernels.conditional import LOGITS
 from bayesmtd.params import given
 from bayesmtd.params.weights import WeightForm, weight_form
 from bayesmtd.process.conditional import ConditionalProcess
+from bayesmtd.process.stepping import SteppedProcess
 from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.sources.coding import CodedSources, Inputs
 from bayesmtd.sources.windows import Windows
@@ -36,7 +37,15 @@ class OfSources(Parameters):
     link: int
     power: float | None = None
 
-    def _name(self, coded: CodedSources, dims: Mapping[str, tuple[str, ...]], fixed: Mapping[str, Any]) -> None:
+    def _name(
+        self,
+        coded: CodedSources,
+        dims: Mapping[str, tuple[str, ...]],
+        fixed: Mapping[str, Any],
+        coords: Mapping[str, pd.Index] | None = None,
+    ) -> None:
+        """``coords`` label any dimensions that the sources do not."""
+        labels = {**coded.coords, **(coords or {})}
         self.coded, self.states, around = coded, coded.states, coded.sources.neighbourhood
         self.measure = Measure("mass" if around is None or around.is_one_sided else "pseudo")
         self.n_series, self.n_states = coded.has.shape
@@ -44,8 +53,8 @@ class OfSources(Parameters):
         if coded.is_ragged:
             dims, fixed = {**dims, "has_state": ("series", "to_state")}, {**fixed, "has_state": True}
         self.dims = {name: tuple(d for d in own if d != "series" or self.n_series > 1) for name, own in dims.items()}
-        self.coords = {dim: coded.coords[dim] for own in self.dims.values() for dim in own}
-        full = {name: [len(coded.coords[dim]) for dim in own] for name, own in dims.items()}
+        self.coords = {dim: labels[dim] for own in self.dims.values() for dim in own}
+        full = {name: [len(labels[dim]) for dim in own] for name, own in dims.items()}
         self.fixed = {
             name: np.broadcast_to(fixed[name], full[name]).reshape(self.shape(name)) for name in fixed if name in dims
         }
@@ -68,10 +77,11 @@ class OfSources(Parameters):
         self._fill(law, batch)
         return law
 
-    @abstractmethod
-    def _fill(self, law: TransitionLaw, batch: Params) -> None: ...
+    def _fill(self, law: TransitionLaw, batch: Params) -> None:
+        """Put the parameters into a law that has a row for each series, source and level."""
+        raise NotImplementedError
 
-    def process(self, batch: Params, is_sample: bool = True) -> ConditionalProcess:
+    def process(self, batch: Params, is_sample: bool = True) -> SteppedProcess:
         return ConditionalProcess(self.coded, self.law, batch)
 
     def aligned(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
@@ -120,7 +130,7 @@ class SourceProblem[P: OfSources](Problem[P]):
             caveats.append(
                 f"{listing(coded.series[single])} has only one state. Declare others with states= in bm.read."
             )
-        unread = coded.has_level & ~self.levels_read
+        unread = coded.has_open_level & ~self.levels_read
         if unread.any():
             g = int(unread.any(axis=1).argmax())
             labels = coded.states if g < coded.n_state_sources else coded.factors[g - coded.n_state_sources].levels
@@ -153,8 +163,6 @@ class SourceProblem[P: OfSources](Problem[P]):
         if not law.is_mixture:
             raise DataError(f"{self.label} is no mixture, so no one source produces an observation. See influence().")
         labels = self.coords.get("component", self.coded.coords["lag"])
-        if law.link == MIXTURE and "intercept" in self.dims:
-            labels = labels.append(pd.Index(["intercept"]))
         coords = self._per_series("component" if "component" in self.coords else "lag", labels)
 
         def shares() -> Iterator[Floats]:
@@ -204,14 +212,17 @@ class SourceProblem[P: OfSources](Problem[P]):
         pairs = ((near @ near)[rows][:, rows] > 0).astype(np.float64)
         return Sandwich(lambda point: self.logliks_at(report(point))[self.pattern_of_row], pairs, only_widens=True)
 
-    def _observe_states(self, probabilities: Tensor, total: Tensor | None) -> None:
-        """``probabilities`` are by pattern, series and state. ``total`` has the `power` in it."""
+    def _observe_states(self, probabilities: Tensor, total: Tensor | None, read: Ints | None = None) -> None:
+        """``probabilities`` are by series and state, for each pattern or else as the observations ``read`` them.
+
+        ``total`` has the `power` in it.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 
         from bayesmtd.inference.observed import observe_states
 
-        each = probabilities[self.pattern_of_row[self.terms.observations]]
+        each = probabilities[self.pattern_of_row[self.terms.observations] if read is None else read]
         plain = None if total is None else total / self.power
         observe_states(each if self.parameters.n_series > 1 else each[:, 0], self.observed(), plain)
         if self.power != 1:

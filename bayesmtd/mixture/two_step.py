@@ -60,6 +60,13 @@ def seen_parts(windows: Windows, matrices: Floats) -> Floats:
     return matrices[series, np.arange(n_sources), windows.sources[:, None, :-1], windows.targets[:, :, None]]
 
 
+def as_table(coded: CodedSources, matrices: Floats) -> Floats:
+    """The rows of those matrices that a mixture has: one for each state, or for each level of a factor."""
+    is_row = coded.has_level.copy()
+    is_row[: coded.n_state_sources, : len(coded.states)] = True
+    return matrices[:, is_row].reshape(-1, len(coded.states))
+
+
 def minimax_weights(coded: CodedSources, inputs: Inputs, data: Data, matrices: Floats) -> Floats:
     """For each series, the weights under which one step moves the states' frequencies least, in the largest entry."""
     from scipy.optimize import linprog

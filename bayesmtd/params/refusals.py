@@ -88,17 +88,11 @@ class Refused(Refusal, Enum):
         "each term is tied to all earlier ones, so the likelihood is no sum over the terms' groups",
         "Use the column as a covariate, or cut the sequences where it changes.",
     )
-    UNSEEN_LAGS = (
-        "an infinite order, or propagated gaps",
-        "covariates or groups",
-        "an unseen lag is replaced by its law, which then depends on covariates that are unseen too",
-        "The order must be finite and missing must be 'drop'.",
-    )
-    MOVES_UNSEEN_LAGS = (
-        "an infinite order, or propagated gaps",
-        "absorbing states or forbidden moves",
-        "the rule makes the next state's law nonlinear in the past, so an unseen lag cannot be replaced by its law",
-        "The order must be finite and missing must be 'drop'.",
+    INFINITE_ORDER = (
+        "an infinite order",
+        "absorbing states, forbidden moves or switching",
+        "the sum over the whole past has a recursion only if the law is linear in it, with constant weights",
+        "Use a finite order.",
     )
 
     def error(self, family: str) -> DataError:

@@ -34,13 +34,6 @@ def continued(data: Data, usable: Bools, memory: int, also: str = "") -> pd.Inde
     return data.ids[usable].rename("sequence")
 
 
-def tails(data: Data, values: Any, memory: int) -> tuple[pd.Index, list[Any]]:
-    """The sequences that can be continued, each with its values from its last window on."""
-    stops = last_windows(data, data.response.notna().to_numpy(), memory, "last value")
-    found = [values[stop - memory : end] for stop, end in zip(stops, data.bounds[1:], strict=True) if stop >= 0]
-    return continued(data, stops >= 0, memory), found
-
-
 def burn_in(memory: int) -> int:
     """Enough steps to forget a start, unless a root lies within 0.01 of the unit circle."""
     return 1000 + 100 * memory

@@ -1,26 +1,23 @@
 """The MTD of infinite order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import repeat
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, blocks
 from bayesmtd.data.container import Data
-from bayesmtd.data.states import MISSING, encode
-from bayesmtd.data.terms import Terms, listed_in_full
+from bayesmtd.data.states import MISSING
 from bayesmtd.errors import DataError, warn
 from bayesmtd.inference.process import Derived, by_step, check_stored
 from bayesmtd.kernels.long_memory import draw_long_memory, predictive_laws
 from bayesmtd.params.equilibrium import smooth_stationary, stationary_law
 from bayesmtd.process.ends import distinct_arrays
 from bayesmtd.process.smoothing import Smoother
-from bayesmtd.process.states import StateProcess
+from bayesmtd.process.stepping import Route, Starts, SteppedProcess
 from bayesmtd.progress import progress
+from bayesmtd.sources.coding import CodedSources, Inputs
 from bayesmtd.weights.decay import Curve, quadrature
 
 # The lags, beyond those asked for, over which the curve is matched when the long run is solved.
@@ -35,11 +32,13 @@ def first_marks(bounds: Ints) -> Bools:
     return marks[:-1]
 
 
-class InfiniteProcess(StateProcess):
+class InfiniteProcess(SteppedProcess):
     """``first`` holds the weight of lag 1, as a column."""
 
-    def __init__(self, states: pd.Index, curve: Curve, first: Floats, tables: Floats) -> None:
-        super().__init__(states, len(tables))
+    def __init__(self, coded: CodedSources, curve: Curve, first: Floats, tables: Floats) -> None:
+        super().__init__(coded, len(tables))
+        # Its kernel carries the whole past, and needs no window.
+        self.memory = 0
         self._curve, self._first, self.tables = curve, first, np.ascontiguousarray(tables)
 
     @cached_property
@@ -66,33 +65,36 @@ class InfiniteProcess(StateProcess):
             )
             yield part, np.maximum(laws, 0.0, out=laws)
 
-    def _drawn(self, codes: Iterable[Ints], bounds: Ints, draws: Any, rng: np.random.Generator) -> Iterator[Ints]:
-        """``codes`` has the values so far for each of ``draws``."""
-        coefficients, rates = self._exponentials(int(np.diff(bounds).max()))
-        is_first = first_marks(bounds)
-        for draw, own in zip(draws, codes, strict=False):
-            parameters = (coefficients[draw], rates[draw], self.tables[draw], self.at_rest[draw])
-            yield draw_long_memory(*parameters, own.astype(np.int32), is_first, rng.random(len(own)))
+    def starts(self, data: Data, steps: int, covariates: object) -> Starts:
+        tails = np.split(self.coded.responses(data), data.bounds[1:-1])
+        return Starts.without_covariates(data.ids, tails, np.zeros(len(tails), dtype=np.int64), steps, 1)
 
-    def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Ints:
-        known: Any = [] if past is None else encode(past, self.states).codes
-        codes = np.append(known, np.full(len(table), MISSING))
-        return next(self._drawn([codes], np.array([0, len(codes)]), [0], rng))[len(known) :]
+    def _fresh_start(self, table: Data, rng: np.random.Generator) -> Starts:
+        nothing = np.zeros((0, 1), dtype=np.int64)
+        return Starts.without_covariates(table.ids, [nothing], np.zeros(1, dtype=np.int64), len(table), 1)
 
-    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
-        codes, bounds, times = listed_in_full(terms, encode(terms.data, self.states).codes)
-        if free_running:
-            codes[times] = MISSING
-        return np.array(
-            [own[times].astype(np.int16) for own in self._drawn(repeat(codes), bounds, range(self.size), rng)]
+    def _imputed(self, tail: Ints, n_before: int, at: Inputs, draws: Ints, rng: np.random.Generator) -> Ints | None:
+        return (
+            self._smoother(len(tail)).take(draws).imputed(tail, 0, rng) if self._gaps_that_matter(tail).size else None
         )
 
-    def _smoother(self, n_lags: int, draws: Any = slice(None)) -> Smoother:
+    def _draw(self, route: Route, draws: Ints, rng: np.random.Generator) -> Ints:
+        coefficients, rates = self._exponentials(int(np.diff(route.bounds).max()))
+        codes, is_first = route.inputs.codes[:, 0].copy(), first_marks(route.bounds)
+        codes[route.rows[route.feeds]] = MISSING
+        paths = np.empty((len(draws), len(route.rows), 1), dtype=np.int16)
+        for i, draw in enumerate(draws):
+            codes[route.preset_rows] = 0 if route.preset is None else route.preset[i]
+            parameters = (coefficients[draw], rates[draw], self.tables[draw], self.at_rest[draw])
+            paths[i, :, 0] = draw_long_memory(*parameters, codes, is_first, rng.random(len(codes)))[route.rows]
+        return paths
+
+    def _smoother(self, n_lags: int) -> Smoother:
         # One more component, which always lies before the start, carries the rest of the weight.
         check_stored(self.size * n_lags, "shorter sequences")
-        weights, lags = self.weights(n_lags)[draws], np.arange(1, n_lags + 1)
+        weights, lags = self.weights(n_lags), np.arange(1, n_lags + 1)
         weights[:, -1] += 1 - weights.sum(axis=1)
-        return Smoother(weights, self.tables[draws], self.at_rest[draws], lags, np.zeros_like(lags))
+        return Smoother(weights, self.tables, self.at_rest, lags, np.zeros_like(lags))
 
     def _gaps_that_matter(self, codes: Ints) -> Ints:
         """The gaps that later values say something about; none, if together they hardly touch the next value."""
@@ -121,17 +123,6 @@ class InfiniteProcess(StateProcess):
             return np.concatenate([laws for part, laws in parts if part.stop > len(known)], axis=1)[:, None, -steps:]
 
         return by_step(map(ahead, distinct), steps, data, data.ids, item_of, state=self.states)
-
-    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        paths = np.empty((len(draws), len(data.ids), steps), dtype=np.int16)
-        for i, known in enumerate(self._sequences(data)):
-            has_gaps = self._gaps_that_matter(known).size
-            pasts = self._smoother(len(known), draws).completions(known, rng) if has_gaps else repeat(known)
-            extended = (np.append(past, np.full(steps, MISSING)) for past in pasts)
-            paths[:, i] = [
-                own[-steps:].copy() for own in self._drawn(extended, np.array([0, len(known) + steps]), draws, rng)
-            ]
-        return data.ids, paths
 
     def transition_table(self) -> Derived:
         raise DataError("An infinite order has no table of histories. Use forecast(1, history=...) for any one.")

@@ -1,153 +1,103 @@
-"""Mixtures of single lags, whose marginal and joint distributions follow linear recursions."""
+"""Exact laws of a mixture in which each source acts alone, so that they follow linear recursions."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, cached_property
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from bayesmtd import limits
-from bayesmtd.arrays import Floats, Ints, blocks
-from bayesmtd.data.container import Data
-from bayesmtd.data.states import MISSING, encode
-from bayesmtd.data.terms import Terms, listed_in_full
-from bayesmtd.errors import DataError, counted, warn
-from bayesmtd.inference.process import Derived
-from bayesmtd.params.equilibrium import smooth_stationary, stationary_law, weighted_matrices
-from bayesmtd.process.finite import FiniteProcess
-from bayesmtd.process.smoothing import Smoother, stretches
-from bayesmtd.process.table_law import TableLaw
+from bayesmtd.arrays import Floats, blocks
+from bayesmtd.errors import DataError
+from bayesmtd.params.equilibrium import mean_matrices, smooth_stationary, stationary_law, weighted_matrices
+from bayesmtd.process.smoothing import Smoother
+from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.progress import progress
+from bayesmtd.sources.coding import CodedSources, Inputs
+
+_SINGULAR = 1e12
 
 
-class LinearProcess(FiniteProcess):
-    def __init__(self, states: pd.Index, law: TableLaw) -> None:
-        super().__init__(states, law)
-        self.weights, self.tables = law.weights, law.tables
-        self._component_lags, self._offsets = law.forest.lags[:, 0].copy(), law.forest.offsets
+class LinearChain:
+    """The mixture at one row of inputs. Its components that read no state are folded into the rows of the others."""
 
-    def _weighted(self, draws: slice) -> Floats:
-        return weighted_matrices(self.weights[draws], self.tables[draws], self._offsets)
+    def __init__(self, law: TransitionLaw, coded: CodedSources, at: Inputs) -> None:
+        (weights, tables), reads, self._has = law.mixture_at(at), law.forest.reads[:, 0], law.has
+        (n_series, self._m), is_lag = law.has.shape, reads < coded.n_state_sources
+        rows = law.rows(np.column_stack([[np.zeros(coded.n_state_sources)], at.codes[:, n_series:]]))[0]
+        self._lags, self._columns = coded.source_lags[reads[is_lag]], coded.source_columns[reads[is_lag]]
+        self._weights, self._tables, self._offsets = weights[..., is_lag], tables, rows[:, is_lag].astype(np.int64)
+        if not is_lag.all():
+            constant = np.einsum("djg,djgc->djc", weights[..., ~is_lag], tables[:, rows[:, ~is_lag]])
+            share, self._tables = (self._weights + 1e-300).sum(axis=-1, keepdims=True), tables.copy()
+            for j, offsets in enumerate(self._offsets):
+                read = np.add.outer(np.unique(offsets), np.arange(self._m)).ravel()
+                self._tables[:, read] = share[:, j, None] * tables[:, read] + constant[:, j, None]
+            self._weights = (self._weights + 1e-300) / share
+        self.size, self.memory = law.size, int(self._lags.max())
 
-    def _mean_matrices(self) -> Iterator[Floats]:
-        """In blocks of draws. The mixture has the stationary law of each."""
-        for draws in blocks(self.size, len(self.lags) * len(self.states) ** 2):
-            yield np.maximum(self._weighted(draws).sum(axis=1), 0.0)
+    def _weighted(self, draws: slice = slice(None)) -> Floats:
+        """By draw, series, component, the state that it reads, and the next."""
+        return weighted_matrices(self._weights[draws], self._tables[draws], self._offsets)
 
     @cached_property
-    def _before_the_start(self) -> Floats:
-        return np.maximum(np.concatenate([smooth_stationary(block) for block in self._mean_matrices()]), 0.0)
+    def step(self) -> Callable[[Floats], Floats]:
+        """From the laws by draw, start, time, series and state, those of the next states."""
+        n_series, m = self._has.shape
+        shared = None if self._offsets.any() else self._tables[:, None, :m]
+        stacked = self._weighted().reshape(self.size, n_series, -1, m) if shared is None else None
 
-    def _smoother(self, draws: Any = slice(None)) -> Smoother:
-        parameters = (self.weights[draws], self.tables[draws], self._before_the_start[draws])
-        return Smoother(*parameters, self._component_lags, self._offsets)
+        def step(laws: Floats) -> Floats:
+            read = laws[:, :, -self._lags, self._columns]
+            if shared is not None:
+                return (np.einsum("djg,dsgi->djsi", self._weights, read) @ shared).swapaxes(1, 2)
+            return (read.reshape(self.size, 1, read.shape[1], -1) @ stacked).swapaxes(1, 2)
 
-    def missing_states(self, data: Data) -> Derived:
-        return self._smoother().missing_states(data, self.states, self.memory)
+        return step
 
-    def tails(self, data: Data) -> tuple[pd.Index, list[Ints]]:
-        """Of each sequence the last window or, if that has gaps, all that bears on them."""
-        tails = []
-        for own in self._sequences(data):
-            has_gap = (own[-self.memory :] == MISSING).any()
-            tails.append(own[stretches(own, self.memory)[-1]] if has_gap else own[-self.memory :])
-        if (short := int((data.lengths < self.memory).sum())) and self.memory > 1:
-            warn(
-                f"In {counted(short, 'sequence')} the past is shorter than the largest lag, {self.memory}. "
-                "Lags before the start take the stationary law."
-            )
-        return data.ids, tails
+    @cached_property
+    def _mean_matrices(self) -> Floats:
+        """Of one series, which has the stationary law of each."""
+        return np.maximum(mean_matrices(self._weights[:, 0], self._tables, self._offsets[0]), 0.0)
 
-    def _forecast(self, tails: list[Ints], steps: int) -> Floats:
-        m, memory = len(self.states), self.memory
-        forecasts = np.empty((self.size, len(tails), steps, m))
-        for draws in blocks(self.size, len(tails) * (memory + steps) * m + len(self.lags) * m * m):
-            laws, advance = np.zeros((draws.stop - draws.start, len(tails), memory + steps, m)), self._step(draws)
-            for i, tail in enumerate(tails):
-                if self._is_whole(tail):
-                    laws[:, i, np.arange(memory), tail] = 1.0
-                    continue
-                laws[:, i, :memory] = self._before_the_start[draws, None]
-                known = self._smoother(draws).laws(tail)[:, -memory:]
-                laws[:, i, memory - known.shape[1] : memory] = known
-            for t in range(memory, memory + steps):
-                laws[:, :, t] = advance(laws[:, :, t - self._component_lags])
-            forecasts[draws] = np.maximum(laws[:, :, memory:], 0.0)
-        return forecasts
+    @cached_property
+    def smoother(self) -> Smoother:
+        """Of one series. Values before the start have the stationary law."""
+        before = np.maximum(smooth_stationary(self._mean_matrices), 0.0)
+        arrays = self._weights[:, 0], self._tables, before, self._lags, self._offsets[0]
+        return Smoother(*map(np.ascontiguousarray, arrays))
 
-    def _is_whole(self, tail: Ints) -> bool:
-        """If so, it needs no stationary law, which for many states costs more than a forecast."""
-        return len(tail) == self.memory and bool((tail != MISSING).all())
+    def stationary(self) -> Floats:
+        """By draw, series and state."""
+        (n_series, m), has = self._has.shape, self._has
+        if n_series == 1:
+            return np.array([stationary_law(matrix) for matrix in self._mean_matrices])[:, None]
+        reads = self._columns[:, None] == np.arange(n_series)
+        moves = np.einsum("djglc,gk->djckl", self._weighted(), reads).reshape(self.size, n_series * m, -1)
+        # Adding "each law sums to one" to both sides leaves a system that is singular only if the law is not unique.
+        even = has / has.sum(axis=1, keepdims=True)
+        sums = np.einsum("jc,jk,kl->jckl", even, np.eye(n_series), has).reshape(moves.shape[1:])
+        if np.linalg.cond(system := np.eye(n_series * m) - moves + sums).max() > _SINGULAR:
+            raise DataError("The stationary law is not unique: the long run depends on the start. Use forecast.")
+        return np.maximum(np.linalg.solve(system, even.ravel()).reshape(self.size, n_series, m), 0.0)
 
-    def _step(self, draws: slice) -> Callable[[Floats], Floats]:
-        """The next state's law, from the laws by draw, sequence and component."""
-        m = len(self.states)
-        if not self._offsets.any():
-            return lambda laws: np.einsum("dg,dsgi->dsi", self.weights[draws], laws) @ self.tables[draws, :m]
-        stacked = self._weighted(draws).reshape(-1, len(self.lags) * m, m)
-        return lambda laws: laws.reshape(*laws.shape[:2], -1) @ stacked
-
-    def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
-        ids, tails = self.tails(data)
-        smoother, width = cache(lambda: self._smoother(draws)), self.memory + steps
-        paths = np.empty((len(draws), len(tails), width), dtype=np.int32)
-        for i, tail in enumerate(tails):
-            if self._is_whole(tail):
-                paths[:, i, : self.memory] = tail
-                continue
-            known = smoother().completions(tail, rng)[:, -self.memory :]
-            unknown = self.memory - known.shape[1]
-            paths[:, i, :unknown] = _pick(self._before_the_start[draws], unknown, rng)
-            paths[:, i, unknown : self.memory] = known
-        times = np.add.outer(np.arange(len(tails)) * width, np.arange(self.memory, width)).ravel()
-        for own, draw in zip(paths.reshape(len(draws), -1), draws, strict=True):
-            self.law.draw(draw, own, own, times, rng)
-        return ids, paths[:, :, self.memory :]
-
-    def predict(self, terms: Terms, free_running: bool, rng: np.random.Generator) -> Ints:
-        codes, bounds, times = listed_in_full(terms, encode(terms.data, self.states).codes)
-        position = np.arange(len(codes)) - np.repeat(bounds[:-1], np.diff(bounds))
-        if position[times].min() >= self.memory and all((codes[times - lag] != MISSING).all() for lag in self.lags):
-            return super().predict(terms, free_running, rng)
-        # Gaps, and the values before each start, are drawn first. On average that is their propagated law.
-        slots = np.arange(len(codes)) + self.memory * np.repeat(np.arange(1, len(bounds)), np.diff(bounds))
-        padded = np.zeros(len(codes) + self.memory * (len(bounds) - 1), dtype=np.int32)
-        padded[slots] = codes
-        pads, gaps, times = np.setdiff1d(np.arange(len(padded)), slots), slots[codes == MISSING], slots[times]
-        everything = np.union1d(gaps, times)
-        predictions = np.empty((self.size, len(times)), dtype=np.int16)
-        for draw in range(self.size):
-            past = padded.copy()
-            past[pads] = _pick(self._before_the_start[draw, None], len(pads), rng)[0]
-            self.law.draw(draw, past, past, everything if free_running else gaps, rng)
-            new = past.copy()
-            if not free_running:
-                self.law.draw(draw, past, new, times, rng)
-            predictions[draw] = new[times]
-        return predictions
-
-    def _marginal(self) -> Floats:
-        return np.array([stationary_law(matrix) for block in self._mean_matrices() for matrix in block])
-
-    def _joint(self, max_lag: int) -> Floats:
+    def joint(self, max_lag: int) -> Floats:
         """The covariances of the indicators obey ``C(k) = sum over g of C(k - lag[g]) Z[g]``, and ``C(-k) = C(k)'``."""
-        m, unknown = len(self.states), self.memory - 1
+        m, unknown = self._m, self.memory - 1
         if unknown * m * m > limits.MAX_JOINT_UNKNOWNS:
             raise DataError(
                 f"The joint distributions need {unknown * m * m:,} equations solved for each draw, and the limit is "
                 f"{limits.MAX_JOINT_UNKNOWNS:,}. Simulate a long series instead."
             )
-        marginal, joint = self._marginal(), np.empty((self.size, max_lag, m, m))
+        marginal, joint = self.stationary()[:, 0], np.empty((self.size, max_lag, m, m))
         with progress("Finding the joint distributions", self.size) as advance:
             for draws in blocks(self.size, (unknown * m * m) ** 2 + (self.memory + max_lag) * m * m):
-                law, weighted = marginal[draws], self._weighted(draws)
+                law, weighted = marginal[draws], self._weighted(draws)[:, 0]
                 # Without its mean row a matrix acts the same on covariances, and loses its unit eigenvalue.
                 centred = weighted - law[:, None, None] @ weighted
                 independent = law[:, :, None] * law[:, None]
                 covariances = self._first_covariances(law[:, :, None] * np.eye(m) - independent, centred)
                 while len(covariances) <= max_lag:
-                    earlier = np.stack([covariances[-lag] for lag in self._component_lags], axis=1)
+                    earlier = np.stack([covariances[-lag] for lag in self._lags], axis=1)
                     covariances.append((earlier @ centred).sum(axis=1))
                 joint[draws] = np.stack(covariances[1 : max_lag + 1], axis=1) + independent[:, None]
                 advance(draws.stop)
@@ -155,11 +105,11 @@ class LinearProcess(FiniteProcess):
 
     def _first_covariances(self, variance: Floats, centred: Floats) -> list[Floats]:
         """``C(0)`` to ``C(memory - 1)``, which depend on each other."""
-        size, m, unknown = len(variance), len(self.states), self.memory - 1
+        size, m, unknown = len(variance), self._m, self.memory - 1
         if not unknown:
             return [variance]
         system, known = np.zeros((size, unknown, m, m, unknown, m, m)), np.zeros((size, unknown, m, m))
-        for g, lag in enumerate(self._component_lags):
+        for g, lag in enumerate(self._lags):
             effect = np.einsum("daj,ib->dijba", centred[:, g], np.eye(m))
             for k in range(1, self.memory):
                 if k == lag:
@@ -180,6 +130,8 @@ def _solve_uniquely(systems: Floats, known: Floats) -> Floats:
     return np.linalg.solve(systems, known.reshape(len(known), -1, 1)).reshape(known.shape)
 
 
-def _pick(laws: Floats, n: int, rng: np.random.Generator) -> Ints:
-    """``n`` states from each row's distribution."""
-    return (rng.random((len(laws), n, 1)) >= laws.cumsum(axis=-1)[:, None, :-1]).sum(axis=-1)
+def linear_forecast(chains: Iterable[LinearChain], laws: Floats, known: int) -> Iterator[Floats]:
+    """Each step in turn, with a chain for each. ``laws`` are by draw, start, time, series and state."""
+    for now, chain in enumerate(chains, known):
+        laws[:, :, now] = chain.step(laws[:, :, :now])
+        yield np.maximum(laws[:, :, now], 0.0)

@@ -1,7 +1,7 @@
 """When a process of states first reaches some of them, and which: from its expanded chain, or from simulated paths."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Bools, Floats, Ints, blocks
 from bayesmtd.data.container import Data
-from bayesmtd.data.states import MISSING
 from bayesmtd.errors import counted, held_warnings, warn
-from bayesmtd.process.finite import FiniteProcess
+from bayesmtd.process.chain import ChainProcess
+from bayesmtd.process.expanded import ExpandedChain
+from bayesmtd.process.stepping import Starts
 
 # In multiplications, for solving the expanded chain at every draw.
 _MOST_WORK = 3e11
@@ -39,60 +40,72 @@ class Passage(ABC):
 
 def passage_of(process: Any, starts: Data, rng: np.random.Generator) -> tuple[pd.Index, Passage]:
     """With the sequences of ``starts`` that can be continued."""
-    if isinstance(process, FiniteProcess):
-        n_histories = len(process.states) ** process.memory
-        ids, tails = process.tails(starts)
-        is_whole = all(len(tail) == process.memory and (tail != MISSING).all() for tail in tails)
-        if is_whole and n_histories <= limits.MAX_STATIONARY_HISTORIES and process.size * n_histories**3 <= _MOST_WORK:
-            return ids, ExactPassage(process, np.array(tails))
+    if isinstance(process, ChainProcess):
+        # By then a lagged covariate has the value that it keeps.
+        own = process.starts(starts, process.sources.depth + 1, process.covariates)
+        chain, is_derived = (
+            ExpandedChain(process.law(own.inputs), process.coded),
+            [c.is_derived for c in process.sources.covariates],
+        )
+        is_small = chain.size <= limits.MAX_STATIONARY_HISTORIES and process.size * chain.size**3 <= _MOST_WORK
+        if is_small and own.are_whole(process.memory) and own.is_steady.all() and not any(is_derived):
+            return own.ids, ExactPassage(chain, own)
     simulated = SimulatedPassage(process, starts, rng)
     return simulated.ids, simulated
 
 
 class ExactPassage(Passage):
-    def __init__(self, process: FiniteProcess, windows: Ints) -> None:
-        self._process, m = process, len(process.states)
-        self._starts, self._following = windows @ m ** np.arange(process.memory)[::-1], process.following()
+    """The starts that have the same covariates share one chain."""
 
-    def _each(self, stops: Bools) -> Iterator[tuple[Floats, Floats]]:
-        """For blocks of draws: ``I - T``, for the moves ``T`` among histories; and the moves into the stops."""
-        size = len(self._following)
-        for _, tables in self._process.tables_by_history("Solving the expanded chain"):
-            for table in (tables[part] for part in blocks(len(tables), size * size)):
-                # From a history that can never arrive nothing is to come, and its equation would be singular.
-                arrives = (table[..., stops] > 0).any(axis=-1)
-                while (
-                    more := arrives | ((table > 0) & arrives[:, self._following]).any(axis=-1)
-                ).sum() > arrives.sum():
-                    arrives = more
-                system = np.tile(np.eye(size), (len(table), 1, 1))
-                system[:, np.arange(size)[:, None], self._following] -= table * ~stops * arrives[..., None]
-                # Summing what leaves keeps its digits, where 1 less the chance of staying would lose them.
-                stays = self._following == np.arange(size)[:, None]
-                system[:, np.arange(size), np.arange(size)] = np.where(
-                    arrives, (table * (stops | ~stays)).sum(axis=-1), 1
-                )
-                yield system, table * stops
+    def __init__(self, chain: ExpandedChain, starts: Starts) -> None:
+        self._chain, self._following, self._starts = chain, chain.following, starts
+
+    def _by_start(self, solve: Callable[[Floats], Floats], steps: int = 0) -> Floats:
+        """``solve`` takes tables by draw, history and next state, and gives its results by draw and history."""
+        (sets, item_of), found = self._starts.distinct(), []
+        for own in map(self._starts.only, sets):
+            histories, at = self._chain.numbers(np.array(own.tails)), own.inputs.take(own.ahead[0, :1])
+            tables = (block[:, :, 0] for _, block in self._chain.tables(at, "Solving the expanded chain"))
+            each = (
+                solve(block[part])
+                for block in tables
+                for part in blocks(len(block), self._chain.size * max(self._chain.size, steps))
+            )
+            found.append(np.concatenate([results[:, histories] for results in each]))
+        return np.concatenate(found, axis=1)[:, item_of]
+
+    def _system(self, table: Floats, stops: Bools) -> Floats:
+        """``I - T``, for the moves ``T`` among histories that end no journey."""
+        # From a history that can never arrive nothing is to come, and its equation would be singular.
+        arrives, size = (table[..., stops] > 0).any(axis=-1), len(self._following)
+        while (more := arrives | ((table > 0) & arrives[:, self._following]).any(axis=-1)).sum() > arrives.sum():
+            arrives = more
+        system = np.tile(np.eye(size), (len(table), 1, 1))
+        system[:, np.arange(size)[:, None], self._following] -= table * ~stops * arrives[..., None]
+        # Summing what leaves keeps its digits, where 1 less the chance of staying would lose them.
+        stays = self._following == np.arange(size)[:, None]
+        system[:, np.arange(size), np.arange(size)] = np.where(arrives, (table * (stops | ~stays)).sum(axis=-1), 1)
+        return system
 
     def ends(self, stops: Bools) -> Floats:
-        return np.concatenate([np.linalg.solve(*own)[:, self._starts] for own in self._each(stops)]).clip(0, 1)
+        return self._by_start(lambda table: np.linalg.solve(self._system(table, stops), table * stops)).clip(0, 1)
 
     def mean_time(self, stops: Bools) -> Floats:
-        found = []
-        for system, entering in self._each(stops):
-            known = np.stack([entering.sum(axis=-1), np.ones(system.shape[:2])], axis=-1)
-            chance, time = np.moveaxis(np.linalg.solve(system, known)[:, self._starts], -1, 0)
-            found.append(np.where(chance > _CERTAIN, time, np.inf))
-        return np.concatenate(found)
+        def solve(table: Floats) -> Floats:
+            known = np.stack([table[..., stops].sum(axis=-1), np.ones(table.shape[:2])], axis=-1)
+            chance, time = np.moveaxis(np.linalg.solve(self._system(table, stops), known), -1, 0)
+            return np.where(chance > _CERTAIN, time, np.inf)
+
+        return self._by_start(solve)
 
     def times(self, stops: Bools, steps: int) -> Floats:
-        found = np.empty((self._process.size, len(self._starts), steps))
-        for draws, table in self._process.tables_by_history("Following the expanded chain"):
-            arriving = table[..., stops].sum(axis=-1)
-            for step in range(steps):
-                found[draws, :, step] = arriving[:, self._starts]
-                arriving = (table * ~stops * arriving[:, self._following]).sum(axis=-1)
-        return found
+        def follow(table: Floats) -> Floats:
+            arriving = [table[..., stops].sum(axis=-1)]
+            while len(arriving) < steps:
+                arriving.append((table * ~stops * arriving[-1][:, self._following]).sum(axis=-1))
+            return np.stack(arriving, axis=-1)
+
+        return self._by_start(follow, steps)
 
 
 class SimulatedPassage(Passage):

@@ -1,7 +1,7 @@
 """The posterior of missing states, in a mixture of single lags."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,9 @@ class Smoother:
     lags: Ints
     offsets: Ints
 
+    def take(self, draws: slice | Ints) -> "Smoother":
+        return replace(self, weights=self.weights[draws], tables=self.tables[draws], stationary=self.stationary[draws])
+
     def missing_states(self, data: Data, states: pd.Index, memory: int) -> Derived:
         codes = encode(data, states).codes
         rows = np.flatnonzero(codes == MISSING)
@@ -59,19 +62,21 @@ class Smoother:
         """By draw, the distribution of each missing value of a stretch."""
         return self._run(codes, np.random.default_rng(0))[0]
 
-    def laws(self, codes: Ints) -> Floats:
-        """By draw and position, the distribution of each value of a stretch."""
+    def latest_laws(self, codes: Ints, n: int) -> Floats:
+        """By draw and position, the distribution of each of the last ``n`` values, some of them before the start."""
         laws = np.tile(np.eye(self.stationary.shape[1])[codes], (len(self.weights), 1, 1))
         if (codes == MISSING).any():
             laws[:, codes == MISSING] = self.gap_laws(codes)
-        return laws
+        return np.concatenate([self.stationary[:, None].repeat(n, axis=1), laws], axis=1)[:, -n:]
 
-    def completions(self, codes: Ints, rng: np.random.Generator) -> Ints:
-        """For each draw, the stretch with its gaps filled at random."""
-        filled = np.tile(codes, (len(self.weights), 1))
-        if (codes == MISSING).any():
-            filled[:, codes == MISSING] = self._run(codes, rng)[1]
-        return filled
+    def before_the_start(self, n: int, rng: np.random.Generator) -> Ints:
+        """For each draw, ``n`` states from the stationary law."""
+        return (rng.random((len(self.weights), n, 1)) >= self.stationary.cumsum(axis=-1)[:, None, :-1]).sum(axis=-1)
+
+    def imputed(self, codes: Ints, n_before: int, rng: np.random.Generator) -> Ints:
+        """For each draw, random states: so many before the start of a stretch, and then one for each of its gaps."""
+        gaps = self._run(codes, rng)[1] if (codes == MISSING).any() else np.empty((len(self.weights), 0), np.int64)
+        return np.column_stack([self.before_the_start(n_before, rng), gaps])
 
     def can_infer(self, codes: Ints) -> bool:
         """Whether the gaps of a stretch can be inferred in reasonable time."""

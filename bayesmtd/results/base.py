@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesmtd.data.container import Data, DataLike
+from bayesmtd.data.container import CovariatesLike, Data, DataLike
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, without_repeats
 from bayesmtd.inference import process
@@ -46,6 +46,14 @@ class Result(ABC):
             if per_draw:
                 return labelled_draws(compute(), name, self._sample_shape)
             return summary_table(compute(), ci_prob if self._sample_shape else None)
+
+    def _given(self, covariates: CovariatesLike | None) -> process.Process:
+        own = self._process()
+        if covariates is None:
+            return own
+        if not isinstance(own, process.Conditional):
+            raise DataError(f"{self.model.label} has no covariates. Leave them out.")
+        return own.given(covariates)
 
     def _quantitative(self, name: str, own: process.Process | None = None) -> process.Quantitative:
         own = own or self._process()

@@ -11,7 +11,7 @@ from bayesmtd.arrays import Bools, Params
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, show, warn
 from bayesmtd.inclusion.effects import one_copy
 from bayesmtd.inclusion.prior import prior_inclusion
-from bayesmtd.inclusion.routes import lags_of, lags_read, regressor_walkers, source_walkers
+from bayesmtd.inclusion.routes import lags_of, lags_read, regressor_walkers, source_walkers, sources_read
 from bayesmtd.inclusion.runs import LARGEST_ERROR, run_walkers, standard_errors
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import available_cores
@@ -55,8 +55,8 @@ class Inclusion:
     def _reads(self, table: pd.DataFrame, labels: pd.Index | None, n_candidates: int) -> Bools:
         """By candidate and row of one series, whether the row is about the candidate."""
         if labels is not None:
-            # All neighbours may act through one coefficient.
-            return (labels.to_numpy()[:, None] == labels.unique().to_numpy())[:n_candidates] | (n_candidates == 1)
+            reads = sources_read(self.problem.parameters, self.sources, n_candidates, len(labels))
+            return reads @ (labels.to_numpy()[:, None] == labels.unique().to_numpy())
         lags = pd.Index(lags_of(one_copy(self.problem.parameters), self.sources))
         reads = lags_read(self.problem.parameters, self.sources, n_candidates)
         return reads[:, lags.get_indexer(table.index.get_level_values("lag"))]
@@ -75,7 +75,9 @@ class Inclusion:
                 ModelWarning,
             )
             return table.assign(**dict.fromkeys(_COLUMNS, np.nan), selected=False)
-        columns = _columns(present, self._reads(table, labels, present.shape[-1])).set_axis(table.index)
+        size = present.shape[-1]
+        reads = np.eye(size, dtype=bool) if of_regressors else self._reads(table, labels, size)
+        columns = _columns(present, reads).set_axis(table.index)
         if (errors := columns["inclusion_se"]).max() > LARGEST_ERROR:
             warn(
                 f"{self.problem.label}: within their budget, the chains for the inclusion probabilities did not agree. "

@@ -10,6 +10,8 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import CovariatesLike, Data, DataLike, relative_weights
+from bayesmtd.data.continuation import given_columns
+from bayesmtd.data.covariates import column_of, own_spelling, static_columns
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError, listing, true_or_false, warn, whole_number
 from bayesmtd.inference.process import Derived
@@ -25,6 +27,10 @@ if TYPE_CHECKING:
 
 type StatesLike = Hashable | Sequence[Hashable]
 
+_MOST_CASES = 20
+# No column of a user's has this name.
+_RESPONSE = "(state)"
+
 
 class Journeys(Predictions):
     def passage_time(
@@ -33,6 +39,7 @@ class Journeys(Predictions):
         history: DataLike | None = None,
         *,
         steps: int | None = None,
+        covariates: CovariatesLike | None = None,
         ci_prob: float = 0.95,
         per_draw: bool = False,
     ) -> "pd.DataFrame | xr.DataArray":
@@ -49,6 +56,9 @@ class Journeys(Predictions):
             held at all the model's lags.
         steps
             Give the probability of arriving at each ``step`` up to this one, in place of the mean.
+        covariates
+            The value of each to hold from here on. One that never changes within a sequence may be left out: each
+            history then keeps its own, and the default starts come once for each of its values in the data.
         ci_prob, per_draw
             As in `Fit.stationary`.
 
@@ -69,7 +79,7 @@ class Journeys(Predictions):
         stops = self._marks(to, "to")
 
         def compute() -> Derived:
-            index, passage = self._passage(history, ~stops & ~self._absorbing(required=False))
+            index, passage = self._passage(history, covariates, ~stops & ~self._absorbing(required=False))
             is_open = True if history is None else ~self._has_ended(self._past(history), index, stops)
             if steps is not None:
                 return Derived(
@@ -90,13 +100,18 @@ class Journeys(Predictions):
             return self._present("passage_time", compute, ci_prob, per_draw)
 
     def absorption(
-        self, history: DataLike | None = None, *, ci_prob: float = 0.95, per_draw: bool = False
+        self,
+        history: DataLike | None = None,
+        *,
+        covariates: CovariatesLike | None = None,
+        ci_prob: float = 0.95,
+        per_draw: bool = False,
     ) -> "pd.DataFrame | xr.DataArray":
         """The probability of ending in each absorbing state.
 
         Parameters
         ----------
-        history, ci_prob, per_draw
+        history, covariates, ci_prob, per_draw
             As in `Fit.passage_time`.
 
         Returns
@@ -117,13 +132,19 @@ class Journeys(Predictions):
         stops = self._absorbing(required=True)
 
         def compute() -> Derived:
-            index, passage = self._passage(history, ~stops)
+            index, passage = self._passage(history, covariates, ~stops)
             return Derived([passage.ends(stops)[..., stops]], {"to_state": self._states[stops]}, index)
 
         return self._present("absorption", compute, ci_prob, per_draw)
 
     def removal_effect(
-        self, target: StatesLike, history: DataLike | None = None, *, ci_prob: float = 0.95, per_draw: bool = False
+        self,
+        target: StatesLike,
+        history: DataLike | None = None,
+        *,
+        covariates: CovariatesLike | None = None,
+        ci_prob: float = 0.95,
+        per_draw: bool = False,
     ) -> "pd.DataFrame | xr.DataArray":
         """For each state, the share of the target's probability that is lost if every entry into it is a loss.
 
@@ -134,6 +155,8 @@ class Journeys(Predictions):
         history
             A sequence or a panel to continue. By default journeys begin as the fitted sequences do, and one that begins
             with the removed state is lost.
+        covariates
+            As in `Fit.passage_time`.
         ci_prob, per_draw
             As in `Fit.stationary`.
 
@@ -155,8 +178,8 @@ class Journeys(Predictions):
         others = np.flatnonzero(~wanted & ~ends)
 
         def compute() -> Derived:
-            starts = self._beginnings(ends) if history is None else self._past(history)
-            ids, passage = passage_of(self._process(), starts, as_generator(SEARCH_SEED))
+            starts = self._beginnings(ends, covariates) if history is None else self._past(history)
+            ids, passage = passage_of(self._given(self._held(covariates) or None), starts, as_generator(SEARCH_SEED))
             kept = starts.ids.get_indexer(ids)
             codes = encode(starts, self._states).codes.reshape(len(starts.ids), -1)[kept] if history is None else None
 
@@ -260,24 +283,55 @@ class Journeys(Predictions):
             )
         return ends
 
-    def _passage(self, history: DataLike | None, from_states: Bools) -> tuple[pd.Index | None, Passage]:
-        own, sources = self._process(), sources_of(self.model)
+    def _passage(
+        self, history: DataLike | None, covariates: CovariatesLike | None, from_states: Bools
+    ) -> tuple[pd.Index | None, Passage]:
+        own, sources = self._given(self._held(covariates) or None), sources_of(self.model)
         if sources.takes_several or sources.neighbourhood:
             raise DataError(f"{self.model.label} needs more than one series' own states. Use simulate.")
-        if sources.conditions and history is None:
-            raise DataError(
-                f"{self.model.label} needs more than one series' own states. Give a history, or use forecast_paths."
-            )
-        if history is None and not from_states.any():
+        if history is not None:
+            ids, passage = passage_of(own, starts := self._past(history), as_generator(SEARCH_SEED))
+            return ids.rename("sequence") if len(starts.ids) > 1 else None, passage
+        if not from_states.any():
             raise DataError("No other state is left to start from. Give a history.")
-        held = np.flatnonzero(from_states)[:, None].repeat(max(sources.memory, 1), axis=1)
-        starts = _as_sequences(held, self._states) if history is None else self._past(history)
-        if history is None and sources.memory > 1:
+        each, held = self._covariates_by_sequence(covariates), np.flatnonzero(from_states)
+        cases = each.drop_duplicates().dropna().sort_values(list(each.columns)) if each.size else each.iloc[:1]
+        if len(cases) > _MOST_CASES:
+            raise DataError(
+                f"The data have {len(cases):,} combinations of {listing(cases.columns)}. Give one in covariates=, or "
+                "give a history."
+            )
+        if sources.memory > 1:
             self._check_held(from_states, sources)
-        ids, passage = passage_of(own, starts, as_generator(SEARCH_SEED))
-        if history is None:
-            return self._states[from_states].rename("from_state"), passage
-        return ids.rename("sequence") if len(starts.ids) > 1 else None, passage
+        cases, held = cases.iloc[np.arange(len(cases)).repeat(len(held))], np.tile(held, len(cases))
+        starts = _as_sequences(held[:, None].repeat(max(sources.depth, 1), axis=1), self._states, cases)
+        labels = cases.loc[:, cases.nunique() > 1].assign(from_state=self._states[held])
+        index = pd.MultiIndex.from_frame(labels) if labels.shape[1] > 1 else pd.Index(labels["from_state"])
+        return index, passage_of(own, starts, as_generator(SEARCH_SEED))[1]
+
+    def _held(self, covariates: CovariatesLike | None) -> dict[str, Any]:
+        """The one value that the user gives for each of some columns."""
+        given = given_columns(covariates, columns := sources_of(self.model).columns)
+        values = {name: pd.Series(given[own]) for name in columns if (own := own_spelling(name, given))}
+        if any(len(own) != 1 for own in values.values()):
+            raise DataError("A journey has no set length, so its covariates are held. Give one value of each.")
+        return {name: own.iloc[0] for name, own in values.items()}
+
+    def _covariates_by_sequence(self, covariates: CovariatesLike | None) -> pd.DataFrame:
+        """For starts that are no history: the given values, and those that each fitted sequence has throughout."""
+        sources, values = sources_of(self.model), self._held(covariates)
+        # A process at given parameters has no data.
+        with suppress(DataError):
+            data = self._past(None)
+            for name in static_columns([name for name in sources.columns if name not in values], data):
+                values[name] = column_of(data, name).groupby(data.sequence_of(np.arange(len(data)))).first()
+        if len(values) < len(sources.conditions):
+            raise DataError(
+                f"{self.model.label} depends on {listing(sources.conditions)}. Give one value of each to hold in "
+                "covariates=; or, for what changes with time, a history."
+            )
+        size = max((len(own) for own in values.values() if isinstance(own, pd.Series)), default=1)
+        return pd.DataFrame({name: values[name] for name in sources.columns}, pd.RangeIndex(size))
 
     def _check_held(self, from_states: Bools, sources: Sources) -> None:
         """The default start is a state held at all lags, which the model or the data may rule out."""
@@ -301,21 +355,23 @@ class Journeys(Predictions):
         each = np.logical_or.reduceat(is_end, starts.bounds[:-1])
         return each if ids is None else each[starts.ids.get_indexer(ids)]
 
-    def _beginnings(self, ends: Bools) -> Data:
+    def _beginnings(self, ends: Bools, covariates: CovariatesLike | None) -> Data:
         """The distinct first windows of the fitted sequences. One that has ended stays in its last state."""
         data, memory = self._past(None), sources_of(self.model).memory
         rows = np.minimum(data.bounds[:-1, None] + np.arange(memory), data.bounds[1:, None] - 1)
         windows = encode(data, self._states).codes[rows]
         usable = (windows != MISSING).all(axis=1) & ((data.lengths >= memory) | ends[windows[:, -1]])
-        if data.pattern_order is not None or sources_of(self.model).conditions or not usable.any():
+        if data.pattern_order is not None or not usable.any():
             raise DataError("These data do not show how a journey begins. Give a history.")
-        distinct, numbers = np.unique(windows[usable], axis=0, return_inverse=True)
+        each = self._covariates_by_sequence(covariates).reindex(range(len(data.ids)), method="ffill")[usable]
+        codes = np.column_stack([windows[usable], *(pd.factorize(each[name])[0] for name in each)])
+        _, first, numbers = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         weights = np.bincount(numbers, (data.frequencies * relative_weights(data))[usable])
-        return replace(_as_sequences(distinct, self._states), weights=weights)
+        return replace(_as_sequences(windows[usable][first], self._states, each.iloc[first]), weights=weights)
 
 
-def _as_sequences(windows: Ints, states: pd.Index) -> Data:
-    frame, size = pd.DataFrame({"y": pd.Categorical.from_codes(windows.ravel(), states)}), len(windows)
-    return Data(
-        frame, ("y",), np.arange(size + 1) * windows.shape[1], pd.RangeIndex(size), np.ones(size, dtype=np.int64)
-    )
+def _as_sequences(windows: Ints, states: pd.Index, covariates: pd.DataFrame) -> Data:
+    """``covariates`` have a row for each window."""
+    (size, length), values = windows.shape, pd.Categorical.from_codes(windows.ravel(), states)
+    frame = covariates.iloc[np.arange(size).repeat(length)].reset_index(drop=True).assign(**{_RESPONSE: values})
+    return Data(frame, (_RESPONSE,), np.arange(size + 1) * length, pd.RangeIndex(size), np.ones(size, dtype=np.int64))

@@ -23,14 +23,22 @@ class Laws(Result):
     """Transition probabilities, and the long run."""
 
     @overload
-    def transition_table(self, *, ci_prob: float = 0.95, per_draw: Literal[False] = False) -> pd.DataFrame: ...
+    def transition_table(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: Literal[False] = False
+    ) -> pd.DataFrame: ...
     @overload
-    def transition_table(self, *, ci_prob: float = 0.95, per_draw: Literal[True]) -> "xr.DataArray": ...
-    def transition_table(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> "pd.DataFrame | xr.DataArray":
+    def transition_table(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: Literal[True]
+    ) -> "xr.DataArray": ...
+    def transition_table(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: bool = False
+    ) -> "pd.DataFrame | xr.DataArray":
         """The next state's probabilities after every history.
 
         Parameters
         ----------
+        covariates
+            As in `Fit.stationary`.
         ci_prob
             For a `Fit`, the probability of the equal-tailed interval.
         per_draw
@@ -53,7 +61,7 @@ class Laws(Result):
         wet>dry     0.725  0.275
         wet>wet     0.200  0.800
         """
-        return self._present("transition", self._process().transition_table, ci_prob, per_draw)
+        return self._present("transition", self._given(covariates).transition_table, ci_prob, per_draw)
 
     @overload
     def transition_at(
@@ -118,14 +126,22 @@ class Laws(Result):
         return self._present("transition", lambda: own.transition_at(chosen), ci_prob, per_draw)
 
     @overload
-    def stationary(self, *, ci_prob: float = 0.95, per_draw: Literal[False] = False) -> pd.DataFrame: ...
+    def stationary(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: Literal[False] = False
+    ) -> pd.DataFrame: ...
     @overload
-    def stationary(self, *, ci_prob: float = 0.95, per_draw: Literal[True]) -> "xr.DataArray": ...
-    def stationary(self, *, ci_prob: float = 0.95, per_draw: bool = False) -> "pd.DataFrame | xr.DataArray":
+    def stationary(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: Literal[True]
+    ) -> "xr.DataArray": ...
+    def stationary(
+        self, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: bool = False
+    ) -> "pd.DataFrame | xr.DataArray":
         """In the long run, the share of time spent in each state, or the mean and the deviation of the number.
 
         Parameters
         ----------
+        covariates
+            For a model of states with covariates or groups, the value of each to hold, as in ``{"sex": 1}``.
         ci_prob
             For a `Fit`, the probability of the equal-tailed interval.
         per_draw
@@ -150,7 +166,7 @@ class Laws(Result):
         dry       0.667
         wet       0.333
         """
-        found = self._present("stationary", self._process().stationary, ci_prob, per_draw)
+        found = self._present("stationary", self._given(covariates).stationary, ci_prob, per_draw)
         self._doubt_the_long_run()
         return found
 
@@ -178,16 +194,29 @@ class Laws(Result):
         return pd.Series(shares, orders, name="probability")
 
     @overload
-    def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: Literal[False] = False) -> pd.DataFrame: ...
+    def joint(
+        self,
+        max_lag: int,
+        *,
+        covariates: CovariatesLike | None = None,
+        ci_prob: float = 0.95,
+        per_draw: Literal[False] = False,
+    ) -> pd.DataFrame: ...
     @overload
-    def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: Literal[True]) -> "xr.DataArray": ...
-    def joint(self, max_lag: int, *, ci_prob: float = 0.95, per_draw: bool = False) -> "pd.DataFrame | xr.DataArray":
+    def joint(
+        self, max_lag: int, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: Literal[True]
+    ) -> "xr.DataArray": ...
+    def joint(
+        self, max_lag: int, *, covariates: CovariatesLike | None = None, ci_prob: float = 0.95, per_draw: bool = False
+    ) -> "pd.DataFrame | xr.DataArray":
         """``P(y[t - lag] = from_state, y[t] = to_state)`` in the long run.
 
         Parameters
         ----------
         max_lag
             The lags run from 1 to this.
+        covariates
+            As in `Fit.stationary`.
         ci_prob
             For a `Fit`, the probability of the equal-tailed interval.
         per_draw
@@ -209,7 +238,7 @@ class Laws(Result):
             wet         0.067  0.267
         """
         max_lag = whole_number(max_lag, "max_lag", 1)
-        return self._present("joint", lambda: self._process().joint(max_lag), ci_prob, per_draw)
+        return self._present("joint", lambda: self._given(covariates).joint(max_lag), ci_prob, per_draw)
 
     @overload
     def autocorrelation(
@@ -218,6 +247,7 @@ class Laws(Result):
         scores: ScoresLike | None = None,
         *,
         latent: bool = False,
+        covariates: CovariatesLike | None = None,
         ci_prob: float = 0.95,
         per_draw: Literal[False] = False,
     ) -> pd.DataFrame: ...
@@ -228,6 +258,7 @@ class Laws(Result):
         scores: ScoresLike | None = None,
         *,
         latent: bool = False,
+        covariates: CovariatesLike | None = None,
         ci_prob: float = 0.95,
         per_draw: Literal[True],
     ) -> "xr.DataArray": ...
@@ -237,6 +268,7 @@ class Laws(Result):
         scores: ScoresLike | None = None,
         *,
         latent: bool = False,
+        covariates: CovariatesLike | None = None,
         ci_prob: float = 0.95,
         per_draw: bool = False,
     ) -> "pd.DataFrame | xr.DataArray":
@@ -251,6 +283,8 @@ class Laws(Result):
             states the scores do not matter.
         latent
             For `LDARMA`, take the process behind the thresholds.
+        covariates
+            As in `Fit.stationary`.
         ci_prob
             For a `Fit`, the probability of the equal-tailed interval.
         per_draw
@@ -274,7 +308,7 @@ class Laws(Result):
                 raise DataError("scores give numbers to states, and the latent process is numeric. Leave them out.")
             own = self._latent("latent=True")
             return self._present("autocorrelation", lambda: own.latent_autocorrelation(max_lag), ci_prob, per_draw)
-        compute = partial(self._process().autocorrelation, max_lag, scores)
+        compute = partial(self._given(covariates).autocorrelation, max_lag, scores)
         found = self._present("autocorrelation", compute, ci_prob, per_draw)
         self._doubt_the_long_run()
         return found

@@ -166,14 +166,6 @@ class Predictions(Result):
         paths = xr.DataArray(values if own.states is None else own.states.to_numpy()[values], coords, list(coords), "y")
         return paths.squeeze("sequence", drop=True) if len(past.ids) == 1 else paths
 
-    def _given(self, covariates: CovariatesLike | None) -> process.Process:
-        own = self._process()
-        if covariates is None:
-            return own
-        if not isinstance(own, process.Conditional):
-            raise DataError(f"{self.model.label} has no covariates. Leave them out.")
-        return own.given(covariates)
-
     def one_step(
         self,
         data: DataLike | None = None,

@@ -18,6 +18,7 @@ from bayesmtd.data.states import MISSING, codes_in, label_index, labels_in, own_
 from bayesmtd.errors import DataError, listing, show
 from bayesmtd.params import given
 from bayesmtd.sources.listing import Sources
+from bayesmtd.sources.moves import absorbing_in
 from bayesmtd.sources.spells import Spells, has_spells
 
 
@@ -26,7 +27,8 @@ class Inputs:
     """Data as the kernels take them, by row.
 
     ``codes`` has a column for each series, then for each factor, and last one of zeros: the level of the constant
-    source. ``x`` starts with a column of ones. A row has the parameters of group ``groups[units[row]]``.
+    source. ``x`` starts with a column of ones, and ends with any that switch. A row has the parameters of group
+    ``groups[units[row]]``.
     """
 
     codes: Ints
@@ -34,8 +36,20 @@ class Inputs:
     units: Ints
     groups: Ints
 
-    def take(self, rows: Ints) -> "Inputs":
+    @classmethod
+    def of_codes(cls, responses: Ints) -> "Inputs":
+        """With no covariates and no groups."""
+        size, codes = len(responses), np.pad(responses.astype(np.int32, copy=False), [(0, 0), (0, 1)])
+        return cls(codes, np.broadcast_to(1.0, (size, 1)), np.broadcast_to(0, size), np.zeros(1, dtype=np.int64))
+
+    def take(self, rows: Ints | list[int]) -> "Inputs":
         return Inputs(self.codes[rows], self.x[rows], self.units[rows], self.groups)
+
+    def in_spells(self, row: int, columns: Floats) -> "Inputs":
+        """One row of one series, once for each row of the ``columns`` that `CodedSources.spells` gives."""
+        copies, n_levels = self.take(np.full(len(columns), row)), self.codes.shape[1] - 1
+        copies.codes[:, 1:], copies.x[:] = columns[:, :n_levels], columns[:, n_levels:]
+        return copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +69,7 @@ class CodedSources:
     groups: pd.Index = field(default_factory=lambda: pd.Index([]))
     static: frozenset[str] = frozenset()
     named: bool = True
+    switching: Design | None = None
 
     @classmethod
     def of_data(cls, sources: Sources, data: Data) -> "CodedSources":
@@ -99,6 +114,15 @@ class CodedSources:
     def is_ragged(self) -> bool:
         return not self.has.all()
 
+    @cached_property
+    def allowed(self) -> Bools | None:
+        """By the latest state and the next, if the model has a rule on moves."""
+        return None if self.sources.moves is None else self.sources.moves.allowed(self.states)
+
+    @cached_property
+    def absorbing(self) -> Bools:
+        return np.zeros(len(self.states), dtype=bool) if self.allowed is None else absorbing_in(self.allowed)
+
     @property
     def covariates(self) -> pd.Index:
         """The formula's columns."""
@@ -132,6 +156,13 @@ class CodedSources:
         of_states = np.pad(self.has, [(0, 0), (0, width - len(self.states))])
         of_factors = np.arange(width) < np.array(sizes, dtype=np.int64)[:, None]
         return np.concatenate([of_states, of_factors])[self.source_columns[:-1]]
+
+    @property
+    def has_open_level(self) -> Bools:
+        """The same, without the absorbing states, which nothing follows."""
+        is_open = self.has_level.copy()
+        is_open[: self.n_state_sources, : len(self.states)] &= ~self.absorbing
+        return is_open
 
     @cached_property
     def origins(self) -> pd.Index:
@@ -172,6 +203,10 @@ class CodedSources:
         around = self.sources.neighbourhood
         return rows[:, None] - self.source_lags if around is None else np.column_stack([around.rows(data)[rows], rows])
 
+    def read_from(self, windows: Ints) -> Ints:
+        """The levels of the sources that are states, after each of ``windows``, which are by time and series."""
+        return windows[:, -self.source_lags[: self.n_state_sources], self.source_columns[: self.n_state_sources]]
+
     def responses(self, data: Data) -> Ints:
         """The codes by row and series."""
         columns = []
@@ -182,12 +217,15 @@ class CodedSources:
         return np.column_stack(columns)
 
     def inputs(self, data: Data) -> Inputs:
+        if not self.sources.conditions:
+            return Inputs.of_codes(self.responses(data))
+        data = self.sources.across_gaps(data)
         columns = [self.responses(data), *(factor.codes(data) for factor in self.factors), np.zeros(len(data))]
         return Inputs(np.column_stack(columns).astype(np.int32, order="C"), self._x(data), *self._units(data))
 
     def _x(self, data: Data) -> Floats:
-        x = np.column_stack([np.ones(len(data)), *([] if self.design is None else [self.design.matrix(data)])])
-        return np.ascontiguousarray(x)
+        matrices = [design.matrix(data) for design in (self.design, self.switching) if design is not None]
+        return np.ascontiguousarray(np.column_stack([np.ones(len(data)), *matrices]))
 
     def spells(self, data: Data) -> Spells | None:
         """Their columns are the levels of the factors and of the constant source, and then ``x``."""

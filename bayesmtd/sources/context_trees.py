@@ -1,13 +1,12 @@
 """What each component of a mixture looks at, and which row of the table that selects."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bayesmtd.arrays import Ints
-from bayesmtd.kernels.contexts import NONE, Forest
+from bayesmtd.kernels.transitions import NONE, Forest
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +35,25 @@ class ContextTree:
         node_rows[nodes] = np.arange(len(contexts)) if rows is None else rows
         return cls(children, node_rows)
 
-    @classmethod
-    def complete(cls, depth: int, n_states: int) -> "ContextTree":
-        return cls.of(all_contexts(depth, n_states), n_states)
-
 
 @dataclass(frozen=True, eq=False)
 class Lookup:
-    """A component that reads the states at ``lags``, and owns or shares the rows from ``first_row`` on."""
+    """A component that reads the states at ``lags``, and owns or shares the rows from ``first_row`` on.
+
+    Without a tree it reads one lag, and has a row for each state; or none, and has one row.
+    """
 
     lags: tuple[int, ...]
-    tree: ContextTree
+    tree: ContextTree | None = None
     first_row: int = 0
 
     @property
-    def is_one_lag(self) -> bool:
-        """Whether it reads one lag, and has a row for each state, in their order."""
+    def needs_tree(self) -> bool:
+        if self.tree is None:
+            return False
         children = self.tree.children[0]
         in_order = np.array_equal(self.tree.node_rows[children], np.arange(len(children)))
-        return len(self.lags) == 1 and NONE not in children and in_order
+        return not (len(self.lags) == 1 and NONE not in children and in_order)
 
 
 def all_contexts(depth: int, n_states: int) -> Ints:
@@ -62,48 +61,37 @@ def all_contexts(depth: int, n_states: int) -> Ints:
     return np.arange(n_states**depth)[:, None] // n_states ** np.arange(depth) % n_states
 
 
-@dataclass(frozen=True, eq=False)
-class Contexts:
-    """A lookup for each component. For the histories in ``exceptions``, all read one row of their own."""
+def row_for_each_level(offsets: Ints) -> Forest:
+    """Each source is a component. ``offsets`` are the first rows, by series and source."""
+    no_nodes, size = np.empty((0, 0), dtype=np.int32), offsets.shape[1]
+    return Forest(no_nodes, no_nodes.ravel(), np.full(size, NONE), np.arange(size)[:, None].copy(), offsets, NONE, 0)
 
-    lookups: Sequence[Lookup]
-    exceptions: Lookup | None = None
 
-    @classmethod
-    def of_lags(cls, lags: Iterable[int], n_states: int, shared: bool = True) -> "Contexts":
-        tree = ContextTree.complete(1, n_states)
-        return cls([Lookup((int(lag),), tree, 0 if shared else g * n_states) for g, lag in enumerate(lags)])
+def forest_of(
+    lookups: Sequence[Lookup], lags: Sequence[int], factor_rows: Sequence[int], exceptions: Lookup | None
+) -> Forest:
+    """For one series, whose sources are ``lags`` and then factors. Each of those is a component after the lookups.
 
-    @property
-    def _readers(self) -> list[Lookup]:
-        return [*self.lookups, *([self.exceptions] if self.exceptions else [])]
-
-    @cached_property
-    def lags(self) -> tuple[int, ...]:
-        return tuple(sorted({lag for lookup in self._readers for lag in lookup.lags}))
-
-    @property
-    def are_single_lags(self) -> bool:
-        return self.exceptions is None and all(lookup.is_one_lag for lookup in self.lookups)
-
-    @cached_property
-    def forest(self) -> Forest:
-        """As the arrays that the kernels walk. Lookups that share a tree store it once."""
-        roots: dict[ContextTree, int] = {}
-        children, n_nodes, exceptions = [], 0, self.exceptions
-        for tree in dict.fromkeys(lookup.tree for lookup in self._readers):
-            roots[tree] = n_nodes
-            children.append(np.where(tree.children == NONE, NONE, tree.children + n_nodes))
-            n_nodes += len(tree.node_rows)
-        lags = np.zeros((len(self.lookups), max(len(lookup.lags) for lookup in self.lookups)), dtype=np.int64)
-        for g, lookup in enumerate(self.lookups):
-            lags[g, : len(lookup.lags)] = lookup.lags
-        return Forest(
-            children=np.concatenate(children).astype(np.int32),
-            node_rows=np.concatenate([tree.node_rows for tree in roots]),
-            roots=np.array([roots[lookup.tree] for lookup in self.lookups], dtype=np.int64),
-            offsets=np.array([lookup.first_row for lookup in self.lookups], dtype=np.int64),
-            lags=lags,
-            exceptions=roots[exceptions.tree] if exceptions else NONE,
-            exception_depth=len(exceptions.lags) if exceptions else 0,
-        )
+    For the histories in ``exceptions``, all components read one row of its own.
+    """
+    forest = row_for_each_level(np.array([[*(lookup.first_row for lookup in lookups), *factor_rows]], dtype=np.int64))
+    reads = np.full((len(forest.roots), max(1, *(len(lookup.lags) for lookup in lookups))), NONE)
+    reads[len(lookups) :, 0], source_of = (
+        len(lags) + np.arange(len(factor_rows)),
+        {lag: s for s, lag in enumerate(lags)},
+    )
+    for g, lookup in enumerate(lookups):
+        reads[g, : len(lookup.lags) or 1] = [source_of[lag] for lag in lookup.lags] or len(lags) + len(factor_rows)
+    walkers = {g: lookup.tree for g, lookup in enumerate(lookups) if lookup.tree and lookup.needs_tree}
+    if not (trees := [*walkers.values(), *([exceptions.tree] if exceptions and exceptions.tree else [])]):
+        return forest._replace(reads=reads)
+    firsts = np.cumsum([0, *(len(tree.node_rows) for tree in trees)])[:-1]
+    forest.roots[list(walkers)] = firsts[: len(walkers)]
+    children = [np.where(own.children == NONE, NONE, own.children + n) for own, n in zip(trees, firsts, strict=True)]
+    return forest._replace(
+        children=np.concatenate(children).astype(np.int32),
+        node_rows=np.concatenate([tree.node_rows for tree in trees]),
+        reads=reads,
+        exceptions=int(firsts[-1]) if exceptions else NONE,
+        exception_depth=len(exceptions.lags) if exceptions else 0,
+    )

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesmtd.arrays import Ints
 from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.kernels.contexts import NONE
+from bayesmtd.kernels.transitions import NONE
 from bayesmtd.params import given
 from bayesmtd.sources.context_trees import ContextTree
 from bayesmtd.sources.histories import history_labels, separator

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Ints
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.kernels.contexts import NONE
+from bayesmtd.kernels.transitions import NONE
 
 
 def separator(states: pd.Index) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.data.container import Data
-from bayesmtd.data.covariates import Covariate, columns_of, with_covariates
+from bayesmtd.data.covariates import Covariate, columns_of, own_spelling, static_columns, with_covariates
 from bayesmtd.data.derived import Clock
 from bayesmtd.data.formulas import Formula
 from bayesmtd.data.neighbours import ABSENT, DEFAULT_COORDS, Neighbourhood
@@ -133,8 +133,10 @@ class Sources:
         condition_on = checked_condition(data, self.depth, condition_on, needs_lags=not self.fills_gaps)
         present = self._present(data)
         rows: Ints = np.flatnonzero(present & (data.positions >= condition_on))
-        for lag in () if self.fills_gaps or present.all() else self.lags:
-            rows = rows[present[rows - lag]]
+        if not (self.fills_gaps and self.has_one_long_run):
+            rows, known = rows[data.positions[rows] >= self.memory], present | self.fillable(data)
+            for lag in () if known.all() else self.lags:
+                rows = rows[known[rows - lag]]
         if self.neighbourhood is not None:
             return Terms(data, _surrounded(self.neighbourhood.rows(data), present, rows), condition_on)
         rows = with_covariates(self._at_lags, data, rows, self.lags)
@@ -143,6 +145,32 @@ class Sources:
         terms = Terms(data, with_covariates(needed, data, rows), condition_on)
         report_unused(terms, self.lags)
         return terms
+
+    @property
+    def has_one_long_run(self) -> bool:
+        """Whether a value before the start of a sequence can be given the stationary law."""
+        return not (self.covariates or self.moves)
+
+    def across_gaps(self, data: Data) -> Data:
+        """If gaps are filled, a covariate that changes within no sequence holds at them too."""
+        names = [own_spelling(name, data.frame.columns) for name in self.columns] if self.fills_gaps else []
+        if not (static := list(static_columns(list(filter(None, names)), data))):
+            return data
+        held = data.frame[static].groupby(data.sequence_of(np.arange(len(data)))).transform("first")
+        return replace(data, frame=data.frame.fillna(held[data.response.isna()]))
+
+    def fillable(self, data: Data) -> Bools:
+        """The gaps that are given their predictive law: those that have its covariates, and its lags or their laws."""
+        if not self.fills_gaps:
+            return np.zeros(len(data), dtype=bool)
+        is_gap = data.response.isna().to_numpy()
+        if self.has_one_long_run:
+            return is_gap
+        known, lags, data = ~is_gap, np.array(self.lags), self.across_gaps(data)
+        has_covariates = [covariate.values(data).notna().to_numpy() for covariate in self.covariates]
+        for row in np.flatnonzero(np.all([is_gap, data.positions >= self.memory, *has_covariates], axis=0)):
+            known[row] = known[row - lags].all()
+        return known & is_gap
 
     def _present(self, data: Data) -> Bools:
         seen = data.frame[list(data.columns)].notna().to_numpy()

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import bayesmtd as bm
-from tests.contract.refusals import DIRECTIONS, blanks_of, refused_by
+from tests.contract.refusals import DIRECTIONS, HOLD_COVARIATES, REFUSED_BY_ESTIMATES, blanks_of, refused_by
 
 
 def members(thing):
@@ -24,6 +24,8 @@ def make_call(result, name, arguments):
     if not (is_picture or inspect.ismethod(member)):
         return member
     taken = {key: arguments[key] for key in inspect.signature(member).parameters if key in arguments}
+    if name in HOLD_COVARIATES and taken.get("covariates") is not None:
+        taken["covariates"] = taken["covariates"][1:]
     by_position = [taken.pop("values")] if "values" in taken else []
     try:
         return member(*by_position, **taken)
@@ -65,6 +67,7 @@ def faults_in(answer, case, call):
 def surprises(case, result, names, arguments):
     """A line for each call that breaks its promise. Any error but a `DataError` passes through."""
     refused = refused_by(case, isinstance(result, bm.Fit))
+    refused |= REFUSED_BY_ESTIMATES.get(case, {}) if isinstance(result, bm.Estimate) else {}
     for name in sorted(names):
         place = f"{type(result).__name__}, {name}"
         try:

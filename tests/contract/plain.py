@@ -11,6 +11,7 @@ import pytensor
 import bayesmtd as bm
 from models import (
     circular_mtd,
+    combined_mtd,
     copula_mtd,
     count_mtd,
     covariate_mtd,
@@ -58,12 +59,12 @@ def plain_loglik(model, frame, draw):
         each = [{name: own[k] for name, own in draw.items() if name != "membership_coefficient"} for k in range(2)]
         logits = np.log(draw["shares"]) + (frame["x"][0] * draw["membership_coefficient"][0] if model.covariates else 0)
         return np.logaddexp(*logits + [plain_loglik(model.model, frame, own) for own in each]) - np.logaddexp(*logits)
-    if getattr(model, "absorbing", None) or getattr(model, "forbidden", None):
-        allowed = np.ones((3, 3))
-        allowed[0, 2], allowed[2] = not model.forbidden, [not model.absorbing, not model.absorbing, 1]
-        built = restricted_mtd.build(frame["y"].to_numpy(), allowed, model.order)
+    if has_rule(model) and not is_combined(model):
+        built = restricted_mtd.build(frame["y"].to_numpy(), allowed_by(model, 3), model.order)
         return _evaluated(pm.do(built, {"weights": np.ones(1)} | draw).datalogp)
-    if not getattr(model, "groups", None) or (type(model) is bm.MTD and model.covariates is None):
+    if not getattr(model, "groups", None) or (
+        type(model) is bm.MTD and model.covariates is None and not model.switching
+    ):
         return _evaluated(_at(model, frame, draw).datalogp)
     # Each term is that of the model without groups, at its own group's parameters.
     total, groups = 0.0, levels(frame, [model.groups])[model.order :, 0]
@@ -76,9 +77,39 @@ def plain_loglik(model, frame, draw):
 
 def _at(model, frame, draw):
     y = frame.filter(regex=r"^y").to_numpy()
-    built, values = plain(model, y if y.shape[1] > 1 else y[:, 0], frame, draw)
+    built, values = (combined if is_combined(model) else plain)(model, y if y.shape[1] > 1 else y[:, 0], frame, draw)
     known = {name: value for name, value in (draw | values).items() if name in built.named_vars}
     return pm.do(built, {name: np.reshape(own, _shape(built[name])).astype(float) for name, own in known.items()})
+
+
+def has_rule(model):
+    return getattr(model, "absorbing", None) or getattr(model, "forbidden", None)
+
+
+def allowed_by(model, m):
+    allowed = np.ones((m, m))
+    if has_rule(model):
+        allowed[0, 2], allowed[2] = not model.forbidden, [not model.absorbing, not model.absorbing, 1]
+    return allowed
+
+
+def is_combined(model):
+    if not isinstance(model, bm.MTD | bm.MTDg | bm.Pegram | bm.SubsetMTD):
+        return False
+    return model.switching or (getattr(model, "covariates", None) and (has_rule(model) or type(model) is bm.SubsetMTD))
+
+
+def combined(model, y, frame, p):
+    """Each of these cases has two lags."""
+    m, level = n_states(p), levels(frame, ["g"])[:, 0] if "covariate_transition" in p else None
+    weights, tables = p["weights"], [np.resize(p["transition"], (2, m, m)), p.get("covariate_transition", 0)]
+    weights, tables = spread(weights, p["intercept"], tables) if "intercept" in p else (weights, tables)
+    z = frame["x"].to_numpy() - p["switching_covariate_center"] if model.switching else np.zeros(len(y))
+    values = {"weights": weights, "slopes": p.get("switching_coefficient", 0 * weights)}
+    return combined_mtd.build(y, level, z, allowed_by(model, m), 2), values | {
+        "matrices": tables[0],
+        "table": tables[1],
+    }
 
 
 def _evaluated(graph):

@@ -15,6 +15,7 @@ def words(text):
 
 JOURNEYS = words("absorption occupancy passage_time removal_effect")
 LONG_RUN = words("autocorrelation joint stationarity stationary")
+HOLD_COVARIATES = (JOURNEYS | LONG_RUN | {"transition_table"}) - {"occupancy"}
 FUTURE = words("forecast forecast_paths occupancy plots.forecast plots.occupancy")
 MATRICES = words("plots.network plots.transition")
 SHARES = words("responsibilities segments plots.segments")
@@ -61,13 +62,14 @@ SITES = kind("spatialmtd* potts*")
 SEVERAL_SERIES = kind("multivariatemtd* gmmc* mtdprobit*")
 GROUPS = kind("*-groups*")
 FACTORS = kind("*-covariates mtdregression*")
+TILTED = kind("*-tilted")
 # States that depend on more than their own past.
-CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | (GROUPS & STATES)
+CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | TILTED | (GROUPS & STATES)
 NUMBERS_WITH_COVARIATES = kind("*-formulas copulamtd circularmtd")
 CHAINS = kind("independence markovchain* vlmc*")
 LOG_LINEAR = kind("loglinearmtd*")
 SCORES = kind("mtdprobit* potts*")
-RESTRICTED = kind("*-forbidden *-absorbing")
+RESTRICTED = kind("*-forbidden* *-absorbing*")
 SPARSE_WEIGHTS = kind("*-sparse* mtd-sdm mtd-sbm mtd-decaying")
 LEARNED = kind("*-learned")
 NO_MODE = SPARSE_WEIGHTS | LEARNED | GROUPS
@@ -80,7 +82,7 @@ NO_LAGS = (
 FILLS_GAPS = kind(
     """independence markovchain-least markovchain-learned mtd mtd-least mtd-uneven mtd-learned mtd-signed mtd-sparse
     mtd-sdm mtd-sbm mtd-stick-breaking mtd-decaying mtd-geometric mtd-power mtd-fractional mtd-infinite mtdg mtdg-least
-    pegram* subsetmtd-least"""
+    pegram pegram-least subsetmtd-least"""
 )
 
 # The cases, the calls that they refuse, and a part of the message. Where two rules apply, the first holds.
@@ -99,33 +101,32 @@ _RULES = [
     (ALL - DIRECTIONS, "plots.rose", "is no model of directions"),
     (ALL - CONDITIONAL - REGRESSORS, "influence plots.influence", "has no formula"),
     (ALL - FILLS_GAPS, "missing_states", "Missing states are inferred for MTD, MTDg, Pegram and first-order chains"),
-    (ALL - kind("mtd-absorbing"), "absorption removal_effect", "has no absorbing state"),
+    (ALL - kind("*-absorbing*"), "absorption removal_effect", "has no absorbing state"),
     # The law of the next state
     (LATENT, MATRICES | {"transition_at", "transition_table"}, "depends on the whole past"),
     (HIDDEN - kind("hmm-switching mar-switching"), "transition_at", "has no switching= formula"),
     (NUMBERS - HIDDEN - CLUSTERS, "transition_at", "this model is of numbers"),
     (ALL - CONDITIONAL - HIDDEN, "transition_at", "has no covariates"),
-    (ALL - FACTORS - GROUPS - kind("gmmc*"), "plots.covariate", "has no covariates"),
+    (ALL - FACTORS - TILTED - GROUPS - kind("gmmc*"), "plots.covariate", "has no covariates"),
     (NUMBERS, "transition_table", "this model is of numbers"),
     (HIDDEN, "transition_table", "depends on the whole past"),
     (kind("mtd-infinite"), "transition_table", "An infinite order has no table"),
-    (CONDITIONAL - kind("multivariatemtd* mtdprobit*"), "transition_table", "has no one transition table"),
+    (SITES, "transition_table", "has no one transition table"),
     (kind("potts*"), MATRICES, "has no one transition table"),
     (kind("mtdregression*"), "plots.network", "for one series with no covariates"),
     # The future
     (SITES, FUTURE, "has no future"),
     (SITES | SEVERAL_SERIES, "passage_time", "needs more than one series' own states. Use simulate"),
-    (FACTORS | kind("hmm-switching"), "passage_time", "needs the covariate"),
     # The long run
-    (CONDITIONAL, "autocorrelation joint", "for one series with no covariates"),
-    (CONDITIONAL - kind("multivariatemtd* mtdprobit*"), "stationary", "has no one long run"),
+    (SITES | kind("multivariatemtd* mtdprobit"), "autocorrelation joint", "for one series in time"),
+    (SITES, "stationary", "has no one long run"),
     (kind("copulamtd* circularmtd* mixture mixture-formulas"), "autocorrelation", "Without a linear mean"),
     (NUMBERS_WITH_COVARIATES | kind("hmm-switching"), LONG_RUN, "has no one long run"),
     (NUMBERS & HIDDEN, LONG_RUN, "not computed for components that switch"),
     (NUMBERS & GROUPS, LONG_RUN, "Each group has a long run of its own"),
     (DIRECTIONS, LONG_RUN, "Directions have no ordinary long-run mean"),
     (kind("mixture"), LONG_RUN, "The long run of Lomax is not known"),
-    (kind("mtd-absorbing"), "autocorrelation", "the scores are constant"),
+    (kind("*-absorbing*"), "autocorrelation", "the scores are constant"),
     # Lags and components
     (NO_LAGS, "lag_importance", "has no lags"),
     (
@@ -145,6 +146,8 @@ _RULES = [
 ]
 # Some draws have a negative weight, though the estimate and the truth have none.
 _RULES_OF_FITS = [(kind("mtd-signed"), SHARES, "With negative weights")]
+# While its covariate is held, this maximum on few data never leaves one state.
+REFUSED_BY_ESTIMATES = {"mtd-sparse-covariates": {"autocorrelation": "the scores are constant"}}
 
 # The cases, their calls, and the columns or variables that may hold NaN. Every other number must be finite.
 _BLANKS = [
@@ -155,7 +158,7 @@ _BLANKS = [
     (NUMBERS, "forecast one_step", "sd"),
     (kind("copulamtd* clusters-counts"), "forecast one_step", "mean"),
     # Each group has a maximum of its own, which leaves their spread without one.
-    (GROUPS, "params summary wald", "estimate weights_sd transition_sd mu_sd rho_sd"),
+    (GROUPS, "params summary wald", "estimate weights_sd transition_sd switching_sd mu_sd rho_sd"),
 ]
 
 

@@ -246,7 +246,7 @@ def test_bad_covariates_get_their_cause(model, message):
         (lambda: bm.GMMC("lag(log(x))"), "cannot use"),
         (lambda: bm.MTD(1, covariates="log(x)"), "is computed"),
         (lambda: bm.MTD(2, covariates=["g"], weights="signed"), "cannot combine signed weights"),
-        (lambda: bm.MTD(2, groups="h", missing="propagate"), "must be 'drop'"),
+        (lambda: bm.MTD(1, switching="x"), "needs two components or more"),
         (lambda: bm.MTD(2).mle(random_series(50, 2), method="two-step"), "no two-step estimate"),
         (lambda: bm.MTD(2).mle(random_series(50, 2)).forecast(1, covariates={"x": 1}), "no covariates"),
         (lambda: bm.GMMC("x + lag(z)").at(CASES["gmmc"][1]).transition_at(x=1), "depends on 'lag\\(z, 1\\)'"),

@@ -92,7 +92,6 @@ def test_repeats_can_be_forbidden_all_at_once():
         (lambda: bm.MTD(1, forbidden=["ill", "well"]), "pairs of states"),
         (lambda: bm.MTD(1, forbidden=[(0, 0), (0, 1)]).mle([1, 1, 0]), "Every move from 0"),
         (lambda: bm.MTD(math.inf, weights="geometric", **RULE), "cannot combine"),
-        (lambda: bm.MTD(2, groups="g", **RULE), "without covariates and groups"),
     ],
 )
 def test_what_breaks_the_rule_is_refused(call, message):

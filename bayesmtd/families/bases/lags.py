@@ -8,31 +8,27 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesmtd.data.covariates import Covariate
-from bayesmtd.data.formulas import checked_covariates, formula_of
 from bayesmtd.errors import DataError, listing
-from bayesmtd.families.bases.moves import MovesModel
+from bayesmtd.families.bases.moves import FactorsModel, MixedRowsModel
 from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_contexts import ContextTables
-from bayesmtd.mixture.tables.of_sources import SourceTables
-from bayesmtd.params.concentration import LEARNED
+from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.params.pooling import checked_groups
 from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused, checked_prior
 from bayesmtd.params.tables import TableForm, check_rows
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, describe_weights, weight_form
-from bayesmtd.sources.context_trees import Contexts
+from bayesmtd.sources.context_trees import Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import describe_lags, order_or_lags
 from bayesmtd.sources.listing import Sources
-from bayesmtd.weights.base import WeightPrior, checked_concentration
+from bayesmtd.weights.base import WeightPrior
 from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.dirichlet import Dirichlet
 from bayesmtd.weights.signed import Signed
 
 
 @dataclass(frozen=True, repr=False)
-class LagModel(MovesModel):
+class LagModel(MixedRowsModel):
     order: int | float | None = None
     _: KW_ONLY
     lags: Sequence[int] | None = None
@@ -42,6 +38,7 @@ class LagModel(MovesModel):
     def __post_init__(self) -> None:
         if self.missing not in MISSING_RULES:
             raise DataError(f"missing must be one of {listing(MISSING_RULES)}; got {self.missing!r}.")
+        self._check_formulas()
         if isinstance(self.order, float) and self.order == math.inf and self.lags is None:
             self._set(order=math.inf, weights=self._checked_prior(REPORTED_INFINITE_LAGS))
             if not isinstance(self.weights, DecayPrior):
@@ -52,9 +49,9 @@ class LagModel(MovesModel):
             self._set(**order_or_lags(self.order, self.lags, type(self).__name__))
             self._set(weights=self._checked_prior(self._n_weights()))
         super().__post_init__()
-        if self._moves and (self._is_infinite or self._propagates):
-            raise Refused.MOVES_UNSEEN_LAGS.error(type(self).__name__)
-        if self._moves and isinstance(self.weights, Signed):
+        if self._is_infinite and (self._moves or self.switching is not None):
+            raise Refused.INFINITE_ORDER.error(type(self).__name__)
+        if (self._moves or self.switching is not None) and isinstance(self.weights, Signed):
             raise Refused.SIGNED_MATRICES.error(type(self).__name__)
 
     def _n_weights(self) -> int:
@@ -88,23 +85,16 @@ class LagModel(MovesModel):
     def _sources(self) -> Sources:
         return self._reading(self._lags, needs_order=self._is_infinite, fills_gaps=self._propagates)
 
-    def _mixture(self, known: Known, table: TableForm, own_tables: bool = False) -> ContextTables:
-        contexts = Contexts.of_lags(self._lags or (1,), len(table.states), shared=not own_tables)
-        return ContextTables(
-            contexts,
-            table,
-            self._weight_form,
-            own_tables=own_tables,
-            propagates=self._propagates,
-            allowed=known.allowed,
-        )
+    def _mixture(self, known: Known, table: TableForm, own_tables: bool = False) -> TableMixture:
+        m = len(table.states)
+        lookups = [Lookup((lag,), first_row=g * m * own_tables) for g, lag in enumerate(self._lags or (1,))]
+        return self._mixture_of(known, lookups, table, self._weight_form, own_tables=own_tables)
 
 
 @dataclass(frozen=True, repr=False)
-class MatrixLagModel(LagModel):
-    """The lags read free matrices. Each covariate is one more component (Bolano 2020)."""
+class MatrixLagModel(LagModel, FactorsModel):
+    """The lags read free matrices."""
 
-    covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
     groups: str | None = field(default=None, kw_only=True)
     group_scale: float | None = field(default=None, kw_only=True)
 
@@ -112,48 +102,35 @@ class MatrixLagModel(LagModel):
 
     def __post_init__(self) -> None:
         self._set(**checked_groups(self.groups, self.group_scale))
-        if self.covariates is not None:
-            self._set(covariates=checked_covariates(self.covariates))
-            if not self._factors:
-                raise DataError("covariates must name a column. For none, leave it out.")
         super().__post_init__()
-        if self.covariates is None and self.groups is None:
-            return
-        if self._is_infinite or self._propagates:
-            raise Refused.UNSEEN_LAGS.error(type(self).__name__)
-        if self._moves:
-            raise DataError(
-                f"{type(self).__name__} takes absorbing and forbidden only without covariates and groups. Fit each "
-                "group by itself, or let the covariates choose among bm.Clusters."
-            )
-        checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
-        if self.concentration != LEARNED:
-            checked_concentration(self.concentration, "concentration", 1)
+        if self.covariates is not None or self.groups is not None:
+            checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
+
+    @property
+    def _weight_form(self) -> WeightForm:
+        """Groups vary the weights as the one row of a matrix."""
+        is_pooled = self.groups is not None and self.switching is None
+        return replace(super()._weight_form, rows=pd.RangeIndex(1, name="series") if is_pooled else None)
 
     @property
     def _learns_concentration(self) -> bool:
         return self.groups is None
-
-    @property
-    def _factors(self) -> Sequence[Sequence[Covariate]]:
-        return () if self.covariates is None else formula_of(self.covariates).crossings()
 
     def _n_weights(self) -> int:
         return len(self._lags) + len(self._factors)
 
     @property
     def _sources(self) -> Sources:
-        return replace(super()._sources, factors=self._factors, groups=self.groups, group_scale=self.group_scale)
+        return replace(super()._sources, groups=self.groups, group_scale=self.group_scale)
 
     def _parameters(self, known: Known) -> Parameters:
-        if self.covariates is not None or self.groups is not None:
-            return SourceTables(known.coded, self.weights, self.concentration, self._SHARES_MATRIX)
         states = known.coded.states
         by_lag = {} if self._SHARES_MATRIX else {"lag": self._weight_form.labels}
+        is_plain = self._SHARES_MATRIX and not self._factors
         n_matrices = 1 if self._SHARES_MATRIX else len(self._lags)
         check_rows(n_matrices * len(states), states, self.label)
         prior = np.tile(
-            self._row_prior(known, self._lags == (1,) and not by_lag, absorbing_rows=not by_lag), (n_matrices, 1)
+            self._row_prior(known, self._lags == (1,) and is_plain, absorbing_rows=is_plain), (n_matrices, 1)
         )
         return self._mixture(
             known, self._rows(states, {"transition": by_lag | {"from_state": states}}, prior), bool(by_lag)
@@ -161,14 +138,15 @@ class MatrixLagModel(LagModel):
 
     def _describe(self) -> list[str]:
         has_covariates, is_reduced = self.covariates is not None, self.covariates is not None or not self._SHARES_MATRIX
+        is_reduced = is_reduced and self.switching is None
         is_plain = not has_covariates and self.groups is None
         raw, over = "raw_" * (is_reduced and is_plain), self._describe_lags()
         matrix = f"{raw}transition[{'' if self._SHARES_MATRIX else 'g, '}y[t-g], c]"
         return [
             f"P(y[t] = c | past{', x' * has_covariates}) = sum over {over} of {raw}weights[g] * {matrix}",
-            *["  + sum over covariates h of weights[h] * covariate_transition[the level of h at t, c]"]
-            * has_covariates,
+            *self._describe_factors(),
             describe_weights(f"{raw}weights", self.weights),
             self._describe_rows(f"each row of {raw + 'transition' if is_plain else 'a table'}"),
+            *self._describe_switching("the weights"),
             *[REDUCED_FORM] * is_reduced,
         ]

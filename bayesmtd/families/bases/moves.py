@@ -1,5 +1,6 @@
 """The arguments that make states absorbing, or forbid moves."""
 
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -7,13 +8,21 @@ from typing import Any, Literal
 import numpy as np
 
 from bayesmtd.arrays import Floats
+from bayesmtd.data.covariates import Covariate
+from bayesmtd.data.formulas import formula_of
 from bayesmtd.errors import DataError, listing
+from bayesmtd.families.bases.formulas import SwitchingModel
 from bayesmtd.families.bases.tables import RowsModel
+from bayesmtd.mixture.tables.layouts import tables_of_lags
+from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.params.tables import FreeRows, row_prior
+from bayesmtd.params.tables import FreeRows, TableForm, row_prior
+from bayesmtd.params.weights import WeightForm
+from bayesmtd.sources.context_trees import Lookup
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 from bayesmtd.sources.moves import Moves, absorbing_in, checked_moves
+from bayesmtd.weights.base import checked_concentration
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,10 +52,10 @@ class MovesModel(RowsModel):
         it. Without ``absorbing_rows`` there are none for those states, as nothing reads them.
         """
         prior = row_prior(self.concentration, known.coded.states)
-        if known.allowed is None:
+        if known.coded.allowed is None:
             return prior
-        ends = absorbing_in(known.allowed)[:, None]
-        return prior * np.where(ends, known.allowed & absorbing_rows, known.allowed | (not is_whole_law))
+        ends = absorbing_in(known.coded.allowed)[:, None]
+        return prior * np.where(ends, known.coded.allowed & absorbing_rows, known.coded.allowed | (not is_whole_law))
 
     def _rows(self, *arguments: Any, **options: Any) -> FreeRows:
         rows = super()._rows(*arguments, **options)
@@ -57,3 +66,54 @@ class MovesModel(RowsModel):
         rules = [f"{listing(self.absorbing or ())} is never left"] * bool(self.absorbing)
         rules += ["forbidden moves have probability 0, and the others are rescaled"] * bool(self.forbidden)
         return "\n  ".join([super().__str__(), *rules])
+
+
+@dataclass(frozen=True, repr=False)
+class MixedRowsModel(MovesModel, SwitchingModel):
+    """Its rows are mixed by weights, which a formula may move."""
+
+    def __post_init__(self) -> None:
+        self._check_formulas()
+        super().__post_init__()
+        if self.switching is not None and self._n_weights() == 1:
+            raise DataError(f"switching needs two components or more, and {self.label} has one. Raise the order.")
+
+    @abstractmethod
+    def _n_weights(self) -> int: ...
+
+    def _reading(self, lags: tuple[int, ...], **options: Any) -> Sources:
+        return super()._reading(lags, switching_formula=self._formula("switching"), **options)
+
+    def _mixture_of(
+        self, known: Known, lookups: Sequence[Lookup], table: TableForm, weights: WeightForm, **options: Any
+    ) -> TableMixture:
+        switching = None if self.switching is None else self._regressors(known).z
+        level_prior = row_prior(self.concentration, table.states)[0]
+        return tables_of_lags(
+            known.coded, lookups, table, weights, level_prior=level_prior, switching=switching, **options
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class FactorsModel(MixedRowsModel):
+    """Each covariate is one more component, with a row for each of its levels (Bolano 2020)."""
+
+    covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.covariates is not None and not self._factors:
+            raise DataError("covariates must name a column. For none, leave it out.")
+        if self.covariates is not None and self.concentration != LEARNED:
+            checked_concentration(self.concentration, "concentration", 1)
+
+    @property
+    def _factors(self) -> Sequence[Sequence[Covariate]]:
+        return () if self.covariates is None else formula_of(self.covariates).crossings()
+
+    def _reading(self, lags: tuple[int, ...], **options: Any) -> Sources:
+        return super()._reading(lags, factors=self._factors, **options)
+
+    def _describe_factors(self) -> list[str]:
+        line = "  + sum over covariates h of weights[h] * covariate_transition[the level of h at t, c]"
+        return [line] * (self.covariates is not None)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayesmtd.errors import DataError, warn
 from bayesmtd.inference.parameters import Parameters
-from bayesmtd.mixture.tables.of_sources import SourceTables
+from bayesmtd.mixture.tables.layouts import tables_of_sources
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED, describe_learned
 from bayesmtd.params.refusals import OWN_TABLES, Refused, checked_prior
@@ -83,7 +83,7 @@ class SourceTableModel(RowsModel):
         return OWN_TABLES
 
     def _parameters(self, known: Known) -> Parameters:
-        return SourceTables(known.coded, self.weights, self.concentration, shared=False)
+        return tables_of_sources(known.coded, self.weights, self.concentration, shared=False)
 
     def _describe_priors(self) -> list[str]:
         return [describe_weights("weights", self.weights), self._describe_rows("each row of a table")]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Tensor, concatenated_ranges
 from bayesmtd.data.states import MISSING
@@ -12,14 +11,15 @@ from bayesmtd.kernels.long_memory import long_memory_loglik
 from bayesmtd.params.equilibrium import pull_stationary, smooth_stationary
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, slope_in_first
 from bayesmtd.process.infinite import InfiniteProcess, first_marks
+from bayesmtd.sources.coding import CodedSources
 from bayesmtd.weights.decay import Curve, quadrature
 
 
 class InfiniteLikelihood:
     """Every term is a pattern of its own. The recursion runs through each sequence up to its last term."""
 
-    def __init__(self, curve: Curve, states: pd.Index, codes: Ints, terms: Terms) -> None:
-        self._curve, self._states = curve, states
+    def __init__(self, curve: Curve, coded: CodedSources, codes: Ints, terms: Terms) -> None:
+        self._curve, self._coded, self._states = curve, coded, coded.states
         data = terms.data
         lengths = np.zeros(len(data.ids), dtype=np.int64)
         np.maximum.at(lengths, data.sequence_of(terms.rows), data.positions[terms.rows] + 1)
@@ -65,13 +65,13 @@ class InfiniteLikelihood:
         return np.isin(np.arange(len(self._states)), np.roll(self._codes, 1)[~self._is_first])
 
     def probabilities(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
-        for part, laws in InfiniteProcess(self._states, self._curve, weights, tables).laws(self._codes, self._bounds):
+        for part, laws in InfiniteProcess(self._coded, self._curve, weights, tables).laws(self._codes, self._bounds):
             if (scored := np.flatnonzero(self._count_by_row[part])).size:
                 yield laws[:, scored, self._codes[part][scored]]
 
     def parts(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
         """The shares of the reported lags, and then that of all earlier ones."""
-        process, n_lags = InfiniteProcess(self._states, self._curve, weights, tables), REPORTED_INFINITE_LAGS
+        process, n_lags = InfiniteProcess(self._coded, self._curve, weights, tables), REPORTED_INFINITE_LAGS
         positions = np.arange(len(self._codes)) - np.repeat(self._bounds[:-1], np.diff(self._bounds))
         lag_weights, lags, m = process.weights(n_lags), np.arange(1, n_lags + 1), len(self._states)
         following = np.zeros((len(tables), n_lags, m))

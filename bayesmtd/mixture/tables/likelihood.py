@@ -3,19 +3,21 @@
 from collections.abc import Iterator
 from functools import cached_property
 from math import prod
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints, Tensor, blocks
-from bayesmtd.data.patterns import Patterns
 from bayesmtd.kernels.mixture import mixture_probabilities
+from bayesmtd.kernels.transitions import Forest, table_rows
 from bayesmtd.mixture.tables.cell_blocks import CellBlocks, Products
 from bayesmtd.params.tables import FreeRows, TableForm
 from bayesmtd.sources.windows import Windows
 
 
 class Likelihood(Protocol):
+    """The weights are those of each series in turn. ``targets`` are the next states of the first."""
+
     of_row: Ints
     counts: Floats
     targets: Ints
@@ -41,20 +43,20 @@ class Likelihood(Protocol):
 
 
 class PatternLikelihood:
-    """From the counts of the distinct patterns.
+    """The shortcut for a plain mixture, whose weights are constant and whose lags are all seen.
 
-    ``rows`` are by pattern, series and component, and are used up; ``targets`` are by pattern and series. ``cells``
-    then holds, by pattern and weight, the entry of the flattened table that is read.
+    ``cells`` holds, by pattern and weight, the entry of the flattened table that is read.
     """
 
-    def __init__(self, table: TableForm, rows: Ints, targets: Ints, patterns: Patterns | Windows) -> None:
+    def __init__(self, forest: Forest, table: TableForm, patterns: Windows) -> None:
         self._spare_prior = table.spare_prior if isinstance(table, FreeRows) else None
-        self._shape, (_, self._n_series, self._n_components) = table.exists.shape, rows.shape
-        self.patterns: Any = patterns
-        self.of_row, self.counts, self.targets = patterns.of_row, patterns.counts, targets[:, 0]
-        rows *= len(table.states)
-        rows += targets[:, :, None]
-        self.cells = rows.astype(np.int32, copy=False).reshape(len(rows), -1).view(np.uint32)
+        self._shape, (self._n_series, self._n_components) = table.exists.shape, forest.offsets.shape
+        self.patterns, self.targets = patterns, patterns.targets[:, 0]
+        self.of_row, self.counts = patterns.of_row, patterns.counts
+        cells = table_rows(forest, patterns.sources)
+        cells *= len(table.states)
+        cells += patterns.targets[:, :, None]
+        self.cells = cells.reshape(len(cells), -1).view(np.uint32)
 
     @property
     def rows(self) -> Ints:
@@ -65,11 +67,7 @@ class PatternLikelihood:
         return bool(self.cells.max() >= self._shape[0] * self._shape[1])
 
     @cached_property
-    def n_histories(self) -> int:
-        return int(self.patterns.history.max()) + 1
-
-    @cached_property
-    def _blocks(self) -> Any:
+    def _blocks(self) -> CellBlocks | Products:
         if self._n_series == 1:
             return CellBlocks.of(self.cells, self.counts)
         weights, by_term = np.broadcast_to(np.arange(self.cells.shape[1]), self.cells.shape), (-1, self._n_components)
@@ -109,6 +107,6 @@ class PatternLikelihood:
         return self._blocks.total(weights, table.ravel(), power)
 
     def next_state(self, weights: Tensor, table: Tensor) -> Tensor:
-        """With an axis for the series, if the weights have one."""
-        rows = self.rows.astype(np.int64).reshape(len(self.cells), *[self._n_series] * (weights.ndim - 1), -1)
-        return (weights[..., None] * table[rows]).sum(axis=-2)
+        """With an axis for the series, if there are several."""
+        rows = self.rows.astype(np.int64).reshape(len(self.cells), *[self._n_series] * (self._n_series > 1), -1)
+        return (weights.reshape(rows.shape[1:])[..., None] * table[rows]).sum(axis=-2)

@@ -1,6 +1,6 @@
 """A mixture of tables bound to its data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,77 +16,32 @@ from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
+from bayesmtd.mixture import two_step
+from bayesmtd.mixture.of_sources import SourceProblem
+from bayesmtd.mixture.tables.general import GeneralLikelihood
 from bayesmtd.mixture.tables.infinite import InfiniteLikelihood
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
-from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
-from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
 from bayesmtd.mixture.tables.search import TableSearch
 from bayesmtd.params.concentration import CONCENTRATION
 from bayesmtd.params.tables import FreeRows, dirichlet_rows, log_dirichlet_multinomial
 from bayesmtd.params.weights import FreeWeights, InfiniteWeights
-from bayesmtd.sources.moves import absorbing_in, check_obeyed, never_left
+from bayesmtd.sources.moves import check_obeyed, never_left
+from bayesmtd.sources.windows import Windows
+
+_MINIMAX_CAVEAT = (
+    "Every source's matrix nearly reproduces the states' frequencies, so the minimax weights turn on the first and "
+    "last values of the series, and do not measure influence. Prefer method='two-step', or the joint fit."
+)
 
 
-class TableProblem[P: TableMixture](Problem[P]):
-    @cached_property
-    def likelihood(self) -> Any:
-        return self.parameters.likelihood(self.values, self.terms)
-
-    @cached_property
-    def _search(self) -> TableSearch:
-        return TableSearch(self.parameters, self.likelihood, self.label)
-
-    @cached_property
-    def dimension(self) -> int:
-        mixture, likelihood, free = self.parameters, self.likelihood, self.parameters.n_free_states
-        read, is_counted = likelihood.rows_read(), isinstance(likelihood, PatternLikelihood)
-        if isinstance(likelihood, RescaledLikelihood):
-            return min(int(mixture.sizes[0] - 1) + mixture.table.dimension(read), likelihood.n_free)
-        if mixture.reduction is None:
-            # Weights show only where they mix rows that can differ.
-            n_weights = int(mixture.sizes[0] - 1) if read[: len(self.states)].sum() > 1 else 0
-            dimension = mixture.table.dimension(read) + n_weights
-            return min(dimension, free * likelihood.n_histories) if is_counted else dimension
-        n_tables = len(np.unique(mixture.offsets[0]))
-        by_count = free * max(1 + int(read.sum()) // mixture.n_series - n_tables, 1) + mixture.n_components - n_tables
-        return (
-            min(by_count, free * additive_rank(likelihood.rows[:, : mixture.n_components])) if is_counted else by_count
-        )
-
-    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
-        return self._search.maximize(method, progressbar, seed)
-
-    @property
-    def can_learn_concentration(self) -> bool:
-        table = self.parameters.table
-        return isinstance(table, FreeRows) and not table.learns and table.has is None
-
-    def has_flat_prior(self) -> bool:
-        return self._search.has_flat_prior
-
-    def modes(self, progressbar: bool) -> list[Mode]:
-        return self._search.modes(progressbar)
-
-    def start_for_optimisers(self) -> Params:
-        return self._search.start_for_optimisers()
-
-    def standard_errors(self, params: Params, method: Method) -> Params:
-        return self._search.standard_errors(params, method, self.sandwich(self._search.report))
-
-    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
-        return self.parameters.free_values(self._search.point_near(mode, rng))
-
-
-class ContextProblem(TableProblem[ContextTables]):
-    methods = ("mle", "map", "chi2")
-
+class TableProblem(SourceProblem[TableMixture]):
     def _find_patterns(self) -> tuple[Ints, Floats]:
         """The terms after an absorbing state are certain: one last pattern, which the likelihood leaves out."""
-        terms, allowed, self._live = self.terms, self.parameters.allowed, None
+        terms, allowed, self._live, self._codes = self.terms, self.coded.allowed, None, self.values.codes[:, 0]
         if allowed is not None:
-            check_obeyed(allowed, self.values, terms.data, self.states)
-            live = ~absorbing_in(allowed)[self.values[terms.rows - 1]]
+            check_obeyed(allowed, self._codes, terms.data, self.states)
+            live = ~np.append(self.coded.absorbing, False)[self._codes[terms.rows - 1]]
             self._live = None if live.all() else live
         if self._live is None:
             return self.likelihood.of_row, self.likelihood.counts
@@ -103,6 +58,91 @@ class ContextProblem(TableProblem[ContextTables]):
         terms = self.terms if self._live is None else replace(self.terms, rows=self.terms.rows[self._live])
         return self.parameters.likelihood(self.values, terms)
 
+    @cached_property
+    def windows(self) -> Windows:
+        return self.likelihood.patterns
+
+    @cached_property
+    def _search(self) -> TableSearch:
+        return TableSearch(self.parameters, self.likelihood, self.label)
+
+    @property
+    def _is_rescaled(self) -> bool:
+        return isinstance(self.likelihood, GeneralLikelihood) and self.coded.allowed is not None
+
+    @cached_property
+    def dimension(self) -> int:
+        mixture, likelihood, free = self.parameters, self.likelihood, self.parameters.n_free_states
+        read, n_weights = likelihood.rows_read(), int((mixture.weight_sizes - 1).sum())
+        if mixture.reduction is None or self._is_rescaled:
+            # Constant weights show only where they mix rows that can differ.
+            shows = read[: len(self.states)].sum() > 1 or mixture.switches or self._is_rescaled
+            return int(min(mixture.table.dimension(read) + n_weights * shows, mixture.n_saturated(likelihood)))
+        n_tables = len(np.unique(mixture.offsets[0]))
+        by_count = free * max(1 + int(read.sum()) // mixture.n_series - n_tables, 1) + mixture.n_components - n_tables
+        if not isinstance(likelihood, PatternLikelihood):
+            return by_count
+        return min(by_count, free * additive_rank(likelihood.rows[:, : mixture.n_components]))
+
+    @property
+    def methods(self) -> tuple[Method, ...]:  # type: ignore[override]
+        mixture, sources = self.parameters, self.coded.sources
+        if sources.is_own_past or mixture.n_series > 1:
+            return ("mle", "map", "chi2") if sources.is_own_past else ("mle", "map", "two-step", "minimax")
+        is_plain = mixture.raw and mixture.table.exists.all() and isinstance(self.likelihood, PatternLikelihood)
+        by_source = (
+            np.array_equal(mixture.forest.reads.ravel(), np.arange(self.coded.n_sources)) and not mixture.shares_rows
+        )
+        return ("mle", "map", "two-step") if is_plain and by_source and self.measure.kind == "mass" else ("mle", "map")
+
+    def maximize(self, method: Method, progressbar: bool, seed: Seed = SEARCH_SEED) -> Optimum:
+        if method not in ("two-step", "minimax"):
+            return self._search.maximize(method, progressbar, seed)
+        matrices = two_step.count_matrices(self.coded, self.windows)[0]
+        if method == "minimax":
+            weights = two_step.minimax_weights(self.coded, self.values, self.terms.data, matrices)
+        else:
+            weights = two_step.plug_in_weights(two_step.seen_parts(self.windows, matrices), self.pattern_counts)
+        params, rows = self._named(weights, 0.0, matrices), (weights > 0)[:, :, None] & self.levels_read
+        free = (np.count_nonzero(matrices, axis=-1) * rows - rows).sum(axis=(1, 2)) + (weights > 0).sum(axis=1) - 1
+        dimension = (self.coded.has.sum(axis=1) - 1) * (1 + rows.sum(axis=(1, 2)) - (weights > 0).sum(axis=1))
+        caveats = (_MINIMAX_CAVEAT,) * (method == "minimax")
+        return Optimum(params, self.loglik_at(params), int(np.minimum(free, dimension).sum()), True, caveats=caveats)
+
+    def _named(self, weights: Floats, intercept: float, matrices: Floats) -> Params:
+        table = two_step.as_table(self.coded, matrices)
+        return self.parameters.named(weights.ravel(), np.full(self.coded.has.shape, intercept), table)
+
+    def standard_errors(self, params: Params, method: Method) -> Params:
+        if method not in ("two-step", "minimax"):
+            return self._search.standard_errors(params, method, self.sandwich(self._search.report))
+        matrices, binomial = two_step.count_matrices(self.coded, self.windows)
+        weights = params["weights"].reshape(self.parameters.n_series, -1)
+        own = two_step.plug_in_errors(two_step.seen_parts(self.windows, matrices), self.pattern_counts, weights)
+        return self._named(own if method == "two-step" else np.nan * own, np.nan, binomial)
+
+    @property
+    def can_learn_concentration(self) -> bool:
+        table = self.parameters.table
+        return isinstance(table, FreeRows) and not table.learns and table.has is None
+
+    def has_flat_prior(self) -> bool:
+        return self._search.has_flat_prior
+
+    def modes(self, progressbar: bool) -> list[Mode]:
+        return [replace(mode, height=mode.height * self.power) for mode in self._search.modes(progressbar)]
+
+    def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:
+        search = self._search
+        centre = np.log(search.modes(False)[0].point)
+        return centre, lambda logs: search.report(np.exp(logs) / search.totals(np.exp(logs)))
+
+    def start_for_optimisers(self) -> Params:
+        return self._search.start_for_optimisers()
+
+    def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
+        return self.parameters.free_values(self._search.point_near(mode, rng))
+
     def check_given(self) -> None:
         likelihood = self.likelihood
         if isinstance(likelihood, PatternLikelihood) and likelihood.reads_spare_rows:
@@ -113,13 +153,15 @@ class ContextProblem(TableProblem[ContextTables]):
             )
 
     def caveats(self) -> list[str]:
+        if not self.coded.sources.is_own_past:
+            return super().caveats() + self._undeclared_ends() + self._propagation_bias()
         if len(self.states) == 1:
             return [
                 f"The only state is {listing(self.states)}, so every probability is 1. "
                 "Declare others with states= in bm.read."
             ]
         read = self.likelihood.rows_read()
-        if self.parameters.contexts.exceptions and not read[: len(self.states)].any():
+        if self.parameters.has_exceptions and not read[: len(self.states)].any():
             return [
                 f"{self.label}: the contexts cover every history in the data, so this is a VLMC, and weights and "
                 "transition only keep their priors. Name fewer contexts with contexts=, or use MTD or VLMC."
@@ -128,7 +170,7 @@ class ContextProblem(TableProblem[ContextTables]):
         if (
             isinstance(self.likelihood, InfiniteLikelihood)
             and self.likelihood.has_gaps
-            and not self.parameters.propagates
+            and not self.coded.sources.fills_gaps
         ):
             caveats.append(
                 "At infinite order every later term needs a missing value, so none is dropped: the value is replaced "
@@ -137,15 +179,20 @@ class ContextProblem(TableProblem[ContextTables]):
         return caveats + self._propagation_bias()
 
     def undeclared_ends(self) -> pd.Index:
-        allowed, stuck = self.parameters.allowed, never_left(self.values, self.terms.data, len(self.states))
-        if allowed is not None:
-            followed = self.values[np.flatnonzero((self.terms.data.positions > 0) & (self.values != MISSING)) - 1]
-            unfollowed = ~np.isin(np.arange(len(self.states)), followed)
-            stuck = (stuck | unfollowed) & ~absorbing_in(allowed)
+        if (
+            self.parameters.n_series > 1
+            or self.coded.sources.neighbourhood
+            or (self.coded.factors and not self.coded.sources.lags)
+        ):
+            return pd.Index([])
+        stuck = never_left(self._codes, self.terms.data, len(self.states))
+        if self.coded.allowed is not None:
+            followed = self._codes[np.flatnonzero((self.terms.data.positions > 0) & (self._codes != MISSING)) - 1]
+            stuck = (stuck | ~np.isin(np.arange(len(self.states)), followed)) & ~self.coded.absorbing
         return self.states[stuck]
 
     def _undeclared_ends(self) -> list[str]:
-        if not self.parameters.contexts.lags or (ends := self.undeclared_ends()).empty:
+        if not self.coded.sources.lags or (ends := self.undeclared_ends()).empty:
             return []
         return [
             f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then "
@@ -158,7 +205,9 @@ class ContextProblem(TableProblem[ContextTables]):
         The bias grows with the share of such terms. Below 1 / sqrt(n), it is a small part of a standard error.
         """
         likelihood, n_obs = self.likelihood, self.terms.n_obs
-        if isinstance(likelihood, PatternLikelihood | RescaledLikelihood) or self.parameters.sizes[0] == 1:
+        if isinstance(likelihood, PatternLikelihood) or (
+            len(self.coded.sources.lags) == 1 and not isinstance(likelihood, InfiniteLikelihood)
+        ):
             return []
         if (filled := likelihood.n_filled) ** 2 < n_obs:
             return []
@@ -172,6 +221,9 @@ class ContextProblem(TableProblem[ContextTables]):
         ]
 
     def pattern_logliks(self, batch: Params) -> Iterator[Floats]:
+        if self.parameters.n_series > 1:
+            yield from super().pattern_logliks(batch)
+            return
         has_live = self._live is None or self._live.any()
         for probabilities in self.likelihood.probabilities(*self.parameters.unpack(batch)) if has_live else ():
             with np.errstate(divide="ignore"):
@@ -199,6 +251,8 @@ class ContextProblem(TableProblem[ContextTables]):
         mixture, likelihood, weights = self.parameters, self.likelihood, self.parameters.weights
         if not isinstance(likelihood, PatternLikelihood) or not isinstance(mixture.table, FreeRows):
             return None
+        if mixture.n_series > 1 or self.coded.sources.neighbourhood:
+            return None
         if not (isinstance(weights, FreeWeights) and weights.prior._is_dirichlet) or likelihood.reads_spare_rows:
             return None
 
@@ -213,23 +267,26 @@ class ContextProblem(TableProblem[ContextTables]):
 
     def _variables(self, weights: Floats, tables: Floats, concentrations: Floats | None = None) -> Params:
         """Draws of the reported and the free variables. Those that are the tables themselves are views."""
-        mixture, points = self.parameters, tables.reshape(len(tables), -1)
-        ragged = {}
-        if self._rows.has is not None:
-            points = tables[:, self._rows.has]
-            blocks = (pair for pair in self._rows.simplices if pair[0].size)
-            ragged = {own.name: tables[:, entries].reshape(-1, *own.shapes.shape) for own, entries in blocks}
-        sampled = mixture.weights.report(weights) | ({} if ragged else mixture.table.report(points))
-        free = ragged | {mixture.raw + name: values for name, values in sampled.items()}
+        mixture, rows = self.parameters, self._rows
+        points = tables.reshape(len(tables), -1) if rows.has is None else tables[:, rows.has]
+        blocks = (pair for pair in rows.simplices if pair[0].size) if rows.joint_name else ()
+        joint = {own.name: tables[:, entries].reshape(-1, *own.shapes.shape) for own, entries in blocks}
+        weights = weights if mixture.weights.rows is None else weights[:, None]
+        sampled = mixture.weights.report(weights) | ({} if joint else rows.report(points))
+        free = joint | {mixture.raw + name: values for name, values in sampled.items()}
         free |= {CONCENTRATION: concentrations} if self._rows.learns and concentrations is not None else {}
-        return mixture.weights.free_values(mixture.raw, weights, tables) | free | mixture.report(weights, points)
+        return (
+            mixture.weights.free_values(mixture.raw, weights, tables)
+            | free
+            | mixture.report(weights.reshape(len(points), -1), points)
+        )
 
     def known_pulls(self, draws: Params) -> Params | None:
         """Each row's, as if it were known which lag made each observation. Sampling error hides that of many rows."""
         table, likelihood = self.parameters.table, self.likelihood
         if not isinstance(table, FreeRows) or self.parameters.raw or self.parameters.is_signed or table.learns:
             return None
-        if isinstance(likelihood, RescaledLikelihood):
+        if self._is_rescaled or self.parameters.switches:
             return None
         weights, rows = (own.mean(axis=0) for own in self.parameters.unpack(draws))
         seen = (rows * likelihood.value_and_gradients(weights, rows)[2]).sum(axis=1, keepdims=True)
@@ -247,8 +304,8 @@ class ContextProblem(TableProblem[ContextTables]):
 
     def responsibilities(self, batch: Params) -> Derived:
         if "weights" not in batch:
-            return super().responsibilities(batch)
-        if self.parameters.allowed is not None:
+            return Problem.responsibilities(self, batch)
+        if self.coded.allowed is not None:
             raise DataError(
                 "With absorbing states or forbidden moves, the rule and no one lag decides some observations."
             )
@@ -258,53 +315,55 @@ class ContextProblem(TableProblem[ContextTables]):
         labels = mixture.weights.labels
         extra = {
             "earlier": isinstance(mixture.weights, InfiniteWeights),
-            "intercept": mixture.raw,
-            "context": mixture.contexts.exceptions,
+            "intercept": mixture.reduction is not None,
+            "context": mixture.has_exceptions,
         }
         labels = (
             labels.append(pd.Index([name for name, applies in extra.items() if applies]))
             if any(extra.values())
             else labels
         )
+        coords = self._per_series(mixture.weights.dim, labels)
 
         def shares() -> Iterator[Floats]:
             start = 0
             for parts in self.likelihood.parts(weights, tables):
                 patterns = slice(start, start := start + parts.shape[1])
-                parts = self._with_extra_part(parts, patterns, weights, tables)
+                parts = self._with_extra_part(parts, patterns, weights, tables).reshape(
+                    *parts.shape[:2], *map(len, coords.values())
+                )
                 yield parts / parts.sum(axis=-1, keepdims=True)
 
         index = self.terms.data.index_of(self.terms.rows)
-        return Derived(shares(), {mixture.weights.dim: labels}, index, self.pattern_of_row)
+        return Derived(shares(), coords, index, self.pattern_of_row)
 
     def _with_extra_part(self, parts: Floats, patterns: slice, weights: Floats, tables: Floats) -> Floats:
         """Move what belongs to no lag, an intercept or a context's own row, into a last part."""
-        if self.parameters.reduction is not None:
-            moved = self.parameters.reduction.common(weights, tables)[:, :, self.likelihood.targets[patterns]].swapaxes(
-                1, 2
-            )
-        elif self.parameters.contexts.exceptions and isinstance(self.likelihood, PatternLikelihood):
-            moved = parts * (self.likelihood.cells[patterns] >= len(self.states) ** 2)
+        mixture = self.parameters
+        if mixture.reduction is not None:
+            targets = self.windows.targets[patterns].repeat(mixture.n_components, axis=1)
+            moved = mixture.reduction.common(weights, tables)[:, np.arange(targets.shape[1]), targets]
+        elif mixture.has_exceptions:
+            moved = parts * (self.likelihood.rows[patterns] >= len(self.states))
         else:
             return parts
+        parts, moved = (own.reshape(*own.shape[:2], mixture.n_series, -1) for own in (parts, moved))
         return np.concatenate([np.maximum(parts - moved, 0.0), moved.sum(axis=-1, keepdims=True)], axis=-1)
 
     def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
-        mixture = self.parameters
+        mixture, powers = self.parameters, [self.power] * (self.power != 1)
         weights, table = mixture.variables(self.terms.n_obs)
-        is_ragged = isinstance(mixture.table, FreeRows) and mixture.table.has is not None
-        reported = mixture.report_raw(weights, table, pt) if mixture.raw or is_ragged else {}
-        return Graph(reported, self.likelihood.total(weights, table), partial(self.observe, weights, table))
+        is_joint = isinstance(mixture.table, FreeRows) and mixture.table.joint_name
+        reported = mixture.report_raw(weights, table, pt) if mixture.raw or is_joint else {}
+        return Graph(reported, self.likelihood.total(weights, table, *powers), partial(self.observe, weights, table))
 
     def observe(self, weights: Tensor, table: Tensor, total: Tensor | None) -> None:
         import pytensor.tensor as pt
-
-        from bayesmtd.inference.observed import observe_states
 
         each, read = self.likelihood.next_state(weights, table), self.pattern_of_row[self.terms.observations]
         if self._live is not None:
             each = pt.concatenate([each, np.eye(len(self.states))])
             read = read + self.observed() * ~self._live[self.terms.observations]
-        observe_states(each[read], self.observed(), total)
+        self._observe_states(each if self.parameters.n_series > 1 else each[:, None], total, read)

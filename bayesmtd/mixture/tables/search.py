@@ -17,9 +17,8 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
 from bayesmtd.inference.simplices import Objective, Peak, inside
 from bayesmtd.mixture.tables import signed
 from bayesmtd.mixture.tables.likelihood import Likelihood, PatternLikelihood
-from bayesmtd.mixture.tables.of_contexts import ContextTables
 from bayesmtd.mixture.tables.parameters import TableMixture
-from bayesmtd.mixture.tables.rescaled import RescaledLikelihood
+from bayesmtd.params.switched_weights import SwitchedWeights
 from bayesmtd.params.tables import FreeRows
 
 _RANDOM_STARTS = 4
@@ -36,7 +35,7 @@ class TableSearch:
 
     @cached_property
     def has_flat_prior(self) -> bool:
-        return bool((self._mixture.shapes(for_mode=True) == 1).all())
+        return bool((self._mixture.shapes(for_mode=True) == 1).all()) and not self._mixture.switches
 
     def maximize(self, method: Method, progressbar: bool, seed: Seed) -> Optimum:
         method = "mle" if method == "map" and self.has_flat_prior else method
@@ -49,9 +48,9 @@ class TableSearch:
 
     def modes(self, progressbar: bool) -> list[Mode]:
         """Modes of the density that NUTS sees. Its Jacobian adds a count to each entry, so they always exist."""
-        peaks = self._peaks("mle", self._mixture.shapes(for_mode=False), progressbar, SEARCH_SEED, True)
+        peaks = self._peaks("map", self._mixture.shapes(for_mode=False), progressbar, SEARCH_SEED, True)
         # Without shared rows the likelihood has one peak, and further modes are only other ways to write it.
-        peaks = peaks if self._mixture.shares_rows else peaks[:1]
+        peaks = peaks if self._mixture.shares_rows or self._mixture.switches else peaks[:1]
         return [Mode(peak.height, self.report(peak.point), peak.point) for peak in peaks]
 
     def totals(self, point: Floats) -> Floats:
@@ -61,7 +60,7 @@ class TableSearch:
     def point_near(self, mode: Mode, rng: np.random.Generator) -> Floats:
         seen = self.totals(np.abs(mode.point * self._loglik(mode.point)[1]))
         if not self._mixture.weights.is_linear:
-            seen[: self._sizes[0]] = np.sqrt(self._likelihood.counts.sum())
+            seen[: self._mixture.n_weights] = np.sqrt(self._likelihood.counts.sum())
         start = rng.gamma(1 + _START_TEMPERING * (np.abs(mode.point) * seen + self._mixture.shapes(for_mode=False)))
         return np.copysign(start / self.totals(start), mode.point)
 
@@ -87,7 +86,7 @@ class TableSearch:
         if mixture.is_signed and signed.is_on_edge(*self._arguments(point)):
             directions = []
         steps = simplex_steps(point, directions)
-        objective = self._objective(method)
+        objective = self._objective("chi2" if method == "chi2" else "mle")
         errors = delta_method(lambda point: objective(point)[1], self.report, point, steps, sandwich)
         if mixture.raw:
             unread = ~mixture.rows_among(self._informed(point))[:, None] & mixture.table.exists
@@ -100,7 +99,7 @@ class TableSearch:
     @cached_property
     def is_conjugate(self) -> bool:
         mixture = self._mixture
-        is_plain = isinstance(mixture, ContextTables) and isinstance(mixture.table, FreeRows)
+        is_plain = mixture.coded.sources.is_own_past and isinstance(mixture.table, FreeRows)
         return is_plain and isinstance(self._likelihood, PatternLikelihood) and self._sizes[0] == 1
 
     def _arguments(self, point: Floats) -> tuple[Floats, Floats]:
@@ -129,6 +128,17 @@ class TableSearch:
         return self._likelihood
 
     def _objective(self, method: Method) -> Objective:
+        if method == "map" and isinstance(weights := self._mixture.weights, SwitchedWeights):
+
+            def posterior(point: Floats) -> tuple[float, Floats]:
+                (value, gradient), (prior, d_prior) = (
+                    self._loglik(point),
+                    weights.log_prior(self._mixture.split(point)[0]),
+                )
+                gradient[: len(d_prior)] += d_prior
+                return value + prior, gradient
+
+            return posterior
         if method != "chi2":
             return self._loglik
         likelihood = self._counted()
@@ -146,8 +156,8 @@ class TableSearch:
     def _informed(self, point: Floats) -> Bools:
         """Which of the point's vectors the data bear on."""
         informed = np.add.reduceat(np.abs(point * self._loglik(point)[1]), self._starts) > 0
-        if self._mixture.reduction or self._sizes[0] == 1:
-            informed[: self._mixture.n_series] = True
+        if self._mixture.reduction or self._mixture.switches or self._sizes[0] == 1:
+            informed[: len(self._sizes) - len(self._mixture.table.sizes)] = True
             return informed
         # The weights do nothing if the rows that they mix are all alike, or are never read.
         shared = self._arguments(point)[1][: len(self._mixture.states)]
@@ -211,10 +221,7 @@ class TableSearch:
         if not self._mixture.is_signed:
             point = np.where(np.repeat(unsettled, self._sizes), 1 / np.repeat(self._sizes, self._sizes), point)
         params, n_params = self._mixture.at_estimate(point, informed)
-        if isinstance(self._likelihood, PatternLikelihood):
-            n_params = min(n_params, self._likelihood.n_histories * self._mixture.n_free_states)
-        elif isinstance(self._likelihood, RescaledLikelihood):
-            n_params = min(n_params, self._likelihood.n_free)
+        n_params = int(min(n_params, self._mixture.n_saturated(self._likelihood)))
         optimum = Optimum(params, float(self._loglik(point)[0]), n_params, peak.converged)
         if (
             not informed[0]
