@@ -225,7 +225,7 @@ class Component(Spec, ABC):
         """
         return Measure("mass", 1.0) if self.support == "counts" else Measure("density")
 
-    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
         """Optional: where the search for a maximum starts.
 
         Parameters

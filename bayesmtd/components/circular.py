@@ -76,7 +76,7 @@ class Circular(Component):
         settings, units = {} if n_lags else {"center": self.center}, {"mu": (self.center or 0.0, self._radian)}
         return Kernel(circular_loglik, blocks, settings, self._form, self._coded, units)
 
-    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
         each_slope = [0.0, self._scanned_slopes(windows, x)] if x.size else [0.0]
         return [
             {"rho": rho, "kappa": 1 / (1 - rho), "mu": mu, "slopes": slopes}

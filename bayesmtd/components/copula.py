@@ -98,7 +98,7 @@ class Copula(Component):
         settings = {"margin_scales": self.margin_scales}
         return Kernel(copula_loglik, blocks, settings, self._margin.code, _with_logs, cost=_COST)
 
-    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
         amounts = windows[windows[:, 0] > 0, 0]
         matched = self._margin.matched(amounts, None) if len(np.unique(amounts)) > 1 else (0.5, 1.0)
         margin = dict(zip(self._margin.names, matched, strict=True))

@@ -64,7 +64,7 @@ class Counts(Component):
         blocks, settings = {"mu": self._mu, "rho": Uniform("free_rho", 1)}, {"mu_scale": self.mu_scale}
         return Kernel(count_loglik, blocks, settings, form, run=count_draws, cost=_COST_OF_A_LAG * n_lags)
 
-    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
         return [{"mu": max(windows[:, 0].mean(), 1e-3), "rho": rho} for rho in (0.3, 0.9)]
 
     def degeneracy(self, params: Params, windows: Floats) -> str | None:
@@ -199,7 +199,7 @@ class FreeCounts(Counts):
         }
         return Kernel(free_count_loglik, blocks, {"mu_scale": self.mu_scale}, coded=_with_log_factorials)
 
-    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, Any]]:
+    def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
         counts = windows[:, 0]
         mean = max(counts.mean(), 1e-3)
         size, p_zero = mean**2 / max(counts.var() - mean, mean / 10), np.mean(counts == 0) / 2 + 0.01

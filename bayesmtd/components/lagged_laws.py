@@ -119,7 +119,10 @@ class LaggedLaws(Laws):
             each = self._component.cdf(pairs.real, pairs.imag, **{name: a[..., 0, :1] for name, a in keywords.items()})
         return each if each is None else each[..., cells]
 
-    def _draw(self, series: Floats, rows: Ints, chosen: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
+    def _draw(
+        self, series: Floats, rows: Ints, chosen: Ints | None, feeds_back: bool, rng: np.random.Generator
+    ) -> Floats:
+        chosen = self._choose(series, rows, rng) if chosen is None else chosen
         shape, draws = (*chosen.shape, self.weights.shape[1]), np.arange(self.size)
         places = draws[:, None], np.arange(len(rows)), chosen
         keywords = {name: np.broadcast_to(array, shape)[places] for name, array in self._given(series, rows)[1].items()}

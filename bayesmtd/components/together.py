@@ -271,7 +271,9 @@ class Laws(ABC):
         """``weights`` are a hidden chain's, by draw, term and component."""
 
     @abstractmethod
-    def _draw(self, series: Floats, rows: Ints, chosen: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats: ...
+    def _draw(
+        self, series: Floats, rows: Ints, chosen: Ints | None, feeds_back: bool, rng: np.random.Generator
+    ) -> Floats: ...
 
     @abstractmethod
     def means(self, series: Floats, row: int) -> Floats | None:
@@ -291,11 +293,11 @@ class Laws(ABC):
 
         ``chosen`` holds the component of each, unless the weights are to choose.
         """
-        if chosen is None:
-            chosen = pick(
-                self.weights_at(series[:, rows] if self.weights_vary else series), rng, (self.size, len(rows))
-            )
-        return bounded(self._draw(series, rows, np.ascontiguousarray(chosen), feeds_back, rng))
+        return bounded(self._draw(series, rows, chosen, feeds_back, rng))
+
+    def _choose(self, series: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
+        """A component for each draw and row."""
+        return pick(self.weights_at(series[:, rows] if self.weights_vary else series), rng, (self.size, len(rows)))
 
     def as_values(self, values: Floats) -> Any:
         """As the user's series would hold them: 9.1 rather than 91 times 0.1."""

@@ -196,6 +196,7 @@ def gaussian_pull(
 
 @kernel
 def gaussian_draws(
+    weights: Floats,
     intercept: Floats,
     slopes: Floats,
     sigma: Floats,
@@ -213,13 +214,17 @@ def gaussian_draws(
 ) -> Floats:
     """New values at ``rows``, by draw. Each draw has a row of ``series``, which takes them if ``feeds_back``.
 
-    ``components`` says which one makes each value.
+    ``components``, unless it is empty, says which one makes each value.
     """
-    out = np.empty(components.shape)
+    out = np.empty((len(weights), len(rows)))
     for d in range(len(out)):
         own = series[d]
         for i, t in enumerate(rows):
-            k = components[d, i]
+            k, left = 0, rng.random() - weights[d, 0]
+            while left >= 0 and k + 1 < weights.shape[1]:
+                k += 1
+                left -= weights[d, k]
+            k = components[d, i] if components.size else k
             mean, variance = intercept[d, k], sigma[d, k] ** 2
             for s in range(len(slope_slots)):
                 if slope_slots[s, 0] == k:

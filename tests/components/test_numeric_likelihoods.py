@@ -144,7 +144,7 @@ def test_count_transitions_sum_to_one_and_keep_their_margin(kind, mu, rho):
     margin = stats.nbinom(mu * (1 - rho) / rho, 1 - rho) if kind and rho else stats.poisson(mu)
     counts = np.arange(margin.ppf(1e-14), margin.isf(1e-14) + 30)
     pairs = np.stack(np.meshgrid(counts, counts, indexing="ij"), axis=-1).reshape(-1, 1)
-    laws = (bm.PoissonMTD, bm.NegativeBinomialMTD)[kind](1).at({"mu": mu, "rho": rho})._process.laws
+    laws = (bm.PoissonMTD, bm.NegativeBinomialMTD)[kind](1).at({"mu": mu, "rho": rho})._process().laws
     table = np.exp(laws.log_densities(pairs, np.arange(1, len(pairs), 2))).reshape(len(counts), -1)
     np.testing.assert_allclose(table[margin.pmf(counts) > 1e-5].sum(axis=1), 1, atol=1e-8)
     np.testing.assert_allclose(margin.pmf(counts) @ table, margin.pmf(counts), atol=1e-10)

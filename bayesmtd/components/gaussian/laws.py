@@ -12,6 +12,7 @@ from bayesmtd.components.together import Components, Laws
 from bayesmtd.kernels.gaussian import gaussian_draws, gaussian_terms
 
 _NO_DETAILS = np.empty((0, 0, 0, 0))
+_BY_WEIGHTS = np.empty((0, 0), dtype=np.int64)
 
 
 class Slots(NamedTuple):
@@ -89,9 +90,15 @@ class GaussianLaws(Laws):
         variances = np.square(scales) * self._noise_variance[:, None]
         return Predictive(*mixture_moments(shares, means, variances), cdf, self.step)
 
-    def _draw(self, series: Floats, rows: Ints, chosen: Ints, feeds_back: bool, rng: np.random.Generator) -> Floats:
+    def _draw(
+        self, series: Floats, rows: Ints, chosen: Ints | None, feeds_back: bool, rng: np.random.Generator
+    ) -> Floats:
+        if chosen is None:
+            chosen = self._choose(series, rows, rng) if self.weights_vary else _BY_WEIGHTS
         flat, places = series.reshape(len(series), -1, copy=False), rows * self._width
-        return gaussian_draws(*self._parameters[1:], flat, places, *self._structure, feeds_back, chosen, rng)
+        return gaussian_draws(
+            *self._parameters, flat, places, *self._structure, feeds_back, np.ascontiguousarray(chosen), rng
+        )
 
     def recursion(self) -> tuple[Floats, Floats]:
         owners, places = self._slots.slopes.T
