@@ -8,7 +8,7 @@ import numpy as np
 from bayesmtd.arrays import Params, batch_of_one, batch_size, log_mean_exp
 from bayesmtd.checks.finding import Finding, some_draws, some_terms
 from bayesmtd.checks.shuffling import kept_covariates, shuffles
-from bayesmtd.copies.cluster_problem import ClusterProblem
+from bayesmtd.copies.clusters import CLUSTER
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 from bayesmtd.sources.listing import Sources
@@ -80,7 +80,7 @@ def _shuffled_score(problem: Problem[Any], sources: Sources, batch: Params, rng:
         return None
     sample = some_draws(batch, _DRAWS_WITH_EFFECTS if has_effects else _DRAWS_A_SHUFFLE)
     # The covariates of clusters belong to whole sequences.
-    each = shuffles(terms, sources, has_effects and isinstance(problem, ClusterProblem), rng)
+    each = shuffles(terms, sources, has_effects and CLUSTER in problem.coords, rng)
     total = np.full((batch_size(sample), len(terms.rows)), -np.inf)
     for i, (shuffled, places) in enumerate(islice(each, _SHUFFLES)):
         other = problem.held_out(shuffled)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numba.extending import is_jitted
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.copies.clusters import CLUSTER, SLOPES, Clustered
@@ -21,14 +20,11 @@ from bayesmtd.inference.problem import Graph, Mode
 from bayesmtd.inference.settings import Seed
 from bayesmtd.params.blocks import Simplices, Space, StandardNormal
 
-# The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of
-# level.
-SLOPE_SCALE = 1.5
 _STARTS, _EVOLVED = 12, 6
 # The exponential of more than this underflows.
 _MOST_LOG_ODDS = 700.0
-# Up to so many, the sampler calls the copy's own kernel on each sequence. That saves it the way through Python.
-_FEW_SEQUENCES = 200
+# Up to so many, it pays to call a copy's own kernel on each sequence.
+_FEW_SEQUENCES = 100
 
 
 class ClusterProblem(GradientProblem[Clustered]):
@@ -49,14 +45,11 @@ class ClusterProblem(GradientProblem[Clustered]):
         return False
 
     @cached_property
-    def _covariates(self) -> tuple[Floats, Ints, Floats, Floats]:
-        """The distinct rows, standardised; the row of each sequence; and the centre and the unit."""
-        design, data = self.parameters.design, self.terms.data
-        distinct, kinds = np.unique(self.parameters.covariates(data)[self._used], axis=0, return_inverse=True)
-        firsts = self.terms.rows[np.unique(self._sequence, return_index=True)[1]]
-        centre, spread = (np.empty(0), np.empty(0)) if design is None else design.standardisation(data, firsts)
-        unit = spread * np.sqrt(2) / SLOPE_SCALE
-        return (distinct - centre) / unit, kinds.astype(np.int64), centre, unit
+    def _kinds(self) -> tuple[Floats, Ints]:
+        """The distinct rows of covariates, standardised, and the row of each sequence."""
+        clustered = self.parameters
+        distinct, kinds = np.unique(clustered.covariates(self.terms.data)[self._used], axis=0, return_inverse=True)
+        return (distinct - clustered.centre) / clustered.unit, kinds.astype(np.int64)
 
     @cached_property
     def _uses(self) -> Any:
@@ -67,10 +60,10 @@ class ClusterProblem(GradientProblem[Clustered]):
 
     @cached_property
     def _shortcut(self) -> TableClusters | None:
-        return TableClusters.of(self.common, self._covariates[1], self._counts, self._uses)
+        return TableClusters.of(self.common, self._kinds[1], self._counts, self._uses)
 
     def _space(self) -> Space:
-        slopes, own = StandardNormal("raw_slopes", np.eye(len(self._covariates[2]) * self._size)), self._member.space
+        slopes, own = StandardNormal("raw_slopes", np.eye(len(self.parameters.unit) * self._size)), self._member.space
         copies = [replace(block, name=_prefix(k) + block.name) for k in range(self._size) for block in own.blocks]
         return Space(Simplices("raw_shares", np.ones((1, self._size))), slopes, *copies)
 
@@ -84,7 +77,7 @@ class ClusterProblem(GradientProblem[Clustered]):
 
     def _loglik(self, logits: Floats, each: Sequence[Sequence[Floats]]) -> tuple[float, Floats, list[Sequence[Floats]]]:
         """From a table by sequence and cluster. A copy's gradient is its own, with each sequence's share as a count."""
-        member, kinds, counts = self._member, self._covariates[1], self._counts[:, None]
+        member, kinds, counts = self._member, self._kinds[1], self._counts[:, None]
         logs = np.concatenate(list(self.common.pattern_logliks(stacked(list(map(member.params_at, each))))), axis=1)
         log_shares = (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True))[kinds]
         totals = np.logaddexp.reduce(joint := log_shares + self._uses @ logs.T, axis=1, keepdims=True)
@@ -94,7 +87,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         return float((counts * totals).sum()), d_logits, slopes
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
-        x, of_copies = self._covariates[0], self._shortcut.loglik if self._shortcut else self._loglik
+        x, of_copies = self._kinds[0], self._shortcut.loglik if self._shortcut else self._loglik
 
         def loglik(*values: Floats) -> tuple[Any, ...]:
             value, d_logits, each = of_copies(self._logits(values, np, x), self._each(values))
@@ -104,23 +97,31 @@ class ClusterProblem(GradientProblem[Clustered]):
         return loglik, []
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
+        """The sampler is spared the way through Python, where the table by sequence and cluster is a cheap graph."""
         import pytensor.tensor as pt
 
-        is_compiled = not isinstance(self.common, GradientProblem) or is_jitted(self.common.kernel(slice(None))[0])
-        if not (self._shortcut or (is_compiled and len(self._counts) <= _FEW_SEQUENCES)):
-            return super().total(arguments)
-        logits = self._logits(arguments, pt, self._covariates[0])
-        each = [self._member.arguments(own, pt) for own in self._each(arguments)]
+        member, sources, copies, (x, kinds) = self._member, self.parameters.sources, self._each(arguments), self._kinds
+        logits, each = self._logits(arguments, pt, x), [member.arguments(own, pt) for own in copies]
         if self._shortcut:
             return self._shortcut.total(logits, each)
-        kept = np.flatnonzero(self._counts)
-        parts = (self.common.held_out(subpanel_terms(self.terms, np.flatnonzero(self._sequence == i))) for i in kept)
-        table = pt.stack([part.total(own) for part in map(member_of, parts) for own in each]).reshape((-1, self._size))
-        log_shares = (logits - pt.logsumexp(logits, axis=1, keepdims=True))[self._covariates[1][kept]]
-        return (self._counts[kept] * pt.logsumexp(log_shares + table / self._counts[kept, None], axis=1)).sum()
+        if self.states is None and sources.is_own_past and not sources.needs_order:
+            first = np.unique(self.terms.observations, return_index=True)[1]
+            logs = pt.stack([log_terms(member, own, self.observed())[first] for own in copies], axis=1)
+            # A running sum, unlike an increment by index, is an operation that a tape holds.
+            running = pt.cumsum(logs, axis=0)[np.cumsum(np.bincount(self._sequence)) - 1]
+            table = pt.concatenate([running[:1], running[1:] - running[:-1]])
+        elif len(kinds) <= _FEW_SEQUENCES:
+            places = np.split(np.arange(len(self._sequence)), np.cumsum(np.bincount(self._sequence))[:-1])
+            parts = [member_of(self.common.held_out(subpanel_terms(self.terms, own))) for own in places]
+            table = pt.stack([part.total(own) for part in parts for own in each]).reshape((-1, self._size))
+            table /= np.maximum(self._counts, 1e-300)[:, None]
+        else:
+            return super().total(arguments)
+        log_shares = (logits - pt.logsumexp(logits, axis=1, keepdims=True))[kinds]
+        return (self._counts * pt.logsumexp(log_shares + table, axis=1)).sum()
 
     def _report_shares(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
-        _, _, centre, unit = self._covariates
+        centre, unit = self.parameters.centre, self.parameters.unit
         if not len(unit):
             return {"shares": values[0][0]}
         slopes = values[1].reshape((-1, self._size)) / unit[:, None]
@@ -154,12 +155,12 @@ class ClusterProblem(GradientProblem[Clustered]):
 
         frequencies, n_series = self.terms.used_sequences[0], self.observed()[0].size
         lengths = n_series * self.terms.rows_per_sequence[self._used].repeat(frequencies)
-        kinds = self._covariates[1].repeat(frequencies).repeat(lengths)
+        kinds = self._kinds[1].repeat(frequencies).repeat(lengths)
 
         def logp(values: Sequence[Tensor], observed: Tensor) -> Tensor:
             logs = pt.stack([log_terms(self._member, own, observed).ravel() for own in self._each(values)], axis=1)
             before = pt.cumsum(logs, axis=0) - logs
-            logits = self._logits(values, pt, self._covariates[0])[kinds] + before
+            logits = self._logits(values, pt, self._kinds[0])[kinds] + before
             log_chances = pt.special.log_softmax(
                 logits - before[(np.cumsum(lengths) - lengths).repeat(lengths)], axis=1
             )
@@ -212,7 +213,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         return max(self._n_params(values), 1)
 
     def _n_params(self, values: Sequence[Floats]) -> int:
-        own = (self._size - 1) * (1 + len(self._covariates[2]))
+        own = (self._size - 1) * (1 + len(self.parameters.unit))
         return own + sum(map(self._member.n_free, self._each(values)))
 
     def check_given(self) -> None:
@@ -226,7 +227,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         return [f"{few}. Name their column with id= in bm.read.", *self.common.caveats()]
 
     def _doubt(self, params: Params) -> str | None:
-        if SLOPES not in params or np.ptp(self._covariates[2] @ params[SLOPES], axis=-1).max() < _MOST_LOG_ODDS:
+        if SLOPES not in params or np.ptp(self.parameters.centre @ params[SLOPES], axis=-1).max() < _MOST_LOG_ODDS:
             return None
         return (
             "The covariates lie so far from zero that the shares there round to 0, so memberships, scores and "

@@ -23,10 +23,13 @@ from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 
 CLUSTER, SLOPES = "cluster", "membership_coefficient"
+# The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of
+# level.
+SLOPE_SCALE = 1.5
 
 
 class Clustered(Copies):
-    """``formula`` is that of membership."""
+    """``formula`` is that of membership. In a fit, its columns are standardised by a ``centre`` and a ``unit``."""
 
     def __init__(
         self,
@@ -47,6 +50,11 @@ class Clustered(Copies):
             {} if self.design is None else {dim: self.design.labels}
         )
         self.fixed = {**common.fixed, "shares": np.array(size == 1)}
+        self.centre = self.unit = np.empty(0)
+        if self.design is not None and (terms := known.to_fit) is not None:
+            firsts = terms.rows[np.unique(terms.data.sequence_of(terms.rows), return_index=True)[1]]
+            self.centre, spread = self.design.standardisation(terms.data, firsts)
+            self.unit = spread * np.sqrt(2) / SLOPE_SCALE
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         own = [name for name in ("shares", SLOPES) if name in self.dims]
@@ -125,6 +133,14 @@ class Clustered(Copies):
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
         return process_of_copies(self, batch, is_sample)
+
+
+def cluster_chances(copies: Copies, batch: Params, data: Data, terms: Terms | None) -> Floats:
+    """The memberships of clusters that may vary by group."""
+    if not isinstance(clustered := copies.common, Clustered):
+        return copies.memberships(batch, data, terms)
+    groups = copies.candidates_ahead(data, {})
+    return sum(clustered.memberships(copies.of_copy(batch, k), data, terms) * (groups == k) for k in np.unique(groups))
 
 
 def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:

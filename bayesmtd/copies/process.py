@@ -1,6 +1,6 @@
 """Copies of any process, each of which continues the sequences that may follow it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -47,12 +47,8 @@ class CopiesProcess(Process):
     def member(self, k: int, draws: slice | Ints = slice(None)) -> Any:
         """The process of one copy."""
         own = self.copies.common.process(self.copies.of_copy(self._of_draws(draws), k), self._is_sample)
-        if self._future is None or not (columns := self.copies.sources.columns):
-            return own
-        is_table = not isinstance(self._future, dict)
-        return own.given(
-            self._future if is_table else {name: v for name, v in self._given.items() if own_spelling(name, columns)}
-        )
+        others = {name: v for name, v in self._given.items() if own_spelling(name, self.copies.sources.columns)}
+        return own.given(others if isinstance(self._future, Mapping) else self._future) if others else own
 
     @property
     def series(self) -> pd.Index:

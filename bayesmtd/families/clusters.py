@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from bayesmtd.copies.cluster_problem import SLOPE_SCALE
-from bayesmtd.copies.clusters import Clustered, of_cluster
+from bayesmtd.copies.clusters import SLOPE_SCALE, Clustered, of_cluster
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, whole_number
+from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.families.log_linear_mtd import LogLinearMTD
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.model import Model
@@ -16,13 +16,14 @@ from bayesmtd.params.concentration import LEARNED
 from bayesmtd.parts import bind, parts_of, sources_of
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
+from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.signed import Signed
 
 _MOST_CLUSTERS = 20
 
 
 @dataclass(frozen=True, repr=False)
-class Clusters(Model):
+class Clusters(PooledModel):
     """Each sequence of a panel follows one of several copies of a model, from its start to its end.
 
     ``P(sequence) = sum over clusters k of shares[k] * P(sequence | the parameters of k)``
@@ -39,6 +40,8 @@ class Clusters(Model):
         Columns that are constant within a sequence, as a list or a formula. The log odds of the clusters are then
         linear in them, with the slopes ``membership_coefficient``, and ``shares`` are those where all covariates are
         zero.
+    groups, group_scale
+        As in `MTD`, or those of ``model``. The clusters' parameters and shares then vary by group.
 
     References
     ----------
@@ -61,11 +64,17 @@ class Clusters(Model):
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or isinstance(self.model, Clusters):
             raise DataError(f"Clusters takes one model of sequences, such as bm.MTD(2); got {self.model!r:.80}.")
+        if getattr(self.model, "groups", None) is not None:
+            if self.groups is not None:
+                raise DataError("Give groups= once: to Clusters, or to its model.")
+            self._set(groups=self.model.groups, group_scale=self.model.group_scale)
+            self._set(model=replace(self.model, groups=None, group_scale=None))
+        super().__post_init__()
         sources, weights = sources_of(self.model), getattr(self.model, "weights", None)
         obstacles = {
-            "groups of its own": sources.groups is not None,
             "neighbours": sources.neighbourhood is not None,
             "an infinite order or propagated gaps": getattr(self.model, "order", 0) == math.inf or sources.fills_gaps,
+            "weights on a curve, beside groups": self.groups is not None and isinstance(weights, DecayPrior),
             "signed weights": isinstance(weights, Signed),
             "a learned concentration": getattr(self.model, "concentration", None) == LEARNED,
             "effects that add": isinstance(self.model, LogLinearMTD),

@@ -1,6 +1,6 @@
 """The problem where a hidden chain chooses the components."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -67,6 +67,10 @@ class HiddenProblem(MixtureProblem):
         if self.mixing.switching is None:
             return np.empty((1, 0))
         return self.components.switching_columns(np.minimum(steps.rows + 1, len(self.terms.data) - 1))
+
+    def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
+        kernel, (*data, _, bounds, leaving) = self._whole_kernel
+        return kernel, [*data, self._steps.counted(self.terms.rows, counts), bounds, leaving]
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
 

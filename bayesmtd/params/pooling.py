@@ -47,12 +47,15 @@ def describe_pooling(column: str, scale: float | None) -> list[str]:
 
 def _deviation_name(block: Block) -> str:
     return (
-        re.sub(r"^(raw|free|standard)_|_(excess|share|of_\d+)$", "", block.name).replace("rows", "transition") + "_sd"
+        re.sub(r"^(raw_cluster\d+_)?((raw|free|standard)_)?|_(excess|share|of_\d+)$", "", block.name).replace(
+            "rows", "transition"
+        )
+        + "_sd"
     )
 
 
 def deviation_names(space: Space) -> list[str]:
-    """Those of the blocks that have something to vary. Rows of different lengths share one."""
+    """Those of the blocks that have something to vary. Rows of different lengths share one, and so do clusters."""
     return list(dict.fromkeys(_deviation_name(block) for block in space.blocks if block.size))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Params, batch_size, blocks, log_mean_exp
-from bayesmtd.copies.clusters import Clustered
+from bayesmtd.copies.clusters import CLUSTER, cluster_chances
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.derived import CLOCK, check_same_clock
 from bayesmtd.data.reading import as_data_like
@@ -16,6 +16,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, listing, warn
 from bayesmtd.inclusion.sizes import regressor_sizes
 from bayesmtd.inference import process
+from bayesmtd.inference.parameters import Copies
 from bayesmtd.inference.problem import Problem
 from bayesmtd.parts import MadeOfParts, data_for, sources_of
 from bayesmtd.results.journeys import Journeys
@@ -238,18 +239,19 @@ class ImpliedOnData(Implied):
         0         0.0  1.0
         1         1.0  0.0
         """
-        if not isinstance(clustered := self._problem.parameters, Clustered):
+        copies = self._problem.parameters
+        if not (isinstance(copies, Copies) and CLUSTER in copies.coords):
             raise DataError(f"{self.model.label} has no clusters of sequences. Use bm.Clusters(model, 2).")
         fitted, size = self._problem.terms, batch_size(self._batch)
         own = fitted.data if data is None else as_data_like(data, fitted.data, self._problem.states)
         batches = (
             {name: values[part] for name, values in self._batch.items()}
-            for part in blocks(size, len(own.ids) * len(clustered.labels))
+            for part in blocks(size, len(own.ids) * len(copies.coords[CLUSTER]))
         )
         total = sum(
-            clustered.memberships(batch, own, fitted if data is None else None).sum(axis=0) for batch in batches
+            cluster_chances(copies, batch, own, fitted if data is None else None).sum(axis=0) for batch in batches
         )
-        return pd.DataFrame(total / size, own.ids.rename("sequence"), clustered.labels)
+        return pd.DataFrame(total / size, own.ids.rename("sequence"), copies.coords[CLUSTER])
 
     def segments(self) -> pd.DataFrame:
         """The runs of successive observations that share their most probable component.

@@ -117,7 +117,7 @@ def test_the_report_shows_the_clusters_and_the_panels_shares(fit, tmp_path):
     ("call", "message"),
     [
         (lambda: bm.Clusters("mtd", 2), "takes one model"),
-        (lambda: bm.Clusters(bm.MTD(2, groups="g"), 2), "groups of its own"),
+        (lambda: bm.Clusters(bm.MTD(2, groups="g"), 2, groups="h"), "groups= once"),
         (lambda: bm.Clusters(bm.MTD(2), 0), "n_clusters"),
         (
             lambda: MODEL.mle(bm.read(as_data().frame.assign(x=range(2400), id=np.arange(2400) // 12), "y", id="id")),
