@@ -207,6 +207,8 @@ def _sorted(every: Params, problem: Problem) -> tuple[Params, Params, dict[str, 
     """The reported variables, the others, and the dimensions of those that are raw forms of reported ones."""
     free = {name: values for name, values in every.items() if name not in problem.dims}
     dims = {name: problem.dims[plain] for name in free if (plain := name.removeprefix("raw_")) in problem.dims}
+    # Weights by series keep that axis even if there is one.
+    dims = {name: own for name, own in dims.items() if free[name].ndim == 1 + len(own)}
     return {name: every[name] for name in problem.dims}, free, dims
 
 

@@ -30,6 +30,7 @@ from bayesmtd.sources.context_trees import all_contexts
 from bayesmtd.sources.covariate_settings import cases_of
 from bayesmtd.sources.histories import separator
 from bayesmtd.sources.moves import check_obeyed
+from bayesmtd.sources.spells import has_spells
 
 _SIMULATED_PATHS = 20_000
 
@@ -40,7 +41,8 @@ type LawOf = Callable[[Params, Ints, np.random.Generator | None], TransitionLaw]
 class ChainProcess(SteppedProcess):
     def __init__(self, coded: CodedSources, law_of: LawOf, batch: Params) -> None:
         super().__init__(coded, batch_size(batch))
-        self._law_of, self._batch, self._group_rng = law_of, batch, None
+        self._law_of, self._batch = law_of, batch
+        self._group_rng: np.random.Generator | None = None
         self._laws: dict[bytes, TransitionLaw] = {}
         self._chains: dict[bytes, LinearChain] = {}
 
@@ -74,18 +76,23 @@ class ChainProcess(SteppedProcess):
         return values if len(self.series) > 1 else values[..., 0, :]
 
     def starts(self, data: Data, steps: int, covariates: object) -> Starts:
-        sources, coded = self.sources, self.coded
-        if sources.neighbourhood is not None:
+        if self.sources.neighbourhood is not None:
             raise DataError(
-                f"{sources.label} is of sites, not times, so it has no future. See transition_at or simulate."
+                f"{self.sources.label} is of sites, not times, so it has no future. See transition_at or simulate."
             )
-        is_static = {name: name in coded.static or name == sources.groups for name in sources.conditions}
-        tails, skipped = self._tails(data, crosses_gaps=len(self.series) == 1 and all(is_static.values()))
+        crosses_gaps = len(self.series) == 1 and all(map(self._is_static, self.sources.conditions))
+        return self._with_future(data, *self._tails(data, crosses_gaps), steps, covariates)
+
+    def _is_static(self, column: str) -> bool:
+        return column in self.coded.static or column == self.sources.groups
+
+    def _with_future(self, data: Data, tails: list[Ints], skipped: Ints, steps: int, covariates: object) -> Starts:
+        sources, coded = self.sources, self.coded
         usable = skipped >= 0
         if not (sources.conditions and usable.any()):
             ids, tails = continued(data, usable, sources.memory), [tails[i] for i in np.flatnonzero(usable)]
             return Starts.without_covariates(ids, tails, skipped[usable], steps, len(self.series))
-        columns = {name: is_static[name] for name in sources.columns}
+        columns = {name: self._is_static(name) for name in sources.columns}
         given = given_columns(covariates, columns)
         future = Continuation.of(data, sources.depth, steps, given, columns, sources.covariates)
         usable = future.with_covariates(sources.covariates, usable)
@@ -123,23 +130,20 @@ class ChainProcess(SteppedProcess):
     def _fresh_start(self, table: Data, rng: np.random.Generator) -> Starts:
         """A burn-in holds the covariates at their first values. With spells, or a state that absorbs, there is none."""
         depth, ends = max(self.sources.depth, 1), self.coded.absorbing
+        drawn: list[Ints]
         if self._first_law.spare_prior is None:
             drawn = [rng.choice(np.flatnonzero(has), depth) for has in self.coded.has]
         else:
             drawn = [self._first_law.history_with_a_row(depth, rng)]
         drawn = [np.full(depth, rng.choice(np.flatnonzero(~ends)))] if ends.any() else drawn
-        if self.sources.conditions:
-            past = held_before(table, {name: self.states[own] for name, own in zip(self.series, drawn, strict=True)})
-            # A random past need not obey the rule on moves.
-            lawless = ChainProcess(
-                replace(self.coded, sources=replace(self.sources, moves=None)), self._law_of, self._batch
-            )
-            starts = lawless.starts(past, len(table), table.frame)
-        else:
-            tails, skipped = [np.column_stack(drawn)], np.zeros(1, dtype=np.int64)
-            starts = Starts.without_covariates(table.ids, tails, skipped, len(table), len(self.series))
-        is_burnt_in = self.memory and starts.spells is None and not ends.any()
-        return replace(starts, skipped=starts.skipped + burn_in(self.memory)) if is_burnt_in else starts
+        past = (
+            held_before(table, dict(zip(self.series, map(self.states.take, drawn), strict=True)))
+            if self.sources.conditions
+            else table
+        )
+        is_burnt_in = self.memory and not has_spells(self.sources.covariates) and not ends.any()
+        skipped, tail = np.array([burn_in(self.memory) if is_burnt_in else 0]), np.column_stack(drawn)
+        return self._with_future(past, [tail], skipped, len(table), table.frame)
 
     def simulate(self, past: Data | None, table: Data, rng: np.random.Generator) -> Ints:
         """A new group is drawn, even at one point."""
@@ -154,8 +158,8 @@ class ChainProcess(SteppedProcess):
         inputs, law = route.inputs, self.law(route.inputs)
         if route.spells is None:
             preset = np.empty((len(draws), 0), dtype=np.int64) if route.preset is None else route.preset
-            reads = route.rows, route.feeds, route.back, self.coded.source_columns, route.preset_rows, preset
-            walk = Walk(*map(np.ascontiguousarray, (inputs.codes, inputs.x, inputs.units, *reads)))
+            reads = route.rows, route.feeds, np.ascontiguousarray(route.back), self.coded.source_columns
+            walk = Walk(inputs.codes, inputs.x, inputs.units, *reads, route.preset_rows, preset)
             return law.draw(walk, draws, route.sweeps, rng)
         # Each path has covariates of its own, so all take one step at a time, with their draws as units.
         flat, values = law.in_draws(1), np.tile(inputs.codes[:, 0].astype(np.int16), (len(draws), 1))

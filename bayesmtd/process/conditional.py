@@ -64,7 +64,8 @@ class ConditionalProcess(ChainProcess):
                 moved[draws, :, g] = np.einsum("dpj,p->dj", 1 - common.sum(axis=-1), repeats / size)
         labels = coded.components if by_lag else coded.origins
         totals = np.where(moved > 1e-14, moved, 0.0) @ (labels.to_numpy()[:, None] == labels.unique().to_numpy())
-        coords = self._coords(source=labels.unique())
+        # Where lags interact, their shares can overlap.
+        totals, coords = np.minimum(totals, 1.0), self._coords(source=labels.unique())
         return Derived([totals.reshape(self.size, 1, *map(len, coords.values()))], coords)
 
     def transition_at(self, values: object) -> Derived:

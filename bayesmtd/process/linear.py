@@ -1,6 +1,6 @@
 """Exact laws of a mixture in which each source acts alone, so that they follow linear recursions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -40,19 +40,15 @@ class LinearChain:
         return weighted_matrices(self._weights[draws], self._tables[draws], self._offsets)
 
     @cached_property
-    def step(self) -> Callable[[Floats], Floats]:
+    def _stacked(self) -> Floats:
+        return self._weighted().reshape(self.size, len(self._has), -1, self._m)
+
+    def step(self, laws: Floats) -> Floats:
         """From the laws by draw, start, time, series and state, those of the next states."""
-        n_series, m = self._has.shape
-        shared = None if self._offsets.any() else self._tables[:, None, :m]
-        stacked = self._weighted().reshape(self.size, n_series, -1, m) if shared is None else None
-
-        def step(laws: Floats) -> Floats:
-            read = laws[:, :, -self._lags, self._columns]
-            if shared is not None:
-                return (np.einsum("djg,dsgi->djsi", self._weights, read) @ shared).swapaxes(1, 2)
-            return (read.reshape(self.size, 1, read.shape[1], -1) @ stacked).swapaxes(1, 2)
-
-        return step
+        read = laws[:, :, -self._lags, self._columns]
+        if self._offsets.any():
+            return (read.reshape(self.size, 1, read.shape[1], -1) @ self._stacked).swapaxes(1, 2)
+        return (np.einsum("djg,dsgi->djsi", self._weights, read) @ self._tables[:, None, : self._m]).swapaxes(1, 2)
 
     @cached_property
     def _mean_matrices(self) -> Floats:
@@ -63,8 +59,8 @@ class LinearChain:
     def smoother(self) -> Smoother:
         """Of one series. Values before the start have the stationary law."""
         before = np.maximum(smooth_stationary(self._mean_matrices), 0.0)
-        arrays = self._weights[:, 0], self._tables, before, self._lags, self._offsets[0]
-        return Smoother(*map(np.ascontiguousarray, arrays))
+        weights, tables = map(np.ascontiguousarray, (self._weights[:, 0], self._tables))
+        return Smoother(weights, tables, before, self._lags, self._offsets[0].copy())
 
     def stationary(self) -> Floats:
         """By draw, series and state."""

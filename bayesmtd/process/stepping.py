@@ -129,7 +129,8 @@ class SteppedProcess(StateProcess):
         inputs = starts.inputs.take(origins)
         codes = inputs.codes[:, :n_series]
         codes[:], codes[concatenated_ranges(bounds[:-1] + known - seen, seen)] = MISSING, np.concatenate(starts.tails)
-        is_open, preset_rows, preset = codes[:, 0] == MISSING, [ahead[0, :0]], [np.empty((len(draws), 0), np.int64)]
+        is_open, preset_rows = codes[:, 0] == MISSING, [ahead[0, :0]]
+        preset: list[Ints] = [np.empty((len(draws), 0), dtype=np.int64)]
         for i in () if starts.are_whole(self.memory) else range(size):
             gaps, at = bounds[i] + np.flatnonzero(is_open[bounds[i] :][: known[i]]), inputs.take(ahead[i, :1])
             values = self._imputed(starts.tails[i][:, 0], known[i] - seen[i], at, draws, rng) if gaps.size else None

@@ -72,7 +72,8 @@ class TransitionLaw:
         tables = self.tables.reshape(*self.weights.shape[:2], -1, *self.tables.shape[-2:])
         slopes = np.empty((0,) * 5) if self.slopes is None else self.slopes
         allowed = np.empty((0, 0), dtype=bool) if self.allowed is None else self.allowed
-        return Step(*map(np.ascontiguousarray, (self.weights, slopes, tables, self.has, allowed)), self.link)
+        weights, slopes, tables = map(np.ascontiguousarray, (self.weights, slopes, tables))
+        return Step(weights, slopes, tables, np.array(self.has), allowed, self.link)
 
     def rows(self, sources: Ints) -> Ints:
         """By pattern, series and component."""
@@ -113,16 +114,16 @@ class TransitionLaw:
                 dirichlet_rows(prior, self.size, self._rng)[:, None] if self.is_sample else means
             )
             step, rows = step._replace(tables=tables), np.arange(len(rows), dtype=np.int32).reshape(-1, 1, 1)
-            self._report_spare_rows(self._can_occur(sources[spare, :-1]).any())
+            self._report_spare_rows(self._can_occur(sources[spare, :-1]))
         arrays = np.array(sources[:, 0], np.int32), np.array(x, order="C"), np.array(units, np.int64)
         return next_states(step, rows, *arrays, by_component)
 
-    def _can_occur(self, histories: Ints) -> Bools:
-        """Whether a history obeys the rule on moves, and leaves the next state open."""
+    def _can_occur(self, histories: Ints) -> bool:
+        """Whether any of them obeys the rule on moves, and leaves the next state open."""
         if self.allowed is None:
-            return np.ones(len(histories), dtype=bool)
+            return True
         obeys = self.allowed[histories[:, 1:], histories[:, :-1]].all(axis=1)
-        return obeys & (self.allowed[histories[:, 0]].sum(axis=1) > 1)
+        return bool((obeys & (self.allowed[histories[:, 0]].sum(axis=1) > 1)).any())
 
     def _report_spare_rows(self, were_read: bool) -> None:
         if were_read and not self.is_sample:

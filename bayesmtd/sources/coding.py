@@ -39,7 +39,8 @@ class Inputs:
     @classmethod
     def of_codes(cls, responses: Ints) -> "Inputs":
         """With no covariates and no groups."""
-        size, codes = len(responses), np.pad(responses.astype(np.int32, copy=False), [(0, 0), (0, 1)])
+        size, codes = len(responses), np.zeros((len(responses), responses.shape[1] + 1), dtype=np.int32)
+        codes[:, :-1] = responses
         return cls(codes, np.broadcast_to(1.0, (size, 1)), np.broadcast_to(0, size), np.zeros(1, dtype=np.int64))
 
     def take(self, rows: Ints | list[int]) -> "Inputs":

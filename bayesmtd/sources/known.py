@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmtd.arrays import Bools
 from bayesmtd.data.container import Data
 from bayesmtd.data.design import refuse_redundant
 from bayesmtd.data.terms import Terms
@@ -53,8 +52,3 @@ class Known:
         coded = CodedSources.of_data(self.sources, terms.data)
         refuse_redundant(coded.factors, terms.data, terms.rows)
         return coded
-
-    @cached_property
-    def allowed(self) -> Bools | None:
-        """By the latest state and the next, if the model has a rule on moves."""
-        return None if self.sources.moves is None else self.sources.moves.allowed(self.coded.states)

@@ -33,22 +33,22 @@ class Windows:
 
     @classmethod
     def of(cls, coded: CodedSources, inputs: Inputs, terms: Terms) -> "Windows":
-        data, codes, rows, fills_gaps = terms.data, inputs.codes, terms.rows, coded.sources.fills_gaps
-        every = np.arange(coded.n_sources + 1)
-        neighbours = coded.sources.neighbourhood and coded.source_rows(data, np.arange(len(data)))
+        data, codes, rows, fills_gaps = terms.data, inputs.codes.T.copy(), terms.rows, coded.sources.fills_gaps
+        every = list(range(coded.n_sources + 1))
+        numbered = np.array(every)
+        neighbours = coded.source_rows(data, np.arange(len(data))) if coded.sources.neighbourhood else None
 
         def levels(rows: Ints | int, sources: Ints | int) -> Ints:
             read = rows - coded.source_lags[sources] if neighbours is None else neighbours[rows, sources]
             if not fills_gaps:
-                return codes[read, coded.source_columns[sources]]
+                return codes[coded.source_columns[sources]].take(read)
             is_inside = data.positions[rows] >= rows - read
-            return np.where(is_inside, codes[read * is_inside, coded.source_columns[sources]], ~0)
+            return np.where(is_inside, codes[coded.source_columns[sources], read * is_inside], ~0)
 
         gaps: dict[bytes, tuple[int, int]] = {}
-        codes = codes.copy() if fills_gaps else codes
         for row in np.flatnonzero(coded.sources.fillable(data)).tolist():
-            key = levels(row, every).tobytes() + inputs.x[row].tobytes()
-            codes[row, 0] = ~gaps.setdefault(key, (1 + len(gaps), row))[0]
+            key = levels(row, numbered).tobytes() + inputs.x[row].tobytes()
+            codes[0, row] = ~gaps.setdefault(key, (1 + len(gaps), row))[0]
         gap_rows = np.array([row for _, row in gaps.values()], dtype=np.int64)
 
         # One column at a time, since a long series has far fewer patterns than terms.
@@ -59,13 +59,13 @@ class Windows:
         columns = chain(
             conditions,
             (levels(rows, s) + shift for s in order),
-            (codes[rows, j] for j in range(len(coded.has))),
+            (own.take(rows) for own in codes[: len(coded.has)]),
         )
         base = max([coded.has_level.shape[1] + shift, *(int(column.max()) + 1 for column in conditions)])
         of_row, example = rank_rows(columns, len(rows), base)
         counts, ends = np.bincount(of_row, weights=terms.weights).astype(np.float64), rows[example]
-        sources, targets = np.column_stack([levels(ends, s) for s in every]), codes[ends, : len(coded.has)]
-        gap_sources, gap_x = levels(gap_rows[:, None], every), inputs.x[gap_rows]
+        sources, targets = np.column_stack([levels(ends, s) for s in every]), inputs.codes[ends, : len(coded.has)]
+        gap_sources, gap_x = np.column_stack([levels(gap_rows, s) for s in every]), inputs.x[gap_rows]
         return cls(sources, inputs.x[ends], inputs.units[ends], targets, counts, of_row, ends, gap_sources, gap_x)
 
     def conditions(self, patterns: slice | Ints = slice(None)) -> tuple[Ints, Floats, Ints]:

@@ -8,7 +8,6 @@ import pytest
 
 import bayesmtd as bm
 from bayesmtd.mixture.tables.general import GeneralLikelihood
-from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.parts import problem_to_fit
 from tests.helpers import QUICK, assert_same_density, ignoring
 
@@ -106,13 +105,17 @@ def test_the_pointwise_graph_equals_the_kernel(names):
     assert_same_density(model.build(data), model.build(data, fused=False), n_points=1, scale=0.3)
 
 
-@pytest.mark.parametrize("model", [bm.MTD(2), bm.MTDg(2, covariates="g"), bm.MTDVLMC(2, ["0>1"])], ids=repr)
+@pytest.mark.parametrize(
+    "model",
+    [bm.MTD(2), bm.MTDg(2, covariates="g"), bm.MTDVLMC(2, ["0>1"]), bm.MTD(2, covariates="g", **OPTIONS["rule"])],
+    ids=repr,
+)
 def test_the_fused_shortcut_equals_the_general_likelihood(model):
-    problem = problem_to_fit(model, read(Truth("covariates").panel()))
+    problem = problem_to_fit(model, read(Truth("covariates+rule").panel()))
     mixture, fused, rng = problem.parameters, problem.likelihood, np.random.default_rng(0)
     general = GeneralLikelihood(problem.coded, mixture.forest, mixture.table, problem.windows)
     arguments = rng.dirichlet(np.ones(mixture.n_components)), rng.dirichlet(np.ones(4), mixture.table.n_rows)
-    assert isinstance(fused, PatternLikelihood)
+    assert type(fused) is not GeneralLikelihood
     for ours, theirs in zip(
         fused.value_and_gradients(*arguments), general.value_and_gradients(*arguments), strict=True
     ):
@@ -202,3 +205,10 @@ def test_death_beside_a_covariate(real):
     dead = frame.groupby("patient").state.last().eq(4)
     np.testing.assert_allclose(fit.forecast(3)["mean"].xs(4, level="state").loc[dead.index[dead]], 1)
     assert fit.removal_effect(4)["mean"].between(0, 1).all()
+
+
+def test_gibbs_and_nuts_agree_beside_a_covariate():
+    model, data = bm.MTD(2, covariates="g", absorbing=[3]), read(Truth("covariates+rule").panel(60))
+    gibbs, nuts = (model.fit(data, sampler=sampler, **QUICK) for sampler in ("gibbs", "nuts"))
+    assert gibbs.idata.posterior.sizes == nuts.idata.posterior.sizes
+    np.testing.assert_allclose(gibbs.summary()["mean"], nuts.summary()["mean"], atol=0.05)

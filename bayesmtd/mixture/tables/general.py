@@ -6,12 +6,14 @@ value that it meets.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Tensor, blocks
 from bayesmtd.kernels.table_steps import Steps, steps_loglik, steps_parts
 from bayesmtd.kernels.transitions import Forest, table_rows
+from bayesmtd.mixture.tables.likelihood import PatternLikelihood
 from bayesmtd.params.equilibrium import mean_matrices, pull_stationary, smooth_stationary, weighted_matrices
 from bayesmtd.params.switching import log_tilted
 from bayesmtd.params.tables import TableForm
@@ -70,7 +72,7 @@ class GeneralLikelihood:
         laws = smooth_stationary(mean_matrices(weights, tables, self._offsets)) if self._reads_start else tables[:, 0]
         for part in blocks(len(self.targets), len(weights) * n_parts):
             kept = np.append(np.arange(self._n_gaps), self._n_gaps + np.arange(part.start, part.stop))
-            steps = Steps(*(own[kept] for own in self._steps[:3]), *self._steps[3:])
+            steps = self._steps._replace(**{name: getattr(self._steps, name)[kept] for name in ("rows", "latest", "x")})
             yield steps_parts(weights, tables, np.ascontiguousarray(laws), self.targets[part], steps, n_parts)
 
     def probabilities(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
@@ -125,4 +127,37 @@ class GeneralLikelihood:
         if self._n_gaps:
             gaps = [pt.as_tensor(own[: self._n_gaps]) for own in (np.arange(self._n_gaps), *steps[:3])]
             laws = pytensor.scan(fill, gaps, [laws], [weights, table], return_updates=False)[-1]
-        return step(*(pt.as_tensor(own[self._n_gaps :]) for own in steps[:3]), laws, weights, table)
+        rows, latest, x = (pt.as_tensor(own[self._n_gaps :]) for own in steps[:3])
+        return step(rows, latest, x, laws, weights, table)
+
+
+class RescaledLikelihood(GeneralLikelihood):
+    """The shortcut for a rule alone, whose cost does not grow with the number of states.
+
+    The sum that the rule divides by is a mixture too: of the table times ``allowed.T``, at the latest state.
+    """
+
+    def __init__(self, coded: CodedSources, forest: Forest, table: TableForm, windows: Windows) -> None:
+        super().__init__(coded, forest, table, windows)
+        self._unscaled, self._allowed = PatternLikelihood(forest, table, windows), 1.0 * self._steps.allowed
+        self._sums = PatternLikelihood(forest, table, replace(windows, targets=windows.sources[:, :1]))
+
+    def value_and_gradients(
+        self, weights: Floats, table: Floats, counts: Floats | None = None
+    ) -> tuple[float, Floats, Floats]:
+        value, d_weights, d_table = self._unscaled.value_and_gradients(weights, table, counts)
+        if value == -np.inf:
+            return value, d_weights, d_table
+        total, of_weights, of_sums = self._sums.value_and_gradients(weights, table @ self._allowed.T, counts)
+        return value - total, d_weights - of_weights, d_table - of_sums @ self._allowed
+
+    def probabilities(self, weights: Floats, tables: Floats) -> Iterator[Floats]:
+        sums = self._sums.probabilities(weights, tables @ self._allowed.T)
+        pairs = zip(self._unscaled.probabilities(weights, tables), sums, strict=True)
+        return (own / np.maximum(whole, 1e-300) for own, whole in pairs)
+
+    def total(self, weights: Tensor, table: Tensor) -> Tensor:
+        sums = self._sums.total(weights, (table[:, None] * self._allowed).sum(axis=-1))
+        # Only one likelihood of a model can be summed in parts.
+        sums.owner.inputs[-1].name = None
+        return self._unscaled.total(weights, table) - sums

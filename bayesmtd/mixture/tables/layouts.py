@@ -39,7 +39,8 @@ def tables_of_lags(
     """
     read = {lag for lookup in (*lookups, exceptions) if lookup for lag in lookup.lags}
     lags = tuple(sorted(read | ({1} if coded.sources.moves else set())))
-    coded = replace(coded, sources=replace(coded.sources, lags=lags), switching=switching and switching.design)
+    design = None if switching is None else switching.design
+    coded = replace(coded, sources=replace(coded.sources, lags=lags), switching=design)
     sizes = [len(factor.levels) for factor in coded.factors]
     forest = forest_of(lookups, lags, table.n_rows + np.cumsum([0, *sizes])[:-1], exceptions)
     if coded.factors:

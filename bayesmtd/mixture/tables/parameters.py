@@ -19,7 +19,7 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.kernels.conditional import MIXTURE
 from bayesmtd.kernels.transitions import NONE, Forest
 from bayesmtd.mixture.of_sources import OfSources
-from bayesmtd.mixture.tables.general import GeneralLikelihood
+from bayesmtd.mixture.tables.general import GeneralLikelihood, RescaledLikelihood
 from bayesmtd.mixture.tables.infinite import InfiniteLikelihood
 from bayesmtd.mixture.tables.likelihood import Likelihood, PatternLikelihood
 from bayesmtd.params import given
@@ -88,13 +88,10 @@ class TableMixture(OfSources):
         if isinstance(self.weights, InfiniteWeights):
             return InfiniteLikelihood(self.weights.curve, self.coded, values.codes[:, 0], terms)
         windows = Windows.of(self.coded, values, terms)
-        if not (
-            self.switches
-            or windows.has_gaps
-            or self._is_rescaled(plain := PatternLikelihood(self.forest, self.table, windows))
-        ):
-            return plain
-        return GeneralLikelihood(self.coded, self.forest, self.table, windows)
+        if self.switches or windows.has_gaps:
+            return GeneralLikelihood(self.coded, self.forest, self.table, windows)
+        plain = PatternLikelihood(self.forest, self.table, windows)
+        return RescaledLikelihood(self.coded, self.forest, self.table, windows) if self._is_rescaled(plain) else plain
 
     def _is_rescaled(self, plain: PatternLikelihood) -> bool:
         """Whether a row that is read gives some probability to a forbidden move."""
@@ -107,11 +104,8 @@ class TableMixture(OfSources):
     def law(self, batch: Params, groups: Ints | None = None, rng: np.random.Generator | None = None) -> TransitionLaw:
         (arguments, tables), coded = self.unpack(batch), self.coded
         shape = len(tables), 1, *self.offsets.shape
-        weights, slopes = np.split(arguments, [self.offsets.size], axis=1)
-        weights, slopes = (
-            np.ascontiguousarray(weights).reshape(shape),
-            slopes.reshape(*shape, -1) if self.switches else None,
-        )
+        weights, size = arguments[:, : self.offsets.size].reshape(shape), self.offsets.size
+        slopes = arguments[:, size:].reshape(*shape, -1) if self.switches else None
         arrays = weights, tables[:, None, :, None], self.forest, coded.has
         return TransitionLaw(*arrays, MIXTURE, coded.allowed, slopes, self.spare_prior)
 
