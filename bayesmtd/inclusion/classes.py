@@ -5,17 +5,20 @@ accidents, which would then pass for an effect.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.inclusion.chains import Chains, ChainsByClass
 from bayesmtd.inclusion.histories import Histories
 from bayesmtd.kernels.inclusion import draw_classes
 
 _PYTHON_COST = 10_000
-# Until the tables suit the first classes, a draw of new ones would lose those.
-_SETTLING_SWEEPS = 30
+# The sweeps of each step in choosing a start, and the length of the first regimes.
+_TRIAL_SWEEPS, _FIRST_REGIMES = 40, 10
 
 
 class ByClass(Protocol):
@@ -33,7 +36,8 @@ type ByClassMaker = Callable[[Floats, np.random.Generator], ByClass]
 class ClassWalker:
     """Classes follow a first-order chain with flat priors, which moves only where ``allowed``.
 
-    ``start`` is the class of each term.
+    ``start`` is the class of each term. Sweeps seldom pass between lags and lasting classes that explain the same
+    dependence. So the classes of a model without lags are tried as a start too, and the likelier of the two goes on.
     """
 
     def __init__(
@@ -42,12 +46,24 @@ class ClassWalker:
         terms, self._allowed, self._rng = histories.terms, allowed, rng
         listed, self._n_patterns = terms.observations, len(histories.targets)
         self._is_first = np.diff(terms.data.sequence_of(terms.rows), prepend=-1)[listed] > 0
-        self._patterns, self._classes = histories.of_term[listed], start[listed]
-        self._weights = (histories.weights / terms.frequencies)[listed]
-        self._tables = make(self._counts(), rng)
-        for _ in range(_SETTLING_SWEEPS):
-            self._tables.sweep(self._counts())
+        self._patterns, self._weights = histories.of_term[listed], (histories.weights / terms.frequencies)[listed]
+        regimes = rng.integers(n_hidden := allowed[0].sum(), size=len(listed)).repeat(_FIRST_REGIMES)[: len(listed)]
+        lagless = Chains(replace(histories, levels=histories.levels[:, :0]), histories.targets.max() + 1)
+        rival = self._try(partial(ChainsByClass, lagless), start[listed] // n_hidden * n_hidden + regimes)[2]
+        trials = (self._try(make, own) for own in (start[listed], rival))
+        _, self._tables, self._classes = max(trials, key=lambda trial: trial[0])
         self.cost = self._tables.cost + _PYTHON_COST + len(listed) * (3 + allowed.size / 4)
+
+    def _try(self, make: ByClassMaker, classes: Ints) -> tuple[float, ByClass, Ints]:
+        """The mean log-likelihood of some sweeps, less BIC's price of a parameter for each lag; and where they end."""
+        self._classes = classes
+        self._tables = make(counts := self._counts(), self._rng)
+        # Until the tables suit these classes, a draw of new ones would lose them.
+        for _ in range(_TRIAL_SWEEPS):
+            self._tables.sweep(counts)
+        sweeps, price = [self._sweep() for _ in range(2 * _TRIAL_SWEEPS)], np.log(len(classes)) / 2
+        scores = [loglik - price * present.sum() for present, loglik in sweeps[_TRIAL_SWEEPS:]]
+        return float(np.mean(scores)), self._tables, self._classes
 
     def _counts(self) -> Floats:
         cells, size = self._classes * self._n_patterns + self._patterns, len(self._allowed)
@@ -61,11 +77,11 @@ class ClassWalker:
         rows = self._rng.gamma(seen + np.vstack([self._allowed, np.ones(size)]))
         return rows / rows.sum(axis=1, keepdims=True)
 
+    def _sweep(self) -> tuple[Bools, float]:
+        present, laws = self._tables.sweep(self._counts())
+        moves, laws = self._draw_chain(), np.ascontiguousarray(laws)
+        self._classes, loglik = draw_classes(laws, self._patterns, self._is_first, moves, self._rng)
+        return present, loglik
+
     def advance(self, n_sweeps: int) -> Bools:
-        sets = []
-        for _ in range(n_sweeps):
-            present, laws = self._tables.sweep(self._counts())
-            laws = np.ascontiguousarray(laws)
-            self._classes = draw_classes(laws, self._patterns, self._is_first, self._draw_chain(), self._rng)
-            sets.append(present)
-        return np.array(sets)
+        return np.array([self._sweep()[0] for _ in range(n_sweeps)])

@@ -21,7 +21,7 @@ _LISTING_BUDGET, _COST_OF_A_LOOK = 5e8, 200
 
 def flip_each(present: Set, log_evidence: LogEvidence, rng: np.random.Generator) -> Set:
     """One sweep of Gibbs sampling."""
-    by_size = log_prior_by_size(len(present))
+    by_size = log_prior_by_size(len(present) or 1)
     for i, bar in enumerate(rng.logistic(size=len(present))):
         without, within = ((*present[:i], own, *present[i + 1 :]) for own in (False, True))
         log_odds = log_evidence(within) - log_evidence(without) + by_size[sum(within)] - by_size[sum(without)]

@@ -278,9 +278,14 @@ def mixed_loglik(weights: Floats, logs: Floats, counts: Floats) -> float:
 
 
 @kernel
-def draw_classes(laws: Floats, patterns: Ints, is_first: Bools, moves: Floats, rng: np.random.Generator) -> Ints:
-    """A hidden path from its posterior. ``laws`` are by class and pattern, and ``moves`` ends with the first law."""
-    size, n_terms = len(laws), len(patterns)
+def draw_classes(
+    laws: Floats, patterns: Ints, is_first: Bools, moves: Floats, rng: np.random.Generator
+) -> tuple[Ints, float]:
+    """A hidden path from its posterior, and the log-likelihood of all paths.
+
+    ``laws`` are by class and pattern, and ``moves`` ends with the law of the first class.
+    """
+    size, n_terms, loglik = len(laws), len(patterns), 0.0
     filtered, path = np.zeros((n_terms, size)), np.zeros(n_terms, dtype=np.int64)
     for t in range(n_terms):
         total = 0.0
@@ -290,6 +295,7 @@ def draw_classes(laws: Floats, patterns: Ints, is_first: Bools, moves: Floats, r
                 chance += filtered[t - 1, j] * moves[j, k]
             filtered[t, k] = chance * (laws[k, patterns[t]] + 1e-100)
             total += filtered[t, k]
+        loglik += np.log(total)
         for k in range(size):
             filtered[t, k] /= total
     for t in range(n_terms - 1, -1, -1):
@@ -300,4 +306,4 @@ def draw_classes(laws: Floats, patterns: Ints, is_first: Bools, moves: Floats, r
         mark = rng.random() * total
         while filtered[t, path[t]] < mark:
             path[t] += 1
-    return path
+    return path, loglik

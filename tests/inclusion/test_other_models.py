@@ -11,7 +11,7 @@ import bayesmtd as bm
 from bayesmtd.inclusion import runs, sets
 from bayesmtd.inclusion.coefficients import coefficient_walkers
 from tests.inclusion.test_inclusion import enumerated
-from validation.error_rates import inclusion
+from validation.error_rates import DESIGNS, inclusion
 
 QUICK = {"draws": 250, "tune": 200, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ModelWarning", "ignore::bayesmtd.ConvergenceWarning")
@@ -154,6 +154,11 @@ def test_regimes_that_last_are_no_lag():
     y = bm.HMM(2).simulate(400, params, 0)
     assert chosen(bm.MarkovChain(1).fit(y, **QUICK).lag_importance()) == [1]
     assert not chosen(bm.DCMM(2).fit(y, **QUICK).lag_importance())
+
+
+def test_chains_leave_a_fit_in_which_lags_stand_in_for_regimes():
+    design = DESIGNS["fit-dcmm-regimes"]
+    assert design.outcome(design.model, design.simulate(np.random.default_rng([1, 1])), 1)
 
 
 def test_clusters_with_opposite_habits_show_their_lag():
