@@ -26,8 +26,8 @@ from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.settings import Seed
 from bayesmtd.latent.parameters import LatentParameters
 from bayesmtd.latent.problem import LatentProblem
-from bayesmtd.links.log_linear import LogLinear
-from bayesmtd.links.log_linear_problem import LogLinearProblem
+from bayesmtd.links.additive import Additive
+from bayesmtd.links.additive_problem import AdditiveProblem
 from bayesmtd.links.logits import LogitProblem, Logits
 from bayesmtd.links.potts import PottsScores
 from bayesmtd.links.probit import Probit, ProbitProblem
@@ -49,7 +49,7 @@ _PROBLEMS: dict[type[Parameters], type[Problem[Any]]] = {
     ComponentMixture: MixtureProblem,
     Grouped: GroupProblem,
     Clustered: ClusterProblem,
-    LogLinear: LogLinearProblem,
+    Additive: AdditiveProblem,
     Logits: LogitProblem,
     Probit: ProbitProblem,
     PottsScores: ScoreProblem,

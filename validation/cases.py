@@ -73,6 +73,7 @@ def _panel(values: Any) -> bm.Data:
 _PANEL, _COUNT_PANEL = _panel(_ONE.frame["y"]), _panel(_COUNTS.frame["y"])
 _LIVES = _panel(pd.Categorical(_ONE.frame["y"], range(3)))
 _LIVES_BY_LEVEL = bm.read(_LIVES.frame.assign(id=np.arange(LENGTH) // 5, g=_ONE.frame["g"]), "y", id="id")
+_RULE: dict[str, Any] = {"absorbing": [2], "forbidden": [(0, 2)]}
 _BY_X: dict[str, Any] = {"switching": "x", "coefficient_scale": 0.5}
 _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
 # Under the default prior on the coefficients, most simulated series would explode.
@@ -153,6 +154,11 @@ CASES = {
     "markovchain-learned": Case(bm.MarkovChain(1, concentration="learned"), states=3),
     "mtd-learned": Case(bm.MTD(2, concentration="learned"), states=3),
     "markovchain-forbidden": Case(bm.MarkovChain(1, forbidden=[(0, 2)]), _LIVES),
+    "independence-logit": Case(bm.Independence(covariates="x"), _ONE),
+    "markovchain-logit": Case(bm.MarkovChain(2, covariates="x"), _ONE),
+    "markovchain-forbidden-absorbing-logit": Case(bm.MarkovChain(1, covariates="x", **_RULE), _LIVES),
+    "markovchain-groups-logit": Case(bm.MarkovChain(1, covariates="x", groups="g"), _ONE),
+    "loglinearmtd-forbidden-absorbing-logit": Case(bm.LogLinearMTD(2, covariates="x", **_RULE), _LIVES),
     "mtd-absorbing": Case(bm.MTD(2, absorbing=[2]), _LIVES),
     "mtd-forbidden": Case(bm.MTD(2, forbidden=[(0, 2)]), _LIVES),
     "mtd-absorbing-covariates": Case(bm.MTD(2, absorbing=[2], covariates=["g"]), _LIVES_BY_LEVEL),

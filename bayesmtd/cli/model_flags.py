@@ -114,12 +114,12 @@ _FLAGS: dict[str, Flag] = {
     "law": (str, {"choices": list(LAWS), "help": "for circularmtd, that of a turn (default: wrapped-cauchy)"}),
     "period": _number("a whole turn (default: 360)"),
     "predictors": (_covariates, {"nargs": "+", "metavar": "X", "help": "for mtdregression, the same"}),
-    "intercept_scale": _number("for gmmc, the prior deviation of a log odds (default: 2)"),
+    "intercept_scale": _number("for gmmc and chains with covariates, the prior deviation of a log odds (default: 2)"),
     "groups": (
         str,
         {
             "metavar": "NAME",
-            "help": "for mtd, mtdg and the models of numbers, the column whose groups are partly pooled",
+            "help": "the column whose groups are partly pooled",
         },
     ),
     "group_scale": _number("the prior median of the deviation between groups (default: 0.5)"),

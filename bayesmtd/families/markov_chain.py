@@ -10,6 +10,7 @@ from bayesmtd.arrays import Ints
 from bayesmtd.data.patterns import distinct_histories
 from bayesmtd.data.states import encode
 from bayesmtd.errors import DataError
+from bayesmtd.families.bases.log_odds import ChainModel
 from bayesmtd.families.bases.moves import MovesModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.kernels.transitions import NONE
@@ -23,11 +24,17 @@ from bayesmtd.sources.listing import Sources
 
 
 @dataclass(frozen=True, repr=False)
-class MarkovChain(MovesModel):
+class MarkovChain(ChainModel, MovesModel):
     """A row of transition probabilities for every history of ``order`` states.
 
     The posterior is conjugate, and is drawn exactly. Above order 1 only the histories that occur get a row,
     labelled like ``a>b``, oldest state first; all others keep their prior.
+
+    With ``covariates`` it is the transition regression, a multinomial logit that is sampled by NUTS:
+
+    ``P(y[t] = c | past, x) = softmax(intercept[history] + x[t] @ coefficient)[c]``
+
+    Every history then has a row. Its log odds are against the first state that may follow, at ``x = 0``.
 
     Parameters
     ----------
@@ -36,7 +43,14 @@ class MarkovChain(MovesModel):
     concentration
         The Dirichlet prior on each row: one number, one for each next state, or a matrix by the most
         recent state and the next. With ``"learned"``, one number is estimated along with the rest.
-    absorbing, forbidden
+    covariates
+        A list of columns, or a formula such as ``"age + C(sex) + season(7) + duration()"``. A covariate is used on
+        the row of its response, unless ``lag`` says otherwise.
+    intercept_scale
+        With covariates, the prior deviation of a log odds at their means; 2 by default.
+    coefficient_scale
+        That of its change, for one deviation of a covariate or for a change of level; 1 by default.
+    absorbing, forbidden, groups, group_scale
         As in `MTD`.
 
     References
@@ -48,6 +62,11 @@ class MarkovChain(MovesModel):
     --------
     >>> bm.MarkovChain(2).mle(list("aabaabaab")).params["from_state"].values.tolist()
     ['a>a', 'a>b', 'b>a']
+    >>> model, dose = bm.MarkovChain(1, covariates="dose"), np.random.default_rng(0).normal(size=3000)
+    >>> truth = {"intercept": [[0, -1], [0, 1]], "coefficient": [[0, 0.5]]}
+    >>> table = model.simulate(3000, truth, random_seed=1, covariates={"dose": dose})
+    >>> model.mle(table).params["coefficient"].values.round(1)
+    array([[0. , 0.5]])
     """
 
     order: int | None = 1
@@ -59,10 +78,12 @@ class MarkovChain(MovesModel):
 
     @property
     def _sources(self) -> Sources:
-        return self._reading(lags_of(self))
+        return self._reading(lags_of(self), formula=self._formula)
 
     def _parameters(self, known: Known) -> Parameters:
         states, lags = known.coded.states, lags_of(self)
+        if self.covariates is not None:
+            return self._regression(known, lags)
         prior, m = self._row_prior(known, is_whole_law=lags[0] == 1), len(states)
         if len(lags) == 1:
             return tables_of_lags(
@@ -98,4 +119,6 @@ class MarkovChain(MovesModel):
 
     def _describe(self) -> list[str]:
         history = describe_history(lags_of(self))
+        if self.covariates is not None:
+            return self._describe_regression("past, x", f"intercept[{history}]")
         return [f"P(y[t] = c | past) = transition[{history}, c]", self._describe_rows("each row of transition")]

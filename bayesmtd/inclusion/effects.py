@@ -13,6 +13,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.kernels.conditional import PROBIT
+from bayesmtd.links.additive import HistoryLogits
 from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.params.groups import OWN
@@ -105,7 +106,11 @@ class Effects:
         model, dims = self._model, self._model.dims
         if "beta" in dims:
             yield self.over_copies(self["beta"]).expand_dims("source")
-        elif isinstance(model, OfSources):
+        elif isinstance(model, HistoryLogits):
+            own = self["intercept"]
+            each = [model.effect_of(g, own.data) / np.prod(model.shape("intercept")) for g in range(len(model.lags))]
+            yield self.over_copies(type(own)(np.array(each), dims=("source", *own.dims)))
+        elif isinstance(model, OfSources) and "effect" not in dims:
             for own in (self[name] for name in dims if "from_state" in dims[name]):
                 has = type(own)(model.coded.has_level, dims=("component", "from_state"))
                 differences = (own - own.where(has).mean("from_state")) * has

@@ -21,6 +21,7 @@ from bayesmtd.inclusion.sets import set_walkers
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample_prior
+from bayesmtd.links.additive import HistoryLogits
 from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.mixture.problem import MixtureProblem
@@ -43,6 +44,8 @@ def lags_of(model: Parameters, sources: Sources) -> list[int]:
     """Those that the model has parameters for. An infinite order has its first few."""
     if isinstance(model, ComponentMixture):
         return model.components.lags.tolist()
+    if isinstance(model, HistoryLogits):
+        return list(model.lags)
     if isinstance(model, TableMixture) and not model.coded.sources.is_own_past:
         return list(sources.lags)
     named = [model.coords[dim].tolist() for dim in ("lag", "ar_lag", "ma_lag") if dim in model.coords]

@@ -81,15 +81,18 @@ class GlobalSearch:
             point = np.clip(found.x, *bounds.T)
         return Peak(point, -found.fun * self._n_obs, found.success)
 
+    def curvature(self, point: Floats, target: Target) -> Floats:
+        """Minus the Hessian, from differences of the gradient."""
+        gradient, steps = self._gradient(target), _STEP * np.eye(self._space.size)
+        hessian = np.array([gradient(point - step) - gradient(point + step) for step in steps]) / (2 * _STEP)
+        return np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 2
+
     def covariance_root(self, point: Floats) -> tuple[Floats, float]:
         """At a peak, a square root of the Laplace approximation's covariance, and the log of its volume.
 
         A saddle, where a search from a symmetric start can stop, has no volume.
         """
-        gradient = self._gradient("coordinates")
-        steps = _STEP * np.eye(self._space.size)
-        hessian = np.array([gradient(point - step) - gradient(point + step) for step in steps]) / (2 * _STEP)
-        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 2)
+        curvatures, axes = np.linalg.eigh(self.curvature(point, "coordinates"))
         # Where the peak is nearly flat, the prior still confines the posterior.
         widths = 1 / np.sqrt(np.maximum(curvatures, 0.1))
         return axes * widths, float(np.log(widths).sum()) if curvatures[0] > _SADDLE else -np.inf

@@ -36,7 +36,7 @@ class Logits(Scores):
     def __init__(
         self, coded: CodedSources, terms: Terms | None, prior: WeightPrior | str, scales: tuple[float, float]
     ) -> None:
-        self._standardise(coded, terms)
+        super().__init__(coded, terms)
         self._prior, self._scales = prior, scales
         self._reference = (coded.has.cumsum(axis=1) == 1) & coded.has
         self._free = coded.has_level[None, :, :, None] & (coded.has & ~self._reference)[:, None, None]
@@ -54,11 +54,6 @@ class Logits(Scores):
     def weights(self) -> Weights:
         return Weights("raw_weights", self.weights_by_series(self._prior))
 
-    @property
-    def table_shape(self) -> tuple[int, ...]:
-        """There is no constant source."""
-        return self.n_series, self.n_sources, *super().table_shape[2:]
-
     def _effects(self) -> Iterator[Effect]:
         for j, has in enumerate(self.coded.has):
             for g, level in np.argwhere(self.coded.has_level):
@@ -67,6 +62,7 @@ class Logits(Scores):
 
     def report(self, weights: Any, tables: Any, xp: ModuleType = np) -> dict[str, Any]:
         """Log odds against each series' first state."""
+        tables = tables[:, :-1]
         first = (tables * self._reference[:, None, None, None]).sum(axis=-1, keepdims=True)
         intercept, slopes = self.in_own_units((tables - first) * self._free[:, :, :, None])
         return self.named({"intercept": intercept, "weights": weights, "coefficient": slopes}, xp)

@@ -1,6 +1,6 @@
 """The scores of the Potts model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
@@ -17,7 +17,7 @@ class PottsScores(Scores):
     link = SOFTMAX
 
     def __init__(self, coded: CodedSources, field: bool, scale: float, power: float | None) -> None:
-        self._standardise(coded, None)
+        super().__init__(coded, None)
         self._scale, self.power = scale, power
         dims: dict[str, tuple[str, ...]] = {"beta": ()} | ({"intercept": ("to_state",)} if field else {})
         self._name(coded, dims, {"intercept": np.arange(len(coded.states)) == 0})
@@ -36,6 +36,3 @@ class PottsScores(Scores):
         law.weights[:] = 1.0
         law.tables[:, 0, 0, :-1, :, 0] = batch["beta"][:, None, None, None] * np.eye(self.n_states)
         law.tables[:, 0, 0, -1, 0, 0] = batch.get("intercept", 0.0)
-
-    def checked(self, params: Mapping[Any, Any]) -> Params:
-        return self.aligned(params, {})

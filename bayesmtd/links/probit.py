@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Params
+from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.problem import Method, Optimum
@@ -34,7 +34,7 @@ class Probit(Scores):
     link = PROBIT
 
     def __init__(self, coded: CodedSources, terms: Terms | None, scale: float) -> None:
-        self._standardise(coded, terms)
+        super().__init__(coded, terms)
         self._scale, self._exists = scale, coded.has_level[None, :, :, None] & coded.has[:, None, None]
         dims = {
             "weights": ("series", "component"),
@@ -130,7 +130,7 @@ class ProbitProblem(ScoreProblem[Probit]):
         return errors | {"transition": count_matrices(self.coded, self.windows)[1].reshape(params["transition"].shape)}
 
     def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
-        law = self.parameters.law({name: values[None] for name, values in params.items()})
+        law = self.parameters.law(batch_of_one(params))
         scores = law.parts(*self.windows.conditions())[0].sum(axis=2)
         levels = np.average((scores * self.coded.has).sum(axis=-1), 0, self.pattern_counts) / self.coded.has.sum(axis=1)
         far = self.coded.series[np.abs(levels) > _FAR_LEVEL]

@@ -1,20 +1,22 @@
 """A model of scores bound to its data."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from bayesmtd.arrays import Floats, Params, Tensor
+from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one
 from bayesmtd.inference.global_search import GlobalSearch
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import Method
 from bayesmtd.inference.settings import SEARCH_SEED
 from bayesmtd.kernels.conditional import LOGITS, PROBIT, score_loglik
-from bayesmtd.links.scores import LinearMap, Scores
+from bayesmtd.kernels.transitions import table_rows
+from bayesmtd.links.scores import LinearMap, Scores, standard_coefficients
 from bayesmtd.mixture.of_sources import SourceProblem
-from bayesmtd.params.blocks import Space, StandardNormal
+from bayesmtd.params.blocks import Space
 
 # A probability this small, at an observed pattern's conditions, is on its way to zero.
 VANISHING = 1e-7
@@ -22,22 +24,25 @@ VANISHING = 1e-7
 
 class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
     def _space(self) -> Space:
-        return Space(self.parameters.weights, _normal(self.parameters.linear_map))
+        return Space(self.parameters.weights, *self.parameters.blocks)
+
+    @cached_property
+    def _by_pattern(self) -> tuple[Ints, Floats, Ints]:
+        """The rows, the standardised covariates and the conditions, as in `score_loglik`."""
+        scored, windows = self.parameters, self.windows
+        rows = table_rows(scored.forest, np.ascontiguousarray(windows.sources, np.int32))
+        latest = windows.sources[:, 0] * (self.coded.allowed is not None)
+        return rows, (windows.x - scored.centre) / scored.unit, np.column_stack([windows.history, latest])
 
     @property
-    def _standard_x(self) -> Floats:
-        return (self.windows.x - self.parameters.centre) / self.parameters.unit
+    def _possible(self) -> Bools:
+        """By pattern, series and state."""
+        return self.parameters.possible[self._by_pattern[2][:, 1:] + np.arange(self.parameters.n_series)]
 
     def _data(self, linear_map: LinearMap, patterns: Any = slice(None), power: float = 1.0) -> list[Any]:
-        scored, windows = self.parameters, self.windows
-        sources = windows.sources[:, : linear_map.shape[1]]
-        by_pattern = (sources, self._standard_x, windows.targets, power * windows.counts)
-        structure = [
-            linear_map.entries,
-            linear_map.factors,
-            np.array([scored.link, scored.n_levels]),
-            np.array(self.coded.has),
-        ]
+        by_pattern = (*self._by_pattern, self.windows.targets, power * self.windows.counts)
+        by_row = (own.reshape(-1, *own.shape[-3:]) for own in (linear_map.places, linear_map.factors))
+        structure = (*by_row, np.array([self.parameters.link]), self.parameters.possible)
         return [*structure, *(np.ascontiguousarray(values[patterns]) for values in by_pattern)]
 
     def kernel(self, patterns: Any) -> tuple[Callable[..., Any], list[Any]]:
@@ -57,27 +62,27 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
             results = [score_loglik(own, values[0], *data) for own in weights]
             return sum(result[0] for result in results), [np.sum([result[2] for result in results], axis=0)]
 
-        return GlobalSearch(Space(_normal(linear_map)), loglik, self.terms.n_obs)
+        return GlobalSearch(Space(standard_coefficients(linear_map)), loglik, self.terms.n_obs)
 
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
-        return self.parameters.report(values[0], self.parameters.linear_map.tables(values[1], xp), xp)
+        weights, coefficients = self.arguments(values, xp)
+        return self.parameters.report(weights, self.parameters.linear_map.tables(coefficients), xp)
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
-        scored, has = self.parameters, self.coded.has
-        tables = scored.linear_map.tables(arguments[1], pt)
-        sources = self.windows.sources[:, : scored.linear_map.shape[1]]
-        scores = (tables[:, np.arange(sources.shape[1]), sources] * self._standard_x[:, None, :, None]).sum(axis=-2)
-        excluded = np.where(has, 0.0, -1e300)[:, None]
+        scored, (rows, x, _) = self.parameters, self._by_pattern
+        tables = scored.linear_map.tables(arguments[1]).reshape((-1, *scored.table_shape[-2:]))
+        scores = (tables[rows] * x[:, None, None, :, None]).sum(axis=-2)
+        excluded = np.where(self._possible, 0.0, -1e300)
         if scored.link == LOGITS:
-            shares = pt.special.softmax(scores + excluded[:, None], axis=-1)
-            probabilities = (arguments[0][:, None, :, None] * shares).sum(axis=2)
+            shares = pt.special.softmax(scores[:, :, :-1] + excluded[:, :, None], axis=-1)
+            probabilities = (arguments[0][:, :, None] * shares).sum(axis=2)
         else:
             logs = pm.logcdf(pm.Normal.dist(), scores.sum(axis=2)) if scored.link == PROBIT else scores.sum(axis=2)
             probabilities = pt.special.softmax(logs + excluded, axis=-1)
-        self._observe_states(probabilities.swapaxes(0, 1), total)
+        self._observe_states(probabilities, total)
 
     def _starts(self, rng: np.random.Generator) -> list[list[Floats]]:
         even, size = self.space.values(np.zeros(self.space.size))[0], self.parameters.linear_map.size
@@ -89,20 +94,16 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
     def _units(self, params: Params) -> Mapping[str, float]:
         return {name: np.inf for name in params if name in ("intercept", "coefficient")}
 
-    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
-        return (
-            []
-            if method == "map"
-            else self._separation(self.parameters.law({name: own[None] for name, own in params.items()}))
-        )
+    def _fitted(self, params: Params) -> Floats:
+        """By pattern, series and state."""
+        return self.parameters.law(batch_of_one(params)).probabilities(*self.windows.conditions())[0]
 
-    def _separation(self, law: Any) -> list[str]:
-        every = law.probabilities(*self.windows.conditions())[0]
-        if every[:, self.coded.has].min() > VANISHING:
+    def _optimum_caveats(self, params: Params, passed_over: Params | None, method: Method) -> list[str]:
+        if method == "map" or self._fitted(params)[self._possible].min() > VANISHING:
             return []
         return [
             "Some fitted probabilities are nearly zero, as when a transition never occurs or a covariate separates the "
-            "states. Coefficients then grow without bound, and their values here mean little. Use fit or map."
+            "states. The maximum lies at infinite effects, so the large ones here mean little. Use fit or map."
         ]
 
     def _at(self, point: Floats) -> Params:
@@ -114,7 +115,3 @@ class ScoreProblem[P: Scores](SourceProblem[P], GradientProblem[P]):
 
     def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:
         return self._peaks(False, SEARCH_SEED)[0].point, self._at
-
-
-def _normal(linear_map: LinearMap) -> StandardNormal:
-    return StandardNormal("standard_coefficients", np.eye(linear_map.size))

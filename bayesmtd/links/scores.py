@@ -1,61 +1,53 @@
-"""Scores as a linear map of standard normal coefficients."""
+"""Scores as a linear map of normal coefficients."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmtd import limits
-from bayesmtd.arrays import Bools, Floats, Ints
+from bayesmtd.arrays import Bools, Floats, Ints, Params
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.mixture.of_sources import OfSources
-from bayesmtd.params.blocks import Block, Simplices, contrasts
+from bayesmtd.params.blocks import Block, Simplices, StandardNormal, contrasts
+from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.sources.coding import CodedSources
+from bayesmtd.sources.moves import uncertain_terms
 
 # A coefficient's effect: a place in the tables, as an index, and what it adds there.
 type Effect = tuple[Any, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class LinearMap:
-    """From coefficients to tables by series, source, level, covariate and state, as `score_loglik` takes it."""
+class LinearMap(NamedTuple):
+    """From ``size`` coefficients to tables. A cell is the sum of its ``factors`` times those at its ``places``.
 
-    entries: Ints
+    Both arrays have the tables' axes, which end with the covariate and the state, and one more. Zero factors come last.
+    """
+
+    places: Ints
     factors: Floats
-    shape: tuple[int, ...]
     size: int
 
     @classmethod
     def of(cls, effects: Iterable[Effect], shape: tuple[int, ...], label: str) -> "LinearMap":
         """One effect for each coefficient."""
-        cells, entries, factors = (
-            np.arange(np.prod(shape)).reshape(shape),
-            [np.empty((0, 2), dtype=np.int64)],
-            [np.empty(0)],
-        )
+        if len(effects := list(islice(effects, (most := limits.MAX_SEARCH_PARAMETERS) + 1))) > most:
+            raise DataError(
+                f"{label} has over {most:,} parameters on these data. Use fewer series, lags or covariates."
+            )
+        matrix = np.zeros((*shape, len(effects)))
         for i, (place, values) in enumerate(effects):
-            if i == limits.MAX_SEARCH_PARAMETERS:
-                raise DataError(
-                    f"{label} has over {i:,} parameters on these data. Use fewer series, lags or covariates."
-                )
-            own, added = (array.ravel() for array in np.broadcast_arrays(cells[place], values))
-            entries.append(np.column_stack([own, np.full(len(own), i)])[added != 0])
-            factors.append(added[added != 0])
-        return cls(np.concatenate(entries), np.concatenate(factors), shape, len(entries) - 1)
+            matrix[..., i][place] = values
+        places = np.argsort(matrix == 0, axis=-1, kind="stable")[..., : np.count_nonzero(matrix, axis=-1).max()].copy()
+        return cls(places, np.take_along_axis(matrix, places, axis=-1), len(effects))
 
-    @cached_property
-    def matrix(self) -> Floats:
-        matrix = np.zeros((int(np.prod(self.shape)), self.size))
-        matrix[tuple(self.entries.T)] = self.factors
-        return matrix
-
-    def tables(self, coefficients: Any, xp: ModuleType = np) -> Any:
-        return xp.dot(coefficients, self.matrix.T).reshape(self.shape)
+    def tables(self, coefficients: Any) -> Any:
+        return (coefficients[self.places] * self.factors).sum(axis=-1)
 
 
 def state_contrasts(has: Bools) -> Floats:
@@ -65,32 +57,44 @@ def state_contrasts(has: Bools) -> Floats:
     return rows
 
 
+def standard_coefficients(linear_map: LinearMap) -> StandardNormal:
+    return StandardNormal("standard_coefficients", np.eye(linear_map.size))
+
+
 class Scores(OfSources):
     """The coefficients act on standardised covariates, ``(x - centre) / unit``. Users see their own units."""
 
-    def _standardise(self, coded: CodedSources, terms: Terms | None) -> None:
-        size = len(coded.covariates)
-        centre, unit = np.zeros(size), np.ones(size)
-        if terms is not None and coded.design is not None and size:
-            centre, unit = coded.design.standardisation(terms.data, terms.rows)
+    def __init__(self, coded: CodedSources, terms: Terms | None) -> None:
+        centre, unit = np.zeros(len(coded.covariates)), np.ones(len(coded.covariates))
+        if terms is not None and coded.design is not None and len(unit):
+            rows = uncertain_terms(terms, coded.sources.moves, coded.states).rows
+            centre, unit = coded.design.standardisation(terms.data, rows)
         self.centre, self.unit = np.append(0.0, centre), np.append(1.0, unit)
+        # By series or, under a rule on moves, by the latest state.
+        self.possible = np.array(coded.has if coded.allowed is None else coded.allowed)
+        # Unless a subclass lays them out otherwise, the rows are by series, source (the constant one too) and level.
+        law = TransitionLaw.empty(coded, 0, self.link)
+        self.forest, self.table_shape = law.forest, law.tables.shape[2:]
 
     @property
     def weights(self) -> Block:
         """The mixture weights, by series. Without a mixture there is one weight."""
         return Simplices("raw_weights", np.ones((1, 1)))
 
-    @property
-    def table_shape(self) -> tuple[int, ...]:
-        """With the constant source."""
-        return self.n_series, self.n_sources + 1, self.n_levels, len(self.unit), self.n_states
+    @cached_property
+    def blocks(self) -> Sequence[Block]:
+        """Their values, end to end, are the coefficients."""
+        return [standard_coefficients(self.linear_map)]
 
     @cached_property
     def linear_map(self) -> LinearMap:
         return LinearMap.of(self._effects(), self.table_shape, self.coded.sources.label)
 
-    @abstractmethod
-    def _effects(self) -> Iterable[Effect]: ...
+    def _effects(self) -> Iterable[Effect]:
+        return ()
+
+    def checked(self, params: Mapping[Any, Any]) -> Params:
+        return self.aligned(params, {})
 
     @abstractmethod
     def report(self, weights: Any, tables: Any, xp: ModuleType = np) -> dict[str, Any]:

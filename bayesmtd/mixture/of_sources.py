@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks
 from bayesmtd.data.container import Data
+from bayesmtd.data.states import MISSING
 from bayesmtd.errors import DataError, listing, show
 from bayesmtd.inference.parameters import Measure, Parameters
 from bayesmtd.inference.problem import OBSERVED, Problem
@@ -18,10 +19,12 @@ from bayesmtd.inference.sandwich import Sandwich
 from bayesmtd.kernels.conditional import LOGITS
 from bayesmtd.params import given
 from bayesmtd.params.weights import WeightForm, weight_form
+from bayesmtd.process.chain import ChainProcess
 from bayesmtd.process.conditional import ConditionalProcess
 from bayesmtd.process.stepping import SteppedProcess
 from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.sources.coding import CodedSources, Inputs
+from bayesmtd.sources.moves import check_obeyed, never_left
 from bayesmtd.sources.windows import Windows
 from bayesmtd.weights.base import WeightPrior
 
@@ -82,7 +85,7 @@ class OfSources(Parameters):
         raise NotImplementedError
 
     def process(self, batch: Params, is_sample: bool = True) -> SteppedProcess:
-        return ConditionalProcess(self.coded, self.law, batch)
+        return (ChainProcess if self.coded.sources.is_own_past else ConditionalProcess)(self.coded, self.law, batch)
 
     def aligned(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
         return super().aligned(params, {**defaults, "has_state": self.coded.has})
@@ -122,6 +125,8 @@ class SourceProblem[P: OfSources](Problem[P]):
         return self.windows.levels_read(self.coded)
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
+        if self.coded.allowed is not None:
+            check_obeyed(self.coded.allowed, self.values.codes[:, 0], self.terms.data, self.states)
         return self.windows.of_row, self.windows.counts
 
     def caveats(self) -> list[str]:
@@ -139,6 +144,28 @@ class SourceProblem[P: OfSources](Problem[P]):
                 "so the parameters for that keep their prior in a fit, and are arbitrary in an estimate."
             )
         return caveats
+
+    def undeclared_ends(self) -> pd.Index:
+        if (
+            self.parameters.n_series > 1
+            or self.coded.sources.neighbourhood
+            or (self.coded.factors and not self.coded.sources.lags)
+        ):
+            return pd.Index([])
+        codes = self.values.codes[:, 0]
+        stuck = never_left(codes, self.terms.data, len(self.states))
+        if self.coded.allowed is not None:
+            followed = codes[np.flatnonzero((self.terms.data.positions > 0) & (codes != MISSING)) - 1]
+            stuck = (stuck | ~np.isin(np.arange(len(self.states)), followed)) & ~self.coded.absorbing
+        return self.states[stuck]
+
+    def _undeclared_ends(self) -> list[str]:
+        if not self.coded.sources.lags or (ends := self.undeclared_ends()).empty:
+            return []
+        return [
+            f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then "
+            f"go wrong. If it cannot be left, pass absorbing={ends.tolist()}."
+        ]
 
     def _series_logliks(self, batch: Params) -> Iterator[Floats]:
         """By draw, pattern and series."""

@@ -3,6 +3,7 @@
 Each `Block` is one free variable of the PyMC model. Log priors leave out their constants.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -209,6 +210,62 @@ class StandardNormal(Block):
 
     def of_effects(self, effects: Any, xp: ModuleType) -> Any:
         return effects
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroSum(Block):
+    """Normals of deviation ``scale``, centred to sum to zero along each of the last ``n_axes``, which are 1 or 2."""
+
+    shape: tuple[int, ...]
+    scale: float
+    n_axes: int = 1
+    dims: tuple[str, ...] | None = None
+
+    limit = np.inf
+
+    @cached_property
+    def _bases(self) -> list[Floats]:
+        return [contrasts(length) for length in self.shape[-self.n_axes :]]
+
+    @cached_property
+    def _free_shape(self) -> tuple[int, ...]:
+        return *self.shape[: -self.n_axes], *(basis.shape[1] for basis in self._bases)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._free_shape)
+
+    def value(self, point: Any) -> Any:
+        """Any leading axes of ``point`` stay."""
+        rows = point.reshape((*point.shape[:-1], *self._free_shape)) @ self._bases[-1].T
+        return rows if self.n_axes == 1 else self._bases[0] @ rows
+
+    def point(self, value: Any) -> Any:
+        rows = value @ self._bases[-1]
+        return (rows if self.n_axes == 1 else self._bases[0].T @ rows).ravel()
+
+    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+        return self.point(gradient)
+
+    def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
+        return -0.5 * float(point @ point) / self.scale**2, -point / self.scale**2
+
+    def variable(self, n_obs: int) -> Tensor:
+        import pymc as pm
+
+        return pm.ZeroSumNormal(
+            self.name, np.array(self.scale), n_zerosum_axes=self.n_axes, shape=self.shape, dims=self.dims
+        )
+
+    def on_edge(self, value: Floats) -> Bools:
+        return np.zeros(self.shape, dtype=bool)
+
+    def effects(self, value: Any, xp: ModuleType) -> Any:
+        """Scaled as those of `Simplices`."""
+        return self.point(value) * np.sqrt(2)
+
+    def of_effects(self, effects: Any, xp: ModuleType) -> Any:
+        return self.value(effects / np.sqrt(2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -355,8 +355,9 @@ class ImpliedOnData(Implied):
         leader         1.0
         follower       0.0
         """
-        problem, own = self._problem, self._process()
-        if isinstance(own, process.Sourced) and not regressors:
+        problem, own, sources = self._problem, self._process(), sources_of(self.model)
+        is_regression = sources.formula is not None and not sources.takes_several
+        if isinstance(own, process.Sourced) and not (regressors or is_regression):
             compute = partial(own.influence, problem.terms, by_lag)
         else:
             compute, regressors = partial(regressor_sizes, problem, self._batch), True

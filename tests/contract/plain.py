@@ -44,6 +44,7 @@ from models import (
     switching_hmtd,
     switching_regression,
     tobit_arma,
+    transition_regression,
     vlmc,
 )
 from tests.helpers import UNOPTIMISED
@@ -59,7 +60,7 @@ def plain_loglik(model, frame, draw):
         each = [{name: own[k] for name, own in draw.items() if name != "membership_coefficient"} for k in range(2)]
         logits = np.log(draw["shares"]) + (frame["x"][0] * draw["membership_coefficient"][0] if model.covariates else 0)
         return np.logaddexp(*logits + [plain_loglik(model.model, frame, own) for own in each]) - np.logaddexp(*logits)
-    if has_rule(model) and not is_combined(model):
+    if has_rule(model) and not is_combined(model) and "coefficient" not in draw:
         built = restricted_mtd.build(frame["y"].to_numpy(), allowed_by(model, 3), model.order)
         return _evaluated(pm.do(built, {"weights": np.ones(1)} | draw).datalogp)
     if not getattr(model, "groups", None) or (
@@ -153,13 +154,22 @@ def plain(model, y, frame, p):
     raise NotImplementedError(f"{model.label} has no plain model in the contract.")
 
 
+def regression(model, y, frame, p, lags):
+    built = transition_regression.build(y, frame[["x"]].to_numpy(), m := n_states(p), lags, allowed_by(model, m))
+    return built, {"raw_intercept": p["intercept"], "raw_coefficient": p["coefficient"]}
+
+
 @plain.register
 def _(model: bm.Independence, y, frame, p):
+    if model.covariates:
+        return regression(model, y, frame, p, [])
     return independence.build(y, n_states(p)), {}
 
 
 @plain.register
 def _(model: bm.MarkovChain, y, frame, p):
+    if model.covariates:
+        return regression(model, y, frame, p, lags(model))
     m = n_states(p)
     histories = np.lib.stride_tricks.sliding_window_view(y[:-1], model.order) @ m ** np.arange(model.order)[::-1]
     table = np.full((m**model.order, m), 1 / m)
@@ -220,7 +230,8 @@ def _(model: bm.Pegram, y, frame, p):
 
 @plain.register
 def _(model: bm.LogLinearMTD, y, frame, p):
-    return log_linear_mtd.build(y, n_states(p), lags(model)), {}
+    m, x = n_states(p), frame[["x"]].to_numpy() if model.covariates else None
+    return log_linear_mtd.build(y, m, lags(model), x=x, allowed=allowed_by(model, m)), {}
 
 
 @plain.register

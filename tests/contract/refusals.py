@@ -63,10 +63,11 @@ SEVERAL_SERIES = kind("multivariatemtd* gmmc* mtdprobit*")
 GROUPS = kind("*-groups*")
 FACTORS = kind("*-covariates mtdregression*")
 TILTED = kind("*-tilted")
+LOGITS = kind("*-logit")
 # States that depend on more than their own past.
-CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | TILTED | (GROUPS & STATES)
+CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | TILTED | LOGITS | (GROUPS & STATES)
 NUMBERS_WITH_COVARIATES = kind("*-formulas copulamtd circularmtd")
-CHAINS = kind("independence markovchain* vlmc*")
+CHAINS = kind("independence* markovchain* vlmc*")
 LOG_LINEAR = kind("loglinearmtd*")
 SCORES = kind("mtdprobit* potts*")
 RESTRICTED = kind("*-forbidden* *-absorbing*")
@@ -76,7 +77,7 @@ NO_MODE = SPARSE_WEIGHTS | LEARNED | GROUPS
 ORDER_ZERO = kind("countmtd-least copulamtd-least circularmtd-least movingaveragemtd-least")
 REGRESSORS = NUMBERS_WITH_COVARIATES | kind("gmmc* clusters mar-switching hmm-switching")
 NO_LAGS = (
-    SITES | ORDER_ZERO | kind("independence hmm* mar-least ldarma-least mtdregression* multivariatemtd* mtdprobit")
+    SITES | ORDER_ZERO | kind("independence* hmm* mar-least ldarma-least mtdregression* multivariatemtd* mtdprobit")
 )
 # One matrix for each lag, on one series, and with every move allowed.
 FILLS_GAPS = kind(
@@ -107,7 +108,7 @@ _RULES = [
     (HIDDEN - kind("hmm-switching mar-switching"), "transition_at", "has no switching= formula"),
     (NUMBERS - HIDDEN - CLUSTERS, "transition_at", "this model is of numbers"),
     (ALL - CONDITIONAL - HIDDEN, "transition_at", "has no covariates"),
-    (ALL - FACTORS - TILTED - GROUPS - kind("gmmc*"), "plots.covariate", "has no covariates"),
+    (ALL - FACTORS - TILTED - LOGITS - GROUPS - kind("gmmc*"), "plots.covariate", "has no covariates"),
     (NUMBERS, "transition_table", "this model is of numbers"),
     (HIDDEN, "transition_table", "depends on the whole past"),
     (kind("mtd-infinite"), "transition_table", "An infinite order has no table"),
@@ -158,7 +159,11 @@ _BLANKS = [
     (NUMBERS, "forecast one_step", "sd"),
     (kind("copulamtd* clusters-counts"), "forecast one_step", "mean"),
     # Each group has a maximum of its own, which leaves their spread without one.
-    (GROUPS, "params summary wald", "estimate weights_sd transition_sd switching_sd mu_sd rho_sd"),
+    (
+        GROUPS,
+        "params summary wald",
+        "estimate weights_sd transition_sd switching_sd intercept_sd coefficient_sd mu_sd rho_sd",
+    ),
 ]
 
 

@@ -114,7 +114,7 @@ def _score_tables(model, own, ours):
     return (
         parts_of(model)
         .problem(sources_of(model).terms(own, None))
-        .parameters.linear_map.tables(ours["standard_coefficients"], pt)
+        .parameters.linear_map.tables(ours["standard_coefficients"])
     )
 
 
@@ -143,7 +143,7 @@ def test_the_densities_of_scores_are_the_plain_models():
     table, own = frame("gmmc", 80), data("gmmc", 80)
     y, x = table[["y1", "y2"]].to_numpy(), _standard(table)
     model = CASES["gmmc"][0]
-    tables = _score_tables(model, own, ours := model.build(own))
+    tables = _score_tables(model, own, ours := model.build(own))[:, :-1]
     theirs = {"weights": ours["raw_weights"], "raw_intercept": tables[:, :, :, 0], "raw_slopes": tables[:, :, :, 1:]}
     assert_same_but_for_a_constant(ours, gmmc.build(y, x, M), theirs)
 

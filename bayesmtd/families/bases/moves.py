@@ -15,6 +15,7 @@ from bayesmtd.families.bases.formulas import SwitchingModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.mixture.tables.layouts import tables_of_lags
 from bayesmtd.mixture.tables.parameters import TableMixture
+from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.tables import FreeRows, TableForm, row_prior
 from bayesmtd.params.weights import WeightForm
@@ -26,7 +27,7 @@ from bayesmtd.weights.base import checked_concentration
 
 
 @dataclass(frozen=True, repr=False)
-class MovesModel(RowsModel):
+class RuleModel(Model):
     """A model of one series of states, whose next state may have to obey a rule on the latest."""
 
     absorbing: Sequence[Hashable] | None = field(default=None, kw_only=True)
@@ -35,8 +36,6 @@ class MovesModel(RowsModel):
     def __post_init__(self) -> None:
         self._set(**checked_moves(self.absorbing, self.forbidden))
         super().__post_init__()
-        if self._moves and self.concentration == LEARNED:
-            raise DataError("With absorbing or forbidden, the rows differ in length. Give concentration as a number.")
 
     @property
     def _moves(self) -> Moves | None:
@@ -44,6 +43,21 @@ class MovesModel(RowsModel):
 
     def _reading(self, lags: tuple[int, ...], **options: Any) -> Sources:
         return Sources(self.label, tuple(sorted({1, *lags})) if self._moves else lags, moves=self._moves, **options)
+
+    def __str__(self) -> str:
+        rules = [f"{listing(self.absorbing or ())} is never left"] * bool(self.absorbing)
+        rules += ["forbidden moves have probability 0, and the others are rescaled"] * bool(self.forbidden)
+        return "\n  ".join([super().__str__(), *rules])
+
+
+@dataclass(frozen=True, repr=False)
+class MovesModel(RuleModel, RowsModel):
+    """Its rows of probabilities obey that rule."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._moves and self.concentration == LEARNED:
+            raise DataError("With absorbing or forbidden, the rows differ in length. Give concentration as a number.")
 
     def _row_prior(self, known: Known, is_whole_law: bool = True, absorbing_rows: bool = True) -> Floats:
         """By a row's latest state and the next. A shape of 0 holds an entry at 0.
@@ -61,11 +75,6 @@ class MovesModel(RowsModel):
         rows = super()._rows(*arguments, **options)
         rows = replace(rows, expects_unread=True) if self.absorbing else rows
         return rows if rows.concentration.all() else replace(rows, has=rows.concentration > 0, joint_name="raw_rows")
-
-    def __str__(self) -> str:
-        rules = [f"{listing(self.absorbing or ())} is never left"] * bool(self.absorbing)
-        rules += ["forbidden moves have probability 0, and the others are rescaled"] * bool(self.forbidden)
-        return "\n  ".join([super().__str__(), *rules])
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
-from bayesmtd.data.states import MISSING
 from bayesmtd.errors import DataError, counted, listing
 from bayesmtd.inference.counted_mixture import CountedMixture
 from bayesmtd.inference.dimension import additive_rank
@@ -26,7 +25,7 @@ from bayesmtd.mixture.tables.search import TableSearch
 from bayesmtd.params.concentration import CONCENTRATION
 from bayesmtd.params.tables import FreeRows, dirichlet_rows, log_dirichlet_multinomial
 from bayesmtd.params.weights import FreeWeights, InfiniteWeights
-from bayesmtd.sources.moves import check_obeyed, never_left
+from bayesmtd.sources.moves import check_obeyed
 from bayesmtd.sources.windows import Windows
 
 _MINIMAX_CAVEAT = (
@@ -177,27 +176,6 @@ class TableProblem(SourceProblem[TableMixture]):
                 "by its predictive distribution. Pass missing='propagate' to confirm this."
             )
         return caveats + self._propagation_bias()
-
-    def undeclared_ends(self) -> pd.Index:
-        if (
-            self.parameters.n_series > 1
-            or self.coded.sources.neighbourhood
-            or (self.coded.factors and not self.coded.sources.lags)
-        ):
-            return pd.Index([])
-        stuck = never_left(self._codes, self.terms.data, len(self.states))
-        if self.coded.allowed is not None:
-            followed = self._codes[np.flatnonzero((self.terms.data.positions > 0) & (self._codes != MISSING)) - 1]
-            stuck = (stuck | ~np.isin(np.arange(len(self.states)), followed)) & ~self.coded.absorbing
-        return self.states[stuck]
-
-    def _undeclared_ends(self) -> list[str]:
-        if not self.coded.sources.lags or (ends := self.undeclared_ends()).empty:
-            return []
-        return [
-            f"In these data {listing(ends)} is never left, yet the prior lets the model leave it, and forecasts then "
-            f"go wrong. If it cannot be left, pass absorbing={ends.tolist()}."
-        ]
 
     def _propagation_bias(self) -> list[str]:
         """A gap's predictive distribution ignores the values after it, which the other lags of a term do see.
