@@ -17,11 +17,13 @@ from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generato
 from bayesmtd.interrupts import interruptible
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.pooling import describe_pooling
+from bayesmtd.params.refusals import Refused, checked_prior
 from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit, sources_of
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
 from bayesmtd.spec import Spec, as_code
+from bayesmtd.weights.base import checked_number
 from bayesmtd.weights.names import short_name
 
 if TYPE_CHECKING:
@@ -41,6 +43,11 @@ class Model(Spec, MadeOfParts):
 
     Printing one shows its formula and priors.
 
+    Parameters
+    ----------
+    groups, group_scale
+        As in `MTD`.
+
     Examples
     --------
     >>> model = bm.MTD(2, weights="sparse")
@@ -48,8 +55,21 @@ class Model(Spec, MadeOfParts):
     (True, True)
     """
 
+    groups: str | None = dataclasses.field(default=None, kw_only=True)
+    group_scale: float | None = dataclasses.field(default=None, kw_only=True)
+
     # Arguments that a label shows without their names, after the order.
     _UNNAMED: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        if self.groups is not None and not isinstance(self.groups, str):
+            raise DataError(f"groups names one column; got {self.groups!r}.")
+        if self.group_scale is not None:
+            if self.groups is None:
+                raise DataError("group_scale is the prior on how groups differ. Name their column with groups=.")
+            self._set(group_scale=checked_number(self.group_scale, "group_scale"))
+        if self.groups is not None and (weights := getattr(self, "weights", None)) is not None:
+            checked_prior(weights, None, type(self).__name__, Refused.SIGNED_MATRICES, Refused.CURVE_GROUPS)
 
     @property
     def label(self) -> str:
@@ -368,8 +388,7 @@ class Model(Spec, MadeOfParts):
         )
 
     def __str__(self) -> str:
-        sources = sources_of(self)
-        pooling = [] if sources.groups is None else describe_pooling(sources.groups, sources.group_scale)
+        pooling = [] if self.groups is None else describe_pooling(self.groups, self.group_scale)
         return "\n  ".join([self.label, *self._describe(), *pooling])
 
     def _repr_html_(self) -> str:

@@ -149,6 +149,9 @@ class Parts:
 class MadeOfParts(ABC):
     """All that results know of the model that made them."""
 
+    groups: str | None
+    group_scale: float | None
+
     @property
     @abstractmethod
     def label(self) -> str: ...
@@ -169,9 +172,7 @@ def parts_of(model: MadeOfParts) -> Parts:
 
 
 def sources_of(model: MadeOfParts) -> Sources:
-    return replace(
-        model._sources, groups=getattr(model, "groups", None), group_scale=getattr(model, "group_scale", None)
-    )
+    return replace(model._sources, groups=model.groups, group_scale=model.group_scale)
 
 
 def data_for(source: Any, *models: MadeOfParts) -> Data:

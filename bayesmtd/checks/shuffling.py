@@ -52,7 +52,7 @@ def shuffles(
 def _foretold_past(terms: Terms, sources: Sources) -> Floats:
     """By term, the regression of the value before it on its covariates."""
     data, columns = terms.data, [np.ones(len(terms.rows))]
-    for formula in filter(None, (sources.formula, sources.dynamic_formula, sources.switching_formula)):
+    for formula in sources.formulas:
         design = Design.of(formula, data)
         columns.append(design.matrix(data)[terms.rows][:, [DURATION[:-1] not in label for label in design.labels]])
     for parts in sources.factors:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.copies.clusters import CLUSTER, SLOPES, Clustered
-from bayesmtd.copies.member import log_terms, matched_orders, member_of, observe_copies, stacked
+from bayesmtd.copies.member import log_terms_at, matched_orders, member_of, observe_copies, stacked
 from bayesmtd.copies.table_clusters import TableClusters
 from bayesmtd.data.subsets import subpanel_terms
 from bayesmtd.inference import relabelling
@@ -106,11 +106,11 @@ class ClusterProblem(GradientProblem[Clustered]):
             return self._shortcut.total(logits, each)
         if self.states is None and sources.is_own_past and not sources.needs_order:
             first = np.unique(self.terms.observations, return_index=True)[1]
-            logs = pt.stack([log_terms(member, own, self.observed())[first] for own in copies], axis=1)
+            logs = pt.stack([log_terms_at(member, own, self.observed())[first] for own in copies], axis=1)
             # A running sum, unlike an increment by index, is an operation that a tape holds.
             running = pt.cumsum(logs, axis=0)[np.cumsum(np.bincount(self._sequence)) - 1]
             table = pt.concatenate([running[:1], running[1:] - running[:-1]])
-        elif len(kinds) <= _FEW_SEQUENCES:
+        elif member.is_compiled and len(kinds) <= _FEW_SEQUENCES:
             places = np.split(np.arange(len(self._sequence)), np.cumsum(np.bincount(self._sequence))[:-1])
             parts = [member_of(self.common.held_out(subpanel_terms(self.terms, own))) for own in places]
             table = pt.stack([part.total(own) for part in parts for own in each]).reshape((-1, self._size))
@@ -158,7 +158,7 @@ class ClusterProblem(GradientProblem[Clustered]):
         kinds = self._kinds[1].repeat(frequencies).repeat(lengths)
 
         def logp(values: Sequence[Tensor], observed: Tensor) -> Tensor:
-            logs = pt.stack([log_terms(self._member, own, observed).ravel() for own in self._each(values)], axis=1)
+            logs = pt.stack([log_terms_at(self._member, own, observed).ravel() for own in self._each(values)], axis=1)
             before = pt.cumsum(logs, axis=0) - logs
             logits = self._logits(values, pt, self._kinds[0])[kinds] + before
             log_chances = pt.special.log_softmax(

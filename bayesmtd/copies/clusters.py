@@ -139,7 +139,7 @@ def cluster_chances(copies: Copies, batch: Params, data: Data, terms: Terms | No
     """The memberships of clusters that may vary by group."""
     if not isinstance(clustered := copies.common, Clustered):
         return copies.memberships(batch, data, terms)
-    groups = copies.candidates_ahead(data, {})
+    groups = copies.candidates(data)[data.bounds[1:] - 1]
     return sum(clustered.memberships(copies.of_copy(batch, k), data, terms) * (groups == k) for k in np.unique(groups))
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
-from bayesmtd.copies.member import log_terms, matched_orders, member_of, observe_copies, stacked
+from bayesmtd.copies.changing_groups import ChangingGroups
+from bayesmtd.copies.member import log_terms, log_terms_at, matched_orders, member_of, observe_copies, stacked
 from bayesmtd.copies.process import process_of_copies
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_names, column_of, own_spelling
@@ -21,15 +22,16 @@ from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
 from bayesmtd.inference.process import Derived, Process
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
-from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.params import given
 from bayesmtd.params.groups import NEW, OWN, GroupVariables
 from bayesmtd.params.pooling import DEFAULT_SCALE, NO_MODE, NOT_POOLED, Pooling, deviation_names
 from bayesmtd.params.refusals import Refused
+from bayesmtd.process.chain import ChainProcess
 from bayesmtd.process.conditional import ConditionalProcess
-from bayesmtd.process.groups import GroupedProcess
+from bayesmtd.process.numbers import NumberProcess
 from bayesmtd.process.transition_law import TransitionLaw
+from bayesmtd.sources.coding import Inputs
 from bayesmtd.sources.known import Known
 
 
@@ -41,10 +43,9 @@ class Grouped(Copies):
         self.labels = (self.groups if len(self.groups) else pd.Index(["new"])).rename("group")
         # Whether a term depends on all earlier ones of its sequence.
         self.is_recursive = self.sources.needs_order or self.sources.fills_gaps
-        is_raw = (
-            isinstance(common, TableMixture) and common.raw and common.reduction is None and common.table.exists.all()
-        )
-        if has_new := not is_raw:
+        # The probabilities of a plain MTD are its blocks, so a new group can be drawn from them.
+        is_plain = isinstance(common, TableMixture) and common.reduction is None and common.table.exists.all()
+        if has_new := not (is_plain and set(common.dims) == {"weights", "transition"}):
             deviations = deviation_names(member_of(self.one_on(known.to_fit)).space) if known.to_fit else []
         else:
             deviations = [f"{name}_sd" for name in common.dims if not np.all(common.fixed.get(name, False))]
@@ -84,30 +85,30 @@ class Grouped(Copies):
             )
         return codes[:, None]
 
-    def candidates_ahead(self, data: Data, given: dict[str, Any]) -> Ints:
+    def chosen(self, given: Mapping[str, Any]) -> int | None:
         if not (name := own_spelling(self.column, given)):
-            return super().candidates_ahead(data, given)
+            return None
         values = given[name] if isinstance(given[name], pd.Series) else pd.Series([given[name]])
         if values.nunique(dropna=False) > 1:
             raise DataError(
                 f"A forecast of {self.sources.label} stays in one group. Give one value of {self.column!r}."
             )
-        return np.full((len(data.ids), 1), group_codes(values, self.groups)[0])
+        return int(group_codes(values, self.groups)[0])
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
-        if isinstance(self.common, OfSources):
-            coded = replace(
-                self.common.coded, sources=replace(self.common.coded.sources, groups=self.column), groups=self.groups
-            )
-            return ConditionalProcess(coded, partial(self._law, self.common), batch)
-        if self.states is None and not self.is_recursive:
-            return GroupedProcess(self.common, self.variables, self.column, batch)
-        return process_of_copies(self, batch, is_sample)
+        """Where a group may change within a sequence, the steps must be drawn with each row's own parameters."""
+        one = self.common.process(self.of_copy({name: own[:1] for name, own in batch.items()}, NEW_GROUP))
+        if isinstance(one, ChainProcess):
+            coded = replace(one.coded, sources=replace(one.coded.sources, groups=self.column), groups=self.groups)
+            return ConditionalProcess(coded, partial(self._law, is_sample), batch)
+        return (ChangingGroups if isinstance(one, NumberProcess) else process_of_copies)(self, batch, is_sample)
 
-    def _law(self, common: OfSources, batch: Params, groups: Ints, rng: np.random.Generator | None) -> TransitionLaw:
+    def _law(self, is_sample: bool, batch: Params, groups: Ints, rng: np.random.Generator | None) -> TransitionLaw:
         own = self.variables.of_groups(batch, groups, rng)
-        law = common.law({name: values.reshape(-1, *values.shape[2:]) for name, values in own.items()})
-        return law.in_draws(batch_size(batch))
+        each = self.common.process(
+            {name: values.reshape(-1, *values.shape[2:]) for name, values in own.items()}, is_sample
+        )
+        return each.law(Inputs.of_codes(np.zeros((1, 1)))).in_draws(batch_size(batch))
 
     @property
     def has_lag_weights(self) -> bool:
@@ -279,9 +280,17 @@ class GroupProblem(Problem[Grouped]):
         values = self._pooling.variables(population)
         reported = _for_each(lambda own: member.report(own, pt), values)
         arguments = _for_each(lambda own: dict(enumerate(member.arguments(own, pt))), values).values()
-        totals = [member_of(part).total([each[u] for each in arguments]) for u, part in self._parts.items()]
+        if member.is_compiled or not self.parameters.sources.is_own_past or self.parameters.is_recursive:
+            total = pt.stack(
+                [member_of(part).total([each[u] for each in arguments]) for u, part in self._parts.items()]
+            )
+        else:
+            # One graph for all terms compiles as quickly for many groups as for few.
+            listed, first = self.terms.observations, np.unique(self.terms.observations, return_index=True)[1]
+            logs = log_terms(member, [each[self._group[listed]] for each in arguments], {}, self.observed())
+            total = self.terms.weights * logs[first]
         named = self.parameters.variables.named(member.report(population, pt), reported)
-        return Graph(named, pt.stack(totals).sum(), partial(self._observe, values))
+        return Graph(named, total.sum(), partial(self._observe, values))
 
     def _observe(self, values: Sequence[Tensor], total: Tensor | None) -> None:
         import pytensor.tensor as pt
@@ -290,7 +299,7 @@ class GroupProblem(Problem[Grouped]):
 
         def logp(values: Sequence[Tensor], observed: Tensor) -> Tensor:
             each = [
-                log_terms(member_of(part), [own[u] for own in values], observed[np.flatnonzero(groups == u)])
+                log_terms_at(member_of(part), [own[u] for own in values], observed[np.flatnonzero(groups == u)])
                 for u, part in self._parts.items()
             ]
             return pt.concatenate(each)[np.argsort(np.argsort(groups, kind="stable"))]

@@ -15,6 +15,7 @@ from bayesmtd.params.blocks import Simplices, Space
 from bayesmtd.params.switched_weights import SwitchedWeights
 from bayesmtd.params.tables import FreeRows
 from bayesmtd.params.weight_block import Weights
+from bayesmtd.params.weights import InfiniteWeights
 
 
 class Member(Protocol):
@@ -22,6 +23,9 @@ class Member(Protocol):
 
     @property
     def space(self) -> Space: ...
+
+    @property
+    def is_compiled(self) -> bool: ...
 
     def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]: ...
 
@@ -45,11 +49,9 @@ def member_of(problem: Problem[Any]) -> Member:
 
 
 class TableMember:
-    """A mixture of tables, whose own search needs no blocks.
+    """A mixture of tables, whose own search needs no blocks: its weights, its rows of each length, and any slopes."""
 
-    They are the weights, the rows of each length,
-    and any slopes of the weights.
-    """
+    is_compiled = True
 
     def __init__(self, problem: TableProblem) -> None:
         self._problem, self._mixture, table = problem, problem.parameters, problem.parameters.table
@@ -85,11 +87,16 @@ class TableMember:
         return weights, point[table.exists.cumsum().reshape(table.exists.shape) - 1] * table.exists
 
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
+        mixture, (weights, table) = self._mixture, self.arguments(values, xp)
         slopes = self._switched.switching.report(values[-1]) if self._switched else {}
-        if isinstance(table := self._mixture.table, FreeRows):
-            return self._mixture.report_raw(*self.arguments(values, xp), xp) | slopes
-        rows = {name: own[0] for name, own in table.report(self._point(values, xp)[None]).items()}
-        return {"weights": values[0]} | rows | slopes
+        if isinstance(self._form, InfiniteWeights):
+            weights = self._form.first_few(weights, xp)
+        if not isinstance(mixture.table, FreeRows):
+            rows = {name: own[0] for name, own in mixture.table.report(self._point(values, xp)[None]).items()}
+            return {"weights": weights[: len(self._form.labels)]} | rows | slopes
+        if isinstance(self._form, InfiniteWeights):
+            return mixture.named(weights, None, table)
+        return mixture.report_raw(weights, table, xp) | slopes
 
     def params_at(self, values: Sequence[Floats]) -> Params:
         found = self.report(values, np) | self.space.further(values)
@@ -97,13 +104,9 @@ class TableMember:
 
     def n_free(self, values: Sequence[Floats]) -> int:
         table, read = self._mixture.table, self._problem.likelihood.rows_read()
-        zeros = np.count_nonzero(values[0] == 0) + np.count_nonzero(
-            (self.arguments(values, np)[1] == 0)[read] & table.exists[read]
-        )
-        return min(
-            int((self._mixture.weight_sizes - 1).sum()) * self._mixture.n_series + table.dimension(read) - int(zeros),
-            self._problem.dimension,
-        )
+        zeros = ((self.arguments(values, np)[1] == 0) & table.exists)[read].sum() + (values[0] == 0).sum()
+        n_weights = (self._mixture.weight_sizes - 1).sum() * self._mixture.n_series
+        return min(int(n_weights + table.dimension(read) - zeros), self._problem.dimension)
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         # A last pattern, of the terms after an absorbing state, is certain whatever the parameters.
@@ -136,14 +139,19 @@ def matched_orders(problem: Problem[Any], each: Sequence[Params], pivot: Params)
     return orders[1:, np.argsort(orders[0])]
 
 
-def log_terms(member: Member, values: Sequence[Tensor], observed: Tensor) -> Tensor:
+def log_terms(member: Member, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], observed: Tensor) -> Tensor:
     """One copy's log-likelihood of each observation, in PyTensor."""
     import pymc as pm
-    import pytensor.tensor as pt
 
     with pm.Model(model=None) as scratch:
-        member.observe(member.arguments(values, pt), member.report(values, pt), None)
+        member.observe(arguments, reported, None)
     return pm.logp(scratch[OBSERVED], observed)
+
+
+def log_terms_at(member: Member, values: Sequence[Tensor], observed: Tensor) -> Tensor:
+    import pytensor.tensor as pt
+
+    return log_terms(member, member.arguments(values, pt), member.report(values, pt), observed)
 
 
 def observe_copies(

@@ -17,7 +17,7 @@ from bayesmtd.data.subsets import subpanel, subpanel_terms
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Copies
-from bayesmtd.inference.process import Derived, Hidden, Latent, Process, Quantitative, check_stored
+from bayesmtd.inference.process import Conditional, Derived, Hidden, Latent, Process, Quantitative, check_stored
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
 from bayesmtd.process.ends import forecast_index
 
@@ -40,6 +40,7 @@ class CopiesProcess(Process):
         self.copies, self.batch, self._is_sample, self._future = copies, batch, is_sample, future
         self.states, self.size = copies.states, batch_size(batch)
         self._given = given_columns(future, (*copies.sources.columns, *copies.columns))
+        self._chosen = copies.chosen(self._given)
 
     def _of_draws(self, draws: slice | Ints) -> Params:
         return {name: values[draws] for name, values in self.batch.items()}
@@ -61,9 +62,14 @@ class CopiesProcess(Process):
             )
         return type(self)(self.copies, self.batch, self._is_sample, covariates)
 
-    def _mixed(self, data: Data, copies: Ints, compute: Callable[[Any, Data], Derived]) -> Derived:
+    def _latest(self, data: Data) -> Ints:
+        """By sequence, the candidates for the steps to come."""
+        own = self.copies.candidates(data)[data.bounds[1:] - 1]
+        return own if self._chosen is None else np.full_like(own, self._chosen)
+
+    def _mixed(self, data: Data, compute: Callable[[Any, Data], Derived]) -> Derived:
         """The mean over each sequence's candidates, of a quantity whose items belong to sequences."""
-        whole = compute(self.member(0, slice(1)), data)
+        whole, copies = compute(self.member(0, slice(1)), data), self._latest(data)
         owners = _sequences(data, whole.index)
         shape = tuple(map(len, whole.coords.values()))
 
@@ -84,8 +90,7 @@ class CopiesProcess(Process):
         return replace(whole, blocks=map(mixed, np.split(owners, cuts[1:])), item_of=None)
 
     def forecast(self, data: Data, steps: int) -> Derived:
-        copies = self.copies.candidates_ahead(data, self._given)
-        return self._mixed(data, copies, lambda member, part: member.forecast(part, steps))
+        return self._mixed(data, lambda member, part: member.forecast(part, steps))
 
     def _continued(self, data: Data, steps: int) -> tuple[pd.Index, Ints, Ints]:
         """The ids and the places of the sequences that can be continued, and their candidates."""
@@ -94,7 +99,7 @@ class CopiesProcess(Process):
         return (
             data.ids[sequences].rename("sequence"),
             sequences,
-            self.copies.candidates_ahead(data, self._given)[sequences],
+            self._latest(data)[sequences],
         )
 
     def paths(self, data: Data, steps: int, draws: Ints, rng: np.random.Generator) -> tuple[pd.Index, Any]:
@@ -111,10 +116,7 @@ class CopiesProcess(Process):
         if not len(table):
             return self.member(0).simulate(past, table, rng)
         chances = self.copies.shares(self.batch, table) if past is None else self.copies.memberships(self.batch, past)
-        copies = self.copies.candidates(table)[:, _pick(chances[0, 0], rng)]
-        if (copies != copies[0]).any():
-            raise DataError(f"A simulation of {self.copies.sources.label} stays in one group. Give one value.")
-        return self.member(copies[0]).simulate(past, table, rng)
+        return self.member(self.copies.candidates(table)[0, _pick(chances[0, 0], rng)]).simulate(past, table, rng)
 
     def _filtered(self, terms: Terms) -> Iterator[Floats]:
         """In blocks of draws."""
@@ -146,15 +148,17 @@ class CopiesProcess(Process):
         return total
 
     def _members(self) -> Iterator[Any]:
-        return map(self.member, range(len(self.copies.labels)))
+        return map(self.member, range(len(self.copies.labels)) if self._chosen is None else [self._chosen])
 
     def _by_copy(self, compute: Callable[[Any], Derived]) -> Derived:
         each, labels = list(map(compute, self._members())), self.copies.labels
+        if self._chosen is not None:
+            return each[0]
         joined = (np.stack(own, axis=2) for own in zip(*(one.blocks for one in each), strict=True))
         return replace(each[0], blocks=joined, coords={str(labels.name): labels, **each[0].coords})
 
     def transition_at(self, values: Any) -> Derived:
-        if self.copies.sources.is_own_past and not isinstance(self, Hidden):
+        if not isinstance(self.member(0, slice(1)), Conditional):
             raise DataError(f"{self.copies.sources.label} has no covariates. See transition_table().")
         return self._by_copy(lambda member: member.transition_at(values))
 
@@ -173,6 +177,9 @@ class CopiesProcess(Process):
 
 class NumberCopies(CopiesProcess):
     """The `Quantitative` protocol. Where the copy is uncertain, quantiles are simulated."""
+
+    def missing_states(self, data: Data) -> Derived:
+        return self.member(0).missing_states(data)
 
     @property
     def _many_draws(self) -> Ints:
@@ -220,13 +227,11 @@ class HiddenCopies(CopiesProcess):
     """The `Hidden` protocol. A path is that of the sequence's most probable copy."""
 
     def hidden_states(self, data: Data) -> Derived:
-        return self._mixed(data, self.copies.candidates_ahead(data, {}), lambda member, own: member.hidden_states(own))
+        return self._mixed(data, lambda member, own: member.hidden_states(own))
 
     def hidden_path(self, data: Data) -> pd.Series:
         whole, chances = self.member(0, slice(1)).hidden_states(data), self.copies.memberships(self.batch, data)
-        copies = np.take_along_axis(
-            self.copies.candidates_ahead(data, {}), chances.mean(axis=0).argmax(axis=1)[:, None], 1
-        )
+        copies = np.take_along_axis(self._latest(data), chances.mean(axis=0).argmax(axis=1)[:, None], 1)
         owners = _sequences(data, whole.index)
         path = pd.Series(0, whole.index, name=next(iter(whole.coords)))
         for k, _, places in _holders(copies[owners]):

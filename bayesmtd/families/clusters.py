@@ -1,6 +1,5 @@
 """Clusters of sequences."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -8,22 +7,20 @@ from typing import Any
 from bayesmtd.copies.clusters import SLOPE_SCALE, Clustered, of_cluster
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, whole_number
-from bayesmtd.families.bases.groups import PooledModel
-from bayesmtd.families.log_linear_mtd import LogLinearMTD
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
+from bayesmtd.params.refusals import Refused
 from bayesmtd.parts import bind, parts_of, sources_of
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
-from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.signed import Signed
 
 _MOST_CLUSTERS = 20
 
 
 @dataclass(frozen=True, repr=False)
-class Clusters(PooledModel):
+class Clusters(Model):
     """Each sequence of a panel follows one of several copies of a model, from its start to its end.
 
     ``P(sequence) = sum over clusters k of shares[k] * P(sequence | the parameters of k)``
@@ -64,23 +61,19 @@ class Clusters(PooledModel):
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or isinstance(self.model, Clusters):
             raise DataError(f"Clusters takes one model of sequences, such as bm.MTD(2); got {self.model!r:.80}.")
-        if getattr(self.model, "groups", None) is not None:
+        if (model := self.model).groups is not None:
             if self.groups is not None:
                 raise DataError("Give groups= once: to Clusters, or to its model.")
-            self._set(groups=self.model.groups, group_scale=self.model.group_scale)
-            self._set(model=replace(self.model, groups=None, group_scale=None))
-        super().__post_init__()
-        sources, weights = sources_of(self.model), getattr(self.model, "weights", None)
-        obstacles = {
-            "neighbours": sources.neighbourhood is not None,
-            "an infinite order or propagated gaps": getattr(self.model, "order", 0) == math.inf or sources.fills_gaps,
-            "weights on a curve, beside groups": self.groups is not None and isinstance(weights, DecayPrior),
-            "signed weights": isinstance(weights, Signed),
-            "a learned concentration": getattr(self.model, "concentration", None) == LEARNED,
-            "effects that add": isinstance(self.model, LogLinearMTD),
-        }
-        if found := [text for text, applies in obstacles.items() if applies]:
-            raise DataError(f"Clusters takes no model with {found[0]}, as {self.model.label} has.")
+            self._set(groups=model.groups, group_scale=model.group_scale)
+        # The model must take the groups, which then belong to the clusters as a whole.
+        grouped = replace(model, groups=self.groups, group_scale=self.group_scale)
+        self._set(model=replace(grouped, groups=None, group_scale=None), group_scale=grouped.group_scale)
+        if sources_of(model).neighbourhood is not None:
+            raise Refused.COPIES_OF_SITES.error("Clusters")
+        if isinstance(getattr(model, "weights", None), Signed):
+            raise Refused.SIGNED_MATRICES.error("Clusters")
+        if getattr(model, "concentration", None) == LEARNED:
+            raise DataError(f"Clusters takes numbers as the concentration, and {model.label} learns it.")
         self._set(n_clusters=whole_number(self.n_clusters, "n_clusters", 1))
         if self.n_clusters > _MOST_CLUSTERS:
             raise DataError(
@@ -100,9 +93,7 @@ class Clusters(PooledModel):
 
     @property
     def _sources(self) -> Sources:
-        own = sources_of(self.model)
-        unused = "switching_formula" if own.dynamic_formula else "dynamic_formula"
-        return replace(own, label=self.label, needs_order=True, **{unused: self._formula})
+        return replace(sources_of(self.model), label=self.label, membership_formula=self._formula, needs_order=True)
 
     def _parameters(self, known: Known) -> Parameters:
         sources = replace(sources_of(self.model), label=self.label)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.links.logits import Logits
+from bayesmtd.model import Model
 from bayesmtd.params.refusals import OWN_TABLES, checked_prior
 from bayesmtd.params.weights import describe_weights
 from bayesmtd.sources.known import Known
@@ -17,7 +17,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class GMMC(PooledModel):
+class GMMC(Model):
     """One series or several, each a mixture of multinomial logits in the covariates.
 
     ``P(y[j, t] = c | past, x) = sum over components g of weights[j, g] * softmax(intercept + x[t] @ coefficient)[c]``

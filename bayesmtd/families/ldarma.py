@@ -12,11 +12,11 @@ from bayesmtd import limits
 from bayesmtd.arrays import Floats
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, counted, listing, true_or_false, whole_number
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.latent.arma import KINDS, LatentArma
 from bayesmtd.latent.parameters import LatentParameters, latent_design, latent_states
 from bayesmtd.latent.problem import SIGMA_LOG_SD
+from bayesmtd.model import Model
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
@@ -25,7 +25,7 @@ RULES = ("probit", "ordered", "tobit")
 
 
 @dataclass(frozen=True, repr=False)
-class LDARMA(PooledModel):
+class LDARMA(Model):
     """A latent ARMA process that is seen through thresholds, and driven by what each value reveals of its noise.
 
     Parameters

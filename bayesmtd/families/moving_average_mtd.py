@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from bayesmtd.components.moving_average import MovingAverages
 from bayesmtd.errors import whole_number
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixing.hidden_chain import Innovations, check_state_space
@@ -20,7 +19,7 @@ from bayesmtd.weights.dirichlet import Dirichlet
 
 
 @dataclass(frozen=True, repr=False)
-class MovingAverageMTD(RowsModel, PooledModel):
+class MovingAverageMTD(RowsModel):
     """An MTD whose components include hidden innovations ``e``, as an ARMA model has past errors.
 
     Each step moves on from an earlier state, or from an earlier innovation, or is the present innovation. The
@@ -70,7 +69,6 @@ class MovingAverageMTD(RowsModel, PooledModel):
         refusals, size = (Refused.SIGNED_MATRICES, Refused.CURVE_WITHOUT_LAGS), len(lags_of(self)) + self._ma + 1
         self._set(weights=checked_prior(self.weights, size, "MovingAverageMTD", *refusals))
         super().__post_init__()
-        PooledModel.__post_init__(self)
 
     @property
     def _ma(self) -> int:

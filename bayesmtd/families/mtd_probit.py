@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayesmtd.data.formulas import checked_covariates, formula_of
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.links.probit import Probit
+from bayesmtd.model import Model
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.lags import first_order_or_lags, lags_of
 from bayesmtd.sources.listing import Sources
@@ -15,7 +15,7 @@ from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class MTDProbit(PooledModel):
+class MTDProbit(Model):
     """One series or several, with a probit link in place of the mixture's constraints.
 
     ``P(y[j, t] = c | past, x)`` is proportional to ``Phi(intercept[j, c] + x[t] @ coefficient[j, c] + sum over

@@ -21,6 +21,8 @@ class MTDRegression(SourceTableModel):
         A list of columns, or a formula, in which ``a:b`` is one predictor with a level for each pair.
     weights, concentration
         As in `MultivariateMTD`.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

@@ -35,6 +35,8 @@ class MTDVLMC(MixedRowsModel):
         that are shorter than the order: the rows which that model can simplify.
     weights, concentration, absorbing, forbidden, switching, coefficient_scale
         As in `MTD`.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

@@ -25,6 +25,8 @@ class MultivariateMTD(SourceTableModel):
         The prior on each series' raw weights: all series at lag 1, then at lag 2, and so on.
     concentration
         The Dirichlet prior on each row of a matrix: one number, or one for each next state.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

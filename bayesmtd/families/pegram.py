@@ -25,6 +25,8 @@ class Pegram(LagModel):
         As in `MTD`.
     concentration
         The Dirichlet prior on ``marginal``: one number, or one for each state.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

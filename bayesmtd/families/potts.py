@@ -25,6 +25,8 @@ class Potts(SpatialModel):
         Add an ``intercept`` for each state to the exponent, for states that are not equally common.
     scale
         The prior deviation of ``beta``, and of a difference between intercepts.
+    groups, group_scale
+        Refused, since neighbours must share their parameters.
 
     References
     ----------

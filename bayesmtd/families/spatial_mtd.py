@@ -33,6 +33,8 @@ class SpatialMTD(SpatialModel, SourceTableModel):
         1 gives the raw posterior, which is too narrow.
     weights, concentration
         As in `MultivariateMTD`.
+    groups, group_scale
+        Refused, since neighbours must share their parameters.
 
     References
     ----------

@@ -35,6 +35,8 @@ class SubsetMTD(FactorsModel):
         The sets of lags, such as ``[[1, 2], [24]]``.
     weights, concentration, covariates, absorbing, forbidden, switching, coefficient_scale
         As in `MTD`.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

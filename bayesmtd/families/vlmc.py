@@ -32,6 +32,8 @@ class VLMC(MovesModel):
         ``"a>b or b>b"`` share a row. Whatever no context matches shares the row ``(other)``.
     concentration, absorbing, forbidden
         As in `MarkovChain`.
+    groups, group_scale
+        As in `MTD`.
 
     References
     ----------

@@ -32,6 +32,11 @@ class GradientProblem[P: Parameters](Problem[P]):
     _found: list[Peak] | None = None
 
     @property
+    def is_compiled(self) -> bool:
+        """Whether its `total` is one call of a kernel, and no graph by term."""
+        return True
+
+    @property
     def _is_long(self) -> bool:
         return len(self.pattern_counts) > _SKETCH_PATTERNS
 
@@ -116,7 +121,7 @@ class GradientProblem[P: Parameters](Problem[P]):
 
     def kernel_with(self, counts: Floats) -> tuple[Callable[..., Any], list[Any]]:
         """The kernel and its data, were the patterns to have other counts. Clusters need no more of a model."""
-        raise DataError(f"{self.label}: clusters of this model are not offered.")
+        raise NotImplementedError
 
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         """The gradients in the values, under those counts."""

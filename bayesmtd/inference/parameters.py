@@ -140,9 +140,9 @@ class Copies(Parameters):
     def candidates(self, data: Data) -> Ints:
         """By row, the copies that it may follow."""
 
-    def candidates_ahead(self, data: Data, given: dict[str, Any]) -> Ints:
-        """The same by sequence, for the steps to come. ``given`` are the user's columns for those."""
-        return self.candidates(data)[data.bounds[1:] - 1]
+    def chosen(self, given: Mapping[str, Any]) -> int | None:
+        """The copy that a user's values of the `columns` name for the steps to come, if they do."""
+        return None
 
     def shares(self, batch: Params, data: Data) -> Floats:
         """By draw, sequence and candidate, its chance before any value is seen."""

@@ -97,8 +97,12 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
     def _whole_kernel(self) -> tuple[Callable[..., Any], list[Any]]:
         return self.kernel(slice(None))
 
+    @property
+    def is_compiled(self) -> bool:
+        return self.components.is_compiled
+
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
-        if self.components.is_compiled:
+        if self.is_compiled:
             return super().total(arguments)
         (mixing, own), (rows, data) = self._split_arguments(arguments), self._layout(slice(None))
         return self.mixing.total(mixing, self.components.log_graph(own, rows), data)

@@ -14,9 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
-from bayesmtd.errors import DataError
 from bayesmtd.params.blocks import Block, Space
-from bayesmtd.weights.base import checked_number
 
 DEFAULT_SCALE, SD_LOG_SD = 0.5, 0.75
 NO_MODE = (
@@ -27,14 +25,6 @@ NOT_POOLED = (
     "The likelihood alone does not pool: each group has its own maximum, and the deviations have none. Use fit."
 )
 _STEP = 1e-3
-
-
-def checked_groups(groups: Any, group_scale: Any) -> dict[str, Any]:
-    if groups is not None and not isinstance(groups, str):
-        raise DataError(f"groups names one column; got {groups!r}.")
-    if group_scale is not None and groups is None:
-        raise DataError("group_scale is the prior on how groups differ. Name their column with groups=.")
-    return {"group_scale": None if group_scale is None else checked_number(group_scale, "group_scale")}
 
 
 def describe_pooling(column: str, scale: float | None) -> list[str]:

@@ -88,6 +88,12 @@ class Refused(Refusal, Enum):
         "each term is tied to all earlier ones, so the likelihood is no sum over the terms' groups",
         "Use the column as a covariate, or cut the sequences where it changes.",
     )
+    COPIES_OF_SITES = (
+        "groups or clusters",
+        "neighbours",
+        "conditional laws that differ need not come from any joint law, and their product is no probability",
+        "Fit each region by itself.",
+    )
     INFINITE_ORDER = (
         "an infinite order",
         "absorbing states, forbidden moves or switching",
@@ -100,7 +106,6 @@ class Refused(Refusal, Enum):
 
 
 OWN_TABLES = (Refused.SIGNED_OWN_TABLES, Refused.CURVE_OWN_TABLES)
-GROUPED = (Refused.SIGNED_MATRICES, Refused.CURVE_GROUPS)
 
 
 def checked_prior(weights: Any, size: int | None, family: str, *refusals: Refused) -> WeightPrior:

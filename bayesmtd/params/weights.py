@@ -297,6 +297,9 @@ class InfiniteWeights(CurveWeights):
     def weights(self, points: Floats) -> Floats:
         return first_weight(points)
 
+    def first_few(self, first: Any, xp: Any) -> Any:
+        return self._at_lags(first, self.labels.to_numpy(dtype=np.float64), xp)
+
     def pull(self, point: Floats, gradient: Floats) -> Floats:
         return np.append(gradient, 0.0)
 

@@ -24,8 +24,8 @@ class Sources:
 
     Attributes
     ----------
-    formula, dynamic_formula, switching_formula
-        Their columns act within the components, enter a recursion, or choose among the components.
+    formula, dynamic_formula, switching_formula, membership_formula
+        Their columns act within the components, enter a recursion, or choose among the components or the clusters.
     lags_formula
         Whether a component reads the columns of ``formula`` at its lag too.
     period
@@ -50,6 +50,7 @@ class Sources:
     formula: Formula | None = None
     dynamic_formula: Formula | None = None
     switching_formula: Formula | None = None
+    membership_formula: Formula | None = None
     lags_formula: bool = False
     period: float | None = None
     groups: str | None = None
@@ -60,10 +61,14 @@ class Sources:
     fills_gaps: bool = False
     moves: Moves | None = None
 
+    @property
+    def formulas(self) -> list[Formula]:
+        return list(filter(None, (self.dynamic_formula, self.formula, self.switching_formula, self.membership_formula)))
+
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
         """Those of the factors and the formulas."""
-        formulas = [own.covariates for own in (self.dynamic_formula, self.formula, self.switching_formula) if own]
+        formulas = [own.covariates for own in self.formulas]
         return tuple(dict.fromkeys(part for parts in (*self.factors, *formulas) for part in parts))
 
     @cached_property

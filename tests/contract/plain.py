@@ -56,8 +56,13 @@ ANY_PRIORS = {"level": (0.0, 1.0), **ANY_SCALES}
 
 def plain_loglik(model, frame, draw):
     """``frame`` holds the responses, as codes or numbers, and then any covariates."""
+    if model.groups and frame[model.groups].nunique() == 1:
+        group = "ab".index(frame[model.groups][0])
+        own = {name: draw.get(f"group_{name}", [draw[name]] * 2)[group] for name in draw if "group_" not in name}
+        return plain_loglik(replace(model, groups=None, group_scale=None), frame, own)
     if isinstance(model, bm.Clusters):
-        each = [{name: own[k] for name, own in draw.items() if name != "membership_coefficient"} for k in range(2)]
+        names = [name for name in draw if name != "membership_coefficient" and not name.endswith("_sd")]
+        each = [{name: draw[name][k] for name in names} for k in range(2)]
         logits = np.log(draw["shares"]) + (frame["x"][0] * draw["membership_coefficient"][0] if model.covariates else 0)
         return np.logaddexp(*logits + [plain_loglik(model.model, frame, own) for own in each]) - np.logaddexp(*logits)
     if has_rule(model) and not is_combined(model) and "coefficient" not in draw:

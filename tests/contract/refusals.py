@@ -65,7 +65,7 @@ FACTORS = kind("*-covariates mtdregression*")
 TILTED = kind("*-tilted")
 LOGITS = kind("*-logit")
 # States that depend on more than their own past.
-CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | TILTED | LOGITS | (GROUPS & STATES)
+CONDITIONAL = SITES | SEVERAL_SERIES | FACTORS | TILTED | LOGITS | (GROUPS & STATES - HIDDEN - LATENT - CLUSTERS)
 NUMBERS_WITH_COVARIATES = kind("*-formulas copulamtd circularmtd")
 CHAINS = kind("independence* markovchain* vlmc*")
 LOG_LINEAR = kind("loglinearmtd*")
@@ -92,7 +92,7 @@ _RULES = [
     (STATES, "one_step pit stationarity", "is of states"),
     (NUMBERS, JOURNEYS | {"plots.occupancy"}, "has no states to reach"),
     (NUMBERS, "joint", "this model is of numbers"),
-    (NUMBERS - CLUSTERS, "missing_states", "this model is of numbers"),
+    (NUMBERS, "missing_states", "this model is of numbers"),
     (NUMBERS - HIDDEN, MATRICES, "is a model of numbers"),
     (NUMBERS | HIDDEN, "plots.covariate", "of moves among observed states"),
     # What only one kind has
@@ -106,7 +106,7 @@ _RULES = [
     # The law of the next state
     (LATENT, MATRICES | {"transition_at", "transition_table"}, "depends on the whole past"),
     (HIDDEN - kind("hmm-switching mar-switching"), "transition_at", "has no switching= formula"),
-    (NUMBERS - HIDDEN - CLUSTERS, "transition_at", "this model is of numbers"),
+    (NUMBERS - HIDDEN, "transition_at", "this model is of numbers"),
     (ALL - CONDITIONAL - HIDDEN, "transition_at", "has no covariates"),
     (ALL - FACTORS - TILTED - LOGITS - GROUPS - kind("gmmc*"), "plots.covariate", "has no covariates"),
     (NUMBERS, "transition_table", "this model is of numbers"),
@@ -124,7 +124,6 @@ _RULES = [
     (kind("copulamtd* circularmtd* mixture mixture-formulas"), "autocorrelation", "Without a linear mean"),
     (NUMBERS_WITH_COVARIATES | kind("hmm-switching"), LONG_RUN, "has no one long run"),
     (NUMBERS & HIDDEN, LONG_RUN, "not computed for components that switch"),
-    (NUMBERS & GROUPS, LONG_RUN, "Each group has a long run of its own"),
     (DIRECTIONS, LONG_RUN, "Directions have no ordinary long-run mean"),
     (kind("mixture"), LONG_RUN, "The long run of Lomax is not known"),
     (kind("*-absorbing*"), "autocorrelation", "the scores are constant"),
@@ -162,7 +161,8 @@ _BLANKS = [
     (
         GROUPS,
         "params summary wald",
-        "estimate weights_sd transition_sd switching_sd intercept_sd coefficient_sd mu_sd rho_sd",
+        """estimate weights_sd transition_sd switching_sd intercept_sd coefficient_sd mu_sd rho_sd shares_sd initial_sd
+        hidden_transition_sd emission_sd""",
     ),
 ]
 

@@ -67,9 +67,9 @@ def trial(request):
             parts_of(model).problem(study.terms).states,
             model.prior_predictive(design, 5, random_seed=3).prior,
         )
-        if isinstance(model, bm.Clusters) and others is not None:
-            # One sequence has one value of a covariate of membership, and a fit needs two.
-            return clustered_trial(request.param, model, prior.to_dataset().isel(chain=0, draw=0), states)
+        if others is not None and (isinstance(model, bm.Clusters) or (model.groups and sources_of(model).needs_order)):
+            # One sequence has one such group, or one value of a covariate of membership, and a fit needs two.
+            return panel_trial(request.param, model, prior.to_dataset().isel(chain=0, draw=0), states)
         for number in prior["draw"]:
             truth = prior.to_dataset().isel(chain=0, draw=number)
             frame = pd.DataFrame(model.simulate(len(design), truth, 3, states=states, covariates=others))
@@ -81,9 +81,10 @@ def trial(request):
         return Trial(request.param, model, truth, frame, data, model.fit(data, **SAMPLING))
 
 
-def clustered_trial(name, model, truth, states):
-    each = [model.simulate(10, truth, i, states=states, covariates={"x": i / 4}).assign(id=i) for i in range(8)]
-    frame = pd.concat(each, ignore_index=True).set_axis(["y", "x", "id"], axis=1)
+def panel_trial(name, model, truth, states):
+    (column,), values = sources_of(model).columns, ["a", "b"] * 4 if model.groups else np.arange(8) / 4
+    each = [model.simulate(10, truth, i, states=states, covariates={column: own}) for i, own in enumerate(values)]
+    frame = pd.concat(each, ignore_index=True).set_axis(["y", column], axis=1).assign(id=np.arange(80) // 10)
     data = bm.read(frame, "y", id="id")
     return Trial(name, model, truth, frame, data, model.fit(data, **SAMPLING))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,8 +13,7 @@ from bayesmtd.families.bases.moves import FactorsModel, MixedRowsModel
 from bayesmtd.families.bases.tables import MISSING_RULES, REDUCED_FORM
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixture.tables.parameters import TableMixture
-from bayesmtd.params.pooling import checked_groups
-from bayesmtd.params.refusals import GROUPED, OWN_TABLES, Refused, checked_prior
+from bayesmtd.params.refusals import OWN_TABLES, Refused, checked_prior
 from bayesmtd.params.tables import TableForm, check_rows
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, InfiniteWeights, WeightForm, describe_weights, weight_form
 from bayesmtd.sources.context_trees import Lookup
@@ -95,16 +94,12 @@ class LagModel(MixedRowsModel):
 class MatrixLagModel(LagModel, FactorsModel):
     """The lags read free matrices."""
 
-    groups: str | None = field(default=None, kw_only=True)
-    group_scale: float | None = field(default=None, kw_only=True)
-
     _SHARES_MATRIX: ClassVar[bool]
 
     def __post_init__(self) -> None:
-        self._set(**checked_groups(self.groups, self.group_scale))
         super().__post_init__()
-        if self.covariates is not None or self.groups is not None:
-            checked_prior(self.weights, None, type(self).__name__, *(OWN_TABLES if self._factors else GROUPED))
+        if self.covariates is not None:
+            checked_prior(self.weights, None, type(self).__name__, *OWN_TABLES)
 
     @property
     def _weight_form(self) -> WeightForm:
@@ -112,16 +107,8 @@ class MatrixLagModel(LagModel, FactorsModel):
         is_pooled = self.groups is not None and self.switching is None
         return replace(super()._weight_form, rows=pd.RangeIndex(1, name="series") if is_pooled else None)
 
-    @property
-    def _learns_concentration(self) -> bool:
-        return self.groups is None
-
     def _n_weights(self) -> int:
         return len(self._lags) + len(self._factors)
-
-    @property
-    def _sources(self) -> Sources:
-        return replace(super()._sources, groups=self.groups, group_scale=self.group_scale)
 
     def _parameters(self, known: Known) -> Parameters:
         states = known.coded.states

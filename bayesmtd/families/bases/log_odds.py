@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.links.additive import HistoryLogits
+from bayesmtd.model import Model
 from bayesmtd.sources.known import Known
 from bayesmtd.weights.base import checked_number
 
 
 @dataclass(frozen=True, repr=False)
-class LogOddsModel(PooledModel):
+class LogOddsModel(Model):
     covariates: str | Sequence[str] | None = field(default=None, kw_only=True)
     coefficient_scale: float | None = field(default=None, kw_only=True)
 
@@ -46,17 +46,12 @@ class ChainModel(RowsModel, LogOddsModel):
     intercept_scale: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        LogOddsModel.__post_init__(self)
         super().__post_init__()
         if self.covariates is not None and self.concentration != RowsModel.concentration:
             raise DataError(
                 "With covariates a row holds log odds, whose prior is normal, so it has no concentration. Use "
                 "intercept_scale."
             )
-
-    @property
-    def _learns_concentration(self) -> bool:
-        return self.groups is None
 
     @property
     def _scales(self) -> tuple[float, float]:

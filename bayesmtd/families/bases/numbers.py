@@ -14,7 +14,6 @@ from bayesmtd.components.together import Components
 from bayesmtd.data.terms import check_varies
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.families.bases.formulas import SwitchingModel
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.inference.parameters import Parameters
 from bayesmtd.mixing.base import ByWeights, Mixing
 from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
@@ -32,7 +31,7 @@ EFFECT = "(x[t] - covariate_center) @ coefficient"
 
 
 @dataclass(frozen=True, repr=False)
-class NumberModel(PooledModel, SwitchingModel):
+class NumberModel(SwitchingModel):
     weights: WeightPrior | str = field(default=Dirichlet(), kw_only=True)
     hidden_order: int = field(default=0, kw_only=True)
     stickiness: float = field(default=0.0, kw_only=True)
@@ -54,7 +53,7 @@ class NumberModel(PooledModel, SwitchingModel):
 
     @property
     def _refusals(self) -> tuple[Refused, ...]:
-        return Refused.SIGNED_DENSITIES, *[Refused.CURVE_GROUPS] * (self.groups is not None)
+        return (Refused.SIGNED_DENSITIES,)
 
     @property
     def _lags(self) -> tuple[int, ...]:

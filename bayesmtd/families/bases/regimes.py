@@ -7,7 +7,6 @@ import pandas as pd
 from bayesmtd.components.visible_chains import VisibleChains
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.families.bases.formulas import SwitchingModel
-from bayesmtd.families.bases.groups import PooledModel
 from bayesmtd.families.bases.tables import RowsModel
 from bayesmtd.mixing.hidden_chain import HiddenChain, checked_stickiness
 from bayesmtd.mixture.parameters import ComponentMixture
@@ -17,7 +16,7 @@ from bayesmtd.weights.base import WeightPrior
 
 
 @dataclass(frozen=True, repr=False)
-class RegimeModel(RowsModel, SwitchingModel, PooledModel):
+class RegimeModel(RowsModel, SwitchingModel):
     n_hidden: int
     stickiness: float = field(default=0.0, kw_only=True)
 
@@ -31,7 +30,6 @@ class RegimeModel(RowsModel, SwitchingModel, PooledModel):
         self._set(hidden_order=int(self._hidden().order))
         self._check_formulas()
         super().__post_init__()
-        PooledModel.__post_init__(self)
 
     def _hidden(self, switching: Regression = NO_REGRESSORS.z) -> HiddenChain:
         return HiddenChain(

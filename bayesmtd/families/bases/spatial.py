@@ -16,6 +16,7 @@ from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import Seed, as_generator
 from bayesmtd.model import Model
 from bayesmtd.params.given import ParamsLike
+from bayesmtd.params.refusals import Refused
 from bayesmtd.parts import parts_of
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
@@ -30,6 +31,8 @@ class SpatialModel(Model):
     power: float | None = field(default=None, kw_only=True)
 
     def _check_space(self) -> None:
+        if self.groups is not None or self.group_scale is not None:
+            raise Refused.COPIES_OF_SITES.error(type(self).__name__)
         self._set(neighbors=checked_neighbors(self.neighbors))
         if self.coords is not None:
             names = [] if isinstance(self.coords, str) or not isinstance(self.coords, Iterable) else list(self.coords)

@@ -32,20 +32,16 @@ class RowsModel(Model):
     _HAS_FREE_ROWS: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not (isinstance(self.concentration, str) and self.concentration == LEARNED):
             self._set(
                 concentration=checked_concentration(self.concentration, "concentration", self._CONCENTRATION_AXES)
             )
-        elif not self._learns_concentration:
+        elif self.groups is not None or not self._HAS_FREE_ROWS:
             raise DataError(
                 f"{type(self).__name__} takes numbers as its concentration here. 'learned' is for mixtures of free "
                 "rows with no groups and no hidden chain."
             )
-
-    @property
-    def _learns_concentration(self) -> bool:
-        """Whether it can."""
-        return self._HAS_FREE_ROWS
 
     def _rows(self, *arguments: Any, **options: Any) -> FreeRows:
         return replace(FreeRows(*arguments, **options), learns=self.concentration == LEARNED)

@@ -75,6 +75,7 @@ class Products:
     entries: Ints
     ones: Floats
     blocks: CellBlocks
+    merged: Ints
 
     @classmethod
     def of(cls, weights: Ints, entries: Ints, counts: Floats) -> "Products":
@@ -83,11 +84,13 @@ class Products:
         pairs, cells = np.unique(weights.astype(np.int64) * base + entries, return_inverse=True)
         merged, example = rank_rows(cells.T, len(cells), len(pairs))
         totals = np.bincount(merged, counts).astype(np.float64)
-        return cls(pairs // base, pairs % base, np.ones(cells.shape[1]), CellBlocks.of(cells[example], totals))
+        return cls(pairs // base, pairs % base, np.ones(cells.shape[1]), CellBlocks.of(cells[example], totals), merged)
 
-    def loglik(self, weights: Floats, table: Floats, counts: None = None) -> tuple[float, Floats, Floats]:
+    def loglik(self, weights: Floats, table: Floats, counts: Floats | None = None) -> tuple[float, Floats, Floats]:
+        """Other ``counts`` are by pattern, each of which has a term for every series."""
+        counts = None if counts is None else np.bincount(self.merged, counts.repeat(len(self.merged) // len(counts)))
         left, right = weights[self.weights], table[self.entries]
-        value, _, slopes = self.blocks.loglik(self.ones, left * right)
+        value, _, slopes = self.blocks.loglik(self.ones, left * right, counts)
         d_weights = np.bincount(self.weights, slopes * right, len(weights)).astype(np.float64)
         return value, d_weights, np.bincount(self.entries, slopes * left, len(table)).astype(np.float64)
 

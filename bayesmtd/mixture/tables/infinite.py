@@ -47,10 +47,13 @@ class InfiniteLikelihood:
     def _exponentials(self, first: Floats) -> Floats:
         return np.array(self._curve.exponentials(first, *self._nodes, np))
 
-    def value_and_gradients(self, weights: Floats, table: Floats) -> tuple[float, Floats, Floats]:
+    def value_and_gradients(
+        self, weights: Floats, table: Floats, counts: Floats | None = None
+    ) -> tuple[float, Floats, Floats]:
+        by_row = self._count_by_row if counts is None else np.bincount(self._scored, counts, len(self._codes))
         law, (coefficients, rates) = np.ascontiguousarray(smooth_stationary(table)), self._exponentials(weights)
         value, d_coefficients, d_rates, d_table, d_law = long_memory_loglik(
-            coefficients, rates, table, law, self._codes, self._is_first, self._count_by_row
+            coefficients, rates, table, law, self._codes, self._is_first, by_row
         )
         d_first = (np.array([d_coefficients, d_rates]) * slope_in_first(self._exponentials, weights)).sum()
         return value, np.array([d_first]), d_table + pull_stationary(table, law, d_law)

@@ -22,7 +22,10 @@ class Likelihood(Protocol):
     counts: Floats
     targets: Ints
 
-    def value_and_gradients(self, weights: Floats, table: Floats) -> tuple[float, Floats, Floats]: ...
+    def value_and_gradients(
+        self, weights: Floats, table: Floats, counts: Floats | None = None
+    ) -> tuple[float, Floats, Floats]:
+        """With ``counts``, as if the patterns had those."""
 
     def cell_counts(self, component: int) -> Floats:
         """How often one component is seen to read each entry of the table."""
