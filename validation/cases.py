@@ -63,11 +63,11 @@ _DIRECTIONS = bm.read(_ONE.frame.assign(y=np.random.default_rng(1).uniform(0, 36
 _FORMULAS: dict[str, Any] = {"covariates": "x", "switching": "x", "coefficient_scale": 0.5}
 
 
-def _panel(values: Any) -> bm.Data:
-    """Sixteen sequences of five steps, each with its own ``x``."""
+def _panel(values: Any, **constant: Any) -> bm.Data:
+    """Sixteen sequences of five steps, each with its own ``x``, and its value of any other column."""
     ids = np.arange(LENGTH) // 5
     frame = pd.DataFrame({"id": ids, "y": values, "x": np.random.default_rng(0).normal(size=16)[ids]})
-    return bm.read(frame, "y", id="id")
+    return bm.read(frame.assign(**{name: own[ids] for name, own in constant.items()}), "y", id="id")
 
 
 _PANEL, _COUNT_PANEL = _panel(_ONE.frame["y"]), _panel(_COUNTS.frame["y"])
@@ -75,6 +75,8 @@ _LIVES = _panel(pd.Categorical(_ONE.frame["y"], range(3)))
 _LIVES_BY_LEVEL = bm.read(_LIVES.frame.assign(id=np.arange(LENGTH) // 5, g=_ONE.frame["g"]), "y", id="id")
 _RULE: dict[str, Any] = {"absorbing": [2], "forbidden": [(0, 2)]}
 _BY_X: dict[str, Any] = {"switching": "x", "coefficient_scale": 0.5}
+_BY_GROUP = _panel(_ONE.frame["y"], g=np.resize(["a", "b"], 16))
+_NUMBERS_BY_GROUP = _panel(_AMOUNTS.frame["y"], g=np.resize(["a", "b"], 16))
 _PRIORS = ("signed", "sparse", "sdm", "sbm", "stick-breaking", "decaying", "geometric", "power", "fractional")
 # Under the default prior on the coefficients, most simulated series would explode.
 _STABLE: dict[str, Any] = {"ar_scale": 0.3}
@@ -171,6 +173,16 @@ CASES = {
     "mtd-groups-tilted": Case(bm.MTD(2, groups="g", **_BY_X), _ONE),
     "subsetmtd-covariates": Case(bm.SubsetMTD([[1], [2]], covariates=["g"]), _ONE),
     "clusters": Case(bm.Clusters(bm.MTD(2), 2, covariates="x"), _PANEL),
+    "clusters-hidden": Case(bm.Clusters(bm.HMM(2), 2, covariates="x"), _PANEL),
+    "clusters-groups": Case(bm.Clusters(bm.MTD(1), 2, groups="g"), _BY_GROUP),
+    "clusters-geometric": Case(bm.Clusters(bm.MTD(3, weights="geometric"), 2, covariates="x"), _PANEL),
+    "hmm-groups": Case(bm.HMM(2, groups="g"), _BY_GROUP),
+    "hmtd-groups-hidden": Case(
+        bm.HMTD([1, 1], [1, 1], hidden_order=1, groups="g", group_scale=0.2, arch_scale=0.3, **_STABLE),
+        _NUMBERS_BY_GROUP,
+    ),
+    "ldarma-groups": Case(bm.LDARMA(1, 0, groups="g"), _BY_GROUP),
+    "pegram-groups": Case(bm.Pegram(2, groups="g"), _ONE),
     "clusters-counts": Case(bm.Clusters(bm.NegativeBinomialMTD(1), 2), _COUNT_PANEL),
     "countmtd": Case(bm.CountMTD(2)),
     "countmtd-formulas": Case(bm.CountMTD(2, zeros=True, **_FORMULAS), _COUNTS),

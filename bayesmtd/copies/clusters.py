@@ -147,7 +147,7 @@ def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
     """One cluster's part of a user's parameters."""
     found = {}
     for name, values in params.items():
-        if name in ("shares", SLOPES) or str(name).startswith("raw_"):
+        if name in ("shares", SLOPES, "spreads", "standard_effects") or str(name).startswith("raw_"):
             continue
         if not pd.api.types.is_list_like(values) or not getattr(values, "ndim", 1) or len(values) != size:
             raise DataError(f"params[{name!r}] must list a value for each of the {size} clusters.")

@@ -75,9 +75,13 @@ SPARSE_WEIGHTS = kind("*-sparse* mtd-sdm mtd-sbm mtd-decaying")
 LEARNED = kind("*-learned")
 NO_MODE = SPARSE_WEIGHTS | LEARNED | GROUPS
 ORDER_ZERO = kind("countmtd-least copulamtd-least circularmtd-least movingaveragemtd-least")
-REGRESSORS = NUMBERS_WITH_COVARIATES | kind("gmmc* clusters mar-switching hmm-switching")
+REGRESSORS = NUMBERS_WITH_COVARIATES | kind(
+    "gmmc* clusters clusters-hidden clusters-geometric mar-switching hmm-switching"
+)
 NO_LAGS = (
-    SITES | ORDER_ZERO | kind("independence* hmm* mar-least ldarma-least mtdregression* multivariatemtd* mtdprobit")
+    SITES
+    | ORDER_ZERO
+    | kind("independence* hmm* clusters-hidden mar-least ldarma-least mtdregression* multivariatemtd* mtdprobit")
 )
 # One matrix for each lag, on one series, and with every move allowed.
 FILLS_GAPS = kind(
@@ -146,8 +150,10 @@ _RULES = [
 ]
 # Some draws have a negative weight, though the estimate and the truth have none.
 _RULES_OF_FITS = [(kind("mtd-signed"), SHARES, "With negative weights")]
-# While its covariate is held, this maximum on few data never leaves one state.
-REFUSED_BY_ESTIMATES = {"mtd-sparse-covariates": {"autocorrelation": "the scores are constant"}}
+# In one cluster, or while its covariate is held, such a maximum on few data never leaves one state.
+REFUSED_BY_ESTIMATES = {
+    name: {"autocorrelation": "the scores are constant"} for name in ("mtd-sparse-covariates", "clusters-geometric")
+}
 
 # The cases, their calls, and the columns or variables that may hold NaN. Every other number must be finite.
 _BLANKS = [
@@ -162,7 +168,7 @@ _BLANKS = [
         GROUPS,
         "params summary wald",
         """estimate weights_sd transition_sd switching_sd intercept_sd coefficient_sd mu_sd rho_sd shares_sd initial_sd
-        hidden_transition_sd emission_sd""",
+        hidden_transition_sd tables_sd coefficients_sd sigma_sd arch_sd ar_partial_sd class_shares_sd""",
     ),
 ]
 
