@@ -14,6 +14,7 @@ from bayesmtd.arrays import Floats, Params
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.kernels.conditional import PROBIT
 from bayesmtd.links.additive import HistoryLogits
+from bayesmtd.links.logits import Logits
 from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.params.groups import OWN
@@ -111,10 +112,10 @@ class Effects:
             each = [model.effect_of(g, own.data) / np.prod(model.shape("intercept")) for g in range(len(model.lags))]
             yield self.over_copies(type(own)(np.array(each), dims=("source", *own.dims)))
         elif isinstance(model, OfSources) and "effect" not in dims:
-            for own in (self[name] for name in dims if "from_state" in dims[name]):
-                has = type(own)(model.coded.has_level, dims=("component", "from_state"))
-                differences = (own - own.where(has).mean("from_state")) * has
-                yield self.weighted(differences / model.n_levels / model.n_states).rename(component="source")
+            own = self._logit_probabilities(model) if isinstance(model, Logits) else self["transition"]
+            has = type(own)(model.coded.has_level, dims=("component", "from_state"))
+            differences = (own - own.where(has).mean("from_state")) * has
+            yield self.weighted(differences / model.n_levels / model.n_states).rename(component="source")
         elif "ma_weights" in dims:
             yield self.over_copies(self["weights"]).rename(lag="source")
         elif isinstance(model, ComponentMixture) and {"ar", "outlier"} & set(model.components.labels):
@@ -123,6 +124,15 @@ class Effects:
             for name in (name for name in ("ar", "ma", "arch", "effect") if name in dims):
                 values = self.weighted(self[name]) / (len(model.states) ** 2 if name == "effect" else 1)
                 yield values.rename({dim: "source" for dim in dims[name] if dim.endswith("lag")})
+
+    def _logit_probabilities(self, model: Logits) -> Labelled:
+        """At the covariates' means, and with each raised in turn. A small weight leaves log odds without bounds."""
+        logits = self["intercept"]
+        if "coefficient" in model.dims:
+            points = type(logits)((model.centre + np.diag(model.unit))[:, 1:], dims=("point", "covariate"))
+            logits = logits + self["coefficient"].dot(points, dim="covariate")
+        odds = np.e ** (logits - logits.max("to_state"))
+        return odds / odds.sum("to_state")
 
     def _of_labelled_lags(self, model: ComponentMixture) -> Iterator[Labelled]:
         """GMTD has a component for each lag, after one that may read them all."""

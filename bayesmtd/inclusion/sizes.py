@@ -1,15 +1,20 @@
 """The size of each lag's or regressor's effect, where the model has no weight for it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size
+from bayesmtd.copies.clusters import Clustered
 from bayesmtd.data.states import encode
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inclusion.effects import Effects, one_copy, regressors_of
 from bayesmtd.inclusion.routes import has_lag_components, has_tables, lags_of
+from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Problem
-from bayesmtd.inference.process import Derived
+from bayesmtd.inference.process import Derived, Sourced
 from bayesmtd.kernels.transitions import table_rows
 from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.sources.listing import Sources
@@ -20,6 +25,26 @@ _HISTORIES = 200
 def _size(coefficients: Floats) -> Floats:
     """A lone coefficient keeps its sign."""
     return coefficients[..., 0] if coefficients.shape[-1] == 1 else np.abs(coefficients).sum(axis=-1)
+
+
+def has_sources(parameters: Parameters, batch: Params) -> bool:
+    """Whether it reads other series, factors or neighbours, or each of its clusters does."""
+    if isinstance(parameters.process(batch), Sourced):
+        return True
+    return isinstance(parameters, Copies) and has_sources(parameters.common, parameters.of_copy(batch, 0))
+
+
+def source_sizes(parameters: Parameters, terms: Terms, batch: Params, by_lag: bool) -> Derived:
+    """Clusters count by their shares."""
+    if isinstance(process := parameters.process(batch), Sourced):
+        return process.influence(terms, by_lag)
+    assert isinstance(parameters, Copies)
+    size = len(parameters.labels)
+    each = [source_sizes(parameters.common, terms, parameters.of_copy(batch, k), by_lag) for k in range(size)]
+    shares = np.full((batch_size(batch), size), 1 / size)
+    if isinstance(parameters, Clustered):
+        shares = parameters.shares(batch, terms.data).mean(axis=1)
+    return replace(each[0], blocks=[np.einsum("dk,kd...->d...", shares, [next(iter(own.blocks)) for own in each])])
 
 
 def regressor_sizes(problem: Problem, batch: Params) -> Derived:

@@ -26,6 +26,7 @@ from bayesmtd.errors import (
     warn,
     whole_number,
 )
+from bayesmtd.inclusion.effects import one_copy
 from bayesmtd.inclusion.sizes import lag_sizes
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.evidence import Evidence, evidence_of
@@ -306,8 +307,8 @@ class Fit(ImpliedOnData):
     def _with_inclusion(self, influence: pd.DataFrame, by_lag: bool, of_regressors: bool) -> pd.DataFrame:
         if of_regressors:
             return self._inclusion.added_to(influence, influence.index.unique("source"), of_regressors)
-        process: Any = self._process()
-        return self._inclusion.added_to(influence, process.coded.components if by_lag else process.coded.origins)
+        model: Any = one_copy(self._problem.parameters)
+        return self._inclusion.added_to(influence, model.coded.components if by_lag else model.coded.origins)
 
     def check(self) -> pd.DataFrame:
         """Test the model against its data. `diagnostics` is about the sampler, and this is about the model.

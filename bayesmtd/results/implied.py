@@ -14,7 +14,7 @@ from bayesmtd.data.derived import CLOCK, check_same_clock
 from bayesmtd.data.reading import as_data_like
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, listing, warn
-from bayesmtd.inclusion.sizes import regressor_sizes
+from bayesmtd.inclusion.sizes import has_sources, regressor_sizes, source_sizes
 from bayesmtd.inference import process
 from bayesmtd.inference.parameters import Copies
 from bayesmtd.inference.problem import Problem
@@ -355,10 +355,10 @@ class ImpliedOnData(Implied):
         leader         1.0
         follower       0.0
         """
-        problem, own, sources = self._problem, self._process(), sources_of(self.model)
-        is_regression = sources.formula is not None and not sources.takes_several
-        if isinstance(own, process.Sourced) and not (regressors or is_regression):
-            compute = partial(own.influence, problem.terms, by_lag)
+        problem, sources = self._problem, sources_of(self.model)
+        is_regression = sources.formula is not None and not (sources.takes_several or sources.factors)
+        if not (regressors or is_regression) and has_sources(problem.parameters, self._batch):
+            compute = partial(source_sizes, problem.parameters, problem.terms, self._batch, by_lag)
         else:
             compute, regressors = partial(regressor_sizes, problem, self._batch), True
         found = self._present("influence", compute, ci_prob, per_draw)

@@ -167,6 +167,15 @@ def test_clusters_with_opposite_habits_show_their_lag():
     assert chosen(bm.Clusters(bm.MTD(3), 2).fit(panel, **QUICK).lag_importance()) == [(1, 1), (2, 1)]
 
 
+def test_a_factor_that_acts_within_clusters_has_influence():
+    rng, ids = np.random.default_rng(0), np.arange(40).repeat(15)
+    real, junk = rng.integers(2, size=(2, 600))
+    frame = pd.DataFrame({"id": ids, "real": real, "junk": junk, "y": (real + ids + (rng.random(600) < 0.2)) % 2})
+    table = bm.Clusters(bm.MTDRegression("real + junk"), 2).fit(bm.read(frame, "y", id="id"), **QUICK).influence()
+    assert chosen(table) == ["real"]
+    assert table.loc["real", "lower"] < 0.6 < table.loc["real", "upper"]
+
+
 def test_regressors_have_inclusion_of_their_own_and_it_is_saved(tmp_path, monkeypatch):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=["y", "real", "junk"])
     frame["y"] -= 0.5 * frame["real"]
