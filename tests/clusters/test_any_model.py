@@ -145,22 +145,33 @@ def test_clusters_within_groups_have_each_groups_memberships():
         np.testing.assert_allclose(estimate.membership()[k == KINDS], rows / rows.sum(axis=1, keepdims=True))
 
 
+EMPLOYMENT = [
+    *(bm.HMM(2), bm.LDARMA(1, 0), bm.MTDProbit(), bm.LogLinearMTD(2)),
+    *(bm.Independence(), bm.MarkovChain(2), bm.VLMC(contexts=[(1,), (1, 2)]), bm.MTDVLMC(2, contexts=[(1, 1)])),
+    *(bm.Pegram(2), bm.SubsetMTD([[1, 2], [3]]), bm.MTD(2, covariates="health"), bm.MTD(2, switching="age")),
+]
+
+
 @pytest.mark.parametrize(
-    ("model", "column"),
+    ("model", "name"),
     [
-        (bm.HMM(2), "status"),
-        (bm.DCMM(2), "status"),
-        (bm.MAR([1, 1], hidden_order=1), "rt"),
-        (bm.LDARMA(1, 0), "status"),
+        *((model, "employment") for model in EMPLOYMENT),
+        pytest.param(bm.DCMM(2), "employment", marks=pytest.mark.long),
+        pytest.param(bm.MovingAverageMTD(1, 1), "employment", marks=pytest.mark.long),
+        pytest.param(bm.MAR([1, 1], hidden_order=1), "speed", marks=pytest.mark.long),
+        (bm.MTD(2, absorbing=[4], forbidden=[(3, 1)]), "cav"),
     ],
     ids=lambda own: getattr(own, "label", own),
 )
-def test_copies_never_lower_the_maximum_of_real_data(model, column, real):
-    if column == "rt":
-        data, groups = bm.read(real / "speed.csv", column, id="id"), "id"
+def test_copies_never_lower_the_maximum_of_real_data(model, name, real):
+    table = pd.read_csv(real / f"{name}.csv")
+    if name == "speed":
+        data, groups = bm.read(table, "rt", id="id"), "id"
+    elif name == "cav":
+        obeys = table.groupby("patient")["state"].transform(lambda own: not ((own.shift() == 3) & (own == 1)).any())
+        data, groups = bm.read(table[obeys].drop(columns="years"), "state", id="patient"), "sex"
     else:
-        people = pd.read_csv(real / "employment.csv").query("person % 7 == 0")
-        data, groups = bm.read(people, column, id="person", time="age"), "gender"
+        data, groups = bm.read(table.query("person % 7 == 0"), "status", id="person", time="age"), "gender"
     least = model.mle(data).loglik - 1e-6
     assert replace(model, groups=groups).mle(data).loglik >= least
     assert bm.Clusters(model, 2).mle(data).loglik >= least
