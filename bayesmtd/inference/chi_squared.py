@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesmtd.arrays import Floats
-from bayesmtd.data.patterns import Patterns
 from bayesmtd.inference.problem import GoodnessOfFit
+from bayesmtd.sources.windows import Windows
 
 _SMALL_EXPECTED_COUNT = 5
 
@@ -15,7 +15,7 @@ class ChiSquared:
     So the empty cells count, and yet only the patterns that occur need a probability.
     """
 
-    def __init__(self, patterns: Patterns) -> None:
+    def __init__(self, patterns: Windows) -> None:
         self._patterns = patterns
         self._totals = np.bincount(patterns.history, patterns.counts)
         self._squares = np.square(patterns.counts) / self._totals[patterns.history]

@@ -20,7 +20,8 @@ from bayesmtd.links.score_problem import VANISHING, ScoreProblem
 
 # Less curvature than this belongs to an expected count that only infinite effects would bring to zero.
 _FLAT = 1e-3
-_STEP = 1e-5
+# A standardised log odds with a larger error is on its way to infinity.
+_UNBOUNDED = 20.0
 _START_SPREAD = 0.3
 
 
@@ -99,4 +100,7 @@ class AdditiveProblem(ScoreProblem[Additive]):
             warn(f"Over {limits.MAX_INFORMATION_SIZE:,} parameters get no standard errors. Use fit for intervals.")
             return {name: np.full(values.shape, np.nan) for name, values in params.items()}
         search = self._chi2_search if method == "chi2" else self._search
-        return search.standard_errors(self._optima[method][0].point, self._at, self.sandwich(self._at))
+        errors = search.standard_errors(self._optima[method][0].point, self._at, self.sandwich(self._at))
+        centre, unit = self.parameters.centre, self.parameters.unit
+        scales = {"intercept": 1 + np.abs(centre / unit).sum(), "coefficient": 1 / unit[1:, None]}
+        return {name: np.where(own < _UNBOUNDED * scales.get(name, 1), own, np.nan) for name, own in errors.items()}

@@ -83,10 +83,13 @@ def covariate(
     if own == CLOCK:
         grid, is_measured = (grid[0] + np.linspace(0, _longest_period(result), _GRID)).tolist(), True
     table = result.transition_at(held | {own: grid}, ci_prob=ci_prob)
+    blocks = {
+        series if cluster is None else f"Cluster {cluster}" if series is None else f"{series} in {cluster}": block
+        for cluster, copy in parts(table, "cluster").items()
+        for series, block in parts(copy, "series").items()
+    }
     each = {
-        (series, state): rows
-        for series, block in parts(table, "series").items()
-        for state, rows in parts(block, "from_state").items()
+        (series, state): rows for series, block in blocks.items() for state, rows in parts(block, "from_state").items()
     }
     if len(each) > _MOST_PANELS:
         raise DataError(f"That takes {len(each)} panels, and the limit is {_MOST_PANELS}. See transition_at().")

@@ -148,6 +148,13 @@ def test_a_fit_finds_the_lag_and_the_covariate_that_matter(table, rule):
     assert fit.influence()["selected"].to_dict() == {"x": True, "noise": False}
 
 
+def test_each_cluster_has_its_own_panels_in_the_picture_of_a_covariate():
+    with ignoring():
+        estimate = bm.Clusters(bm.MarkovChain(1, covariates="x"), 2).map(panel(TABLE))
+    titles = [ax.get_title() for ax in bm.plots.covariate(estimate).axes]
+    assert titles == [f"Cluster {k}: from {state}" for k in (1, 2) for state in range(3)]
+
+
 def test_yesterdays_headache_has_the_published_pooled_effect(real):
     table = pd.read_csv(real / "migraine.csv").assign(age=lambda own: (own["age"] - 40) / 10)
     with ignoring():
@@ -180,6 +187,14 @@ def test_histories_and_moves_that_never_occur_are_reported():
     assert all(any(text in str(own.message) for own in caught) for text in ("absorbing=[2]", "infinite effects"))
     assert np.isnan(estimate.summary().loc["intercept[0, 2]", "se"])
     assert np.isfinite(errors_of(estimate, "coefficient")).all()
+
+
+def test_an_infinite_log_odds_has_no_error_whatever_the_covariates_units():
+    y = np.random.default_rng(0).random(3000) < 0.4
+    table = pd.DataFrame({"y": y & ~np.roll(y, 1), "x": 1e-3 + 1e-6 * np.sin(np.arange(3000))})
+    with pytest.warns(bm.DataWarning, match="infinite effects"):
+        errors = bm.MarkovChain(1, covariates="x").mle(table).summary()["se"]
+    assert errors.isna().tolist() == [False, True, False]
 
 
 @pytest.mark.parametrize(
