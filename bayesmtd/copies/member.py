@@ -61,7 +61,8 @@ class TableMember:
         names = [f"raw_rows_of_{length}" for length in lengths] if len(lengths) > 1 else ["raw_rows"]
         rows = (Simplices(name, table.shapes[entries]) for name, entries in zip(names, self._entries, strict=True))
         form = self._mixture.weights
-        self._form, self._switched = (form.constant, form) if isinstance(form, SwitchedWeights) else (form, None)
+        self._switched = form if isinstance(form, SwitchedWeights) else None
+        self._form = self._switched.constant if self._switched else form
         slopes = [self._switched.switching.block] if self._switched else []
         self.space = Space(Weights("raw_weights", self._form), *rows, *slopes)
 

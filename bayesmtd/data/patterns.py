@@ -15,24 +15,18 @@ from bayesmtd.data.terms import Terms
 class Patterns:
     """Distinct patterns, sorted, so that the order of the data does not matter.
 
-    ``example`` is a row of the data at which each pattern ends, ``of_row`` the pattern of each scored row, and
-    ``history`` the number of each pattern's history.
+    ``example`` is a row of the data at which each pattern ends, and ``of_row`` the pattern of each scored row.
     """
 
     example: Ints
     counts: Floats
     of_row: Ints
-    history: Ints
-
-    @property
-    def n_histories(self) -> int:
-        return int(self.history.max()) + 1
 
 
 def count_patterns(coded: Coded, terms: Terms, lags: Sequence[int]) -> Patterns:
     of_row, example = _rank_windows(coded, terms.rows, [*reversed(lags), 0])
     counts = np.bincount(of_row, weights=terms.weights).astype(np.float64)
-    return Patterns(example, counts, of_row, _rank_windows(coded, example, lags[::-1])[0])
+    return Patterns(example, counts, of_row)
 
 
 def distinct_histories(coded: Coded, terms: Terms, lags: Sequence[int]) -> Ints:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -75,7 +76,7 @@ class OfSources(Parameters):
     def responses(self, values: Inputs, rows: Ints) -> Ints:
         return values.codes[rows, slice(self.n_series) if self.n_series > 1 else 0].astype(np.int64)
 
-    def law(self, batch: Params, groups: Ints | None = None, rng: np.random.Generator | None = None) -> TransitionLaw:
+    def law(self, batch: Params) -> TransitionLaw:
         law = TransitionLaw.empty(self.coded, batch_size(batch), self.link)
         self._fill(law, batch)
         return law
@@ -85,7 +86,8 @@ class OfSources(Parameters):
         raise NotImplementedError
 
     def process(self, batch: Params, is_sample: bool = True) -> SteppedProcess:
-        return (ChainProcess if self.coded.sources.is_own_past else ConditionalProcess)(self.coded, self.law, batch)
+        kind = ChainProcess if self.coded.sources.is_own_past else ConditionalProcess
+        return kind(self.coded, lambda own, *_: replace(self.law(own), is_sample=is_sample), batch)
 
     def aligned(self, params: Mapping[Any, Any], defaults: Mapping[str, Any]) -> Params:
         return super().aligned(params, {**defaults, "has_state": self.coded.has})
@@ -152,7 +154,7 @@ class SourceProblem[P: OfSources](Problem[P]):
             or (self.coded.factors and not self.coded.sources.lags)
         ):
             return pd.Index([])
-        codes = self.values.codes[:, 0]
+        codes = np.ascontiguousarray(self.values.codes[:, 0])
         stuck = never_left(codes, self.terms.data, len(self.states))
         if self.coded.allowed is not None:
             followed = codes[np.flatnonzero((self.terms.data.positions > 0) & (codes != MISSING)) - 1]

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesmtd.errors import DataError, check_share
 from bayesmtd.plots import canvas
-from bayesmtd.plots.labels import texts
+from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.matrices import Matrix, matrices
-from bayesmtd.plots.tables import centre, check_result
+from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import problem_of
@@ -58,9 +58,11 @@ def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, t
         and list(map(str, own.values.index)) == list(map(str, own.values))
     ]
     if not square:
-        states = problem.states
-        pairs = centre(result.joint(1)).droplevel("lag").unstack().reindex(index=states, columns=states)
-        square, note = [Matrix("", pairs.div(pairs.sum(axis=1), axis=0), None)], ", one step ahead in the long run"
+        states, held = problem.states, typical_covariates(result) | dict(at or {})
+        joint = centre(result.joint(1, covariates=held or None))
+        pairs = joint.droplevel("lag").unstack().reindex(index=states, columns=states)
+        note = ", one step ahead in the long run" + f" at {text(settings_words(held), 90)}" * bool(held)
+        square = [Matrix("", pairs.div(pairs.sum(axis=1), axis=0), None)]
     n = max(len(own.values) for own in square)
     _check_size(n)
     size = 3.4 if len(square) > 1 and n <= 6 else 4.6 if n <= 6 else 6.4

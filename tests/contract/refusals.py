@@ -118,7 +118,6 @@ _RULES = [
     (kind("mtd-infinite"), "transition_table", "An infinite order has no table"),
     (SITES, "transition_table", "has no one transition table"),
     (kind("potts*"), MATRICES, "has no one transition table"),
-    (kind("mtdregression*"), "plots.network", "for one series with no covariates"),
     # The future
     (SITES, FUTURE, "has no future"),
     (SITES | SEVERAL_SERIES, "passage_time", "needs more than one series' own states. Use simulate"),

@@ -120,3 +120,11 @@ def test_the_command_line_takes_the_rule(tmp_path, capsys):
     flags = "--wide --model markovchain --absorbing dead --forbidden ill>well --clusters 2 --method mle"
     assert main(["fit", str(tmp_path / "lives.csv"), *flags.split()]) == 0
     assert bm.Clusters(bm.MarkovChain(1, **RULE), 2).label in capsys.readouterr().out
+
+
+def test_the_command_line_takes_the_rule_beside_formulas(tmp_path, capsys):
+    rows = [(person, state, t, "ab"[person % 2]) for person, life in enumerate(LIVES) for t, state in enumerate(life)]
+    pd.DataFrame(rows, columns=["id", "state", "age", "g"]).to_csv(tmp_path / "lives.csv", index=False)
+    flags = "--column state --id id --model mtd --order 2 --absorbing dead --covariates g --switching age --method mle"
+    assert main(["fit", str(tmp_path / "lives.csv"), *flags.split()]) == 0
+    assert "switching_coefficient[lag2, age]" in capsys.readouterr().out

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_of_one, batch_size, first_of
+from bayesmtd.arrays import Bools, Floats, Params, Tensor, batch_of_one, batch_size, first_of
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Derived
@@ -28,7 +28,6 @@ from bayesmtd.params.switched_weights import SwitchedWeights
 from bayesmtd.params.tables import FreeRows, TableForm
 from bayesmtd.params.weights import FreeWeights, InfiniteWeights, WeightForm
 from bayesmtd.process.chain import ChainProcess
-from bayesmtd.process.conditional import ConditionalProcess
 from bayesmtd.process.infinite import InfiniteProcess
 from bayesmtd.process.stepping import SteppedProcess
 from bayesmtd.process.transition_law import TransitionLaw
@@ -101,7 +100,7 @@ class TableMixture(OfSources):
         is_forbidden = ~self.coded.allowed[plain.patterns.sources[:, 0]]
         return bool((is_open[np.minimum(plain.rows, self.table.n_rows)] & is_forbidden[:, None]).any())
 
-    def law(self, batch: Params, groups: Ints | None = None, rng: np.random.Generator | None = None) -> TransitionLaw:
+    def law(self, batch: Params) -> TransitionLaw:
         (arguments, tables), coded = self.unpack(batch), self.coded
         shape = len(tables), 1, *self.offsets.shape
         weights, size = arguments[:, : self.offsets.size].reshape(shape), self.offsets.size
@@ -118,8 +117,7 @@ class TableMixture(OfSources):
             chain, law = replace(coded, sources=replace(coded.sources, lags=(1,))), self.law(batch)
             law = replace(law, tables=law.tables.repeat(self.n_states, axis=2), forest=row_for_each_level(self.offsets))
             return ChainProcess(chain, lambda *_: law, batch)
-        kind = ChainProcess if coded.sources.is_own_past else ConditionalProcess
-        return kind(coded, lambda own, *_: replace(self.law(own), is_sample=is_sample), batch)
+        return super().process(batch, is_sample)
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
         if self.spare_prior is not None and "transition" in params:

@@ -37,10 +37,10 @@ _MINIMAX_CAVEAT = (
 class TableProblem(SourceProblem[TableMixture]):
     def _find_patterns(self) -> tuple[Ints, Floats]:
         """The terms after an absorbing state are certain: one last pattern, which the likelihood leaves out."""
-        terms, allowed, self._live, self._codes = self.terms, self.coded.allowed, None, self.values.codes[:, 0]
+        terms, allowed, self._live, codes = self.terms, self.coded.allowed, None, self.values.codes[:, 0]
         if allowed is not None:
-            check_obeyed(allowed, self._codes, terms.data, self.states)
-            live = ~np.append(self.coded.absorbing, False)[self._codes[terms.rows - 1]]
+            check_obeyed(allowed, codes, terms.data, self.states)
+            live = ~np.append(self.coded.absorbing, False)[codes[terms.rows - 1]]
             self._live = None if live.all() else live
         if self._live is None:
             return self.likelihood.of_row, self.likelihood.counts
