@@ -131,7 +131,7 @@ class Effects:
         if "coefficient" in model.dims:
             points = type(logits)((model.centre + np.diag(model.unit))[:, 1:], dims=("point", "covariate"))
             logits = logits + self["coefficient"].dot(points, dim="covariate")
-        odds = np.e ** (logits - logits.max("to_state"))
+        odds = logits.copy(data=np.exp((logits - logits.max("to_state")).data))
         return odds / odds.sum("to_state")
 
     def _of_labelled_lags(self, model: ComponentMixture) -> Iterator[Labelled]:

@@ -57,7 +57,7 @@ def source_walkers(problem: Problem, sources: Sources, draws: Params, rng: np.ra
     plain, terms = problem, problem.terms
     while isinstance(copies := plain.parameters, Copies):
         plain = copies.bind(copies.common, terms, problem.label, problem.values)
-    groups = np.zeros(len(terms.data), dtype=np.int64)
+    groups: Ints = np.zeros(len(terms.data), dtype=np.int64)
     if sources.groups is not None:
         groups = labels_in(column_of(terms.data, sources.groups))[0]
     if has_tables(plain.parameters):

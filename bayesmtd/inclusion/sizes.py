@@ -62,8 +62,9 @@ def lag_sizes(problem: Problem, sources: Sources, batch: Params) -> Derived:
     model, effects = one_copy(problem.parameters), Effects(problem.parameters, batch)
     if not (lags := lags_of(model, sources)) or "series" in problem.coords:
         raise DataError(f"{problem.label} has no lags of one series to weigh. See influence(), or its summary().")
-    if has_lag_components(model) or (has_tables(model) and model.has_lag_weights):
-        shares = effects.over_copies(effects.component_shares()).to_numpy()
+    is_mixture = has_lag_components(model) or (has_tables(model) and model.has_lag_weights)
+    if is_mixture and (by_component := effects.component_shares()) is not None:
+        shares = effects.over_copies(by_component).to_numpy()
         sizes = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
         if isinstance(model, TableMixture) and model.weights.dim != "lag":
             sizes = sizes @ model.reads(lags)
