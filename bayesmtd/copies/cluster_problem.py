@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
-from bayesmtd.copies.clusters import CLUSTER, SLOPES, Clustered
+from bayesmtd.copies.clusters import CLUSTER, ORIGIN, SLOPES, Clustered
 from bayesmtd.copies.member import log_terms_at, matched_orders, member_of, observe_copies, stacked
 from bayesmtd.copies.table_clusters import TableClusters
 from bayesmtd.data.subsets import subpanel_terms
@@ -21,8 +21,6 @@ from bayesmtd.inference.settings import Seed
 from bayesmtd.params.blocks import Simplices, Space, StandardNormal
 
 _STARTS, _EVOLVED = 12, 6
-# The exponential of more than this underflows.
-_MOST_LOG_ODDS = 700.0
 # Up to so many, it pays to call a copy's own kernel on each sequence.
 _FEW_SEQUENCES = 100
 
@@ -121,13 +119,14 @@ class ClusterProblem(GradientProblem[Clustered]):
         return (self._counts * pt.logsumexp(log_shares + table, axis=1)).sum()
 
     def _report_shares(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
-        centre, unit = self.parameters.centre, self.parameters.unit
+        centre, unit, origin = self.parameters.centre, self.parameters.unit, self.parameters.origin
         if not len(unit):
             return {"shares": values[0][0]}
         slopes = values[1].reshape((-1, self._size)) / unit[:, None]
-        at_zero = self._logits(values, xp, -(centre / unit)[None])[0]
-        shares = xp.exp(at_zero - at_zero.max())
-        return {"shares": shares / shares.sum(), SLOPES: slopes - slopes.mean(axis=1, keepdims=True)}
+        logits = self._logits(values, xp, ((origin - centre) / unit)[None])[0]
+        shares = xp.exp(logits - logits.max())
+        reported = {"shares": shares / shares.sum(), SLOPES: slopes - slopes.mean(axis=1, keepdims=True)}
+        return reported | ({ORIGIN: origin + xp.zeros_like(slopes[:, 0])} if origin.any() else {})
 
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         each = [self._member.report(own, xp) for own in self._each(values)]
@@ -226,17 +225,6 @@ class ClusterProblem(GradientProblem[Clustered]):
         few = f"{self.label} sorts whole sequences, and these data have {n_sequences}"
         return [f"{few}. Name their column with id= in bm.read.", *self.common.caveats()]
 
-    def _doubt(self, params: Params) -> str | None:
-        if SLOPES not in params or np.ptp(self.parameters.centre @ params[SLOPES], axis=-1).max() < _MOST_LOG_ODDS:
-            return None
-        return (
-            "The covariates lie so far from zero that the shares there round to 0, so memberships, scores and "
-            "forecasts are wrong. Subtract a typical value from each covariate."
-        )
-
-    def review(self, draws: Params, modes: Sequence[Mode]) -> list[str]:
-        return [doubt] if (doubt := self._doubt(draws)) else []
-
     def settings(self) -> Mapping[str, Any]:
         return self.common.settings()
 
@@ -302,7 +290,7 @@ class ClusterProblem(GradientProblem[Clustered]):
             if name in (SLOPES, "raw_shares", "raw_slopes"):
                 by_cluster = values.reshape(len(order), -1, self._size)
                 moved[name] = np.take_along_axis(by_cluster, order[:, None], axis=2).reshape(values.shape)
-            elif name in self.dims:
+            elif name in self.dims and name != ORIGIN:
                 moved[name] = values[numbers, order]
             elif name.startswith(_prefix(0)):
                 names = [_prefix(k) + name.removeprefix(_prefix(0)) for k in range(self._size)]

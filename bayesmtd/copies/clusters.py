@@ -22,14 +22,18 @@ from bayesmtd.params import given
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 
-CLUSTER, SLOPES = "cluster", "membership_coefficient"
+CLUSTER, SLOPES, ORIGIN = "cluster", "membership_coefficient", "membership_center"
 # The prior deviation of a change in the log odds of two clusters, for one deviation of a covariate or a change of
 # level.
 SLOPE_SCALE = 1.5
+# A covariate whose mean is more deviations from zero, as a year is, counts from it: at zero a share may underflow.
+_FAR = 20.0
 
 
 class Clustered(Copies):
-    """``formula`` is that of membership. In a fit, its columns are standardised by a ``centre`` and a ``unit``."""
+    """``formula`` is that of membership. In a fit, its columns are standardised by a ``centre`` and a ``unit``, and
+    the shares are reported at an ``origin``.
+    """
 
     def __init__(
         self,
@@ -50,14 +54,18 @@ class Clustered(Copies):
             {} if self.design is None else {dim: self.design.labels}
         )
         self.fixed = {**common.fixed, "shares": np.array(size == 1)}
-        self.centre = self.unit = np.empty(0)
+        self.centre = self.unit = self.origin = np.empty(0)
         if self.design is not None and (terms := known.to_fit) is not None:
             firsts = terms.rows[np.unique(terms.data.sequence_of(terms.rows), return_index=True)[1]]
             self.centre, spread = self.design.standardisation(terms.data, firsts)
             self.unit = spread * np.sqrt(2) / SLOPE_SCALE
+            self.origin = np.where(np.abs(self.centre) > _FAR * spread, self.centre, 0.0)
+        if self.origin.any() or (self.design is not None and ORIGIN in (known.params or ())):
+            self.dims |= {ORIGIN: (dim,)}
+            self.fixed |= {ORIGIN: np.array(True)}
 
     def checked(self, params: Mapping[Any, Any]) -> Params:
-        own = [name for name in ("shares", SLOPES) if name in self.dims]
+        own = [name for name in ("shares", SLOPES, ORIGIN) if name in self.dims]
         given.check_names({name: params[name] for name in own if name in params}, own)
         values = {name: given.aligned(params[name], name, self.dims[name], self.coords) for name in own}
         each = [self.common.checked(of_cluster(params, k, len(self.labels))) for k in range(len(self.labels))]
@@ -94,6 +102,7 @@ class Clustered(Copies):
 
         with np.errstate(divide="ignore"):
             logits = np.log(batch["shares"])[:, None] + np.zeros((len(x), 1))
+        x = x - batch[ORIGIN][:, None] if ORIGIN in self.dims else x
         return log_softmax(logits if self.design is None else logits + x @ batch[SLOPES], axis=-1)
 
     def shares(self, batch: Params, data: Data) -> Floats:
@@ -147,7 +156,7 @@ def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:
     """One cluster's part of a user's parameters."""
     found = {}
     for name, values in params.items():
-        if name in ("shares", SLOPES, "spreads", "standard_effects") or str(name).startswith("raw_"):
+        if name in ("shares", SLOPES, ORIGIN, "spreads", "standard_effects") or str(name).startswith("raw_"):
             continue
         if not pd.api.types.is_list_like(values) or not getattr(values, "ndim", 1) or len(values) != size:
             raise DataError(f"params[{name!r}] must list a value for each of the {size} clusters.")

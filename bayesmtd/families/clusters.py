@@ -36,7 +36,7 @@ class Clusters(Model):
     covariates
         Columns that are constant within a sequence, as a list or a formula. The log odds of the clusters are then
         linear in them, with the slopes ``membership_coefficient``, and ``shares`` are those where all covariates are
-        zero.
+        zero. One that lies far from zero, such as a year, counts from its mean, ``membership_center``.
     groups, group_scale
         As in `MTD`, or those of ``model``. The clusters' parameters and shares then vary by group.
 

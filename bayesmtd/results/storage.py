@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmtd.copies.clusters import ORIGIN
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
 from bayesmtd.data.terms import Terms
@@ -30,7 +31,7 @@ from bayesmtd.spec import Spec, spec_from_json, spec_to_json
 from bayesmtd.version import __version__
 
 FORMAT_NAME = "bayesmtd fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DATA_GROUP = "bayesmtd_data"
 _JSON_ATTRIBUTES = ("model", "data", "diagnostics")
 _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_ATTRIBUTES)
@@ -87,6 +88,10 @@ def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[MadeOfParts,
             if name in group.coords and group[name].shape == coord[1].shape
         }
         groups[node.path] = group.assign_coords(fitting)
+    if ORIGIN in problem.dims and ORIGIN not in (posterior := groups["/posterior"]):
+        # Up to format 2, the shares of clusters were always those at covariates of zero.
+        dims = ("chain", "draw", *problem.dims[ORIGIN])
+        posterior[ORIGIN] = (dims, np.zeros([posterior.sizes[dim] for dim in dims]))
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {name: value for name, value in stored.attrs.items() if name not in _OWN_ATTRIBUTES}
     return model, problem, tree, Diagnostics(**checks | {"problems": tuple(checks["problems"])})

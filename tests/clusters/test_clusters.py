@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 import bayesmtd as bm
 from models import clusters
+from tests.helpers import ignoring
 
 STAYING, TURNING = (
     [[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]],
@@ -162,9 +163,26 @@ def test_a_wild_value_has_its_full_cost_and_disturbs_no_other_sequence():
     np.testing.assert_allclose(scores.reshape(2, 3).sum(axis=1), each)
 
 
-def test_shares_that_underflow_at_a_covariate_of_zero_are_doubted():
+def cohorts(first_year):
     sequences = ["aaaabbbb", "abababab"] * 12 + ["abababab", "aaaabbbb"] * 3
     frame = pd.DataFrame({"id": np.arange(240) // 8, "y": list("".join(sequences))})
-    data = bm.read(frame.assign(year=2019 + frame["id"] % 2), "y", id="id")
-    with pytest.warns(bm.DataWarning, match="Subtract a typical value"):
-        bm.Clusters(bm.MarkovChain(1), 2, covariates="year").mle(data)
+    return bm.read(frame.assign(year=first_year + frame["id"] % 2, town=frame["id"] // 2 % 2), "y", id="id")
+
+
+def test_a_year_gives_the_estimate_that_its_difference_from_a_base_year_gives():
+    model = bm.Clusters(bm.MarkovChain(1), 2, covariates="year")
+    far, near = model.mle(cohorts(2019)), model.mle(cohorts(0))
+    assert far.params["membership_center"].item() == 2019.5
+    assert "membership_center" not in near.params
+    assert model.loglik(cohorts(2019), far.params) == pytest.approx(near.loglik)
+    np.testing.assert_allclose(far.membership(), near.membership(), atol=1e-6)
+    assert far.score(cohorts(2019)) == pytest.approx(near.score(cohorts(0)))
+
+
+@pytest.mark.parametrize("groups", [None, "town"])
+def test_and_the_same_posterior(groups):
+    model = bm.Clusters(bm.MarkovChain(1), 2, covariates="year", groups=groups)
+    with ignoring():
+        far, near = (model.fit(cohorts(year), draws=20, tune=50, chains=1, random_seed=1) for year in (2019, 0))
+    assert far.score(cohorts(2019)) == pytest.approx(near.score(cohorts(0)), rel=0.05)
+    assert not far.summary().index.str.contains("center").any()

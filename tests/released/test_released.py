@@ -1,6 +1,6 @@
 """The promises to users of earlier releases: their programs run, and their saved fits open whole.
 
-The files here are of format version 1. Commit 5842574 wrote them, through record.py.
+Commit 5842574 wrote the files of format 1, through record.py. Commit 5da89d4 wrote far-clusters.nc, of format 2.
 """
 
 import json
@@ -56,6 +56,14 @@ def test_a_fit_of_format_1_gives_what_it_gave_even_after_saving_it_again(name, t
     assert found.pop("mle") >= EXPECTED[name]["mle"] - 1e-6
     for call in CALLS.keys() & EXPECTED[name].keys() - {"mle"}:
         np.testing.assert_allclose(found[call], EXPECTED[name][call], rtol=1e-5, atol=1e-7, err_msg=call)
+
+
+def test_clusters_of_format_2_keep_their_shares_at_a_covariate_of_zero(tmp_path):
+    """The covariate is 20 or 21, which a new fit would count from its mean."""
+    bm.load(HERE / "far-clusters.nc").save(tmp_path / "again.nc")
+    fit = bm.load(tmp_path / "again.nc")
+    assert not fit.idata.posterior["membership_center"].any()
+    assert fit.score(fit.data) == pytest.approx(-52.14817222885938)
 
 
 @pytest.mark.parametrize("name", ["hidden-conditioned", "switching-conditioned"])
