@@ -108,7 +108,7 @@ class Grouped(Copies):
         each = self.common.process(
             {name: values.reshape(-1, *values.shape[2:]) for name, values in own.items()}, is_sample
         )
-        return each.law(Inputs.of_codes(np.zeros((1, 1)))).in_draws(batch_size(batch))
+        return each.law(Inputs.of_codes(np.zeros((1, 1), dtype=np.int32))).in_draws(batch_size(batch))
 
     @property
     def has_lag_weights(self) -> bool:

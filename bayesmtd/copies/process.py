@@ -140,10 +140,11 @@ class CopiesProcess(Process):
 
     def _by_term(self, terms: Terms, compute: Callable[[Any, Terms], Floats]) -> Floats:
         """The mean over each term's candidates, of something by term and column."""
-        chances, total = sum(own.sum(axis=0) for own in self._filtered(terms)) / self.size, None
+        chances = np.sum([own.sum(axis=0) for own in self._filtered(terms)], axis=0) / self.size
+        total = np.empty(0)
         for k, slot, places in _holders(self.copies.candidates(terms.data)[terms.rows]):
             values = compute(self.member(k), subpanel_terms(terms, places))
-            total = np.zeros((len(terms.rows), *values.shape[1:])) if total is None else total
+            total = total if total.size else np.zeros((len(terms.rows), *values.shape[1:]))
             total[places] += (chances[places, slot] * values.T).T
         return total
 
@@ -263,7 +264,7 @@ class LatentNumberCopies(LatentCopies, NumberCopies):
 
 def _sequences(data: Data, index: pd.Index | None) -> Ints:
     """That of each item of a result."""
-    if len(data.ids) == 1:
+    if index is None or len(data.ids) == 1:
         return np.zeros(1 if index is None else len(index), dtype=np.int64)
     return data.ids.get_indexer(index.get_level_values("sequence"))
 

@@ -28,8 +28,9 @@ class TableClusters:
 
     @classmethod
     def of(cls, problem: Problem[Any], kinds: Ints, counts: Floats, uses: Any) -> "TableClusters | None":
-        is_plain = isinstance(problem, TableProblem) and isinstance(problem.likelihood, PatternLikelihood)
-        applies = is_plain and problem.parameters.n_series == 1 and problem.parameters.weights.is_linear
+        if not (isinstance(problem, TableProblem) and isinstance(problem.likelihood, PatternLikelihood)):
+            return None
+        applies = problem.parameters.n_series == 1 and problem.parameters.weights.is_linear
         return cls(problem, kinds, counts, uses) if applies else None
 
     def _stacked(self, arguments: Sequence[Sequence[Any]], xp: ModuleType) -> list[Any]:
