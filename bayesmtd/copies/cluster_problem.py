@@ -7,11 +7,10 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.copies.clusters import CLUSTER, ORIGIN, SLOPES, Clustered
-from bayesmtd.copies.member import log_terms_at, matched_orders, member_of, observe_copies, stacked
+from bayesmtd.copies.member import CopiesProblem, log_terms_at, matched_orders, member_of, observe_copies, stacked
 from bayesmtd.copies.table_clusters import TableClusters
 from bayesmtd.data.subsets import subpanel_terms
 from bayesmtd.inference import relabelling
@@ -25,16 +24,15 @@ _STARTS, _EVOLVED = 12, 6
 _FEW_SEQUENCES = 100
 
 
-class ClusterProblem(GradientProblem[Clustered]):
+class ClusterProblem(CopiesProblem[Clustered], GradientProblem[Clustered]):
     """The blocks are the shares at the covariates' means, the standardised slopes, and then those of each copy.
 
     ``logits`` are by kind of sequence and cluster, where sequences of one kind have the same covariates.
     """
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
-        self.common = self.parameters.one_on(self.terms, self.values)
         self._size, self._used = len(self.parameters.labels), self.terms.rows_per_sequence > 0
-        self._member, self._counts = member_of(self.common), np.prod(self.terms.used_sequences, axis=0)
+        self._counts = np.prod(self.terms.used_sequences, axis=0)
         self._sequence = np.unique(self.terms.data.sequence_of(self.terms.rows), return_inverse=True)[1]
         return super()._find_patterns()
 
@@ -181,10 +179,6 @@ class ClusterProblem(GradientProblem[Clustered]):
         log_shares = self.parameters.log_shares(batch, self.parameters.covariates(self.terms.data)[self._used])
         return np.logaddexp.reduce(each + log_shares, axis=-1)
 
-    @cached_property
-    def _mode_of_one(self) -> Mode:
-        return self.common.modes(False)[0]
-
     def _starts_around_one(self, rng: np.random.Generator) -> Iterator[tuple[Floats, list[list[Floats]]]]:
         """The shares and the copies' values, near the mode of one copy. A search draws them apart."""
         space = self._member.space
@@ -215,9 +209,6 @@ class ClusterProblem(GradientProblem[Clustered]):
         own = (self._size - 1) * (1 + len(self.parameters.unit))
         return own + sum(map(self._member.n_free, self._each(values)))
 
-    def check_given(self) -> None:
-        self.common.check_given()
-
     def caveats(self) -> list[str]:
         n_sequences = int(self.terms.used_sequences[0].sum())
         if n_sequences >= 5 * self._size or self._size == 1:
@@ -225,14 +216,8 @@ class ClusterProblem(GradientProblem[Clustered]):
         few = f"{self.label} sorts whole sequences, and these data have {n_sequences}"
         return [f"{few}. Name their column with id= in bm.read.", *self.common.caveats()]
 
-    def settings(self) -> Mapping[str, Any]:
-        return self.common.settings()
-
     def has_flat_prior(self) -> bool:
         return all(block.is_flat or not block.size for block in self.space.blocks)
-
-    def undeclared_ends(self) -> pd.Index:
-        return self.common.undeclared_ends()
 
     def _units(self, params: Params) -> Mapping[str, float]:
         return {name: max(float(np.abs(values).max(initial=0)), 1.0) for name, values in params.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ class Clustered(Copies):
     ) -> None:
         super().__init__(common, sources, bind)
         dim = "membership_covariate" if "covariate" in common.coords else "covariate"
-        self.labels, self.design = pd.RangeIndex(1, size + 1, name=CLUSTER), formula and _design(formula, dim, known)
+        self.labels = pd.RangeIndex(1, size + 1, name=CLUSTER)
+        self.design = None if formula is None else _design(formula, dim, known)
         self.term_cost *= size
         self.dims = {"shares": (CLUSTER,)} | ({} if self.design is None else {SLOPES: (dim, CLUSTER)})
         self.dims |= {name: (CLUSTER, *dims) for name, dims in common.dims.items()}
@@ -149,7 +151,8 @@ def cluster_chances(copies: Copies, batch: Params, data: Data, terms: Terms | No
     if not isinstance(clustered := copies.common, Clustered):
         return copies.memberships(batch, data, terms)
     groups = copies.candidates(data)[data.bounds[1:] - 1]
-    return sum(clustered.memberships(copies.of_copy(batch, k), data, terms) * (groups == k) for k in np.unique(groups))
+    each = (clustered.memberships(copies.of_copy(batch, k), data, terms) * (groups == k) for k in np.unique(groups))
+    return reduce(np.add, each)
 
 
 def of_cluster(params: Mapping[Any, Any], k: int, size: int) -> dict[Any, Any]:

@@ -11,7 +11,15 @@ import pandas as pd
 from bayesmtd import limits
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_size
 from bayesmtd.copies.changing_groups import ChangingGroups
-from bayesmtd.copies.member import log_terms, log_terms_at, matched_orders, member_of, observe_copies, stacked
+from bayesmtd.copies.member import (
+    CopiesProblem,
+    log_terms,
+    log_terms_at,
+    matched_orders,
+    member_of,
+    observe_copies,
+    stacked,
+)
 from bayesmtd.copies.process import process_of_copies
 from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_names, column_of, own_spelling
@@ -132,12 +140,12 @@ def _groups(known: Known, column: str) -> pd.Index:
     return groups_in(data, column)
 
 
-class GroupProblem(Problem[Grouped]):
+class GroupProblem(CopiesProblem[Grouped]):
     """Each group's terms are a problem of their own, and the patterns are theirs in turn."""
 
     def _find_patterns(self) -> tuple[Ints, Floats]:
         grouped, terms = self.parameters, self.terms
-        self.common, self._group = grouped.one_on(terms, self.values), grouped.candidates(terms.data)[terms.rows, 0]
+        self._group = grouped.candidates(terms.data)[terms.rows, 0]
         self.methods, order = (self.common.methods[0], "map"), np.argsort(self._group, kind="stable")
         groups, starts = np.unique(self._group[order], return_index=True)
         self._parts: dict[int, Problem[Any]] = {}
@@ -157,15 +165,6 @@ class GroupProblem(Problem[Grouped]):
     def _each(self, batch: Params) -> Iterator[tuple[Problem[Any], Params]]:
         """Each group's problem, with its parameters."""
         return ((part, self.parameters.of_copy(batch, group)) for group, part in self._parts.items())
-
-    def settings(self) -> Mapping[str, Any]:
-        return self.common.settings()
-
-    def check_given(self) -> None:
-        self.common.check_given()
-
-    def undeclared_ends(self) -> pd.Index:
-        return self.common.undeclared_ends()
 
     def caveats(self) -> list[str]:
         if len(self.parameters.groups) < 2:
@@ -224,12 +223,8 @@ class GroupProblem(Problem[Grouped]):
         return self._joined(pooled, self._matched(each, optima[0], optima[1:]))
 
     @cached_property
-    def _mode(self) -> Mode:
-        return self.common.modes(False)[0]
-
-    @cached_property
     def _pooling(self) -> Pooling:
-        member, grouped = member_of(self.common), self.parameters
+        member, grouped = self._member, self.parameters
 
         def logliks(each: Sequence[Sequence[Floats]]) -> Floats:
             batch = stacked([member.params_at(values) for values in each])
@@ -238,7 +233,7 @@ class GroupProblem(Problem[Grouped]):
                 found[group] = part.sequence_logliks(batch) @ np.prod(part.terms.used_sequences, axis=0)
             return found
 
-        return Pooling(member.space, grouped.scale, member.values_near(self._mode, None), logliks)
+        return Pooling(member.space, grouped.scale, member.values_near(self._mode_of_one, None), logliks)
 
     def to_power(self, power: float) -> Self:
         """The effects stay standardised as they are, so that the draws suit the model that users build."""
@@ -254,7 +249,9 @@ class GroupProblem(Problem[Grouped]):
         """The prior ties the groups' labels together. Their mean tells those apart better than the population does."""
         sizes = np.bincount(self._group, self.terms.weights, len(self.parameters.groups)) / self.terms.weights.sum()
         means = {name: np.tensordot(draws[OWN + name], sizes, (1, 0)) for name in self.parameters.variables.varying}
-        return self.common.label_order({name: draws[name] for name in self.common.dims} | means, self._mode.params)
+        return self.common.label_order(
+            {name: draws[name] for name in self.common.dims} | means, self._mode_of_one.params
+        )
 
     def reordered(self, draws: Params, order: Ints) -> Params:
         moved, n_groups = self.common.reordered(draws, order), len(self.parameters.groups)
@@ -266,16 +263,15 @@ class GroupProblem(Problem[Grouped]):
         return moved | self._pooling.reordered(draws, order, self.common.reordered)
 
     def modes(self, progressbar: bool) -> list[Mode]:
-        return [Mode(0.0, {}, self._mode)]
+        return [Mode(0.0, {}, self._mode_of_one)]
 
     def start_near(self, mode: Mode, rng: np.random.Generator) -> Params:
-        member = member_of(self.common)
-        return member.space.free_of(member.values_near(mode.point, rng)) | self._pooling.start(rng)
+        return self._member.space.free_of(self._member.values_near(mode.point, rng)) | self._pooling.start(rng)
 
     def _graph(self) -> Graph:
         import pytensor.tensor as pt
 
-        member = member_of(self.common)
+        member = self._member
         population = member.space.variables(self.terms.n_obs)
         values = self._pooling.variables(population)
         reported = _for_each(lambda own: member.report(own, pt), values)
@@ -295,7 +291,7 @@ class GroupProblem(Problem[Grouped]):
     def _observe(self, values: Sequence[Tensor], total: Tensor | None) -> None:
         import pytensor.tensor as pt
 
-        member, groups = member_of(self.common), self._group[self.terms.observations]
+        member, groups = self._member, self._group[self.terms.observations]
 
         def logp(values: Sequence[Tensor], observed: Tensor) -> Tensor:
             each = [

@@ -1,14 +1,17 @@
 """All that groups and clusters ask of the model that they copy."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, Params, Tensor
 from bayesmtd.inference.gradient_problem import GradientProblem
+from bayesmtd.inference.parameters import Copies
 from bayesmtd.inference.problem import OBSERVED, Mode, Problem
 from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.params.blocks import Simplices, Space
@@ -45,7 +48,10 @@ class Member(Protocol):
 
 
 def member_of(problem: Problem[Any]) -> Member:
-    return problem if isinstance(problem, GradientProblem) else TableMember(problem)
+    if isinstance(problem, GradientProblem):
+        return problem
+    assert isinstance(problem, TableProblem)
+    return TableMember(problem)
 
 
 class TableMember:
@@ -127,6 +133,31 @@ class TableMember:
 
     def observe(self, arguments: Sequence[Tensor], reported: Mapping[str, Tensor], total: Tensor | None) -> None:
         self._problem.observe(arguments[0], arguments[1], total)
+
+
+class CopiesProblem[P: Copies](Problem[P]):
+    """What groups and clusters take from ``common``, the problem of one copy on all the terms."""
+
+    @cached_property
+    def common(self) -> Problem[Any]:
+        return self.parameters.one_on(self.terms, self.values)
+
+    @cached_property
+    def _member(self) -> Member:
+        return member_of(self.common)
+
+    @cached_property
+    def _mode_of_one(self) -> Mode:
+        return self.common.modes(False)[0]
+
+    def settings(self) -> Mapping[str, Any]:
+        return self.common.settings()
+
+    def check_given(self) -> None:
+        self.common.check_given()
+
+    def undeclared_ends(self) -> pd.Index:
+        return self.common.undeclared_ends()
 
 
 def stacked(each: Sequence[Params]) -> Params:

@@ -11,6 +11,7 @@ from bayesmtd.inference.density import Density
 from bayesmtd.inference.sampling import sample_prior
 from bayesmtd.inference.transforms import Unconstrainer, flatten
 from bayesmtd.parts import problem_to_fit
+from case_studies.lomax import Lomax
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning", "ignore::bayesmtd.ConvergenceWarning")
 
@@ -143,6 +144,17 @@ def test_clusters_within_groups_have_each_groups_memberships():
         own = {name: estimate.params[f"group_{name}"][k].values for name in ("shares", "transition")}
         rows = own["transition"][:, PANEL[k == KINDS, :-1], PANEL[k == KINDS, 1:]].prod(axis=-1).T * own["shares"]
         np.testing.assert_allclose(estimate.membership()[k == KINDS], rows / rows.sum(axis=1, keepdims=True))
+
+
+@pytest.mark.long
+def test_a_users_component_gets_groups_and_clusters():
+    model, frame = bm.Mixture(1, Lomax()), FRAME.assign(n=np.exp(FRAME["n"]))
+    each = [model.mle(as_data("n", own)).loglik for _, own in frame.groupby("g")]
+    assert replace(model, groups="g").mle(as_data("n", frame)).loglik == pytest.approx(sum(each), abs=1e-3)
+    estimate = bm.Clusters(model, 2).mle(as_data("n", frame))
+    copies = [{name: own[k] for name, own in estimate.params.items() if name != "shares"} for k in range(2)]
+    logs = [[model.loglik(own["n"], params) for params in copies] for _, own in frame.groupby("id")]
+    assert estimate.loglik == pytest.approx(np.log(np.exp(logs) @ estimate.params["shares"].values).sum())
 
 
 EMPLOYMENT = [
