@@ -203,14 +203,14 @@ def draw_states(
                             urns[key] = spare_prior[rows[0] - n_rows].copy()
                             n_urns += not len(step.allowed) or step.allowed[sources[0, 0]].sum() > 1
                         law[:] = urns[key] / urns[key].sum()
-                    _finish(step, j, sources[0, 0], law)
-                    left = rng.random()
+                    if step.link >= PROBIT or len(step.allowed):
+                        _finish(step, j, sources[0, 0], law)
+                    left, drawn = rng.random(), 0
                     for c in range(m):
-                        if law[c] > 0 and left >= 0:
-                            paths[path, i, j] = c
-                            left -= law[c]
+                        drawn, left = c if (law[c] > 0) & (left >= 0) else drawn, left - law[c]
+                    paths[path, i, j] = drawn
                     if in_urn:
-                        urns[key][paths[path, i, j]] += 1.0
+                        urns[key][drawn] += 1.0
                     if walk.feeds[i]:
-                        codes[now, j] = paths[path, i, j]
+                        codes[now, j] = drawn
     return paths, n_urns
