@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmtd.arrays import Params, batch_of_one, batch_size, log_mean_exp
+from bayesmtd.arrays import Floats, Params, batch_of_one, batch_size, log_mean_exp
 from bayesmtd.checks.finding import Finding, some_draws, some_terms
 from bayesmtd.checks.shuffling import kept_covariates, shuffles
 from bayesmtd.copies.clusters import CLUSTER
@@ -16,7 +16,7 @@ from bayesmtd.sources.listing import Sources
 # Noise gains this much for about one series in thirty.
 _CLEAR_GAIN = 2.0
 _MOST_VALUES = 2e6
-_SHUFFLES, _DRAWS_A_SHUFFLE, _DRAWS_WITH_EFFECTS = 24, 4, 40
+_SHUFFLES, _DRAWS_A_SHUFFLE = 24, 40
 
 
 def check_dependence(
@@ -24,17 +24,17 @@ def check_dependence(
 ) -> Finding | None:
     if shuffling := problem.states is None or _has_effects(sources):
         problem = problem.held_out(some_terms(problem.terms) or problem.terms)
-    sample = some_draws(draws, int(np.clip(_MOST_VALUES / len(problem.pattern_counts), 10, 400)))
+    passes, most = (_SHUFFLES, _DRAWS_A_SHUFFLE) if shuffling else (1, 400)
+    sample = some_draws(draws, int(np.clip(_MOST_VALUES / passes / len(problem.pattern_counts), 10, most)))
     if batch_size(sample) < 10:
         return None
-    baseline = _shuffled_score(problem, sources, sample, rng) if shuffling else _score_of_frequencies(problem)
-    if baseline is None:
+    with np.errstate(invalid="ignore"):
+        gain = _gain_over_shuffles(problem, sources, sample, rng) if shuffling else _gain_over_counts(problem, sample)
+    if gain is None:
         return None
     kept = ["covariates"] * bool(kept_covariates(sources)) + ["groups"] * bool(sources.groups)
     rival = "independent values" + f" with the same {' and '.join(kept)}" * _has_effects(sources)
-    with np.errstate(invalid="ignore"):
-        each = [log_mean_exp(block) - block.var(axis=0, ddof=1) for block in problem.pattern_logliks(sample)]
-    if (gain := float(problem.pattern_counts @ np.concatenate(each)) - baseline) > _CLEAR_GAIN:
+    if gain > _CLEAR_GAIN:
         return Finding(True, gain, f"It predicts better than {rival} do, by {gain:,.1f} log units.")
     remedy = "a model without lags, or another family" if shuffling else "Independence(), or fewer lags"
     return Finding(
@@ -52,7 +52,8 @@ def shows_dependence(problem: Problem[Any], sources: Sources, maximum: Params, n
 
     if problem.states is None:
         problem = problem.held_out(some_terms(problem.terms) or problem.terms)
-        baseline = _shuffled_score(problem, sources, batch_of_one(maximum), as_generator(SEARCH_SEED))
+        shuffled = _shuffled_logliks(problem, sources, batch_of_one(maximum), as_generator(SEARCH_SEED))
+        baseline = None if shuffled is None else float(problem.terms.weights @ shuffled[0])
     else:
         # In a mixture of tables, a covariate's effect alone identifies the weights.
         baseline = _score_of_frequencies(problem)
@@ -73,21 +74,40 @@ def _score_of_frequencies(problem: Problem[Any]) -> float:
     return total
 
 
-def _shuffled_score(problem: Problem[Any], sources: Sources, batch: Params, rng: np.random.Generator) -> float | None:
-    """The model's own, when each value follows the past of some other. That keeps its margin and its covariates."""
+def _gain_over_counts(problem: Problem[Any], sample: Params) -> float:
+    each = [log_mean_exp(block) - block.var(axis=0, ddof=1) for block in problem.pattern_logliks(sample)]
+    return float(problem.pattern_counts @ np.concatenate(each)) - _score_of_frequencies(problem)
+
+
+def _gain_over_shuffles(
+    problem: Problem[Any], sources: Sources, sample: Params, rng: np.random.Generator
+) -> float | None:
+    """By WAIC at the same draws, so that what an extreme value costs both sides cancels."""
+    if (shuffled := _shuffled_logliks(problem, sources, sample, rng)) is None:
+        return None
+    logliks = _term_logliks(problem, sample)
+    # The margin and the effects were fitted to these very values, so the baseline pays its part of the penalty.
+    penalty = np.fmax(logliks.var(axis=0, ddof=1) - shuffled.var(axis=0, ddof=1), 0)
+    return float(problem.terms.weights @ (log_mean_exp(logliks) - log_mean_exp(shuffled) - penalty))
+
+
+def _term_logliks(problem: Problem[Any], sample: Params) -> Floats:
+    return np.concatenate(list(problem.pattern_logliks(sample)), axis=1)[:, problem.pattern_of_row]
+
+
+def _shuffled_logliks(
+    problem: Problem[Any], sources: Sources, sample: Params, rng: np.random.Generator
+) -> Floats | None:
+    """By draw and term, when each value follows the past of some other. That keeps its margin and its covariates."""
     terms, has_effects = problem.terms, _has_effects(sources)
     if terms.n_obs > len(terms.rows):
         return None
-    sample = some_draws(batch, _DRAWS_WITH_EFFECTS if has_effects else _DRAWS_A_SHUFFLE)
     # The covariates of clusters belong to whole sequences.
     each = shuffles(terms, sources, has_effects and CLUSTER in problem.coords, rng)
     total = np.full((batch_size(sample), len(terms.rows)), -np.inf)
     for i, (shuffled, places) in enumerate(islice(each, _SHUFFLES)):
-        other = problem.held_out(shuffled)
-        logs = np.concatenate(list(other.pattern_logliks(sample)), axis=1)[:, other.pattern_of_row[places]]
+        logs = _term_logliks(problem.held_out(shuffled), sample)[:, places]
         if i == 1 and has_effects and np.allclose(logs, total):
             return None  # a regression, which reads no past
         total = np.logaddexp(total, logs)
-    # The effects were fitted to these very values, so they pay WAIC's penalty here as they do in the model.
-    penalty = total.var(axis=0, ddof=1) if has_effects and len(total) > 1 else 0.0
-    return float(terms.weights @ (log_mean_exp(total) - np.log(_SHUFFLES) - penalty))
+    return total - np.log(_SHUFFLES)

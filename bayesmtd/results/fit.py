@@ -319,9 +319,12 @@ class Fit(ImpliedOnData):
         -------
         pandas.DataFrame
             A row for each check that applies: whether it is ``ok``, a ``figure``, and the ``finding`` in words, with a
-            remedy. For ``dependence`` the figure is the gain in log score over independent values. For ``prior`` it is
-            the furthest that the prior holds a quantity, in posterior deviations. For ``coverage`` it is the share of
-            numbers inside their one-step intervals, and for ``leftover`` the p-value of dependence that remains.
+            remedy. For ``dependence`` the figure is the gain in log score, by WAIC, over a baseline without memory. For
+            states alone, that is their frequencies. For numbers, and with covariates or groups, it is this same fit
+            when each value follows the past of some other, and keeps its own covariates, season and group. For
+            ``prior`` the figure is the furthest that the prior holds a quantity, in posterior deviations. For
+            ``coverage`` it is the share of numbers inside their one-step intervals, and for ``leftover`` the p-value of
+            dependence that remains.
 
         Examples
         --------

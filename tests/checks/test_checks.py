@@ -72,6 +72,15 @@ def test_the_gain_of_a_chain_is_near_the_difference_in_loo():
     assert chain.check().loc["dependence", "figure"] == pytest.approx(chain.loo().elpd - baseline.loo().elpd, abs=1)
 
 
+@pytest.mark.parametrize("last", [0, 30])
+def test_an_extreme_value_costs_the_baseline_as_much_as_the_model(last):
+    y = np.append(np.random.default_rng(0).normal(size=99), last)
+    with ignoring():
+        lagged, independent = (bm.MAR([order]).fit(y, condition_on=1, **QUICK) for order in (1, 0))
+        gain = lagged.loo().elpd - independent.loo().elpd
+    assert lagged.check().loc["dependence", "figure"] == pytest.approx(gain, abs=3 if last else 1)
+
+
 def without_memory(rng, n=360):
     """Independent values, given a season, a trend, the covariate before and a group."""
     t, x = np.arange(n), rng.normal(size=n)
