@@ -1,6 +1,7 @@
 """``bayesmtd compare``."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from typing import Any
 
 from bayesmtd.cli import flags
@@ -72,7 +73,7 @@ def _candidates(names: list[str], max_order: int, resolution: float | None) -> l
             arguments = [{"max_order": max_order} if name == "vlmc" else {}]
         else:
             raise DataError(f"--models takes {listing(_NAMES, len(_NAMES))}; got {name!r}.")
-        family = model_classes()["mar" if name == "ar" else name]
+        family: Callable[..., Model] = model_classes()["mar" if name == "ar" else name]
         rounding = {"resolution": resolution} if hasattr(family, "resolution") else {}
         models += [family(**own, **rounding, **_FURTHER.get(name, {})) for own in arguments]
     if not models:
