@@ -37,6 +37,10 @@ def shuffles(
         strata = data.sequence_of(terms.rows)
     else:
         strata = pd.factorize(column_of(data, sources.groups))[0][terms.rows] if sources.groups else 0 * terms.rows
+    # A last value was no past, so the fit may be wild after it. It stays, unless that leaves too few to shuffle.
+    sizes = terms.rows_per_sequence
+    last = np.cumsum(sizes)[sizes > _BLOCK] - 1
+    strata[last] = -1 - last
     foretold, ranked = _foretold_past(terms, sources) if kept else np.zeros(len(strata)), np.sort(strata)
     blocks = np.searchsorted(ranked, ranked)
     if kept:

@@ -1,12 +1,15 @@
 """`Fit.check`, its warnings, and the tests that `wald` withholds."""
 
 import warnings
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.checks.shuffling import shuffles
+from bayesmtd.parts import sources_of
 from tests.helpers import ignoring
 from validation.error_rates import COMPASS, DENSE
 
@@ -70,6 +73,14 @@ def test_a_model_that_suits_its_data_passes(model, data):
 def test_the_gain_of_a_chain_is_near_the_difference_in_loo():
     chain, baseline = (model.fit(TWO_LAGS, condition_on=1, **QUICK) for model in (bm.MarkovChain(1), bm.Independence()))
     assert chain.check().loc["dependence", "figure"] == pytest.approx(chain.loo().elpd - baseline.loo().elpd, abs=1)
+
+
+def test_the_last_value_of_a_sequence_is_no_past_in_a_shuffle():
+    data, sources = bm.read([np.arange(20.0), np.arange(20.0, 40)]), sources_of(bm.MAR([1]))
+    each = islice(shuffles(sources.terms(data, 1), sources, False, np.random.default_rng(0)), 200)
+    pasts = [terms.data.response.to_numpy()[terms.rows - 1] for terms, _ in each]
+    assert set(np.ravel(pasts)) == set(range(40)) - {19, 39}
+    assert len({past[-1] for past in pasts}) > 30
 
 
 @pytest.mark.parametrize("last", [0, 30])
