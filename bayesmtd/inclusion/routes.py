@@ -21,7 +21,7 @@ from bayesmtd.inclusion.sets import set_walkers
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample_prior
-from bayesmtd.links.additive import HistoryLogits
+from bayesmtd.links.additive import HistoryLogits, LagEffects
 from bayesmtd.mixture.of_sources import OfSources
 from bayesmtd.mixture.parameters import ComponentMixture
 from bayesmtd.mixture.problem import MixtureProblem
@@ -152,4 +152,7 @@ def sources_read(parameters: Parameters, sources: Sources, n_candidates: int, n_
     """The same, for the numbered sources. All neighbours may act through one coefficient."""
     if isinstance(model := one_copy(parameters), TableMixture) and _is_mixture(model, sources):
         return model.sources_read
+    if isinstance(model, LagEffects):
+        # A rule on the moves reads lag 1, even if that has no effects.
+        return np.equal.outer(lags_of(model, sources), sources.lags)
     return np.eye(n_candidates, n_sources, dtype=bool) | (n_candidates == 1)

@@ -92,7 +92,7 @@ def _columns(present: Bools, reads: Bools) -> pd.DataFrame:
     """A row for each series and each column of ``reads``, which marks the candidates that it stands for."""
     any_present = (present.astype(np.float32) @ reads > 0).reshape(*present.shape[:2], -1)
     share, n_sweeps = any_present.mean(axis=(0, 1)), present.shape[0] * present.shape[1]
-    prior = np.tile([prior_inclusion(len(reads), int(n)) for n in reads.sum(axis=0)], present.shape[2])
+    prior = np.tile([prior_inclusion(len(reads), int(n)) if n else np.nan for n in reads.sum(0)], present.shape[2])
     # Half a sweep on each side keeps the factor finite, at about what so many sweeps can show.
     odds = (share * n_sweeps + 0.5) / ((1 - share) * n_sweeps + 0.5)
     columns = share, standard_errors(any_present), odds * (1 - prior) / prior

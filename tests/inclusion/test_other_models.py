@@ -187,3 +187,16 @@ def test_regressors_have_inclusion_of_their_own_and_it_is_saved(tmp_path, monkey
     fit.save(tmp_path / "fit.nc")
     monkeypatch.setattr("bayesmtd.results.inclusion.run_walkers", None)
     assert bm.load(tmp_path / "fit.nc").influence().equals(table)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_lag_that_only_the_rule_on_moves_reads_takes_no_other_lags_inclusion():
+    rng = np.random.default_rng(0)
+    pairs = (np.cumsum(rng.random((20, 8, 2)) < 0.1, axis=1) + rng.integers(2, size=(20, 1, 2))) % 2
+    frame = pd.DataFrame({"y": np.column_stack([pairs.reshape(20, -1), np.full(20, 2)]).ravel()})
+    data = bm.read(frame.assign(id=frame.index // 17, group=frame.index // 170), "y", id="id")
+    fit = bm.LogLinearMTD(lags=[2], groups="group", absorbing=[2]).fit(data, **QUICK | {"draws": 60, "tune": 60})
+    table = fit.influence(by_lag=True)
+    assert table["inclusion"].to_dict() == {"lag1": 0, "lag2": fit.lag_importance()["inclusion"][2]}
+    assert chosen(table) == ["lag2"]
+    assert np.isnan(table["bayes_factor"]["lag1"])
