@@ -205,6 +205,12 @@ def simulated_summary(paths: Floats, probabilities: Floats, step: float) -> Floa
     return np.column_stack([mean, sd, simulated_quantiles(paths, probabilities, step)])
 
 
+def withheld_onwards(table: Floats, steps: int) -> Floats:
+    """A summary by sequence and step, in which a moment that is NaN stays so: a later one seems stable only by luck."""
+    is_withheld = np.logical_or.accumulate(np.isnan(table[:, :2]).reshape(-1, steps, 2), axis=1).reshape(-1, 2)
+    return np.column_stack([np.where(is_withheld, np.nan, table[:, :2]), table[:, 2:]])
+
+
 def with_exact_means(table: Floats, means: Floats) -> Floats:
     """A summary whose stable means are replaced by the average of ``means``, which are by draw and row."""
     return np.column_stack([np.where(np.isnan(table[:, 0]), np.nan, means.mean(axis=0)), table[:, 1:]])

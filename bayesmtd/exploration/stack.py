@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, log_mean_exp
-from bayesmtd.components.predictive import simulated_summary
+from bayesmtd.components.predictive import simulated_summary, withheld_onwards
 from bayesmtd.data.angles import circular_summary
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, without_repeats
 from bayesmtd.exploration.unforeseen import after_leaving_an_end, densities_outside, rounded_like, with_response
+from bayesmtd.families.copula_mtd import CopulaMTD
 from bayesmtd.inference.settings import Seed, as_generator
 from bayesmtd.parts import sources_of
 from bayesmtd.results.base import past_of
@@ -59,11 +60,17 @@ class Stack:
         outside = densities_outside(self.baseline.model, data)
         return data if outside is None else with_response(data, data.response.mask(outside > 0))
 
+    @property
+    def _strays_below_zero(self) -> bool:
+        """Whether the data are amounts, and a fit takes them for measurements."""
+        are_amounts = isinstance(self.baseline.model, CopulaMTD)
+        return are_amounts and not all(isinstance(fit.model, CopulaMTD) for fit in self.fits)
+
     def forecast(self, steps: int, history: Any, ci_prob: float, quantiles: Any, seed: Seed) -> pd.DataFrame:
         with without_repeats():
             if history is not None and problem_of(self.baseline).states is None:
                 history = self._readable(history)
-            if len(self.fits) > 1 and problem_of(self.fits[0]).states is None:
+            if (len(self.fits) > 1 or self._strays_below_zero) and problem_of(self.fits[0]).states is None:
                 return self._of_paths(steps, history, *predictive_columns(ci_prob, quantiles), as_generator(seed))
             options: dict[str, Any] = {"ci_prob": ci_prob, "quantiles": quantiles, "random_seed": seed}
             tables = [fit.forecast(steps, history, **options) for fit in self.fits]
@@ -84,13 +91,13 @@ class Stack:
             for own, weight in zip(self.fits, self.weights, strict=True)
         ]
         paths = xr.concat(each, "path", join="inner")
-        values = paths.to_numpy().reshape(paths.sizes["path"], -1)
+        values = (paths.clip(0) if self._strays_below_zero else paths).to_numpy().reshape(paths.sizes["path"], -1)
         if (period := sources_of(fit.model).period) is not None:
             table = circular_summary(values, probabilities, period)
         else:
             step = min(problem_of(own).measure.width or 0.0 for own in self.fits)
             table = simulated_summary(values, probabilities, step)
-        return pd.DataFrame(table, paths[0].to_series().index, columns)
+        return pd.DataFrame(withheld_onwards(table, steps), paths[0].to_series().index, columns)
 
 
 def _scores(fit: Fit, terms: Terms, is_hidden: Bools) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import limits
+from bayesmtd.components.predictive import withheld_onwards
 from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.errors import DataError, whole_number, without_repeats
 from bayesmtd.inference import process
@@ -87,7 +88,7 @@ class Predictions(Result):
             For states, a row for each ``step`` and ``state``, with the posterior ``mean``, ``sd``, ``lower`` and
             ``upper`` of its probability, or its one ``estimate``. For numbers, a row for each ``step``, where those
             four columns and the ``median`` describe the future value itself. A mean or deviation that a few extreme
-            draws or paths would decide is NaN. Several sequences or series add a level each.
+            draws or paths would decide is NaN, from that step on. Several sequences or series add a level each.
 
         See Also
         --------
@@ -114,7 +115,7 @@ class Predictions(Result):
             index, table = self._quantitative("quantiles", own).forecast_table(
                 past, steps, probabilities, as_generator(random_seed)
             )
-        return pd.DataFrame(table, index, columns)
+        return pd.DataFrame(withheld_onwards(table, steps), index, columns)
 
     def forecast_paths(
         self,

@@ -17,6 +17,7 @@ from bayesmtd.cli.output import in_flags
 from bayesmtd.exploration import candidates
 from bayesmtd.exploration.cycles import cycles_in, drifts, signals_of
 from bayesmtd.exploration.kinds import kind_of
+from bayesmtd.exploration.stack import Stack
 from tests.helpers import DENSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.ConvergenceWarning", "ignore::bayesmtd.ModelWarning")
@@ -103,6 +104,17 @@ def test_amounts_that_the_margin_excludes_keep_some_probability(margin, params, 
         pd.testing.assert_frame_equal(found.forecast(1, [*new, value]), found.forecast(1, [*new, None]))
     with pytest.raises(bm.DataError, match="is negative"):
         found.score([*new, -1])
+
+
+@pytest.mark.parametrize("weights", [[0.5, 0.5], [1.0]])
+def test_a_forecast_of_amounts_is_never_negative(weights):
+    y = bm.CopulaMTD(1, "lognormal").simulate(60, {"median": 3, "sigma": 1, "rho": [0.7]}, 1)
+    rival, baseline = (model.fit(y, **QUICK) for model in (bm.MAR([1]), bm.CopulaMTD(0, "lognormal")))
+    table = Stack([rival, baseline][: len(weights)], np.array(weights), baseline).forecast(3, [0.5], 0.95, (), 1)
+    assert (rival.forecast(3, [0.5])["lower"] < 0).all()
+    assert (table["lower"] == 0).all()
+    if weights == [1.0]:
+        np.testing.assert_allclose(table[["median", "upper"]], rival.forecast(3, [0.5])[["median", "upper"]], rtol=0.05)
 
 
 def test_measurements_between_the_fitted_steps_are_scored_by_their_step():
@@ -232,6 +244,8 @@ def test_a_stacked_forecast_withholds_moments_that_a_few_paths_decide(measured):
     assert not (table["mean"] > table["upper"]).any()
     assert not ((table["sd"] / reseeded["sd"] - 1).abs() > 0.3).any()
     assert table["sd"].isna().any()
+    assert table["sd"].isna().is_monotonic_increasing
+    assert (table["lower"] >= 0).all()
     assert np.isfinite(table["mean"][1])
     np.testing.assert_allclose(table["median"], reseeded["median"], rtol=0.1)
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesmtd as bm
+from bayesmtd.components.predictive import withheld_onwards
 from tests.helpers import draws_of, ignoring
 from tests.numeric_cases import BERCHTOLD, CASES, all_parts, memory, parts, series
 
@@ -82,8 +83,15 @@ def test_moments_that_a_few_paths_decide_are_withheld(model, params):
     table, paths = process.forecast(30, [1.0, 1.0]), process.forecast_paths(30, [1.0, 1.0], n_paths=4000, random_seed=1)
     assert not (table["mean"] > table["upper"]).any()
     assert table.loc[30, ["mean", "sd"]].isna().all()
+    assert all(table[name].isna().is_monotonic_increasing for name in ("mean", "sd"))
     assert table.loc[1].notna().all()
     np.testing.assert_allclose((paths < table["median"].to_numpy()).mean("path"), 0.5, atol=0.04)
+
+
+def test_a_withheld_moment_stays_withheld_in_its_own_sequence():
+    table = np.ones((6, 3))
+    table[1, 0] = table[3, 1] = np.nan
+    assert np.argwhere(np.isnan(withheld_onwards(table, 3))).tolist() == [[1, 0], [2, 0], [3, 1], [4, 1], [5, 1]]
 
 
 def test_moments_that_a_few_draws_decide_are_withheld():
