@@ -93,26 +93,19 @@ class ClusterProblem(CopiesProblem[Clustered], GradientProblem[Clustered]):
         return loglik, []
 
     def total(self, arguments: Sequence[Tensor]) -> Tensor:
-        """The sampler is spared the way through Python, where the table by sequence and cluster is a cheap graph."""
+        """The sampler is spared the way through Python, where kernels give the table by sequence and cluster."""
         import pytensor.tensor as pt
 
-        member, sources, copies, (x, kinds) = self._member, self.parameters.sources, self._each(arguments), self._kinds
-        logits, each = self._logits(arguments, pt, x), [member.arguments(own, pt) for own in copies]
+        member, (x, kinds) = self._member, self._kinds
+        logits, each = self._logits(arguments, pt, x), [member.arguments(own, pt) for own in self._each(arguments)]
         if self._shortcut:
             return self._shortcut.total(logits, each)
-        if self.states is None and sources.is_own_past and not sources.needs_order:
-            first = np.unique(self.terms.observations, return_index=True)[1]
-            logs = pt.stack([log_terms_at(member, own, self.observed())[first] for own in copies], axis=1)
-            # A running sum, unlike an increment by index, is an operation that a tape holds.
-            running = pt.cumsum(logs, axis=0)[np.cumsum(np.bincount(self._sequence)) - 1]
-            table = pt.concatenate([running[:1], running[1:] - running[:-1]])
-        elif member.is_compiled and len(kinds) <= _FEW_SEQUENCES:
-            places = np.split(np.arange(len(self._sequence)), np.cumsum(np.bincount(self._sequence))[:-1])
-            parts = [member_of(self.common.held_out(subpanel_terms(self.terms, own))) for own in places]
-            table = pt.stack([part.total(own) for part in parts for own in each]).reshape((-1, self._size))
-            table /= np.maximum(self._counts, 1e-300)[:, None]
-        else:
+        if not member.is_compiled or len(kinds) > _FEW_SEQUENCES:
             return super().total(arguments)
+        places = np.split(np.arange(len(self._sequence)), np.cumsum(np.bincount(self._sequence))[:-1])
+        parts = [member_of(self.common.held_out(subpanel_terms(self.terms, own))) for own in places]
+        table = pt.stack([part.total(own) for part in parts for own in each]).reshape((-1, self._size))
+        table /= np.maximum(self._counts, 1e-300)[:, None]
         log_shares = (logits - pt.logsumexp(logits, axis=1, keepdims=True))[kinds]
         return (self._counts * pt.logsumexp(log_shares + table, axis=1)).sum()
 
