@@ -77,7 +77,7 @@ class Circular(Component):
         return Kernel(circular_loglik, blocks, settings, self._form, self._coded, units)
 
     def starts(self, windows: Floats, x: Floats) -> Sequence[Mapping[str, float | Floats]]:
-        each_slope = [0.0, self._scanned_slopes(windows, x)] if x.size else [0.0]
+        each_slope: list[float | Floats] = [0.0, self._scanned_slopes(windows, x)] if x.size else [0.0]
         return [
             {"rho": rho, "kappa": 1 / (1 - rho), "mu": mu, "slopes": slopes}
             for rho in (0.4, 0.9)

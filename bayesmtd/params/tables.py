@@ -216,7 +216,7 @@ class FreeRows(TableForm):
         import pymc as pm
         import pytensor.tensor as pt
 
-        factor = self.learned and self.learned.variable()
+        factor = None if self.learned is None else self.learned.variable()
 
         def dirichlet(name: str, shapes: Floats, dims: tuple[str, ...] | None = None) -> Tensor:
             return pm.Dirichlet(name, shapes if factor is None else factor * shapes, dims=dims)

@@ -113,3 +113,20 @@ def test_a_hidden_chain_scores_every_term_that_has_its_own_lags():
     with ignoring():
         found = bm.PoissonMTD(lags=[1, 4], hidden_order=1).loglik(y, params | chain)
         assert found == pytest.approx(bm.PoissonMTD(lags=[1, 4]).loglik(y, params | {"weights": [0.7, 0.3]}))
+
+
+@pytest.mark.usefixtures("brief_inclusion")
+@pytest.mark.parametrize(
+    "options", [{"hidden_order": 1}, {"groups": "town"}, None], ids=["chain", "groups", "clusters"]
+)
+def test_a_short_component_gets_every_feature_with_no_more_code(options):
+    frame = pd.DataFrame({"y": AMOUNTS, "x": X["x"], "id": np.arange(150) // 15, "town": np.arange(150) // 75})
+    model = bm.Mixture(2, Lomax(), covariates="x", **options or {})
+    with ignoring():
+        fit = (model if options else bm.Clusters(model, 2)).fit(
+            bm.read(frame, "y", id="id"), draws=40, tune=60, chains=1, random_seed=1, progressbar=False
+        )
+        lags, forecast = fit.lag_importance(), fit.forecast(2, covariates={"x": [0.0, 1.0]})
+    assert lags.index.unique("lag").tolist() == [1, 2]
+    assert lags["inclusion"].between(0, 1).all()
+    assert ((forecast["lower"] > 0) & (forecast["lower"] < forecast["upper"])).all()

@@ -11,6 +11,7 @@ import pytest
 
 import bayesmtd as bm
 from bayesmtd import limits
+from bayesmtd.params.options import LACKS
 from bayesmtd.params.refusals import Refused
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
@@ -63,6 +64,7 @@ def test_a_prior_is_taken_or_refused_for_a_listed_reason(model, responses, prior
 def test_the_manual_lists_every_refusal():
     page = (Path(__file__).parents[2] / "docs" / "combining.md").read_text(encoding="utf-8").lower()
     assert [own.name for own in Refused if f"| {own.feature} | {own.beside} | {own.reason} |".lower() not in page] == []
+    assert [lack for lack in LACKS if lack.reason and f"| {lack.reason} |" not in page] == []
 
 
 @pytest.mark.parametrize("name", sorted(UNSIGNED))
