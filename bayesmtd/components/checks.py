@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmtd.arrays import Params
 from bayesmtd.components.base import Component, Support
-from bayesmtd.components.single import single
+from bayesmtd.components.single import Single
 from bayesmtd.errors import DataError, listing
 from bayesmtd.spec import is_storable
 
@@ -42,7 +42,7 @@ def _check_logp(component: Component, name: str) -> None:
 
     needs = f"{name}.logp must give a log-density for each value, from pytensor.tensor or pm.logp"
     try:
-        keys = [*component.priors(), *single(component, 1, False).effects({}, np.empty((2, 0)))]
+        keys = [*component.priors(), *Single(component, 1, False).effects({}, np.empty((2, 0)))]
         found = component.logp(pt.dvector(), pt.dvector(), **{key: pt.dvector() for key in keys})
     except (TypeError, ValueError) as error:
         raise DataError(f"{needs}; NumPy and SciPy cannot take its arguments. It failed with: {error}") from error
@@ -75,7 +75,7 @@ def disagreements(component: Component, params: Params, past: float, rng: np.ran
 
     A fit reads only `logp`, and a forecast mostly `draw`, so nothing else would show a slip in one of them.
     """
-    name, law = type(component).__name__, single(component, 1, False)
+    name, law = type(component).__name__, Single(component, 1, False)
     params = params | law.effects({}, np.empty((2, 0)))
     # Parameters that logp rules out have no law to compare.
     if not np.isfinite(law.logp(np.full(1, past), np.array(past), params)).all():

@@ -14,7 +14,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Params, Tensor, batch_size, pic
 from bayesmtd.components.base import Component
 from bayesmtd.components.checks import disagreements
 from bayesmtd.components.lagged_laws import LaggedLaws
-from bayesmtd.components.single import Single, single
+from bayesmtd.components.single import Single
 from bayesmtd.components.together import Components, Pullback, leaning_weights
 from bayesmtd.data.container import Data
 from bayesmtd.data.patterns import row_codes
@@ -53,7 +53,7 @@ class Lagged(Components):
         self.holds_counts = component.support == "counts"
         super().__init__(lags, labels, float(self.holds_counts), regressors)
         self.component = component = _scaled(component, known)
-        self.single: Single = single(component, len(lags), bool(regressors.x.size))
+        self.single = Single(component, len(lags), bool(regressors.x.size))
         self.choices, self.is_compiled = arguments_of(component), self.single.kernel is not None
         # The steps back at which a term reads the series: its own, and each component's.
         self.reach = np.array([0, *(lags or [0])], dtype=np.int64)

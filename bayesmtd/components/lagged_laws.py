@@ -48,13 +48,7 @@ class LaggedLaws(Laws):
         if self._single.kernel is not None:
             return self._by_kernel(series, rows)
         windows, params = self._read_at(series, rows)
-        logs = self._single.logp(windows[..., :1], windows[..., 1:], params)
-        if self.size > 1 and np.isneginf(logs).all():
-            # A failed check of PyMC's rules out all that one call computes, but should rule out only its own draw.
-            return np.concatenate(
-                [self._take([d])._log_densities(series, rows[[d % len(rows)]]) for d in range(self.size)]
-            )
-        return logs
+        return self._single.logp(windows[..., :1], windows[..., 1:], params)
 
     def _by_kernel(self, series: Floats, rows: Ints) -> Floats:
         components, kernel, x = self._components, self._single.kernel, self.regressors.x
@@ -75,7 +69,7 @@ class LaggedLaws(Laws):
             components.run_kernel(FILL, of_draw, points[d % len(rows)], cells, logs[d])
         return logs
 
-    def _take(self, draws: Ints | list[int]) -> "LaggedLaws":
+    def _take(self, draws: Ints) -> "LaggedLaws":
         return LaggedLaws(self._components, {name: values[draws] for name, values in self._batch.items()})
 
     def predictive(self, series: Floats, rows: Ints, weights: Floats | None = None) -> Distribution:

@@ -1,7 +1,7 @@
 """One `Component` by itself: its priors as blocks, the covariates' effects on it, and its log-density in NumPy."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, reduce
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 class Single:
     """``params`` hold the parameters and the `effects`. The component's own methods take their `keywords`.
+
+    None is kept for a later model, since equal components may by then read other constants and give another `logp`.
 
     Attributes
     ----------
@@ -72,15 +74,19 @@ class Single:
         return moved
 
     def graph(self, y: Tensor, past: Tensor, params: Mapping[str, Tensor]) -> Tensor:
-        """`logp`, with the rewrites by which PyMC keeps a formula such as ``log(1 + exp(x))`` exact far out."""
+        """`logp`, with the rewrites by which PyMC keeps a formula such as ``log(1 + exp(x))`` exact far out.
+
+        The last axis is that of the lags.
+        """
         import pytensor.tensor as pt
         from pymc.pytensorf import rewrite_pregrad
         from pytensor.graph import graph_replace
 
-        inputs = [pt.as_tensor(value) for value in (y, past, *params.values())]
+        given = y, past, *params.values()
+        inputs = [pt.atleast_Nd(value, n=max(part.ndim for part in given)) for value in given]
         y, past, *values = stand_ins = [variable.type() for variable in inputs]
         logp = self.component.logp(y, past, **self.keywords(dict(zip(params, values, strict=True)), pt))
-        stable = rewrite_pregrad(logp) if self.kernel is None else logp
+        stable = rewrite_pregrad(_checked_by_term(logp, past.ndim - 1)) if self.kernel is None else logp
         return graph_replace(stable, dict(zip(stand_ins, inputs, strict=True)), strict=False)
 
     def _interpreted(self, with_slopes: bool) -> Callable[[Floats, Floats, Params], list[Floats]]:
@@ -91,7 +97,7 @@ class Single:
         names = [*self.names, *self._effect_names]
 
         def graph() -> tuple[list[Tensor], list[Tensor]]:
-            y, past, *values = inputs = [pt.dvector() for _ in range(2 + len(names))]
+            y, past, *values = inputs = [pt.dmatrix() for _ in range(2 + len(names))]
             logp = self.graph(y, past, dict(zip(names, values, strict=True)))
             return inputs, [logp, *(pt.grad(logp.sum(), values, disconnected_inputs="ignore") if with_slopes else ())]
 
@@ -99,7 +105,7 @@ class Single:
 
         def entry_by_entry(y: Floats, past: Floats, params: Params) -> list[Floats]:
             arrays = np.broadcast_arrays(y, past, *(params[name] for name in names))
-            results = function(*(array.astype(np.float64).ravel() for array in arrays))
+            results = function(*(array.astype(np.float64).reshape(-1, array.shape[-1]) for array in arrays))
             return [result.reshape(arrays[0].shape) for result in results]
 
         return entry_by_entry
@@ -130,5 +136,29 @@ class Single:
         return drawn
 
 
-# Its functions take a while to make, and every fit, forecast and score of a model asks for the same ones.
-single = lru_cache(maxsize=64)(Single)
+def _checked_by_term(logp: Tensor, lag_axis: int) -> Tensor:
+    """PyMC's checks of the parameters rule out a whole array. These rule out a term that fails at any of its lags."""
+    import pytensor.tensor as pt
+    from pymc.logprob.utils import CheckParameterValue
+    from pytensor.graph.traversal import toposort
+    from pytensor.tensor.basic import Join, MakeVector, ScalarFromTensor
+    from pytensor.tensor.math import All
+
+    def holds(condition: Tensor, ndim: int) -> Tensor:
+        op = condition.owner and condition.owner.op
+        if isinstance(op, ScalarFromTensor | MakeVector | Join) or (isinstance(op, All) and not condition.ndim):
+            return reduce(pt.and_, (holds(part, ndim) for part in condition.owner.inputs))
+        if condition.ndim <= lag_axis:
+            return pt.all(condition)
+        # Axes after the lags' belong to one law, as those of a mixture's weights do.
+        by_term = pt.all(condition, axis=tuple(range(lag_axis, condition.ndim)))
+        return pt.shape_padright(by_term, min(ndim, condition.ndim) - lag_axis)
+
+    rebuilt: dict[Tensor, Tensor] = {}
+    for node in toposort([logp]):
+        inputs = [rebuilt.get(variable, variable) for variable in node.inputs]
+        if isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
+            rebuilt[node.outputs[0]] = pt.switch(holds(inputs[1], inputs[0].ndim), inputs[0], -np.inf)
+        else:
+            rebuilt.update(zip(node.outputs, node.clone_with_new_inputs(inputs, strict=False).outputs, strict=True))
+    return rebuilt.get(logp, logp)

@@ -45,12 +45,14 @@ def delta_method(
     """The standard errors of ``report(point)``, at a maximum.
 
     Each row of ``steps`` is a small move that keeps the constraints, and together they span the face.
-    A quantity gets NaN if it is fixed on the face, or moves along a direction where the likelihood is flat.
+    A quantity gets NaN if it is fixed on the face, or moves along a direction where the likelihood is flat. All do
+    if a step reaches impossible parameters.
     """
     centre = report(point)
-    if not len(steps):
+    falls = np.array([gradient(point - step) - gradient(point + step) for step in steps])
+    if not len(steps) or not np.isfinite(falls).all():
         return {name: np.full(values.shape, np.nan) for name, values in centre.items()}
-    information = steps @ np.array([gradient(point - step) - gradient(point + step) for step in steps]).T / 2
+    information = steps @ falls.T / 2
     scale = np.sqrt(np.maximum(np.diag(information), _LEAST_SCALE))
     curvatures, axes = np.linalg.eigh((information + information.T) / 2 / np.outer(scale, scale))
     flat = curvatures < _FLAT

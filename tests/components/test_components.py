@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import optimize, stats
@@ -181,3 +182,12 @@ def test_a_maximum_beside_impossible_parameters_is_reached(component, largest):
         bounds=[(1e-9, None)] * 2,
     )
     assert bm.Mixture(1, component).mle(y).loglik == pytest.approx(-best.fun, abs=1e-3)
+
+
+def test_a_maximum_on_the_edge_of_impossible_parameters_has_no_standard_errors():
+    y = bm.Mixture(1, LinearPoisson()).simulate(100, {"level": 5, "slope": -0.8}, 1).to_numpy().copy()
+    y[1:][y[:-1] == y.max()] = 0
+    data = bm.read(pd.DataFrame({"y": y, "x": np.random.default_rng(0).normal(size=100)}), "y")
+    table = bm.Mixture(1, LinearPoisson(), covariates="x").mle(data).summary()
+    assert table["estimate"].notna().all()
+    assert table["se"].isna().all()

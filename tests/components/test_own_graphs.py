@@ -8,7 +8,7 @@ from pymc.distributions.dist_math import check_parameters
 from scipy import stats
 
 import bayesmtd as bm
-from tests.helpers import QUICK, draws_of, ignoring
+from tests.helpers import INTERPRETED, QUICK, draws_of, ignoring
 
 Y = np.random.default_rng(0).normal(1, 1, 60)
 
@@ -71,6 +71,46 @@ def test_a_draw_that_breaks_a_check_rules_out_no_other():
     problem = problem_to_fit(bm.Mixture(1, Capped()), Y)
     [logliks] = problem.pattern_logliks({"weights": np.ones((2, 1)), "mean": np.array([0.5, 1.5])})
     assert logliks @ problem.pattern_counts == pytest.approx([stats.norm.logpdf(Y[1:] - 0.5).sum(), -np.inf])
+
+
+def test_a_changed_constant_changes_the_next_estimate():
+    class Scaled(Shifted):
+        def logp(self, y, past, mean):
+            return pm.logp(pm.Normal.dist(mean + 0 * past, sd), y)
+
+        def draw(self, past, rng, mean):
+            return rng.normal(mean + 0 * past, sd)
+
+    for sd in (1.0, 3.0):
+        assert bm.Mixture(1, Scaled()).mle(Y).loglik == pytest.approx(stats.norm.logpdf(Y[1:], Y[1:].mean(), sd).sum())
+
+
+class Narrowing(Shifted):
+    """Its deviation is negative after a value above 9. Its weights are checked along an axis of their own."""
+
+    by_lag = ("mean",)
+
+    def logp(self, y, past, mean):
+        share = pt.sigmoid(mean)
+        laws = [pm.Normal.dist(0 * past, 9 - past)] * 2
+        return pm.logp(pm.Mixture.dist(pt.stack([share, 1 - share], axis=-1), laws), y)
+
+
+@pytest.mark.parametrize("route", ["numpy", "pymc"])
+def test_a_term_that_breaks_a_check_at_one_lag_rules_out_no_other(route):
+    from bayesmtd.parts import problem_to_fit
+
+    y, model = np.array([1, 2, 3, 4, 10, 5, 6, 7, 8, 0.0]), bm.Mixture(3, Narrowing())
+    with ignoring():
+        problem = problem_to_fit(model, y)
+    if route == "numpy":
+        [logs] = problem.pattern_logliks({"weights": np.full((1, 3), 1 / 3), "mean": np.zeros((1, 3))})
+        logs = logs[0, problem.pattern_of_row]
+    else:
+        built = problem.pymc_model("both")
+        [logs] = built.compile_logp(built["y"], sum=False, mode=INTERPRETED)(built.initial_point())
+    expected = [np.log(stats.norm.pdf(y[t], 0, 9 - y[t - 3 : t]).mean()) for t in range(3, 10)]
+    assert logs == pytest.approx(np.nan_to_num(expected, nan=-np.inf))
 
 
 def test_a_prior_with_whole_numbers_is_right_in_every_fit():
