@@ -72,10 +72,11 @@ def refuse_idle_interventions(model: pm.Model) -> None:
     idle = [variable for variable in model.deterministics if variable not in read]
     if not idle:
         return
+    shapes = ", ".join(f"{variable.name!r} of shape {variable.type.shape}" for variable in model.free_RVs)
     check = CheckAndRaise(
         DataError,
         f"pm.do cannot set {listing((variable.name for variable in idle), 30)}: the model reports these, but y reads "
-        f"the variables that they are computed from, {listing((variable.name for variable in model.free_RVs), 30)}. "
+        f"the variables that they are computed from, {shapes}. "
         "Set those, or give the values to the bayesmtd model's own at, simulate or loglik.",
     )
     pairs = ((variable, variable.owner.inputs[0]) for variable in idle)

@@ -51,6 +51,13 @@ def test_an_idle_intervention_stops_draws_and_densities_alike(fused):
         done.compile_logp(mode=INTERPRETED)(done.initial_point())
 
 
+def test_the_refusal_gives_the_shape_in_which_a_variable_can_be_set():
+    model = bm.PoissonMTD(2).build(COUNTS)
+    with pytest.raises(bm.DataError, match=r"'weights' of shape \(2,\), 'free_mu' of shape \(1,\)"):
+        pm.draw(pm.do(model, {"mu": 100.0})["y"], mode=INTERPRETED)
+    assert pm.draw(pm.do(model, {"free_mu": [100.0]})["mu"], mode=INTERPRETED) == 100
+
+
 def test_an_intervention_on_a_table_acts():
     done = pm.do(bm.MTD(2).build(COUNTS % 2), {"transition": [[0.0, 1.0], [0.0, 1.0]]})
     assert pm.draw(done["y"], mode=INTERPRETED).all()
