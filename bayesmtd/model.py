@@ -4,7 +4,7 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -16,7 +16,6 @@ from bayesmtd.inference.sampling import check_size, sample_prior
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, Settings, as_generator
 from bayesmtd.interrupts import interruptible
 from bayesmtd.params.given import ParamsLike
-from bayesmtd.params.options import refuse_if_lacking
 from bayesmtd.params.pooling import describe_pooling
 from bayesmtd.params.refusals import Refused, checked_prior
 from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit, sources_of
@@ -61,11 +60,6 @@ class Model(Spec, MadeOfParts):
 
     # Arguments that a label shows without their names, after the order.
     _UNNAMED: ClassVar[tuple[str, ...]] = ()
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        for option in sorted(options.keys() - {field.name for field in dataclasses.fields(cls)}):
-            refuse_if_lacking(cls.__name__, option)
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         if self.groups is not None and not isinstance(self.groups, str):

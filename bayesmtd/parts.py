@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,7 @@ from bayesmtd.mixture.tables.parameters import TableMixture
 from bayesmtd.mixture.tables.problem import TableProblem
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.groups import of_population
+from bayesmtd.params.options import refuse_if_lacking
 from bayesmtd.process.conditional import ConditionalProcess
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
@@ -151,6 +152,11 @@ class MadeOfParts(ABC):
 
     groups: str | None
     group_scale: float | None
+
+    def __new__(cls, *arguments: object, **options: object) -> Self:
+        for option in options:
+            refuse_if_lacking(cls.__name__, option)
+        return super().__new__(cls)
 
     @property
     @abstractmethod

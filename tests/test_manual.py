@@ -128,6 +128,7 @@ def test_the_calls_in_prose_and_tables_run(beside_the_wind):
             "hidden_path": lambda: {"result": bm.HMM(2).mle(frame["x"])},
             "transition_at": lambda: {"result": bm.GMMC("x").mle(several, method="two-step")},
             "stationarity": lambda: {"result": bm.MAR([1]).mle(numbers)},
+            "regressors": lambda: {"fit": bm.MarkovChain(1, covariates="x").fit(bm.read(frame, "t1"), random_seed=1)},
             "influence": lambda: {"fit": bm.MultivariateMTD().fit(several, random_seed=1)},
             "series=": lambda: {"fit": bm.MultivariateMTD().fit(several, random_seed=1)},
             "sequence": lambda: {"fit": model.fit(data.response.to_numpy().reshape(31, 24).tolist(), random_seed=1)},

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.parts import parts_of, problem_to_fit, sources_of
 from tests.helpers import QUICK, ignoring
 
 TWO = {"weights": [0.7, 0.3]}
@@ -104,8 +104,7 @@ def test_a_copula_component_has_a_total_probability_of_one(past, rho):
     logs = np.linspace(-14, 5, 4001)
     values = np.column_stack([np.full(len(logs) + 1, past), np.append(0, np.exp(logs))])
     data = bm.read(pd.DataFrame({"id": np.arange(values.size) // 2, "y": values.ravel()}), "y", id="id")
-    parts = bm.parts.parts_of(model)
-    problem, checked = parts.problem_at(parts.sources.terms(data, None), params)
+    problem, checked = parts_of(model).problem_at(sources_of(model).terms(data, None), params)
     heights = np.exp(problem.logliks_at(checked)[problem.pattern_of_row])
     assert heights[0] + integrate.simpson(heights[1:] * np.exp(logs), x=logs) == pytest.approx(1, abs=1e-5)
 
