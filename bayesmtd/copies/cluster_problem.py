@@ -11,11 +11,14 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints, Params, Tensor, batch_of_one, batch_size, blocks, first_of
 from bayesmtd.copies.clusters import CLUSTER, ORIGIN, SLOPES, Clustered
 from bayesmtd.copies.member import CopiesProblem, log_terms_at, matched_orders, member_of, observe_copies, stacked
+from bayesmtd.copies.process import HiddenCopies
 from bayesmtd.copies.table_clusters import TableClusters
 from bayesmtd.data.subsets import subpanel_terms
+from bayesmtd.errors import DataError
 from bayesmtd.inference import relabelling
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.problem import Graph, Mode
+from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import Seed
 from bayesmtd.params.blocks import Simplices, Space, StandardNormal
 
@@ -249,6 +252,13 @@ class ClusterProblem(CopiesProblem[Clustered], GradientProblem[Clustered]):
             return np.concatenate([self._sizes(batch)[..., None], *flat], axis=-1)
 
         return relabelling.nearest_labels(features(draws), features(batch_of_one(pivot))[0], [np.arange(self._size)])
+
+    def responsibilities(self, batch: Params) -> Derived:
+        if not isinstance(process := self.process(batch), HiddenCopies):
+            raise DataError(f"{self.label} is no mixture of lags, but of whole sequences. See membership().")
+        states, index = process.hidden_states(self.terms.data), self.terms.data.index_of(self.terms.rows)
+        assert states.index is not None
+        return replace(states, index=index, item_of=states.index.get_indexer(index))
 
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         """The clusters first, and then the hidden states or components of each."""

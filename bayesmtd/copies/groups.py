@@ -253,6 +253,24 @@ class GroupProblem(CopiesProblem[Grouped]):
             {name: draws[name] for name in self.common.dims} | means, self._mode_of_one.params
         )
 
+    def relabelled(self, draws: Params, mode: Mode) -> Params:
+        """Then each group by itself, whose chains can settle on other labels where it is unlike the population.
+
+        The prior does not share that symmetry, so the free variables stay as they were drawn.
+        """
+        draws = dict(super().relabelled(draws, mode))
+        names = [name for name in self.common.dims if OWN + name in draws]
+        draws |= {OWN + name: draws[OWN + name].copy() for name in names}
+        for group in self._parts if self.has_labels_that_swap else ():
+            of_group = {name: draws[name] for name in self.common.dims}
+            of_group |= {name: draws[OWN + name][:, group] for name in names}
+            order = self.common.label_order(of_group, self._mode_of_one.params)
+            orders, counts = np.unique(order, axis=0, return_counts=True)
+            moved = self.common.reordered(of_group, order[:, np.argsort(orders[counts.argmax()])])
+            for name in names:
+                draws[OWN + name][:, group] = moved[name]
+        return draws
+
     def reordered(self, draws: Params, order: Ints) -> Params:
         moved, n_groups = self.common.reordered(draws, order), len(self.parameters.groups)
         for prefix, size in ((OWN, n_groups), (NEW, 1)):

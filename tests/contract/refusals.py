@@ -138,7 +138,7 @@ _RULES = [
         "has no lags",
     ),
     (kind("multivariatemtd* mtdprobit"), "plots.segments", "Each of several series has components of its own"),
-    (CHAINS | LOG_LINEAR | CLUSTERS | SCORES | LATENT, SHARES, "is no mixture"),
+    (CHAINS | LOG_LINEAR | (CLUSTERS - HIDDEN) | SCORES | LATENT, SHARES, "is no mixture"),
     (RESTRICTED, SHARES, "the rule and no one lag decides"),
     (kind("multivariatemtd*"), "segments", "Each of several series has components of its own"),
     # Point estimates
