@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from bayesmtd import limits, markup
+from bayesmtd.base_model import BaseModel, data_for, problem_to_fit, sources_of
 from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.errors import DataError, ModelWarning, listing, warn, whole_number
 from bayesmtd.inference.problem import Method
@@ -18,7 +19,6 @@ from bayesmtd.interrupts import interruptible
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.pooling import describe_pooling
 from bayesmtd.params.refusals import Refused, checked_prior
-from bayesmtd.parts import MadeOfParts, data_for, parts_of, problem_to_fit, sources_of
 from bayesmtd.results.estimate import Estimate, estimate
 from bayesmtd.results.fit import Fit, fit_problem
 from bayesmtd.results.implied import Process
@@ -38,7 +38,7 @@ def _place(name: str, positional: list[str]) -> int:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Model(Spec, MadeOfParts):
+class Model(Spec, BaseModel):
     """An immutable specification, without data: the base class of every model.
 
     Printing one shows its formula and priors.
@@ -270,7 +270,7 @@ class Model(Spec, MadeOfParts):
         >>> bm.MarkovChain(1).at({"transition": [[0.9, 0.1], [0.3, 0.7]]}).stationary().values.ravel()
         array([0.75, 0.25])
         """
-        return Process(self, parts_of(self).process_at(params, states))
+        return Process(self, self._process_at(params, states))
 
     def loglik(self, data: DataLike, params: ParamsLike, *, condition_on: int | None = None) -> float:
         """The log-likelihood at given parameters.
@@ -292,7 +292,7 @@ class Model(Spec, MadeOfParts):
         >>> round(bm.Independence().loglik(list("abab"), {"transition": [0.5, 0.5]}), 3)
         -2.773
         """
-        problem, values = parts_of(self).problem_at(sources_of(self).terms(data_for(data, self), condition_on), params)
+        problem, values = self._bind_at(sources_of(self).terms(data_for(data, self), condition_on), params)
         return problem.loglik_at(values)
 
     def simulate(
@@ -339,7 +339,7 @@ class Model(Spec, MadeOfParts):
             )
         if covariates is not None and not sources_of(self).other_columns:
             raise DataError(f"{self.label} has no covariates. Leave them out.")
-        return parts_of(self).simulate(int(n), params, states, history, covariates, as_generator(random_seed))
+        return self._simulate(int(n), params, states, history, covariates, as_generator(random_seed))
 
     def prior_predictive(
         self,
@@ -372,7 +372,7 @@ class Model(Spec, MadeOfParts):
         (1, 50, 8)
         """
         problem, rng = (
-            parts_of(self).problem(sources_of(self).terms(data_for(data, self), condition_on)),
+            self._bind(sources_of(self).terms(data_for(data, self), condition_on)),
             as_generator(random_seed),
         )
         check_size(problem, whole_number(draws, "draws", 1), self.label)

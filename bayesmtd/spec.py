@@ -56,10 +56,6 @@ def as_code(value: Any) -> str:
     return f"[{', '.join(map(as_code, value))}]" if isinstance(value, tuple) else repr(value)
 
 
-def arguments_of(spec: Spec) -> dict[str, Any]:
-    return spec._arguments()
-
-
 def frozen(value: Any) -> Any:
     """With tuples for lists, which an immutable spec can hold."""
     return tuple(map(frozen, value)) if isinstance(value, list) else value

@@ -14,7 +14,7 @@ import numpy as np
 import pymc as pm
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.base_model import problem_to_fit
 from benchmarks.common import cpu_clock
 from benchmarks.gradients import gradient_times
 from models import circular_mtd, copula_mtd, count_mtd

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference.density import Density
 from bayesmtd.inference.transforms import Unconstrainer, flatten
-from bayesmtd.parts import problem_to_fit
 from benchmarks.common import DENSE, dense, milliseconds
 from models import gmtd, mtd
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit, sources_of
 from bayesmtd.inference.density import Density
 from bayesmtd.inference.transforms import Unconstrainer, flatten
-from bayesmtd.parts import problem_to_fit, sources_of
 from benchmarks.common import milliseconds
 from validation.cases import CASES
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import bayesmtd as bm
-from bayesmtd.parts import sources_of
+from bayesmtd.base_model import sources_of
 
 MOVES = {"hidden_transition": [[0.9, 0.1], [0.2, 0.8]], "initial": [0.3, 0.7]}
 SECOND = MOVES | {"hidden_weights": [0.6, 0.4]}

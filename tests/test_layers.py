@@ -25,7 +25,7 @@ LAYERS = [
     "copies",
     "inclusion",
     "checks",
-    "parts",
+    "base_model",
     "results",
     "model",
     "families",

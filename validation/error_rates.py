@@ -20,10 +20,10 @@ import pandas as pd
 
 import bayesmtd as bm
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import problem_to_fit, sources_of
 from bayesmtd.inclusion.routes import source_walkers
 from bayesmtd.inclusion.runs import run_walkers
 from bayesmtd.inference.settings import Settings
-from bayesmtd.parts import problem_to_fit, sources_of
 from bayesmtd.results.fit import fit_problem
 
 DENSE = [[0.7, 0.1, 0.1, 0.1], [0.1, 0.6, 0.2, 0.1], [0.05, 0.15, 0.6, 0.2], [0.2, 0.1, 0.1, 0.6]]

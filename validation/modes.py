@@ -18,12 +18,12 @@ import pandas as pd
 
 import bayesmtd as bm
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference.callback import CALLBACK
 from bayesmtd.inference.density import Density
 from bayesmtd.inference.problem import OBSERVED, Problem
 from bayesmtd.inference.target import Target
 from bayesmtd.inference.transforms import constrain
-from bayesmtd.parts import problem_to_fit
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SEEDS = 5

@@ -9,8 +9,8 @@ import pandas as pd
 from bayesmtd.arrays import Params
 from bayesmtd.checks.dependence import check_dependence
 from bayesmtd.checks.finding import Finding
+from bayesmtd.checks.prior_sensitivity import check_prior_sensitivity
 from bayesmtd.checks.residuals import check_residuals
-from bayesmtd.checks.sway import check_sway
 from bayesmtd.data.container import is_weighted
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.inference.problem import Problem
@@ -22,12 +22,12 @@ def check_table(problem: Problem[Any], sources: Sources, draws: Params, rng: np.
     found: dict[str, Finding | None] = {}
     # Whatever these calls would say of the data has been said by the fit.
     with held_warnings():
-        sway = check_sway(problem, draws)
+        sensitivity = check_prior_sensitivity(problem, draws)
         if (terms := uncertain_terms(problem.terms, sources.moves, problem.states)) is not problem.terms:
             problem = problem.held_out(terms)
         if sources.lags or sources.covariates or sources.neighbourhood or sources.needs_order:
             found["dependence"] = check_dependence(problem, sources, draws, rng)
-        found["prior"] = sway
+        found["prior"] = sensitivity
         # With survey weights the model is of the population, and need not suit the sample's own values.
         is_in_time = (
             sources.neighbourhood is None

@@ -11,7 +11,6 @@ from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.results.estimate import Estimate, describe_settings, estimate
 from bayesmtd.results.findings import importance_of, selections_in_words
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 
 SUMMARY = "Fit one model to a file, and print its parameters."
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
@@ -106,12 +105,12 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     except DataError as error:
         warn(str(error))
         loo = None
-    maximum = estimate(fit.model, problem_of(fit), problem_of(fit).methods[0], fit._progressbar, for_table=True)
+    maximum = estimate(fit.model, fit._problem, fit._problem.methods[0], fit._progressbar, for_table=True)
     importance = importance_of(fit)
     if as_json:
         head = {"model": fit.model.label, "method": "nuts", **_figures(maximum), "loo": loo}
         head["checks"] = records(fit.check(), "check")
-        if problem_of(fit).parameters.has_lag_weights:
+        if fit._problem.parameters.has_lag_weights:
             importance["lag_importance"] = fit.lag_importance()
         for name, own in importance.items():
             key = "lag" if name == "lag_importance" else "source"
@@ -124,7 +123,7 @@ def _print_fit(fit: Fit, as_json: bool, segments: dict[str, Any]) -> None:
     if loo:
         print(f"LOO: elpd {loo['elpd']:.1f}, standard error {loo['se']:.1f}, {loo['p']:.1f} effective parameters.")
     shown = table.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
-    print(f"\n{as_text(shown, _FORMATS, in_units=problem_of(fit).states is None)}")
+    print(f"\n{as_text(shown, _FORMATS, in_units=fit._problem.states is None)}")
     print("", *map(in_flags, fit.check()["finding"]), sep="\n")
     for sentence in selections_in_words(importance.values()):
         print(sentence)

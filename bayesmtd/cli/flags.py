@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.cli.output import flag_of
 from bayesmtd.data.container import Data
 from bayesmtd.data.formats.fasta import is_fasta
@@ -19,7 +20,6 @@ from bayesmtd.data.timeline import STEPS
 from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import SAMPLERS, Settings
 from bayesmtd.model import Model
-from bayesmtd.parts import sources_of
 from bayesmtd.results.estimate import METHOD_NAMES, Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.paths import checked_target

@@ -178,7 +178,7 @@ class Copula(Component):
             each[after] = np.exp(log_both_below(u[after], bound, correlation) - below)
             return (weights[:, items] * each).sum(axis=-1).mean(axis=0)
 
-        def log_height(u: Floats) -> Floats:
+        def log_integrand(u: Floats) -> Floats:
             after_zero = special.log_ndtr((v - rho * u) / root) - u**2 / 2 - np.where(was_zero, log_chance, 0)
             return np.where(was_zero, after_zero, -np.square((u - rho * v) / root) / 2 - np.log(root))
 
@@ -187,18 +187,18 @@ class Copula(Component):
             far, widths = np.where(was_zero, np.minimum(v, 0) - _REACH / 2, v), _REACH * root
             lowest = np.maximum(np.minimum(rho * v, rho * far) - widths, special.ndtri(special.expit(now[2])))
             highest = np.maximum(np.maximum(rho * v, rho * far) + widths, lowest)
-            first, second = self._integrals(lowest, highest, log_height, (now[0], now[1], now[2]))
+            first, second = self._integrals(lowest, highest, log_integrand, (now[0], now[1], now[2]))
             return mixture_moments(weights, first, np.maximum(second - first**2, 0))
 
         return FromZero(cdf, moments, self._margin.most)
 
-    def _integrals(self, lowest: Floats, highest: Floats, log_height: Callable[[Floats], Floats], at: At) -> Floats:
-        """Of the value and its square, over a score whose density is ``exp(log_height)`` over the root of two pi."""
+    def _integrals(self, lowest: Floats, highest: Floats, log_integrand: Callable[[Floats], Floats], at: At) -> Floats:
+        """Of the value and its square, over a score whose density is ``exp(log_integrand)`` over the root of two pi."""
         half, sums = (highest - lowest) / 2, np.zeros((2, *lowest.shape))
         for node, weight in zip(*_SCORES, strict=True):
             score = lowest + half * (1 + node)
             value = self._value(score, at)
-            sums += weight * half * np.exp(log_height(score)) / np.sqrt(2 * np.pi) * np.array([value, value**2])
+            sums += weight * half * np.exp(log_integrand(score)) / np.sqrt(2 * np.pi) * np.array([value, value**2])
         return sums
 
     def long_run(self, params: Params) -> LongRun:

@@ -27,7 +27,7 @@ from bayesmtd.kernels.weighing import FILL, PULL_BACK, WEIGH
 from bayesmtd.params.blocks import Block, StandardNormal
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.regressors import Regressors
-from bayesmtd.spec import arguments_of, frozen
+from bayesmtd.spec import frozen
 
 _DRAWS_TO_REVIEW, _PRIOR_STARTS = 20, 3
 _COST_OF_A_LAG = 25.0
@@ -54,7 +54,7 @@ class Lagged(Components):
         super().__init__(lags, labels, float(self.holds_counts), regressors)
         self.component = component = _scaled(component, known)
         self.single = Single(component, len(lags), bool(regressors.x.size))
-        self.choices, self.is_compiled = arguments_of(component), self.single.kernel is not None
+        self.choices, self.is_compiled = component._arguments(), self.single.kernel is not None
         # The steps back at which a term reads the series: its own, and each component's.
         self.reach = np.array([0, *(lags or [0])], dtype=np.int64)
         self.dims, x = {name: ("lag",) * (name in component.by_lag) for name in self.single.names}, regressors.x

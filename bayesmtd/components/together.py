@@ -125,7 +125,7 @@ class Components(ABC):
     def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         return values
 
-    def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         """From gradients in the arguments to gradients in the values."""
         return gradients
 

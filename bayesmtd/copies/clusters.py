@@ -1,6 +1,6 @@
 """Copies of a model's parameters, with the chance that a sequence belongs to each."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import reduce
 from typing import Any
@@ -36,16 +36,8 @@ class Clustered(Copies):
     the shares are reported at an ``origin``.
     """
 
-    def __init__(
-        self,
-        common: Parameters,
-        sources: Sources,
-        bind: Callable[..., Problem[Any]],
-        size: int,
-        formula: Formula | None,
-        known: Known,
-    ) -> None:
-        super().__init__(common, sources, bind)
+    def __init__(self, common: Parameters, sources: Sources, size: int, formula: Formula | None, known: Known) -> None:
+        super().__init__(common, sources)
         dim = "membership_covariate" if "covariate" in common.coords else "covariate"
         self.labels = pd.RangeIndex(1, size + 1, name=CLUSTER)
         self.design = None if formula is None else _design(formula, dim, known)
@@ -144,6 +136,11 @@ class Clustered(Copies):
 
     def process(self, batch: Params, is_sample: bool = True) -> Process:
         return process_of_copies(self, batch, is_sample)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        from bayesmtd.copies.cluster_problem import ClusterProblem
+
+        return ClusterProblem(self, terms, label, values)
 
 
 def cluster_chances(copies: Copies, batch: Params, data: Data, terms: Terms | None) -> Floats:

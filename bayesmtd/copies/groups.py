@@ -25,6 +25,7 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.covariates import column_names, column_of, own_spelling
 from bayesmtd.data.groups import NEW_GROUP, group_codes, groups_in
 from bayesmtd.data.subsets import subpanel_terms
+from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Copies, Parameters
 from bayesmtd.inference.problem import Graph, Method, Mode, Optimum, Problem
@@ -44,8 +45,8 @@ from bayesmtd.sources.known import Known
 
 
 class Grouped(Copies):
-    def __init__(self, common: Parameters, bind: Callable[..., Problem[Any]], known: Known) -> None:
-        super().__init__(common, replace(known.sources, groups=None), bind)
+    def __init__(self, common: Parameters, known: Known) -> None:
+        super().__init__(common, replace(known.sources, groups=None))
         self.column, self.scale = known.sources.groups or "", known.sources.group_scale or DEFAULT_SCALE
         self.groups, self.columns = _groups(known, self.column), (self.column,)
         self.labels = (self.groups if len(self.groups) else pd.Index(["new"])).rename("group")
@@ -124,6 +125,9 @@ class Grouped(Copies):
 
     def lag_weights(self, batch: Params) -> Derived | None:
         return self.common.lag_weights(batch)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        return GroupProblem(self, terms, label, values)
 
 
 def _groups(known: Known, column: str) -> pd.Index:

@@ -119,12 +119,12 @@ class TableMember:
         # A last pattern, of the terms after an absorbing state, is certain whatever the parameters.
         likelihood = self._problem.likelihood
         found = likelihood.value_and_gradients(*self.arguments(values, np), counts[: len(likelihood.counts)])
-        return self.pull(values, *found[1:])
+        return self.pullback(values, *found[1:])
 
-    def pull(self, values: Sequence[Floats], d_weights: Floats, d_table: Floats) -> Sequence[Floats]:
+    def pullback(self, values: Sequence[Floats], d_weights: Floats, d_table: Floats) -> Sequence[Floats]:
         """From gradients in the arguments to gradients in the values."""
         table = self._mixture.table
-        rows = self.in_blocks(table.pull(self._point(values, np), d_table.reshape(table.exists.shape)))
+        rows = self.in_blocks(table.pullback(self._point(values, np), d_table.reshape(table.exists.shape)))
         d_weights, *d_slopes = self._switched.parted(d_weights) if self._switched else (d_weights,)
         return [d_weights.reshape(values[0].shape), *rows, *d_slopes]
 

@@ -39,7 +39,7 @@ class TableClusters:
     def loglik(self, logits: Floats, each: Sequence[Sequence[Floats]]) -> tuple[float, Floats, list[Sequence[Floats]]]:
         arguments = self._stacked([self._member.arguments(values, np) for values in each], np)
         value, d_logits, *gradients = cluster_loglik(logits, *arguments, *self._data)
-        return value, d_logits, list(map(self._member.pull, each, *gradients))
+        return value, d_logits, list(map(self._member.pullback, each, *gradients))
 
     def total(self, logits: Tensor, arguments: Sequence[Sequence[Tensor]]) -> Tensor:
         import pytensor.tensor as pt

@@ -318,10 +318,5 @@ class Data:
         return f"<Data {listing(self.columns)}: {', '.join(parts)}{extra}>"
 
 
-def relative_weights(data: Data) -> Floats:
-    """The survey weight of each sequence, scaled to a mean of 1."""
-    return data._relative_weights
-
-
 def is_weighted(data: Data) -> bool:
-    return data.weights is not None and bool((relative_weights(data) != 1).any())
+    return data.weights is not None and bool((data._relative_weights != 1).any())

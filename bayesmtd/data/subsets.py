@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints, concatenated_ranges
-from bayesmtd.data.container import Data, relative_weights
+from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 
 
@@ -30,7 +30,7 @@ def subpanel(data: Data, sequences: Ints) -> Data:
         None if data.times is None else data.times[rows],
         data.pattern_order,
         data.read_options,
-        weights=None if data.weights is None else relative_weights(data)[sequences],
+        weights=None if data.weights is None else data._relative_weights[sequences],
     )
 
 

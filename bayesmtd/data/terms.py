@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Ints, concatenated_ranges
-from bayesmtd.data.container import Data, is_weighted, relative_weights
+from bayesmtd.data.container import Data, is_weighted
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError, counted, listing, warn, whole_number
 
@@ -32,14 +32,14 @@ class Terms:
             object.__setattr__(self, "mean_weight", self._mean_weight() if self.data.weights is not None else 1.0)
 
     def _mean_weight(self) -> float:
-        weights = relative_weights(self.data)
+        weights = self.data._relative_weights
         counted = self.data.frequencies * (self.rows_per_sequence > 0) * (weights > 0)
         return round(float(np.average(weights, weights=counted)), 10) if counted.any() else 1.0
 
     @cached_property
     def sequence_weights(self) -> Floats:
         """The survey weight of each sequence, with a mean of 1 among those that count."""
-        return relative_weights(self.data) / self.mean_weight
+        return self.data._relative_weights / self.mean_weight
 
     @property
     def used_sequences(self) -> tuple[Ints, Floats]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import BaseModel, problem_to_fit, sources_of
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import encode, own_states
@@ -32,7 +33,6 @@ from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.parts import MadeOfParts, problem_to_fit, sources_of
 
 # Entries of all tables, past which a model would take many times as long as the others.
 _MOST_ENTRIES, _MOST_SCORES = 5000, 400
@@ -68,7 +68,7 @@ class Candidates(ABC):
         """For lags that act together, where the further models cannot afford that."""
         return []
 
-    def weighs_every_lag(self, model: MadeOfParts) -> bool:
+    def weighs_every_lag(self, model: BaseModel) -> bool:
         """Whether it can tell which of the lags matter. Among models of numbers, a single autoregression can."""
         orders = model.orders if isinstance(model, MAR) else model.mean_orders if isinstance(model, HMTD) else ()
         return len(orders) == 1 and len(sources_of(model).lags) == self.order
@@ -134,7 +134,7 @@ class OfStates(Candidates):
             models.append(MTDProbit(lags=lags or [1], covariates=self._season))
         return models
 
-    def weighs_every_lag(self, model: MadeOfParts) -> bool:
+    def weighs_every_lag(self, model: BaseModel) -> bool:
         return isinstance(model, MTD | MTDg) and len(sources_of(model).lags) == self.order
 
     def joint(self, lags: tuple[int, ...]) -> list[Model]:

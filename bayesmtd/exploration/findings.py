@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.errors import ConvergenceWarning, DataWarning, ModelWarning, counted, listing
 from bayesmtd.exploration.cycles import Cycle, is_even
 from bayesmtd.exploration.kinds import Kind
@@ -12,9 +13,6 @@ from bayesmtd.families.markov_chain import MarkovChain
 from bayesmtd.families.subset_mtd import SubsetMTD
 from bayesmtd.families.vlmc import VLMC
 from bayesmtd.inclusion.runs import LARGEST_ERROR
-from bayesmtd.parts import sources_of
-from bayesmtd.results.fit import criterion_of
-from bayesmtd.results.implied import problem_of
 from bayesmtd.results.unit_root import may_drift
 
 type Doubt = tuple[str, type[Warning]]
@@ -25,7 +23,7 @@ _SOME_LAG = 0.95
 
 
 def about_data(trials: Trials, kind: Kind, cycles: Sequence[Cycle], order: int) -> str:
-    terms, states = trials.terms, problem_of(next(iter(trials.fits.values()))).states
+    terms, states = trials.terms, next(iter(trials.fits.values()))._problem.states
     what = _NOUNS.get(kind, kind) if states is None else counted(len(states), "state")
     size = int(terms.data.frequencies.sum())
     shape = "one series" if size == 1 or terms.data.latest else f"a panel of {size:,} sequences"
@@ -103,7 +101,7 @@ def doubts_on(trials: Trials, best: str, memory: Memory, kind: Kind, has_drift: 
     failed = fit.check().query("not ok")["finding"].drop(["dependence"] * (memory != "clear"), errors="ignore")
     doubts: list[Doubt] = [(f"{best}: {text}", ModelWarning) for text in failed]
     doubts += [(f"{best}: {text}", ConvergenceWarning) for text in fit.diagnostics.problems[:2]]
-    doubts += [(text, DataWarning) for text in problem_of(fit).caveats()]
+    doubts += [(text, DataWarning) for text in fit._problem.caveats()]
     if kind not in ("states", "directions") and memory != "none" and len(fit.data.ids) == 1 and may_drift(fit.data):
         words = "The series may have a trend or a unit root, which looks like memory. Explore its changes too."
         doubts.append((words, ModelWarning))
@@ -139,6 +137,6 @@ def limits_of(trials: Trials, best: str, memory: Memory, cycles: Sequence[Cycle]
         found.append(f"The lags were weighed without the {' and '.join(left)} cycle, for which long ones may stand in.")
     if ends := getattr(fit.model, "absorbing", None):
         found.append(f"No sequence leaves {listing(ends)}, which is taken as an end.")
-    if (loo := criterion_of(fit, "loo")).doubt and not trials.is_clear(best, trials.top(set(trials.fits) - {best})):
+    if (loo := fit._criterion("loo")).doubt and not trials.is_clear(best, trials.top(set(trials.fits) - {best})):
         found.append(f"{best}: {loo.doubt}")
     return found

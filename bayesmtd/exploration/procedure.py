@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import data_to_fit
 from bayesmtd.data.container import Data, DataLike, is_weighted
 from bayesmtd.data.reading import as_data
 from bayesmtd.errors import DataError, DataWarning, counted, warn, without_repeats
@@ -20,9 +21,7 @@ from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.interrupts import interruptible
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
-from bayesmtd.parts import data_to_fit
 from bayesmtd.results.alignment import common_terms
-from bayesmtd.results.implied import problem_of
 from bayesmtd.sources.lags import checked_order
 
 if TYPE_CHECKING:
@@ -147,10 +146,10 @@ def _try(candidates: Candidates, settings: Settings, seed: int, executor: Any) -
     trials = Trials(common_terms(list(models), data, None), settings, seed, executor)
     trials.baselines = {model.label for model in baselines}
     trials.run(models, "Fitting the first candidates", first[0])
-    is_swayed = _learn_priors(trials, first[0])
+    prior_matters = _learn_priors(trials, first[0])
     if trials.memory != "none" or trials.lags:
         further = [*candidates.further(trials.lags), *candidates.joint(trials.suspects[:3])]
-        further = [_with_learned_prior(own) if is_swayed else own for own in further]
+        further = [_with_learned_prior(own) if prior_matters else own for own in further]
         trials.run(further, "Fitting further candidates")
         _learn_priors(trials, None)
     wide = [label for label, fit in trials.fits.items() if candidates.weighs_every_lag(fit.model)]
@@ -169,14 +168,16 @@ def _with_learned_prior(model: Any) -> Model:
 
 def _learn_priors(trials: Trials, probe: Model | None) -> bool:
     """Try the learned prior wherever the flat one sways a fit. It returns whether that predicted better."""
-    swayed = {
+    relearned = {
         label: _with_learned_prior(fit.model)
         for label, fit in trials.fits.items()
-        if not fit.check()["ok"].get("prior", True) and problem_of(fit).can_learn_concentration
+        if not fit.check()["ok"].get("prior", True) and fit._problem.can_learn_concentration
         if label not in trials.baselines
     }
-    trials.run(list(swayed.values()), "Learning the priors", probe and swayed.get(probe.label))
-    gains = [trials.elpd(own.label) - trials.elpd(label) for label, own in swayed.items() if own.label in trials.fits]
+    trials.run(list(relearned.values()), "Learning the priors", probe and relearned.get(probe.label))
+    gains = [
+        trials.elpd(own.label) - trials.elpd(label) for label, own in relearned.items() if own.label in trials.fits
+    ]
     return max(gains, default=0.0) > CLEAR_LEAD
 
 

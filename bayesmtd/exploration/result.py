@@ -10,13 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmtd import markup
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.container import DataLike
 from bayesmtd.errors import printable
 from bayesmtd.exploration.stack import Stack
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.parts import sources_of
 from bayesmtd.results.alignment import common_terms
-from bayesmtd.results.base import new_terms_of
 from bayesmtd.results.fit import Fit
 
 # A fit with less weight changes no forecast, and costs as much as any.
@@ -132,7 +131,7 @@ class Exploration:
         -2
         """
         models, seasonal = [fit.model for fit in self.fits.values()], max(self.fits.values(), key=_has_season)
-        terms = common_terms(models, new_terms_of(seasonal, data).data, condition_on)
+        terms = common_terms(models, seasonal._new_terms(data, None).data, condition_on)
         scores = self._stack.scores(terms)
         if not pointwise:
             return float(terms.weights @ scores)

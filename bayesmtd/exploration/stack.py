@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, log_mean_exp
+from bayesmtd.base_model import sources_of
 from bayesmtd.components.predictive import simulated_summary, withheld_onwards
 from bayesmtd.data.angles import circular_summary
 from bayesmtd.data.container import Data
@@ -16,11 +17,8 @@ from bayesmtd.errors import DataError, without_repeats
 from bayesmtd.exploration.unforeseen import after_leaving_an_end, densities_outside, rounded_like, with_response
 from bayesmtd.families.copula_mtd import CopulaMTD
 from bayesmtd.inference.settings import Seed, as_generator
-from bayesmtd.parts import sources_of
-from bayesmtd.results.base import past_of
 from bayesmtd.results.derived import predictive_columns
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import batch_of, problem_of
 from bayesmtd.results.pointwise import over_patterns
 
 _PATHS, _FEWEST_PATHS, _MOST_VALUES = 20_000, 1000, 20_000_000
@@ -56,7 +54,7 @@ class Stack:
 
     def _readable(self, history: Any) -> Data:
         """An amount that the fits rule out is a gap."""
-        data = rounded_like(self.baseline.model, past_of(self.baseline, history))
+        data = rounded_like(self.baseline.model, self.baseline._past(history))
         outside = densities_outside(self.baseline.model, data)
         return data if outside is None else with_response(data, data.response.mask(outside > 0))
 
@@ -68,9 +66,9 @@ class Stack:
 
     def forecast(self, steps: int, history: Any, ci_prob: float, quantiles: Any, seed: Seed) -> pd.DataFrame:
         with without_repeats():
-            if history is not None and problem_of(self.baseline).states is None:
+            if history is not None and self.baseline._problem.states is None:
                 history = self._readable(history)
-            if (len(self.fits) > 1 or self._strays_below_zero) and problem_of(self.fits[0]).states is None:
+            if (len(self.fits) > 1 or self._strays_below_zero) and self.fits[0]._problem.states is None:
                 return self._of_paths(steps, history, *predictive_columns(ci_prob, quantiles), as_generator(seed))
             options: dict[str, Any] = {"ci_prob": ci_prob, "quantiles": quantiles, "random_seed": seed}
             tables = [fit.forecast(steps, history, **options) for fit in self.fits]
@@ -85,7 +83,7 @@ class Stack:
         fit = self.fits[0]
         if not isinstance(steps, int | np.integer) or steps < 1:
             raise DataError(f"steps must be a whole number, 1 or more; got {steps!r}.")
-        total = np.clip(_MOST_VALUES // (steps * len(past_of(fit, history).ids)), _FEWEST_PATHS, _PATHS)
+        total = np.clip(_MOST_VALUES // (steps * len(fit._past(history).ids)), _FEWEST_PATHS, _PATHS)
         each = [
             own.forecast_paths(steps, history, n_paths=max(round(weight * total), 1), random_seed=rng)
             for own, weight in zip(self.fits, self.weights, strict=True)
@@ -95,7 +93,7 @@ class Stack:
         if (period := sources_of(fit.model).period) is not None:
             table = circular_summary(values, probabilities, period)
         else:
-            step = min(problem_of(own).measure.width or 0.0 for own in self.fits)
+            step = min(own._problem.measure.width or 0.0 for own in self.fits)
             table = simulated_summary(values, probabilities, step)
         return pd.DataFrame(withheld_onwards(table, steps), paths[0].to_series().index, columns)
 
@@ -109,8 +107,6 @@ def _scores(fit: Fit, terms: Terms, is_hidden: Bools) -> Floats:
             terms, data=with_response(terms.data, terms.data.response.mask(is_hidden)), rows=terms.rows[is_scored]
         )
     if is_scored.any():
-        problem = problem_of(fit).held_out(terms)
-        scores[is_scored] = over_patterns(log_mean_exp, problem, batch_of(fit), "Scoring", False)[
-            problem.pattern_of_row
-        ]
+        problem = fit._problem.held_out(terms)
+        scores[is_scored] = over_patterns(log_mean_exp, problem, fit._batch, "Scoring", False)[problem.pattern_of_row]
     return scores

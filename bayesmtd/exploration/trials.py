@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import BaseModel, sources_of
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.executors import run_each
@@ -18,9 +19,7 @@ from bayesmtd.families.vlmc import VLMC
 from bayesmtd.inference.sampling import has_shortcut
 from bayesmtd.inference.settings import Settings
 from bayesmtd.model import Model
-from bayesmtd.parts import MadeOfParts, parts_of, sources_of
-from bayesmtd.results.fit import Fit, criterion_of, fit_problem
-from bayesmtd.results.implied import problem_of
+from bayesmtd.results.fit import Fit, fit_problem
 
 type Memory = Literal["clear", "weak", "none"]
 
@@ -34,11 +33,9 @@ _FEWER_CYCLES = 2
 _NO_LAGS = pd.DataFrame(columns=["inclusion", "inclusion_se"], dtype=np.float64)
 
 
-def fitted(
-    model: MadeOfParts, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, is_thorough: bool
-) -> Fit:
+def fitted(model: BaseModel, terms: Terms, settings: Settings, seed: int, weighs_lags: bool, is_thorough: bool) -> Fit:
     """With its LOO and its checks, and if it ``weighs_lags`` its inclusion probabilities."""
-    problem = parts_of(model).problem(terms)
+    problem = model._bind(terms)
     problem.caveats()
     if len(problem.pattern_counts) > _MANY_PATTERNS and settings.draws == Settings.draws:
         settings = replace(settings, draws=_FEWER_DRAWS)
@@ -47,7 +44,7 @@ def fitted(
         sampler = "auto" if has_shortcut(problem) else "nuts"
         settings = replace(settings, tune=tune, sampler=sampler, most_cycles=_FEWER_CYCLES)
     fit = fit_problem(model, problem, replace(settings, progressbar=False), seed, model.label)
-    criterion_of(fit, "loo")
+    fit._criterion("loo")
     fit.check()
     if weighs_lags:
         lag_inclusion(fit)
@@ -105,7 +102,7 @@ class Trials:
         self.fits[label] = outcome.value or self.fits[label]
 
     def elpd(self, label: str) -> float:
-        own = criterion_of(self.fits[label], "loo")
+        own = self.fits[label]._criterion("loo")
         return float(own.counts @ own.elpd)
 
     def top(self, labels: Any = None) -> str:
@@ -124,7 +121,7 @@ class Trials:
         from bayesmtd.results.elpd_table import elpd_table
 
         with held_warnings():
-            table = elpd_table([criterion_of(self.fits[own], "loo") for own in labels], labels)
+            table = elpd_table([self.fits[own]._criterion("loo") for own in labels], labels)
         return table.set_axis(pd.Index([labels[i] for i in table.index], name="model"))
 
     @property
@@ -191,7 +188,7 @@ class Trials:
             raise DataError(f"Too few candidates could be fitted to tell. {next(iter(self.errors.values()))}")
         top, baseline = self.top(others), self.top(self.baselines)
         checks, (gain, error) = self.fits[top].check(), self.lead(top, baseline)
-        are_states, shuffled = problem_of(self.fits[top]).states is not None, checks["figure"].get("dependence", np.inf)
+        are_states, shuffled = self.fits[top]._problem.states is not None, checks["figure"].get("dependence", np.inf)
         # A mixture of numbers can gain by its margin alone, which the check's shuffled series have too.
         if not are_states and shuffled < 2 * CLEAR_LEAD:
             return min(gain, shuffled), error

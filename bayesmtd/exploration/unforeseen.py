@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats
+from bayesmtd.base_model import BaseModel
 from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.families.copula_mtd import CopulaMTD
 from bayesmtd.families.mar import MAR
-from bayesmtd.parts import MadeOfParts
 
 
 def with_response(data: Data, values: pd.Series | Floats) -> Data:
@@ -19,7 +19,7 @@ def with_response(data: Data, values: pd.Series | Floats) -> Data:
     return replace(data, frame=frame)
 
 
-def rounded_like(baseline: MadeOfParts, data: Data) -> Data:
+def rounded_like(baseline: BaseModel, data: Data) -> Data:
     """Measurements that were fitted at a resolution stand for their step, however finely new ones are recorded."""
     if not isinstance(baseline, MAR) or baseline.resolution is None:
         return data
@@ -28,7 +28,7 @@ def rounded_like(baseline: MadeOfParts, data: Data) -> Data:
     )
 
 
-def densities_outside(baseline: MadeOfParts, data: Data) -> Floats | None:
+def densities_outside(baseline: BaseModel, data: Data) -> Floats | None:
     """By row, the density of a law on the amounts that the margin excludes; None if it excludes none."""
     if not isinstance(baseline, CopulaMTD):
         return None
@@ -41,7 +41,7 @@ def densities_outside(baseline: MadeOfParts, data: Data) -> Floats | None:
     return np.mean(laws, axis=0) if laws else None
 
 
-def after_leaving_an_end(model: MadeOfParts, data: Data) -> tuple[Bools, Bools]:
+def after_leaving_an_end(model: BaseModel, data: Data) -> tuple[Bools, Bools]:
     """By row: where a sequence first leaves an absorbing state of the model, and all its rows from there on."""
     response, sequence = data.response, np.repeat(np.arange(len(data.ids)), data.lengths)
     latest = response.groupby(sequence).ffill().groupby(sequence).shift()

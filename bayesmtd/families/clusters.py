@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.copies.clusters import SLOPE_SCALE, Clustered, of_cluster
 from bayesmtd.data.formulas import Formula, checked_covariates, formula_of
 from bayesmtd.errors import DataError, whole_number
@@ -11,7 +12,6 @@ from bayesmtd.inference.parameters import Parameters
 from bayesmtd.model import Model
 from bayesmtd.params.concentration import LEARNED
 from bayesmtd.params.refusals import Refused
-from bayesmtd.parts import bind, parts_of, sources_of
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.signed import Signed
@@ -98,8 +98,8 @@ class Clusters(Model):
     def _parameters(self, known: Known) -> Parameters:
         sources = replace(sources_of(self.model), label=self.label)
         params = None if known.params is None else of_cluster(known.params, 0, self.n_clusters)
-        common = parts_of(self.model).lay_out(replace(known, sources=sources, params=params))
-        return Clustered(common, sources, bind, self.n_clusters, self._formula, known)
+        common = self.model._parameters(replace(known, sources=sources, params=params))
+        return Clustered(common, sources, self.n_clusters, self._formula, known)
 
     def _describe(self) -> list[str]:
         slopes = [f"a standardised covariate's effect on the log odds of two clusters ~ Normal(0, {SLOPE_SCALE:g})"]

@@ -123,12 +123,12 @@ class NumberWalker:
         proposed[coordinates] += scales * rng.normal(size=len(moves))
         outside = (proposed < self._space.bounds[:, 0]) | (proposed > self._space.bounds[:, 1])
         proposed[outside] = self._point[outside]
-        new_logs, height = self._logs_at(proposed), self._loglik(self._logs) + self._log_prior(self._point)
+        new_logs, log_density = self._logs_at(proposed), self._loglik(self._logs) + self._log_prior(self._point)
         for i, own in moves:
             point, logs = self._point.copy(), self._logs.copy()
             point[i], logs[own] = proposed[i], new_logs[own]
-            if (new := self._loglik(logs) + self._log_prior(point)) - height > np.log(rng.random()):
-                self._point, self._logs, height = point, logs, new
+            if (new := self._loglik(logs) + self._log_prior(point)) - log_density > np.log(rng.random()):
+                self._point, self._logs, log_density = point, logs, new
 
     def advance(self, n_sweeps: int) -> Bools:
         present, counts = np.empty((n_sweeps, self._n_lags), dtype=bool), self._windows.counts

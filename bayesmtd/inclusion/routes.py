@@ -56,7 +56,7 @@ def source_walkers(problem: Problem, sources: Sources, draws: Params, rng: np.ra
     """One for each series, over its lags, series, factors or neighbours. A `DataError` says why there is none."""
     plain, terms = problem, problem.terms
     while isinstance(copies := plain.parameters, Copies):
-        plain = copies.bind(copies.common, terms, problem.label, problem.values)
+        plain = copies.common.bind(terms, problem.label, problem.values)
     groups: Ints = np.zeros(len(terms.data), dtype=np.int64)
     if sources.groups is not None:
         groups = labels_in(column_of(terms.data, sources.groups))[0]

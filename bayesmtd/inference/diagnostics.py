@@ -16,7 +16,7 @@ from bayesmtd.inference.settings import Settings
 LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
 # A mode this far below the best is 150 times less dense.
-_CLOSE_IN_HEIGHT, _WITHIN_REACH = 5.0, 10.0
+_CLOSE_IN_LOG_DENSITY, _WITHIN_REACH = 5.0, 10.0
 _VISITED = 0.05
 _FEWEST_DRAWS = 8
 _FEWEST_TO_JUDGE = 250
@@ -155,14 +155,14 @@ def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode], chains: 
             name: np.abs(rival.params[name] - best.params[name]).ravel() / best.units.get(name, 1) for name in draws
         }
         widest = max(gaps, key=lambda name: gaps[name].max())
-        if not 0 <= best.height - rival.height <= _CLOSE_IN_HEIGHT or gaps[widest].max() < 0.1:
+        if not 0 <= (drop := best.log_density - rival.log_density) <= _CLOSE_IN_LOG_DENSITY or gaps[widest].max() < 0.1:
             continue
         i = int(gaps[widest].argmax())
         nearer = _distance(draws, rival.params, best.units) < _distance(draws, best.params, best.units)
         if agree and (nearer.reshape(chains, -1).mean(axis=1) >= _VISITED).all():
             continue
         return [
-            f"The posterior has another mode only {best.height - rival.height:.1f} log units below the best, where "
+            f"The posterior has another mode only {drop:.1f} log units below the best, where "
             f"{element_name(widest, i, problem)} is {rival.params[widest].flat[i]:.2g} rather than "
             f"{best.params[widest].flat[i]:.2g}; {nearer.mean():.0%} of the draws lie nearer to it. The data allow "
             "more than one explanation, and the intervals may leave one out. Compare models with fewer lags "
@@ -172,8 +172,8 @@ def _rival_mode(problem: Problem, draws: Params, modes: Sequence[Mode], chains: 
 
 
 def rivals(modes: Sequence[Mode]) -> list[Mode]:
-    """Those that may hold some of the mass. Their heights are approximations, which can be several log units off."""
-    return [mode for mode in modes[1:] if mode.height > modes[0].height - _WITHIN_REACH]
+    """Those that may hold some of the mass. Their log-densities are approximate, and can be several units off."""
+    return [mode for mode in modes[1:] if mode.log_density > modes[0].log_density - _WITHIN_REACH]
 
 
 def has_mixed(checks: Diagnostics, settings: Settings, draws_an_effective_one: int) -> bool:

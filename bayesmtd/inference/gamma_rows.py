@@ -25,15 +25,15 @@ _PROBES, _PROBE_STEP = 32, 1e-4
 
 
 class GammaRows(Transform):
-    """``worth`` has the shape of each row's sum, with a last axis of 1. Its law counts as part of the Jacobian."""
+    """``effective_counts`` are the Gamma shapes of the rows' sums, on a last axis of 1. That law joins the Jacobian."""
 
     name, ndim_supp = "gamma", 1
 
-    def __init__(self, worth: Floats) -> None:
-        self.worth = pytensor.shared(worth, shape=(*[None] * (worth.ndim - 1), 1))
+    def __init__(self, effective_counts: Floats) -> None:
+        self.effective_counts = pytensor.shared(effective_counts, shape=(*[None] * (effective_counts.ndim - 1), 1))
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return pt.log(value * self.worth)
+        return pt.log(value * self.effective_counts)
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
         gammas = pt.exp(value)
@@ -41,7 +41,7 @@ class GammaRows(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
         sums = pt.exp(value).sum(axis=-1, keepdims=True)
-        law = self.worth * pt.log(sums) - sums - pt.gammaln(self.worth)
+        law = self.effective_counts * pt.log(sums) - sums - pt.gammaln(self.effective_counts)
         return (value - pt.log(sums)).sum(axis=-1) + law[..., 0]
 
 
@@ -64,22 +64,22 @@ def is_mostly_rows(model: pm.Model, start: Params) -> bool:
 
 
 def use_gamma_rows(model: pm.Model, start: Params) -> None:
-    """Change the model's coordinates. Each row is worth 1 until `measure_worth`."""
+    """Change the model's coordinates. Each row counts as 1 until `set_effective_counts`."""
     for variable in _simplices(model, start):
         transform = GammaRows(np.ones((*np.shape(start[variable.name])[:-1], 1)))
         del model.values_to_rvs[model.rvs_to_values[variable]]
         model.create_value_var(variable, default_transform=None, transform=transform)
 
 
-def measure_worth(
+def set_effective_counts(
     model: pm.Model,
     density: Callable[[Floats], tuple[float, Floats]],
     parts: Sequence[Floats],
     rng: np.random.Generator,
 ) -> None:
-    """Set each row's worth from the curvature at a point, given in ``parts``.
+    """Set each row's effective count from the curvature at a point, given in ``parts``.
 
-    In logits, ``n`` observations of a row ``p`` have the curvature ``n * (diag(p) - outer(p, p))``. The worth is the
+    In logits, ``n`` observations of a row ``p`` have the curvature ``n * (diag(p) - outer(p, p))``. The count is the
     ``n`` that matches the density's along random directions. Counts would overstate it wherever a source is hidden.
     """
     transforms = [model.rvs_to_transforms[variable] for variable in model.free_RVs]
@@ -99,9 +99,11 @@ def measure_worth(
             expected[i] += _total(own * moves[i] ** 2)
     for i in rows:
         with np.errstate(divide="ignore", invalid="ignore"):
-            worth = found[i] / expected[i]
+            effective_counts = found[i] / expected[i]
         # A smaller shape would let the sum underflow.
-        transforms[i].worth.set_value(np.where(np.isfinite(worth) & (worth > 1), worth, 1.0))
+        transforms[i].effective_counts.set_value(
+            np.where(np.isfinite(effective_counts) & (effective_counts > 1), effective_counts, 1.0)
+        )
 
 
 def _total(rows: Floats) -> Floats:

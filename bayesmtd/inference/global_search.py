@@ -23,8 +23,8 @@ _GENERATIONS = 25
 _EVOLVED_STARTS = 4
 _MOST_PEAKS = 8
 _BEST_ENDS = 3
-# Peaks this close in height are one peak, or its relabelling.
-_SAME_HEIGHT = 2e-3
+# Peaks this close in log-density are one peak, or its relabelling.
+_SAME_LOG_DENSITY = 2e-3
 _SADDLE = -0.01
 _STEP = 1e-5
 # The sizes of the random moves by which a start looks for a point where the data are possible.
@@ -106,15 +106,15 @@ class GlobalSearch:
         return delta_method(self._gradient("mle"), report, point, steps, sandwich)
 
     def _gradient(self, target: Target) -> Callable[[Floats], Floats]:
-        return lambda point: self._space.height(point, self._loglik, target)[1]
+        return lambda point: self._space.log_density(point, self._loglik, target)[1]
 
     def _loss(self, point: Floats, target: Target, loglik: Loglik) -> tuple[float, Floats]:
         """Per observation, so that a step of 1 is about right."""
         with np.errstate(all="ignore"):
-            height, gradient = self._space.height(point, loglik, target)
-            if not np.isfinite(height + gradient.sum()):
+            log_density, gradient = self._space.log_density(point, loglik, target)
+            if not np.isfinite(log_density + gradient.sum()):
                 return np.inf, np.zeros(len(point))
-        return -height / self._n_obs, -gradient / self._n_obs
+        return -log_density / self._n_obs, -gradient / self._n_obs
 
     def _possible_near(self, start: Floats, rng: np.random.Generator) -> Floats | None:
         for size in _MOVES:
@@ -157,9 +157,9 @@ class GlobalSearch:
 
 
 def distinct(peaks: Sequence[Peak]) -> list[Peak]:
-    """Highest first, one of each height."""
+    """Highest first, one of each log-density."""
     kept: list[Peak] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
-        if not kept or kept[-1].height - peak.height > _SAME_HEIGHT:
+    for peak in sorted(peaks, key=lambda peak: -peak.log_density):
+        if not kept or kept[-1].log_density - peak.log_density > _SAME_LOG_DENSITY:
             kept.append(peak)
     return kept

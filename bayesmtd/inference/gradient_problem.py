@@ -86,7 +86,7 @@ class GradientProblem[P: Parameters](Problem[P]):
         """The kernel's parameters."""
         return values
 
-    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def _pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         """From gradients in the kernel's parameters to gradients in the values."""
         return gradients
 
@@ -115,7 +115,7 @@ class GradientProblem[P: Parameters](Problem[P]):
 
         def loglik(values: list[Floats]) -> tuple[float, Sequence[Floats]]:
             value, *gradients = kernel(*self.arguments(values, np), *data)
-            return value, self._pull(values, gradients)
+            return value, self._pullback(values, gradients)
 
         return loglik
 
@@ -126,7 +126,7 @@ class GradientProblem[P: Parameters](Problem[P]):
     def slopes_with(self, counts: Floats, values: Sequence[Floats]) -> Sequence[Floats]:
         """The gradients in the values, under those counts."""
         kernel, data = self.kernel_with(counts)
-        return self._pull(values, kernel(*self.arguments(values, np), *data)[1:])
+        return self._pullback(values, kernel(*self.arguments(values, np), *data)[1:])
 
     def params_at(self, values: Sequence[Floats]) -> Params:
         found = self.report(values, np) | self.space.further(values)
@@ -197,13 +197,13 @@ class GradientProblem[P: Parameters](Problem[P]):
         return self._search.standard_errors(point, report, sandwich)
 
     def modes(self, progressbar: bool) -> list[Mode]:
-        """Their heights are their masses, by Laplace's approximation: a narrow peak counts for little."""
+        """Their log-densities are their masses, by Laplace's approximation: a narrow peak counts for little."""
         modes = []
         for peak in self._peaks(progressbar, SEARCH_SEED):
             root, log_volume = self._search.covariance_root(peak.point)
             params = self._arranged(self.space.values(peak.point))
-            modes.append(Mode(peak.height + log_volume, params, (peak.point, root), self._units(params)))
-        return sorted(modes, key=lambda mode: (not self._is_sound(mode.params), -mode.height))
+            modes.append(Mode(peak.log_density + log_volume, params, (peak.point, root), self._units(params)))
+        return sorted(modes, key=lambda mode: (not self._is_sound(mode.params), -mode.log_density))
 
     def start_for_optimisers(self) -> Params:
         try:

@@ -1,10 +1,10 @@
 """A model's parameters under their names: all of a model that needs no data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.inference.process import Derived
 from bayesmtd.params import given
 from bayesmtd.sources.listing import Sources
+
+if TYPE_CHECKING:
+    from bayesmtd.inference.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,10 @@ class Parameters(ABC):
     def process(self, batch: Params, is_sample: bool = True) -> Any:
         """The `Process` at these values, which are posterior draws or else one point."""
 
+    @abstractmethod
+    def bind(self, terms: Terms, label: str, values: Any = None) -> "Problem[Any]":
+        """These parameters with the terms of their likelihood. ``values`` are what `read` gives, if that is at hand."""
+
     def read(self, data: Data) -> Any:
         """The data as the likelihood takes them."""
         return encode(data, self.states).codes
@@ -105,7 +112,7 @@ class Parameters(ABC):
 
 
 class Copies(Parameters):
-    """``common`` are the parameters of one copy, which reads ``sources``, and ``bind`` makes their problem.
+    """``common`` are the parameters of one copy, which reads ``sources``.
 
     Each row of some data has `candidates` for its copy, and those have chances. By default there is one, for certain.
     """
@@ -115,8 +122,8 @@ class Copies(Parameters):
     # The columns whose values a forecast may be given, beside those of one copy.
     columns: tuple[str, ...] = ()
 
-    def __init__(self, common: Parameters, sources: Sources, bind: Callable[..., Any]) -> None:
-        self.common, self.sources, self.bind = common, sources, bind
+    def __init__(self, common: Parameters, sources: Sources) -> None:
+        self.common, self.sources = common, sources
         self.states, self.measure, self.term_cost = common.states, common.measure, common.term_cost
 
     @cached_property
@@ -131,7 +138,7 @@ class Copies(Parameters):
 
     def one_on(self, terms: Terms, values: Any = None) -> Any:
         """One copy's problem."""
-        return self.bind(self.common, terms, self.sources.label, values)
+        return self.common.bind(terms, self.sources.label, values)
 
     @abstractmethod
     def of_copy(self, batch: Params, k: int) -> Params: ...

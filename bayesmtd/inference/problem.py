@@ -70,7 +70,7 @@ class Mode:
     ``units`` say what counts as a difference of 1 between modes, for variables that are not pure numbers.
     """
 
-    height: float
+    log_density: float
     params: Params
     point: Any
     units: Mapping[str, float] = field(default_factory=dict)
@@ -241,7 +241,7 @@ class Problem[P: Parameters](ABC):
         """The model as the Gibbs sampler takes it, if it mixes tables and all its priors are Dirichlet."""
         return None
 
-    def known_pulls(self, draws: Params) -> Params | None:
+    def exact_sensitivities(self, draws: Params) -> Params | None:
         """How fast each posterior mean moves with the log of the likelihood's power, if a formula says."""
         return None
 

@@ -14,8 +14,8 @@ class SimplexQuasiNewton(SimplexSearch):
     """It moves the square roots of the probabilities, for which zero is an ordinary point."""
 
     def ascend(self, point: Floats, precisely: bool) -> Peak:
-        start_height, slopes = self.measure(point)
-        if not np.isfinite(start_height):
+        at_start, slopes = self.measure(point)
+        if not np.isfinite(at_start):
             return Peak(point, -np.inf, True)
 
         def probabilities(roots: Floats) -> Floats:
@@ -23,11 +23,11 @@ class SimplexQuasiNewton(SimplexSearch):
 
         def loss(roots: Floats) -> tuple[float, Floats]:
             trial = probabilities(roots)
-            height, slopes = self.measure(trial)
-            if not np.isfinite(height):
+            log_density, slopes = self.measure(trial)
+            if not np.isfinite(log_density):
                 return np.inf, np.zeros(len(roots))
             rise = 2 * (slopes - trial * self.totals(slopes))
-            return -height, -np.divide(rise, roots, out=np.zeros(len(roots)), where=roots != 0)
+            return -log_density, -np.divide(rise, roots, out=np.zeros(len(roots)), where=roots != 0)
 
         # A vector of length sqrt(its observations) has about unit curvature.
         roots = np.sqrt(point * (1 + self.totals(np.abs(slopes))))

@@ -84,7 +84,9 @@ def _under_weights(problem: Problem, settings: Settings, rng: np.random.Generato
 
     doubt_few_sequences(label, problem.terms)
     modes, share = problem.modes(settings.progressbar), problem.terms.effective_share
-    if settings.sampler != "tempering" and not rivals([replace(mode, height=share * mode.height) for mode in modes]):
+    if settings.sampler != "tempering" and not rivals(
+        [replace(mode, log_density=share * mode.log_density) for mode in modes]
+    ):
         found = _by_nuts(problem, modes, settings, rng, label)
         if stretched := WeightedDraws(problem, found.draws | found.free, settings.chains, rng).stretched():
             draws = {name: stretched.pop(name) for name in problem.dims}

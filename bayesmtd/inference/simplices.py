@@ -20,7 +20,7 @@ _ZERO_THRESHOLDS = (1e-3, 1e-5, 1e-8, 1e-12, 1e-20)
 @dataclass(frozen=True, eq=False)
 class Peak:
     point: Floats
-    height: float
+    log_density: float
     converged: bool
 
 
@@ -47,26 +47,26 @@ class SimplexSearch(ABC):
         return np.add.reduceat(values, self._starts).repeat(self._sizes)
 
     def measure(self, point: Floats) -> tuple[float, Floats]:
-        """The height, and its gradient in ``log(point)``. For a mixture that is the expected counts."""
-        height, gradient = self._objective(point)
+        """The log-density, and its gradient in ``log(point)``. For a mixture that is the expected counts."""
+        log_density, gradient = self._objective(point)
         if self._with_prior.size:
             with np.errstate(divide="ignore"):
-                height += float(self._pseudo_counts[self._with_prior] @ np.log(point[self._with_prior]))
-        return height, point * gradient + self._pseudo_counts
+                log_density += float(self._pseudo_counts[self._with_prior] @ np.log(point[self._with_prior]))
+        return log_density, point * gradient + self._pseudo_counts
 
     def search(self, starts: Sequence[Floats], label: str, progressbar: bool) -> list[Peak]:
-        """The distinct peaks that are near the best in height, highest first."""
+        """The distinct peaks that are near the best in log-density, highest first."""
         rough = []
         with progress(f"Maximising {label}", len(starts) + 1, progressbar) as advance:
             for start in starts:
                 rough.append(self.ascend(start / self.totals(start), precisely=False))
                 advance(len(rough))
-            best = max(peak.height for peak in rough)
+            best = max(peak.log_density for peak in rough)
             floor = best - _WORTH_REFINING - 1e-6 * abs(best)
-            return distinct([self.refine(peak.point) for peak in distinct(rough) if peak.height >= floor])
+            return distinct([self.refine(peak.point) for peak in distinct(rough) if peak.log_density >= floor])
 
     def refine(self, point: Floats) -> Peak:
-        """Converge, then set to zero what can be zero at no loss of height."""
+        """Converge, then set to zero what can be zero at no loss of log-density."""
         best = self.ascend(point, precisely=True)
         for threshold in _ZERO_THRESHOLDS:
             small = (best.point > 0) & (best.point < threshold) & (self._pseudo_counts == 0)
@@ -77,7 +77,7 @@ class SimplexSearch(ABC):
                 break
             trimmed = np.where(small, 0.0, best.point)
             trial = self.ascend(trimmed / self.totals(trimmed), precisely=True)
-            if trial.height >= best.height - 1e-9 - noise(best.height):
+            if trial.log_density >= best.log_density - 1e-9 - noise(best.log_density):
                 best = trial
         return best
 
@@ -87,14 +87,14 @@ def inside(point: Floats, sizes: Ints) -> Floats:
     return 0.98 * point + 0.02 / np.repeat(sizes, sizes)
 
 
-def noise(height: float) -> float:
-    return 1e-14 * abs(height)
+def noise(log_density: float) -> float:
+    return 1e-14 * abs(log_density)
 
 
 def distinct(peaks: Sequence[Peak]) -> list[Peak]:
     """Highest first, without near copies."""
     kept: list[Peak] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
+    for peak in sorted(peaks, key=lambda peak: -peak.log_density):
         if all(np.abs(peak.point - other.point).max() > _SAME_POINT for other in kept):
             kept.append(peak)
     return kept

@@ -26,7 +26,7 @@ class Target:
         self.shapes = [part.shape for part in parts]
         self.density = Density(model, self.shapes, progressbar)
         if self.is_wide:
-            gamma_rows.measure_worth(model, self.density, parts, rng)
+            gamma_rows.set_effective_counts(model, self.density, parts, rng)
             self.density = Density(model, self.shapes, progressbar)
 
     def point_of(self, free: Params) -> Floats:

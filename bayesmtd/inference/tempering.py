@@ -53,7 +53,7 @@ class Tempering:
         is_global: bool,
     ) -> None:
         self._budget, cores = affordable_gradients(problem, settings.size), settings.cores or available_cores()
-        others = sorted(rivals(modes), key=lambda mode: -mode.height)[:_MOST_RIVALS]
+        others = sorted(rivals(modes), key=lambda mode: -mode.log_density)[:_MOST_RIVALS]
         with GRAPH_LOCK:
             self.model, first = problem.pymc_model("total"), problem.start_near(modes[0], rng)
             target = Target(self.model, first, rng, settings.progressbar, may_be_wide=not is_global)

@@ -11,7 +11,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_multiple, add_products, row_sums
-from bayesmtd.kernels.weighing import FILL, effect_at, new_ledger, pull_effect, share_out, totals
+from bayesmtd.kernels.weighing import FILL, effect_at, effect_pullback, new_ledger, share_out, totals
 
 WRAPPED_CAUCHY, VON_MISES = 0, 1
 # Up to this concentration, so many nodes integrate the von Mises law to the last digit.
@@ -79,7 +79,7 @@ def circular_loglik(
 
     d_slopes = np.zeros(len(slopes))
     for i in range(len(by_angle)):
-        pull_effect(points, i, d_slopes, 0, -by_angle[i])
+        effect_pullback(points, i, d_slopes, 0, -by_angle[i])
     (total, d_weights), (n_terms, by_spread, by_turn) = totals(ledger), row_sums(sums)
     d_spread = np.full(1, by_spread + n_terms * by_constant)
     return total + n_terms * constant, d_weights, d_switch, d_spread, np.full(len(mu), -by_turn), d_slopes

@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.kernels.jit import inlined, inner, joining
+from bayesmtd.kernels.jit import inlined, inner, kernel
 from bayesmtd.kernels.special import log_normal_cdf
 
 MIXTURE, LOGITS, PROBIT, SOFTMAX = range(4)
@@ -39,7 +39,7 @@ def softmax(scores: Floats, has: Bools, j: int) -> float:
     return largest + np.log(total)
 
 
-@joining
+@kernel
 def score_loglik(
     weights: Floats,
     coefficients: Floats,

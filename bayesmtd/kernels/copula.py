@@ -14,7 +14,7 @@ from bayesmtd.kernels.jit import borrowing, inner, kernel
 from bayesmtd.kernels.margins import beta_margin, gamma_margin, lognormal_margin, weibull_margin
 from bayesmtd.kernels.special import LOG_ROOT_TWO_PI, gamma_constant, log_normal_cdf, normal_beyond, normal_cell
 from bayesmtd.kernels.vectors import BLOCK
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
+from bayesmtd.kernels.weighing import effect_at, effect_pullback, new_ledger, share_out, totals
 
 # For the bivariate normal in its tails: the rule, and by how much the log of the integrand falls before it is cut off.
 FINE_RULE, NEGLIGIBLE_FALL = np.array(np.polynomial.legendre.leggauss(96)), 28.0
@@ -77,7 +77,7 @@ def copula_loglik(
             slope = own[i, _BY_SCORE] * own[i, _SCORE + 1 + which] + own[i, _BY_DENSITY] * own[i, _DENSITY + 1 + which]
             d_own[which] += slope
             if which != 1:
-                pull_effect(points, i, d_slopes, which // 2, slope)
+                effect_pullback(points, i, d_slopes, which // 2, slope)
     by_location = d_own[0] / (location[0] * (1 - location[0]) if form[0] == margins.BETA else location[0])
     d_zero = d_own[2] / (zero * (1 - zero))
     return total, d_weights, d_switch, np.full(1, by_location), np.full(1, d_own[1]), d_rho, d_zero, d_slopes

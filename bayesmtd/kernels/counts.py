@@ -11,7 +11,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
+from bayesmtd.kernels.weighing import effect_at, effect_pullback, new_ledger, share_out, totals
 
 POISSON, NEGATIVE_BINOMIAL = 0, 1
 # The formulas have limits at rho = 0, but no values.
@@ -72,7 +72,7 @@ def count_loglik(
     d_mu, d_slopes = 0.0, np.zeros(len(slopes))
     for p in range(n_points):
         d_mu += by_level[p] * levels[p] / mu[0]
-        pull_effect(points, p, d_slopes, 0, by_level[p] * levels[p])
+        effect_pullback(points, p, d_slopes, 0, by_level[p] * levels[p])
     total, d_weights = totals(ledger)
     return total, d_weights, d_switch, np.full(1, d_mu), np.full(1, d_rho), d_slopes
 

@@ -11,7 +11,7 @@ from bayesmtd.arrays import Floats, Ints
 from bayesmtd.kernels.counts import log_rising
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.vectors import BLOCK, add_products, row_sums, vector_log, vector_log1p
-from bayesmtd.kernels.weighing import effect_at, new_ledger, pull_effect, share_out, totals
+from bayesmtd.kernels.weighing import effect_at, effect_pullback, new_ledger, share_out, totals
 
 # The gamma functions of counts below this are worked out once for all points.
 _REMEMBERED = 1024
@@ -73,7 +73,7 @@ def free_count_loglik(
     by_level, d_slopes = 0.0, np.zeros(len(slopes))
     for i in range(len(points)):
         by_level += own[i, 4]
-        pull_effect(points, i, d_slopes, 0, own[i, 4])
+        effect_pullback(points, i, d_slopes, 0, own[i, 4])
     (total, d_weights), (d_size, d_zero) = totals(ledger), row_sums(sums)
     d_own = np.full(1, by_level / mu[0]), np.full(1, d_size), np.full(len(rho), d_rho), np.full(len(zero), d_zero)
     return total, d_weights, d_switch, d_own[0], d_own[1], d_own[2], d_own[3], d_slopes

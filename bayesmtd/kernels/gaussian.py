@@ -165,7 +165,7 @@ def gaussian_table(
 
 
 @kernel
-def gaussian_pull(
+def gaussian_pullback(
     table: Floats,
     shares: Floats,
     sigma: Floats,

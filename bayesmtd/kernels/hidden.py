@@ -322,7 +322,7 @@ def _advance(after: Floats, t: int, moves: Floats, own: int, successors: Ints, b
 def best_path(start: Floats, log_moves: Floats, logs: Floats, steps: Ints) -> tuple[Ints, float]:
     """Viterbi's most probable states of one sequence, with their joint log probability."""
     n_moves, n_states, size = log_moves.shape
-    heights, reached = np.log(start), np.empty(n_states)
+    log_densities, reached = np.log(start), np.empty(n_states)
     origins = np.zeros((len(steps), n_states), dtype=np.int32)
     for t in range(len(steps)):
         if t:
@@ -331,15 +331,15 @@ def best_path(start: Floats, log_moves: Floats, logs: Floats, steps: Ints) -> tu
             for s in range(n_states):
                 for k in range(size):
                     successor = s * size % n_states + k
-                    if heights[s] + log_moves[own, s, k] > reached[successor]:
-                        reached[successor], origins[t, successor] = heights[s] + log_moves[own, s, k], s
-            heights, reached = reached, heights
+                    if log_densities[s] + log_moves[own, s, k] > reached[successor]:
+                        reached[successor], origins[t, successor] = log_densities[s] + log_moves[own, s, k], s
+            log_densities, reached = reached, log_densities
         for s in range(n_states if steps[t] >= 0 else 0):
-            heights[s] += logs[steps[t], s % logs.shape[1]]
-    path = np.full(len(steps), heights.argmax())
+            log_densities[s] += logs[steps[t], s % logs.shape[1]]
+    path = np.full(len(steps), log_densities.argmax())
     for t in range(len(steps) - 1, 0, -1):
         path[t - 1] = origins[t, path[t]]
-    return path, heights.max()
+    return path, log_densities.max()
 
 
 @kernel

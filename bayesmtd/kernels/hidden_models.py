@@ -6,7 +6,7 @@ A pattern of states has a ``target``, and ``sources``: for each visible componen
 import numpy as np
 
 from bayesmtd.arrays import Floats, Ints
-from bayesmtd.kernels.gaussian import gaussian_pull, gaussian_table
+from bayesmtd.kernels.gaussian import gaussian_pullback, gaussian_table
 from bayesmtd.kernels.hidden import mtd_chain_loglik
 from bayesmtd.kernels.jit import inner, kernel
 from bayesmtd.kernels.weighing import weigh_table
@@ -142,7 +142,7 @@ def switching_loglik(
     total, d_initial, d_weights, d_transition, d_switch, shares = mtd_chain_loglik(
         initial, hidden_weights, hidden_transition, switch, table[2], steps, counts, bounds, z
     )
-    d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
+    d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pullback(
         table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
     )
     return total, d_initial, d_weights, d_transition, d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu
@@ -171,7 +171,7 @@ def varying_loglik(
         intercept, slopes, sigma, arch, nu, series, rows, lags, slope_slots, arch_slots, resolution[0]
     )
     total, d_weights, d_switch, shares = weigh_table(weights, switch, table[2], counts, z)
-    d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pull(
+    d_intercept, d_slopes, d_sigma, d_arch, d_nu = gaussian_pullback(
         table, shares, sigma, len(nu), series, rows, lags, slope_slots, arch_slots
     )
     return total, d_weights, d_switch, d_intercept, d_slopes, d_sigma, d_arch, d_nu

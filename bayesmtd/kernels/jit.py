@@ -32,9 +32,6 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
     return cast(F, compiled)
 
 
-joining = kernel
-
-
 def inner[F: Callable[..., Any]](function: F) -> F:
     """A function that only kernels call, and whose code is kept with theirs."""
     return register_jitable(**_OPTIONS)(function)

@@ -111,11 +111,18 @@ def latent_arma_loglik(
                 d_z[t - 1 - g] += d_mean * ma[g]
             for k in range(len(slopes)):
                 d_slopes[k] += (d_a if k < n_dynamic[0] else d_mean) * x[t, k]
-    return total, _pulled(d_ar, ar_jacobian), _pulled(d_ma, ma_jacobian), d_slopes, d_cuts, np.full(len(sigma), d_scale)
+    return (
+        total,
+        _pullback(d_ar, ar_jacobian),
+        _pullback(d_ma, ma_jacobian),
+        d_slopes,
+        d_cuts,
+        np.full(len(sigma), d_scale),
+    )
 
 
 @inner
-def _pulled(gradient: Floats, jacobian: Floats) -> Floats:
+def _pullback(gradient: Floats, jacobian: Floats) -> Floats:
     out = np.zeros(len(gradient))
     for g in range(len(gradient)):
         for h in range(len(gradient)):

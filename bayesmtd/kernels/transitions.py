@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesmtd.arrays import Bools, Floats, Ints
 from bayesmtd.kernels.conditional import LOGITS, MIXTURE, PROBIT, softmax
-from bayesmtd.kernels.jit import borrowing, joining
+from bayesmtd.kernels.jit import borrowing, kernel
 from bayesmtd.kernels.special import log_normal_cdf
 
 NONE = -1
@@ -70,7 +70,7 @@ def _find_rows(forest: Forest, sources: Ints, p: int, j: int, rows: Ints) -> Non
         rows[g] = shared if shared != NONE else row if row < 0 else forest.offsets[j, g] + row
 
 
-@joining
+@kernel
 def table_rows(forest: Forest, sources: Ints) -> Ints:
     """By pattern, series and component."""
     rows = np.empty((len(sources), *forest.offsets.shape), dtype=np.int32)
@@ -134,7 +134,7 @@ def _finish(step: Step, j: int, latest: int, law: Floats) -> None:
         law[c] /= total
 
 
-@joining
+@kernel
 def next_states(step: Step, rows: Ints, latest: Ints, x: Floats, units: Ints, by_component: bool) -> Floats:
     """Probabilities by draw, pattern, series, one part or each component's, and state."""
     (n_patterns, n_series, n_components), m = rows.shape, step.has.shape[1]
@@ -169,7 +169,7 @@ class Walk(NamedTuple):
     preset: Ints
 
 
-@joining
+@kernel
 def draw_states(
     step: Step, forest: Forest, spare_prior: Floats, walk: Walk, draws: Ints, sweeps: int, rng: np.random.Generator
 ) -> tuple[Ints, int]:

@@ -32,7 +32,7 @@ def effect_at(points: Floats, i: int, slopes: Floats, which: int) -> float:
 
 
 @borrowing
-def pull_effect(points: Floats, i: int, d_slopes: Floats, which: int, slope: float) -> None:
+def effect_pullback(points: Floats, i: int, d_slopes: Floats, which: int, slope: float) -> None:
     size = points.shape[1] - FIRST_COVARIATE
     for j in range(size):
         d_slopes[which * size + j] += slope * points[i, FIRST_COVARIATE + j]

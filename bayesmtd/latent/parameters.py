@@ -15,6 +15,7 @@ from bayesmtd.data.states import encode, ordered_states
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.problem import Problem
 from bayesmtd.latent.arma import Inputs, LatentArma, censored_numbers, class_probabilities
 from bayesmtd.latent.process import ClassProcess, TobitProcess
 from bayesmtd.latent.recursion import Recursion
@@ -82,6 +83,11 @@ class LatentParameters(Parameters):
 
     def process(self, batch: Params, is_sample: bool = True) -> Recursion:
         return (TobitProcess if self.states is None else ClassProcess)(self.arma, batch)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        from bayesmtd.latent.problem import LatentProblem
+
+        return LatentProblem(self, terms, label, values)
 
 
 def latent_states(known: Known) -> pd.Index:

@@ -71,7 +71,7 @@ class LatentProblem(GradientProblem[LatentParameters]):
         cuts = xp.concatenate([np.full(int(not self.arma.level), self.arma.limit), free])
         return [values[0], values[1], values[2] * np.array(scales.slope_units), cuts, values[4]]
 
-    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def _pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         (below, above), d_free = self._sides(values[3]), gradients[3][: len(self._below)]
         d_shares = self._scales.unit * ((d_free / below) @ self._below - (d_free / above) @ (1 - self._below))
         return [gradients[0], gradients[1], gradients[2] * self._scales.slope_units, d_shares[None], gradients[4]]

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Floats, Ints, Params, batch_size
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import check_stored
 from bayesmtd.kernels.conditional import SOFTMAX
 from bayesmtd.links.scores import LinearMap, Scores
@@ -60,6 +61,11 @@ class Additive(Scores):
         tables[:, 0, -1, 1:] = batch.get("coefficient", 0.0)
         self._fill(law, batch)
         return law
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        from bayesmtd.links.additive_problem import AdditiveProblem
+
+        return AdditiveProblem(self, terms, label, values)
 
 
 class HistoryLogits(Additive):

@@ -45,7 +45,7 @@ class AdditiveProblem(ScoreProblem[Additive]):
     def arguments(self, values: Sequence[Any], xp: ModuleType) -> Sequence[Any]:
         return values[0], xp.concatenate([own.ravel() for own in values[1:]])
 
-    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def _pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         end = 0
         return [gradients[0], *(gradients[1][end : (end := end + own.size)].reshape(own.shape) for own in values[1:])]
 
@@ -58,8 +58,8 @@ class AdditiveProblem(ScoreProblem[Additive]):
         pearson = ChiSquared(self.windows)
 
         def objective(values: list[Floats]) -> tuple[float, Sequence[Floats]]:
-            height, counts = pearson.height(np.exp(self.logliks_at(self.params_at(values))))
-            return height, self.slopes_with(counts, values)
+            objective, counts = pearson.objective(np.exp(self.logliks_at(self.params_at(values))))
+            return objective, self.slopes_with(counts, values)
 
         return GlobalSearch(self.space, objective, self.terms.n_obs)
 
@@ -69,7 +69,7 @@ class AdditiveProblem(ScoreProblem[Additive]):
 
     def modes(self, progressbar: bool) -> list[Mode]:
         peak = self._peak("map")
-        return [Mode(peak.height, self._at(peak.point), peak.point)]
+        return [Mode(peak.log_density, self._at(peak.point), peak.point)]
 
     def values_near(self, mode: Mode, rng: np.random.Generator | None) -> list[Floats]:
         return self.space.values(mode.point if rng is None else rng.normal(mode.point, _START_SPREAD))
@@ -87,7 +87,7 @@ class AdditiveProblem(ScoreProblem[Additive]):
             params, n_params = self._at(peak.point), self.n_free(self.space.values(peak.point))
             if method == "chi2":
                 fitted = self._fitted(params)[np.unique(self.windows.history, return_index=True)[1], 0]
-                test = ChiSquared(self.windows).test(peak.height, fitted * (fitted > VANISHING), n_params)
+                test = ChiSquared(self.windows).test(peak.log_density, fitted * (fitted > VANISHING), n_params)
             caveats = tuple(self._optimum_caveats(params, None, method))
             self._optima[method] = (
                 peak,

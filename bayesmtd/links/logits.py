@@ -12,7 +12,7 @@ from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
 from bayesmtd.inference.dimension import additive_rank
 from bayesmtd.inference.global_search import GlobalSearch
-from bayesmtd.inference.problem import Method, Optimum
+from bayesmtd.inference.problem import Method, Optimum, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.inference.simplices import Peak
 from bayesmtd.kernels.conditional import LOGITS
@@ -76,6 +76,9 @@ class Logits(Scores):
     def checked(self, params: Mapping[Any, Any]) -> Params:
         values = self.aligned(params, {"weights": 1.0} if self.n_sources == 1 else {})
         return values | {"weights": given.probabilities(values["weights"], "The weights")}
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        return LogitProblem(self, terms, label, values)
 
 
 class LogitProblem(ScoreProblem[Logits]):

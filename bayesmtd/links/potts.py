@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesmtd.arrays import Params
+from bayesmtd.data.terms import Terms
+from bayesmtd.inference.problem import Problem
 from bayesmtd.kernels.conditional import SOFTMAX
+from bayesmtd.links.score_problem import ScoreProblem
 from bayesmtd.links.scores import Effect, Scores, state_contrasts
 from bayesmtd.process.transition_law import TransitionLaw
 from bayesmtd.sources.coding import CodedSources
@@ -36,3 +39,6 @@ class PottsScores(Scores):
         law.weights[:] = 1.0
         law.tables[:, 0, 0, :-1, :, 0] = batch["beta"][:, None, None, None] * np.eye(self.n_states)
         law.tables[:, 0, 0, -1, 0, 0] = batch.get("intercept", 0.0)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        return ScoreProblem(self, terms, label, values)

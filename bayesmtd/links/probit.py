@@ -15,7 +15,7 @@ import numpy as np
 from bayesmtd.arrays import Floats, Params, batch_of_one
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.global_search import GlobalSearch
-from bayesmtd.inference.problem import Method, Optimum
+from bayesmtd.inference.problem import Method, Optimum, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
 from bayesmtd.inference.simplices import Peak
 from bayesmtd.kernels.conditional import PROBIT
@@ -86,6 +86,9 @@ class Probit(Scores):
         strength, matrices, common = reduced(weighted, ~self.fixed["transition"])
         moved = {"weights": strength, "transition": matrices, "intercept": params["intercept"] + common.sum(axis=-2)}
         return params | moved
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        return ProbitProblem(self, terms, label, values)
 
 
 class ProbitProblem(ScoreProblem[Probit]):

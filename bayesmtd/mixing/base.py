@@ -56,9 +56,9 @@ class Mixing(ABC):
 
         return fused_loglik(self.kernel, [*arguments, logs], data)
 
-    def pull(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def pullback(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
         own = gradients[: len(self.blocks)]
-        return own if self.switching is None else [*own[:-1], self.switching.pull(own[-1])]
+        return own if self.switching is None else [*own[:-1], self.switching.pullback(own[-1])]
 
     def n_free(self, values: Sequence[Floats]) -> int:
         if self.switching is None:

@@ -103,8 +103,8 @@ class HiddenChain(Chain):
     def arguments(self, values: Sequence[Any]) -> Sequence[Any]:
         return super().arguments([values[0][0], values[1][0], *values[2:]])
 
-    def pull(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
-        return super().pull([gradients[0][None], gradients[1][None], *gradients[2:]])
+    def pullback(self, gradients: Sequence[Floats]) -> Sequence[Floats]:
+        return super().pullback([gradients[0][None], gradients[1][None], *gradients[2:]])
 
     def describe(self, hidden: str = "h") -> list[str]:
         law = f"hidden_transition[{hidden}[t-1], j]"

@@ -11,6 +11,7 @@ from bayesmtd.components.together import Components
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.inference.parameters import Parameters
+from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Process
 from bayesmtd.mixing.base import Mixing
 from bayesmtd.mixing.hidden_chain import Chain
@@ -49,3 +50,9 @@ class ComponentMixture(Parameters):
         if not isinstance(self.mixing, Chain):
             return NumberProcess(self.components, batch)
         return (HiddenNumbers if self.states is None else HiddenStates)(self.components, self.mixing, batch, skipping)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        from bayesmtd.mixture.hidden import HiddenProblem
+        from bayesmtd.mixture.problem import MixtureProblem
+
+        return (HiddenProblem if isinstance(self.mixing, Chain) else MixtureProblem)(self, terms, label, values)

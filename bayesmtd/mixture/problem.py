@@ -81,9 +81,9 @@ class MixtureProblem(GradientProblem[ComponentMixture]):
         mixing, own = self._split(values)
         return [*self.mixing.arguments(mixing), *self.components.arguments(own, xp)]
 
-    def _pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def _pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         mixing, own = self._split_arguments(gradients)
-        return [*self.mixing.pull(mixing), *self.components.pull(self._split(values)[1], own)]
+        return [*self.mixing.pullback(mixing), *self.components.pullback(self._split(values)[1], own)]
 
     def report(self, values: Sequence[Any], xp: ModuleType) -> dict[str, Any]:
         mixing, own = self._split(values)

@@ -43,7 +43,7 @@ class Block(ABC):
     def point(self, value: Floats) -> Floats: ...
 
     @abstractmethod
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         """From a gradient in the value to one in the coordinates."""
 
     @abstractmethod
@@ -124,7 +124,7 @@ class Simplices(Block):
     def point(self, value: Floats) -> Floats:
         return (np.log(value) @ self._basis).ravel()
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return ((value * (gradient - (value * gradient).sum(axis=1, keepdims=True))) @ self._basis).ravel()
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
@@ -194,7 +194,7 @@ class StandardNormal(Block):
     def point(self, value: Floats) -> Floats:
         return np.linalg.solve(self.whitening, value)
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient @ self.whitening
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
@@ -244,7 +244,7 @@ class ZeroSum(Block):
         rows = value @ self._bases[-1]
         return (rows if self.n_axes == 1 else self._bases[0].T @ rows).ravel()
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return self.point(gradient)
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
@@ -282,7 +282,7 @@ class _Positive(Block):
     def point(self, value: Floats) -> Floats:
         return np.log(value / self.typical)
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient * value
 
     def check(self, name: str, value: Floats, is_open: bool) -> None:
@@ -349,7 +349,7 @@ class Uniform(Block):
     def point(self, value: Floats) -> Floats:
         return np.log((value - self.lower) / (1 - value))
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient * (value - self.lower) * (1 - value) / (1 - self.lower)
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
@@ -402,21 +402,21 @@ class Space:
         parts = [block.point(value) for block, value in zip(self.blocks, values, strict=True)]
         return np.clip(np.concatenate(parts), *self.bounds.T)
 
-    def height(
+    def log_density(
         self, point: Floats, loglik: Callable[[list[Floats]], tuple[float, Sequence[Floats]]], target: Target
     ) -> tuple[float, Floats]:
         """The target's log, and its gradient in the coordinates."""
         values, gradient = self.values(point), np.empty(self.size)
-        height, slopes = loglik(values)
+        log_density, slopes = loglik(values)
         for block, part, value, slope in zip(self.blocks, self.parts, values, slopes, strict=True):
             if part.start == part.stop:
                 continue
-            gradient[part] = block.pull(point[part], value, slope)
+            gradient[part] = block.pullback(point[part], value, slope)
             if target != "mle":
                 log_prior, prior_slope = block.log_prior(point[part], value, target == "coordinates")
-                height += log_prior
+                log_density += log_prior
                 gradient[part] += prior_slope
-        return height, gradient
+        return log_density, gradient
 
     def variables(self, n_obs: int) -> list[Tensor]:
         """Add the variables to the PyMC model in context."""

@@ -46,7 +46,7 @@ class CopyOrDraw(TableForm):
     def tables(self, points: Floats) -> Floats:
         return points[..., 0, None, None] * np.eye(self.n_rows) + points[..., 1, None, None] * points[..., None, 2:]
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         by_column = gradient.sum(axis=0)
         return np.append([gradient.trace(), by_column @ point[2:]], point[1] * by_column)
 

@@ -44,7 +44,7 @@ def smooth_stationary(matrix: Any, xp: Any = np) -> Any:
     return xp.linalg.solve(xp.swapaxes(_system(matrix, xp), -1, -2), xp.ones_like(matrix[..., :1]))[..., 0]
 
 
-def pull_stationary(matrix: Floats, law: Floats, gradient: Floats) -> Floats:
+def stationary_pullback(matrix: Floats, law: Floats, gradient: Floats) -> Floats:
     """From a gradient in ``smooth_stationary(matrix)`` to one in ``matrix``."""
     return np.outer(law, np.linalg.solve(_system(matrix, np), gradient))
 

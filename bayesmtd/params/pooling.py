@@ -72,8 +72,8 @@ class Pooling:
         """By group and effect, the precision of a normal that stands in for the likelihood, and its mean times that."""
         centre, steps = self._effects(self.centre, np), _STEP * np.eye(self.space.size)
         moved = self._values(centre + np.concatenate([0 * steps[:1], steps, -steps]), np)
-        heights = self.logliks(list(zip(*moved, strict=True)))
-        ahead, behind = np.split(heights[:, 1:] - heights[:, :1], 2, axis=1)
+        log_densities = self.logliks(list(zip(*moved, strict=True)))
+        ahead, behind = np.split(log_densities[:, 1:] - log_densities[:, :1], 2, axis=1)
         information = np.maximum(-(ahead + behind) / _STEP**2, 0.0)
         return information, ((ahead - behind) / (2 * _STEP) + information * centre) * (information > 0)
 

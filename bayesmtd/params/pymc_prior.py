@@ -67,9 +67,9 @@ class PyMCPrior(Block):
             point = pt.dvector()
             value = self._transformed("backward", point) + 0.0
             slope, log_prior = pt.grad(value.sum(), point), pm.logp(self.make(), value).sum()
-            heights = log_prior, log_prior + pt.log(pt.abs(slope)).sum()
-            slopes = [pt.grad(height, point, disconnected_inputs="ignore") for height in heights]
-            return [point], [value, slope, heights[0], slopes[0], heights[1], slopes[1]]
+            log_densities = log_prior, log_prior + pt.log(pt.abs(slope)).sum()
+            slopes = [pt.grad(log_density, point, disconnected_inputs="ignore") for log_density in log_densities]
+            return [point], [value, slope, log_densities[0], slopes[0], log_densities[1], slopes[1]]
 
         return interpreted(graph)
 
@@ -98,12 +98,12 @@ class PyMCPrior(Block):
         if not (self._forward(np.ravel(value))[1] > -np.inf).all():
             raise DataError(f"params[{name!r}] is {value}, which its prior does not allow.")
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         return gradient * self._at(point)[1]
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
-        height, slope = self._at(point)[4:] if jacobian else self._at(point)[2:4]
-        return float(height), slope
+        log_density, slope = self._at(point)[4:] if jacobian else self._at(point)[2:4]
+        return float(log_density), slope
 
     def draws(self, size: int, rng: np.random.Generator) -> Floats:
         with GRAPH_LOCK:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesmtd.errors import DataError
 from bayesmtd.weights import SBM, DecayingDirichlet, Dirichlet, Signed, StickBreaking
-from bayesmtd.weights.base import FreePrior, WeightPrior, prior_shapes
+from bayesmtd.weights.base import FreePrior, WeightPrior
 from bayesmtd.weights.decay import DecayPrior
 from bayesmtd.weights.names import as_weight_prior
 
@@ -115,7 +115,7 @@ def checked_prior(weights: Any, size: int | None, family: str, *refusals: Refuse
         if isinstance(prior, refusal.priors):
             raise refusal.error(family)
     if isinstance(prior, FreePrior) and size is not None:
-        prior_shapes(prior, size)
+        prior._shapes(size)
     elif size == 1:
         raise DataError(f"{type(prior).__name__} weights need two lags or more, or order=math.inf.")
     return prior

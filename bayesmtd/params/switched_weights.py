@@ -82,9 +82,9 @@ class SwitchedWeights(WeightForm):
     def _to_point(self, point: Floats, d_constant: Floats, d_free: Floats) -> Floats:
         return np.append(d_constant, np.outer(d_free, [1, -1]).ravel() / np.maximum(point[self.sizes[0] :], _EDGE))
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         d_weights, d_free = self.parted(gradient)
-        return self._to_point(point, self.constant.pull(self.split(point)[0], d_weights), d_free)
+        return self._to_point(point, self.constant.pullback(self.split(point)[0], d_weights), d_free)
 
     def log_prior(self, point: Floats) -> tuple[float, Floats]:
         """Of the slopes, with its gradient in the point."""

@@ -31,7 +31,7 @@ class Switching:
         """The slopes in the standardised columns, flattened."""
         return (self._matrix * free).sum(axis=1)
 
-    def pull(self, gradient: Floats) -> Floats:
+    def pullback(self, gradient: Floats) -> Floats:
         return gradient @ self._matrix
 
     def slopes(self, argument: Any) -> Any:

@@ -62,7 +62,7 @@ class TableForm(ABC):
     def tables(self, points: Floats) -> Floats: ...
 
     @abstractmethod
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         """From a gradient in the table to one in the point."""
 
     @abstractmethod
@@ -185,7 +185,7 @@ class FreeRows(TableForm):
         tables[..., self.has] = points
         return tables
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         return self._points(gradient)
 
     def report(self, points: Floats) -> Params:

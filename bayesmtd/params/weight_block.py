@@ -57,9 +57,9 @@ class Weights(Block):
     def _form_points(self, point: Floats, value: Floats) -> Floats:
         return np.atleast_2d(value) if self.form.is_linear else self.points.value(point)
 
-    def pull(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, value: Floats, gradient: Floats) -> Floats:
         own = self._form_points(point, value)
-        return self.points.pull(point, own, self.form.pull(own, gradient))
+        return self.points.pullback(point, own, self.form.pullback(own, gradient))
 
     def log_prior(self, point: Floats, value: Floats, jacobian: bool) -> tuple[float, Floats]:
         simplices = self.points if jacobian else self.points_for_mode

@@ -16,15 +16,7 @@ from bayesmtd.arrays import Floats, Params, Tensor, batch_size, first_of
 from bayesmtd.errors import DataError
 from bayesmtd.params import given
 from bayesmtd.weights import Dirichlet, Signed
-from bayesmtd.weights.base import (
-    FreePrior,
-    Placement,
-    WeightPrior,
-    prior_free_values,
-    prior_shapes,
-    prior_text,
-    prior_variable,
-)
+from bayesmtd.weights.base import FreePrior, Placement, WeightPrior
 from bayesmtd.weights.decay import Curve, DecayPrior
 
 REPORTED_INFINITE_LAGS = 10
@@ -80,7 +72,7 @@ class WeightForm(ABC):
         """What the likelihood takes."""
 
     @abstractmethod
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         """From a gradient in the weights to one in the point."""
 
     def point_of(self, weights: Floats) -> Floats:
@@ -129,12 +121,14 @@ class FreeWeights(WeightForm):
 
     def shapes(self, for_mode: bool) -> Floats:
         size = len(self.labels)
-        return np.ones(1) if size == 1 else prior_shapes(self.prior, size, for_mode)
+        if size == 1:
+            return np.ones(1)
+        return self.prior._mode_shapes(size) if for_mode else self.prior._shapes(size)
 
     def weights(self, points: Floats) -> Floats:
         return points
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         return gradient
 
     def report(self, points: Floats) -> Params:
@@ -162,13 +156,13 @@ class FreeWeights(WeightForm):
         import pytensor.tensor as pt
 
         if len(self.labels) > 1:
-            return prior_variable(self.prior, self._placed(prefix, n_obs, table))
+            return self.prior._variable(self._placed(prefix, n_obs, table))
         if self.rows is not None:
             return pt.ones((len(self.rows), 1))
         return pm.Deterministic("weights", pt.ones(1), dims=self.dim) if self.dims and not prefix else pt.ones(1)
 
     def free_values(self, prefix: str, point: Floats, table: Floats) -> Params:
-        return prior_free_values(self.prior, f"{prefix}weights", point, table) if len(self.labels) > 1 else {}
+        return self.prior._free_values(f"{prefix}weights", point, table) if len(self.labels) > 1 else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +230,7 @@ class CurveWeights(WeightForm):
     def weights(self, points: Floats) -> Floats:
         return self._rescaled(first_weight(points))
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         return (gradient * slope_in_first(self._rescaled, point)).sum(axis=-1, keepdims=True) * [1.0, 0.0]
 
     def point_of(self, weights: Floats) -> Floats:
@@ -300,7 +294,7 @@ class InfiniteWeights(CurveWeights):
     def first_few(self, first: Any, xp: Any) -> Any:
         return self._at_lags(first, self.labels.to_numpy(dtype=np.float64), xp)
 
-    def pull(self, point: Floats, gradient: Floats) -> Floats:
+    def pullback(self, point: Floats, gradient: Floats) -> Floats:
         return np.append(gradient, 0.0)
 
     def variable(self, prefix: str, n_obs: int, table: Tensor = None) -> Tensor:
@@ -316,4 +310,4 @@ def weight_form(prior: WeightPrior | str, labels: pd.Index, rows: pd.Index | Non
 
 
 def describe_weights(name: str, prior: Any) -> str:
-    return f"{name}[g] follow {prior_text(prior)}" if isinstance(prior, DecayPrior) else f"{name} ~ {prior_text(prior)}"
+    return f"{name}[g] follow {prior._describe()}" if isinstance(prior, DecayPrior) else f"{name} ~ {prior._describe()}"

@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, blocks
+from bayesmtd.base_model import sources_of
 from bayesmtd.errors import DataError, whole_number
 from bayesmtd.inference.settings import SEARCH_SEED, Seed, as_generator
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.dependence import association, run_lengths, share_at_least, stretches
 from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import check_result, check_time_order
-from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.calibration import Calibration
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import ImpliedOnData, batch_of, problem_of
+from bayesmtd.results.implied import ImpliedOnData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,7 +107,7 @@ def predictive_check(result: Fit | Estimate, max_lag: int = 15, *, random_seed: 
     """
     check_result(result)
     whole_number(max_lag, "max_lag", 1)
-    problem = problem_of(result)
+    problem = result._problem
     data, n_states = problem.terms.data, None if problem.states is None else len(problem.states)
     check_time_order(data)
     period = sources_of(result.model).period
@@ -143,13 +142,13 @@ def observed_and_simulated(
     result: ImpliedOnData, size: int, free_running: bool, random_seed: Seed, kept: Any
 ) -> np.ndarray:
     """By series, replicate and ``kept`` observation. The first replicate is the data."""
-    problem, rng = problem_of(result), as_generator(random_seed)
+    problem, rng = result._problem, as_generator(random_seed)
     n_obs = problem.terms.n_obs
     if n_obs > _MOST_OBSERVATIONS:
         raise DataError(f"This picture takes up to {_MOST_OBSERVATIONS:,} observations. Fit a part of the data.")
-    draws, found = np.arange(size) * int(np.prod(sample_shape_of(result))) // size, [problem.observed()[None, kept]]
+    draws, found = np.arange(size) * int(np.prod(result._sample_shape)) // size, [problem.observed()[None, kept]]
     for part in blocks(size, n_obs):
-        batch = {name: values[draws[part]] for name, values in batch_of(result).items()}
+        batch = {name: values[draws[part]] for name, values in result._batch.items()}
         found.append(problem.predict(batch, rng, free_running)[:, kept])
     values = np.concatenate(found, dtype=float if problem.states is None else np.int32, casting="unsafe")
     return np.moveaxis(np.atleast_3d(values), 2, 0)
@@ -196,7 +195,7 @@ def calibration(result: Fit | Estimate | Calibration, *, random_seed: Seed = SEA
     else:
         check_result(result)
         title = f"Calibration of the one-step predictions of {canvas.name_of(result)}"
-        if problem_of(result).states is None:
+        if result._problem.states is None:
             figure = _uniformity({"": result.pit(random_seed=random_seed)}, "Probability integral transform")
         else:
             figure = _reliability(result, random_seed)
@@ -234,7 +233,7 @@ def _reliability(result: ImpliedOnData, random_seed: Seed) -> "Figure":
     import arviz as az
     import xarray as xr
 
-    terms, states = problem_of(result).terms, problem_of(result).states
+    terms, states = result._problem.terms, result._problem.states
     kept = np.sort(as_generator(random_seed).choice(terms.n_obs, min(terms.n_obs, _MOST_PREDICTED), replace=False))
     values = observed_and_simulated(result, _PREDICTIONS, False, random_seed, kept)
     assert states is not None

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.covariates import own_spelling
 from bayesmtd.data.derived import CLOCK, Clock
 from bayesmtd.data.formula_tree import Call, Constant, nodes_in
 from bayesmtd.data.states import sorted_labels
 from bayesmtd.errors import DataError, listing
 from bayesmtd.inference.process import Hidden
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, text_of_each
 from bayesmtd.plots.tables import (
@@ -24,10 +24,8 @@ from bayesmtd.plots.tables import (
     settings_words,
     typical_covariates,
 )
-from bayesmtd.results.base import process_of
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +65,7 @@ def covariate(
     'sky'
     """
     check_result(result)
-    if problem_of(result).states is None or isinstance(process_of(result), Hidden):
+    if result._problem.states is None or isinstance(result._process(), Hidden):
         raise DataError(f"This picture is of moves among observed states. For {result.model.label}, see summary().")
     held = typical_covariates(result)
     if not held:

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.angles import as_directions, doubts_on_unit
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.reading import as_data
 from bayesmtd.errors import DataError, warn, whole_number
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.checks import observed_and_simulated
 from bayesmtd.plots.labels import text
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import ImpliedOnData, problem_of
+from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.weights.base import checked_number
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def rose(
     if isinstance(result, ImpliedOnData):
         if (own := sources_of(result.model).period) is None:
             raise DataError(f"{result.model.label} is no model of directions. Use CircularMTD, or pass the data.")
-        terms, period, model = problem_of(result).terms, own, f", with {canvas.name_of(result)}"
+        terms, period, model = result._problem.terms, own, f", with {canvas.name_of(result)}"
         data, rows = terms.data, terms.rows[terms.observations]
         values = observed_and_simulated(result, _SERIES, False, random_seed, slice(None))[0]
         series = as_directions(data.response, period, data.place)

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.angles import turn
 from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.errors import DataError
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text, texts
 from bayesmtd.plots.tables import centre, interval_words, one_sequence, parts
-from bayesmtd.results.base import past_of, process_of
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
 from bayesmtd.results.implied import Implied, Process
@@ -59,7 +58,7 @@ def forecast(
     """
     if not isinstance(result, Implied):
         raise DataError(f"This picture takes what fit, map, mle or at returns; got {result!r:.60}.")
-    is_numeric, past = process_of(result).states is None, past_of(result, history)
+    is_numeric, past = result._process().states is None, result._past(history)
     quantiles = (0.25, 0.75) if is_numeric else ()
     whole = result.forecast(steps, history, covariates=covariates, ci_prob=ci_prob, quantiles=quantiles)
     table, rows, sequence = one_sequence(whole, past, sequence)

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import sources_of
 from bayesmtd.errors import DataError
 from bayesmtd.inference.process import Derived
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import letter_widths, text, text_of_each, texts
 from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
-from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import ImpliedOnData, batch_of, problem_of
+from bayesmtd.results.implied import ImpliedOnData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +44,7 @@ def matrices(result: ImpliedOnData, at: Mapping[str, object] | None, ci_prob: fl
     """The model's own matrices or else those that it implies, and words on which they are."""
     check_result(result)
     check_ci_prob(ci_prob)
-    problem = problem_of(result)
+    problem = result._problem
     own = [name for name in ("hidden_transition", "emission", "transition") if len(problem.dims.get(name, ())) > 1]
     if problem.states is None and not own:
         raise DataError(f"{result.model.label} is a model of numbers, and has no transition matrix.")
@@ -54,11 +53,11 @@ def matrices(result: ImpliedOnData, at: Mapping[str, object] | None, ci_prob: fl
         for name in own:
             coords = {dim: problem.coords[dim] for dim in problem.dims[name]}
             table = summary_table(
-                Derived([batch_of(result)[name][:, None]], coords), ci_prob if sample_shape_of(result) else None
+                Derived([result._batch[name][:, None]], coords), ci_prob if result._sample_shape else None
             )
             each = _split(table, *problem.dims[name][-2:])
             if len(each) > _MOST_PANELS and problem.dims.get("weights") == problem.dims[name][:-2]:
-                heaviest = np.argsort(-batch_of(result)["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
+                heaviest = np.argsort(-result._batch["weights"].mean(axis=0).ravel())[:_MOST_PANELS]
                 each, note = [each[i] for i in sorted(heaviest)], f": the {_MOST_PANELS} heaviest of {len(each)}"
             found += [replace(matrix, title=matrix.title or _TITLES.get(name, "")) for matrix in each]
     elif at is not None or sources_of(result.model).other_columns or sources_of(result.model).conditions:

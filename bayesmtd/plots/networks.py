@@ -12,7 +12,6 @@ from bayesmtd.plots.matrices import Matrix, matrices
 from bayesmtd.plots.tables import centre, check_result, settings_words, typical_covariates
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +46,7 @@ def network(result: Fit | Estimate, at: Mapping[str, object] | None = None, *, t
     """
     check_share(threshold, "threshold")
     check_result(result)
-    problem = problem_of(result)
+    problem = result._problem
     if "hidden_transition" not in problem.dims and problem.dims.get("transition") == ("from_state", "to_state"):
         _check_size(len(problem.coords["to_state"]))
     found, note = matrices(result, at, 0.95)

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmtd.data.container import CovariatesLike, DataLike, relative_weights
+from bayesmtd.data.container import CovariatesLike, DataLike
 from bayesmtd.errors import DataError
 from bayesmtd.plots import canvas
 from bayesmtd.plots.forecasts import state_lines, state_shades
 from bayesmtd.plots.tables import check_result, interval_words
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import Implied, Process, problem_of
+from bayesmtd.results.implied import Implied, Process
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,9 +79,9 @@ def clusters(result: Fit | Estimate) -> "Figure":
     ['Cluster 1: 80%', 'Cluster 2: 20%']
     """
     check_result(result)
-    chances, problem = result.membership(), problem_of(result)
+    chances, problem = result.membership(), result._problem
     data, states = problem.terms.data, problem.states
-    held = chances.to_numpy() * (data.frequencies * relative_weights(data))[:, None]
+    held = chances.to_numpy() * (data.frequencies * data._relative_weights)[:, None]
     rows = np.flatnonzero(data.response.notna())
     values, steps, handles = problem.parameters.responses(problem.values, rows), data.positions[rows], []
     figure, axes = canvas.panels(held.shape[1], 3, 2.4, sharex=True, sharey=True)

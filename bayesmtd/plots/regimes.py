@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.numbers import as_numbers
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import text
 from bayesmtd.plots.tables import centre, check_result, check_time_order, one_sequence
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import ImpliedOnData, problem_of
+from bayesmtd.results.implied import ImpliedOnData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ def segments(result: Fit | Estimate, *, sequence: Hashable = None) -> "Figure":
     'Segments by MAR([0, 0])'
     """
     check_result(result)
-    if len(problem_of(result).terms.data.columns) > 1:
+    if len(result._problem.terms.data.columns) > 1:
         raise DataError("Each of several series has components of its own. See responsibilities().")
     return _regimes(result, result.responsibilities, sequence, "Segments")
 
@@ -85,7 +85,7 @@ def hidden_states(result: Fit | Estimate, *, sequence: Hashable = None) -> "Figu
 
 
 def _regimes(result: ImpliedOnData, compute: Any, sequence: Any, title: str) -> "Figure":
-    data, states = problem_of(result).terms.data, problem_of(result).states
+    data, states = result._problem.terms.data, result._problem.states
     check_time_order(data)
     table, rows, sequence = one_sequence(compute(), data, sequence)
     times, labels = data.times_of(rows), table.index.unique(-1)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Ints
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.container import Data
 from bayesmtd.data.derived import CLOCK, DURATION, Clock, Duration
 from bayesmtd.errors import DataError, listing, show
-from bayesmtd.parts import sources_of
-from bayesmtd.results.implied import ImpliedOnData, problem_of
+from bayesmtd.results.implied import ImpliedOnData
 
 
 def check_result(result: Any) -> None:
@@ -54,7 +54,7 @@ def check_time_order(data: Data) -> None:
 
 def covariate_frame(result: ImpliedOnData) -> pd.DataFrame:
     """The fitted data's columns, with any derived covariates."""
-    data, conditions = problem_of(result).terms.data, sources_of(result.model).conditions
+    data, conditions = result._problem.terms.data, sources_of(result.model).conditions
     derived = [own for own in (Duration(), Clock()) if own.column in conditions]
     return data.frame.assign(**{own.column: own.values(data).astype(float) for own in derived})
 

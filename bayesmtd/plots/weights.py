@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesmtd.arrays import Params, batch_of_one
+from bayesmtd.base_model import sources_of
 from bayesmtd.errors import DataError
 from bayesmtd.inclusion.sizes import lag_sizes
 from bayesmtd.inference.process import Derived
-from bayesmtd.parts import sources_of
 from bayesmtd.plots import canvas
 from bayesmtd.plots.labels import texts
 from bayesmtd.plots.tables import centre, check_result, interval_words, parts
-from bayesmtd.results.base import sample_shape_of
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import Estimate
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import batch_of, problem_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,8 +52,8 @@ def lag_weights(result: Fit | Estimate, *, ci_prob: float = 0.95, ax: "Axes | No
     """
     check_result(result)
     check_ci_prob(ci_prob)
-    problem, is_fit = problem_of(result), bool(sample_shape_of(result))
-    table = summary_table(_weights(result, batch_of(result)), ci_prob if is_fit else None)
+    problem, is_fit = result._problem, bool(result._sample_shape)
+    table = summary_table(_weights(result, result._batch), ci_prob if is_fit else None)
     figure, (ax,) = canvas.panels(1, 1, 2.8, float(np.clip(3.6 + 0.25 * len(table), 5, canvas.WIDTH)), ax)
     x, size = np.arange(len(table)), float(np.clip(200 / len(table), 2, 7))
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
@@ -114,7 +112,7 @@ def _hollow(ax: "Axes", x: ArrayLike, y: ArrayLike, size: float) -> None:
 
 
 def _weights(result: Fit | Estimate, batch: Params) -> Derived:
-    problem, sources = problem_of(result), sources_of(result.model)
+    problem, sources = result._problem, sources_of(result.model)
     dims = problem.dims.get("weights", ())
     if problem.parameters.has_lag_weights or len(dims) != 1 or (sources.lags and batch["weights"].shape[1] == 1):
         return lag_sizes(problem, sources, batch)

@@ -353,8 +353,8 @@ class Filtering(Process):
             best_path(start, centre._log_moves(seen.leaving[steps.rows[run]])[0], logs, patterns[run])
             for run in steps.runs()
         )
-        paths, heights = zip(*each, strict=True)
-        if min(heights) == -np.inf:
+        paths, log_densities = zip(*each, strict=True)
+        if min(log_densities) == -np.inf:
             raise _impossible("The series")
         labels = self.hidden_labels.to_numpy()[np.concatenate(paths) % len(self.hidden_labels)]
         return pd.Series(labels, data.index_of(steps.rows), name=self.hidden_labels.name)

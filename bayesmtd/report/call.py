@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.container import Data
 from bayesmtd.data.reading import read
 from bayesmtd.data.states import plain
 from bayesmtd.errors import DataError
 from bayesmtd.inference.settings import Settings
-from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import Fit
-from bayesmtd.spec import Spec, arguments_of
+from bayesmtd.spec import Spec
 
 
 def reproducing_call(fit: Fit) -> str:
@@ -74,7 +74,7 @@ def _code(value: Any) -> str:
     if isinstance(value, Spec):
         package, _, inner = type(value).__module__.partition(".")
         module = next((f"bm.{name}." for name in ("weights", "components") if inner.startswith(name)), "bm.")
-        return f"{module * (package == 'bayesmtd')}{type(value).__name__}({', '.join(_keywords(arguments_of(value)))})"
+        return f"{module * (package == 'bayesmtd')}{type(value).__name__}({', '.join(_keywords(value._arguments()))})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_code, value))}]"
     if isinstance(value, dict):

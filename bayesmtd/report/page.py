@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd import markup
+from bayesmtd.base_model import sources_of
 from bayesmtd.data.angles import circular_moments
 from bayesmtd.errors import DataError, counted, held_warnings
 from bayesmtd.markup import escaped, paragraph, preformatted
-from bayesmtd.parts import sources_of
 from bayesmtd.report.call import reproducing_call
 from bayesmtd.report.pictures import data_figure, figures
 from bayesmtd.results.estimate import describe_settings
 from bayesmtd.results.findings import importance_of, selections_in_words
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 from bayesmtd.results.paths import checked_target, write_file
 from bayesmtd.version import __version__
 
@@ -49,14 +48,14 @@ def sections_of(fit: Fit, with_importance: bool) -> tuple[dict[str, str], list[p
             "Checks of the model": bullets(tuple(fit.check().sort_values("ok", kind="stable")["finding"])),
             "What matters": _importance(importance) if importance else "",
             "Data": _data(fit),
-            "Model and priors": preformatted(f"{fit.model}\n{describe_settings(problem_of(fit))}".strip()),
+            "Model and priors": preformatted(f"{fit.model}\n{describe_settings(fit._problem)}".strip()),
             "Convergence": _convergence(fit),
             "Cautions": "",
             "Pictures": "\n".join(figures(fit)),
             "Estimates": _estimates(fit),
             "To reproduce": preformatted(reproducing_call(fit)),
         }
-    sections["Cautions"] = bullets(dict.fromkeys([*problem_of(fit).caveats(), *(message for message, _ in raised)]))
+    sections["Cautions"] = bullets(dict.fromkeys([*fit._problem.caveats(), *(message for message, _ in raised)]))
     return sections, importance
 
 
@@ -107,7 +106,7 @@ def _importance(tables: list[pd.DataFrame]) -> str:
 def _data(fit: Fit) -> str:
     data, source = fit.data, f" from {fit.data.source}" if fit.data.source else ""
     responses = data.frame[list(data.columns)]
-    if problem_of(fit).measure.kind == "pseudo":
+    if fit._problem.measure.kind == "pseudo":
         words = (
             f"{counted(len(data), 'site')}{source}. The pseudo-likelihood has the {fit.n_obs:,} with all neighbours."
         )
@@ -122,18 +121,18 @@ def _data(fit: Fit) -> str:
         )
     else:
         words = f"{counted(fit.n_obs, 'observation')}{source}, as counts of patterns of order {data.pattern_order}."
-    terms = problem_of(fit).terms
+    terms = fit._problem.terms
     scored = responses.iloc[terms.rows]
     if period := sources_of(fit.model).period:
         resultants = np.exp(2j * np.pi / period * scored.astype(float).iloc[terms.observations]).mean()
         moments = circular_moments(resultants.to_numpy(), period)
         table = pd.DataFrame(dict(zip(["circular mean", "circular sd"], moments, strict=True)), resultants.index)
-    elif problem_of(fit).states is None:
+    elif fit._problem.states is None:
         values = scored.astype(float).iloc[terms.observations]
         table = values.describe().T.drop(columns="count").rename(columns={"std": "sd"})
     else:
         counts = {name: pd.Series(terms.frequencies).groupby(own.to_numpy()).sum() for name, own in scored.items()}
-        table = pd.DataFrame(counts).reindex(problem_of(fit).states).fillna(0).astype(int).rename_axis("state")
+        table = pd.DataFrame(counts).reindex(fit._problem.states).fillna(0).astype(int).rename_axis("state")
         table.columns = ["observations"] if len(counts) == 1 else table.columns
     return paragraph(words) + markup.table(table, _MOST_ROWS) + data_figure(fit)
 
@@ -160,7 +159,7 @@ def _estimates(fit: Fit) -> str:
     summary = fit.summary().dropna(axis="columns", how="all")
     table = summary[[name for name in _COLUMNS if name in summary]].rename(columns=_COLUMNS).rename_axis("parameter")
     shown = {label.partition("[")[0] for label in table.index}
-    indices = [f"{name}[{', '.join(dims)}]" for name, dims in problem_of(fit).dims.items() if dims and name in shown]
+    indices = [f"{name}[{', '.join(dims)}]" for name, dims in fit._problem.dims.items() if dims and name in shown]
     words = "With probability 95%, a parameter lies between lower and upper."
     words += " MAP is its most probable value." * ("MAP" in table)
     words += f" The indices are {'; '.join(indices)}." * bool(indices)

@@ -15,7 +15,6 @@ from bayesmtd.markup import escaped
 from bayesmtd.plots.observations import picture_of
 from bayesmtd.plots.tables import typical_covariates
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 
 _STEPS, _MOST_COVARIATES = 20, 4
 # Past this many observations, a picture with a value for each takes minutes.
@@ -28,10 +27,10 @@ def figures(fit: Fit) -> Iterator[str]:
 
 def data_figure(fit: Fit) -> str:
     """Sites have no order of time, and so no such picture. Directions have their rose."""
-    are_states = problem_of(fit).states is not None
+    are_states = fit._problem.states is not None
     caption = "Above, each sequence is a row. Below, the share of each state among the values observed at that time."
     candidate = (lambda own: picture_of(own.data, are_states), caption if are_states else "The values over time.")
-    return "" if problem_of(fit).measure.kind in ("pseudo", "circular") else "".join(rendered(fit, [candidate]))
+    return "" if fit._problem.measure.kind in ("pseudo", "circular") else "".join(rendered(fit, [candidate]))
 
 
 def rendered(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -> Iterator[str]:
@@ -53,7 +52,7 @@ def rendered(fit: Fit, candidates: Iterable[tuple[Callable[[Fit], Any], str]]) -
 
 
 def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
-    is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, problem_of(fit).states is not None
+    is_short, has_states = fit.n_obs <= _MOST_OBSERVATIONS, fit._problem.states is not None
     yield (
         plots.lag_weights,
         "The larger a weight, the more that source counts. A hollow point probably has no effect at all.",
@@ -64,7 +63,7 @@ def _candidates(fit: Fit) -> Iterator[tuple[Callable[[Fit], Any], str]]:
     )
     yield plots.transition, "Each row is a distribution over the next state, and sums to one."
     # Sites have no order of time, and simulating a whole field takes minutes.
-    is_field = problem_of(fit).measure.kind == "pseudo"
+    is_field = fit._problem.measure.kind == "pseudo"
     if not is_field:
         yield plots.network, "Thicker arrows are likelier moves."
     for name in list(typical_covariates(fit))[:_MOST_COVARIATES]:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from bayesmtd.base_model import BaseModel, sources_of
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, counted, warn
 from bayesmtd.inference.problem import Filtered, Problem
-from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 
 
 def aligned_problems(
-    models: dict[Any, MadeOfParts], fitted: dict[Any, Problem], data: Data | None, condition_on: int | None
+    models: dict[Any, BaseModel], fitted: dict[Any, Problem], data: Data | None, condition_on: int | None
 ) -> dict[Any, Problem]:
     """Each model bound to the terms that all can score, beside the problems of fits, which must share theirs."""
     if fitted:
@@ -24,7 +24,7 @@ def aligned_problems(
         raise DataError("Models need data to be compared on: bm.compare(models, data).")
     else:
         terms = common_terms(list(models.values()), data, condition_on)
-    problems = {label: parts_of(model).problem(terms) for label, model in models.items()}
+    problems = {label: model._bind(terms) for label, model in models.items()}
     _check_measures(fitted | problems)
     for problem in problems.values():
         for caveat in problem.caveats():
@@ -81,7 +81,7 @@ def _check_measures(problems: dict[Any, Problem]) -> None:
             )
 
 
-def common_terms(models: list[MadeOfParts], data: Data, condition_on: int | None) -> Terms:
+def common_terms(models: list[BaseModel], data: Data, condition_on: int | None) -> Terms:
     if condition_on is None:
         condition_on = max(sources_of(model).depth for model in models)
     each = [sources_of(model).terms(data, condition_on) for model in models]
@@ -92,7 +92,7 @@ def common_terms(models: list[MadeOfParts], data: Data, condition_on: int | None
 
 
 def _terms_of_fits(
-    fitted: dict[Any, Problem], models: dict[Any, MadeOfParts], data: Data | None, condition_on: int | None
+    fitted: dict[Any, Problem], models: dict[Any, BaseModel], data: Data | None, condition_on: int | None
 ) -> Terms:
     (first, terms), *others = ((label, problem.terms) for label, problem in fitted.items())
     for label, theirs in others:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesmtd.base_model import BaseModel, data_for, sources_of
 from bayesmtd.data.container import CovariatesLike, Data, DataLike
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError, without_repeats
 from bayesmtd.inference import process
-from bayesmtd.parts import MadeOfParts, data_for, sources_of
 from bayesmtd.results.derived import check_ci_prob, labelled_draws, summary_table
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Result(ABC):
     """A model with one set of parameters, or with a sample of them."""
 
-    model: MadeOfParts
+    model: BaseModel
 
     @property
     @abstractmethod
@@ -65,22 +65,3 @@ class Result(ABC):
         if not isinstance(own := self._process(), process.Latent):
             raise DataError(f"{name} is for LDARMA, and {self.model.label} has no latent process behind thresholds.")
         return own
-
-
-def sample_shape_of(result: Result) -> tuple[int, ...]:
-    """Chains and draws, or nothing for one set of parameters."""
-    return result._sample_shape
-
-
-def process_of(result: Result) -> process.Process:
-    return result._process()
-
-
-def past_of(result: Result, history: DataLike | None) -> Data:
-    """The data that a forecast continues."""
-    return result._past(history)
-
-
-def new_terms_of(result: Result, data: DataLike) -> Terms:
-    """Of data that are read as the fitted ones were."""
-    return result._new_terms(data, None)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesmtd import limits
 from bayesmtd.arrays import Floats
+from bayesmtd.base_model import BaseModel, data_for, sources_of
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.states import declared_states
 from bayesmtd.errors import (
@@ -29,7 +30,6 @@ from bayesmtd.executors import run_each
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.params.given import ParamsLike
-from bayesmtd.parts import MadeOfParts, data_for, parts_of, sources_of
 from bayesmtd.results.derived import check_ci_prob
 from bayesmtd.results.fit import PRACTICAL_WEIGHT
 from bayesmtd.results.replicates import Study, listed_singly
@@ -167,7 +167,7 @@ def uniformity(ranks: Floats) -> float:
 
 
 def calibrate(
-    model: MadeOfParts,
+    model: BaseModel,
     n: int | DataLike,
     *,
     states: int | Iterable[Hashable] | None = None,
@@ -250,7 +250,7 @@ def gathered(study: Study, tables: Iterable[pd.DataFrame]) -> Calibration:
 
 
 def plan(
-    model: MadeOfParts,
+    model: BaseModel,
     n: Any,
     states: Any = None,
     params: ParamsLike | None = None,
@@ -260,7 +260,7 @@ def plan(
     threshold: float = PRACTICAL_WEIGHT,
 ) -> Study:
     """Check a design, before anything is compiled."""
-    if isinstance(model, type) or not isinstance(model, MadeOfParts):
+    if isinstance(model, type) or not isinstance(model, BaseModel):
         raise DataError(f"calibrate takes a model, such as bm.MTD(2); got {model!r:.80}.")
     check_ci_prob(ci_prob)
     check_share(threshold, "threshold")
@@ -273,18 +273,18 @@ def plan(
         data = data_for(n, model)
     terms = sources_of(model).terms(listed_singly(data), None)
     with held_warnings():
-        problem = parts_of(model).problem(terms)
+        problem = model._bind(terms)
     if problem.measure.kind == "pseudo":
         raise DataError(
             f"{model.label} has a pseudo-likelihood, which is the law of no data. Use one-sided neighbours."
         )
     if params is not None:
-        parts_of(model).problem_at(terms, params)
+        model._bind_at(terms, params)
     check_size(problem, settings.size, model.label)
     return Study(model, terms, params, settings, int(rng.integers(2**63)), ci_prob, threshold)
 
 
-def _stand_in(model: MadeOfParts, n: int, states: Any, params: Any, rng: np.random.Generator) -> Data:
+def _stand_in(model: BaseModel, n: int, states: Any, params: Any, rng: np.random.Generator) -> Data:
     """A series that gives the replicates their length, their first values and their priors' scales."""
     if sources_of(model).other_columns:
         raise DataError(f"{model.label} reads other columns. In place of a length, give data that hold them.")

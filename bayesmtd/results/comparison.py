@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayesmtd.base_model import BaseModel, data_for, data_to_fit
 from bayesmtd.data.container import DataLike
 from bayesmtd.data.terms import Terms, refuse_if_weighted
 from bayesmtd.errors import DataError, held_warnings, listing, warn, without_repeats
@@ -17,18 +18,16 @@ from bayesmtd.inference.problem import Method, Problem
 from bayesmtd.inference.sampling import check_size
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.interrupts import interruptible
-from bayesmtd.parts import MadeOfParts, data_for, data_to_fit, parts_of
 from bayesmtd.results.alignment import aligned_problems
 from bayesmtd.results.estimate import Estimate, estimate
-from bayesmtd.results.fit import TRAINING_SHARE, Fit, criterion_of, fit_problem, loo_name, sampler_settings_of
-from bayesmtd.results.implied import problem_of
+from bayesmtd.results.fit import TRAINING_SHARE, Fit, fit_problem, loo_name
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from distributed import Client
 
-type Entry = MadeOfParts | Fit | Estimate
+type Entry = BaseModel | Fit | Estimate
 
 SAMPLED_CRITERIA = ("loo", "waic", "lfo", "evidence")
 CRITERIA = (*SAMPLED_CRITERIA, "bic", "aic")
@@ -185,17 +184,17 @@ class _Job:
         if self.criterion == "lfo":
             from bayesmtd.results.future import lfo
 
-            own = sampler_settings_of(entry) if isinstance(entry, Fit) else self.settings
+            own = entry._settings if isinstance(entry, Fit) else self.settings
             value = lfo(_model(entry), problem, own, seed, self.train)
         elif self.criterion not in ("bic", "aic"):
             fit = entry if isinstance(entry, Fit) else fit_problem(_model(entry), problem, self.settings, seed, label)
-            value = fit.evidence() if self.criterion == "evidence" else criterion_of(fit, self.criterion)
+            value = fit.evidence() if self.criterion == "evidence" else fit._criterion(self.criterion)
         return _Score({name: getattr(maximum, name) for name in _FIGURES}, maximum.method, value)
 
-    def score_afresh(self, model: MadeOfParts, terms: Terms, label: str, seed: Seed) -> _Score:
+    def score_afresh(self, model: BaseModel, terms: Terms, label: str, seed: Seed) -> _Score:
         """On a worker, to which only a model and its data can be sent."""
         with held_warnings():
-            problem = parts_of(model).problem(terms)
+            problem = model._bind(terms)
         return self.score(model, problem, label, seed)
 
 
@@ -213,7 +212,7 @@ def _score_all(
         if executor is None or (isinstance(entry, Fit | Estimate) and job.criterion != "lfo"):
             here[label] = partial(job.score, entry, problems[label], str(label), seed)
         else:
-            own = sampler_settings_of(entry) if isinstance(entry, Fit) else job.settings
+            own = entry._settings if isinstance(entry, Fit) else job.settings
             quiet = replace(job, settings=replace(own, progressbar=False))
             away[label] = partial(quiet.score_afresh, _model(entry), problems[label].terms, str(label), seed)
     sent = run_each(list(away.values()), executor, "Fitting the models", job.settings.progressbar and bool(away))
@@ -231,7 +230,7 @@ def _index(labels: Iterable[Any]) -> pd.Index:
     return pd.Index(list(labels), tupleize_cols=False)
 
 
-def _model(entry: Entry) -> MadeOfParts:
+def _model(entry: Entry) -> BaseModel:
     return entry.model if isinstance(entry, Fit | Estimate) else entry
 
 
@@ -240,7 +239,7 @@ def _labelled(entries: Any) -> dict[Any, Entry]:
         raise DataError("compare takes a list or a dict of models or fits, such as [bm.MarkovChain(1), bm.MTD(2)].")
     items = list(entries.values() if isinstance(entries, Mapping) else entries)
     for item in items:
-        if isinstance(item, type) or not isinstance(item, Fit | Estimate | MadeOfParts):
+        if isinstance(item, type) or not isinstance(item, Fit | Estimate | BaseModel):
             raise DataError(f"compare takes models, such as bm.MTD(2), or their fits; got {item!r:.80}.")
     if not items:
         raise DataError("There is nothing to compare. Pass at least one model or fit.")
@@ -251,7 +250,7 @@ def _labelled(entries: Any) -> dict[Any, Entry]:
 
 
 def _problems(entries: dict[Any, Entry], data: Any, condition_on: int | None, needs_order: bool) -> dict[Any, Problem]:
-    fitted = {label: problem_of(entry) for label, entry in entries.items() if isinstance(entry, Fit | Estimate)}
+    fitted = {label: entry._problem for label, entry in entries.items() if isinstance(entry, Fit | Estimate)}
     models = {label: _model(entry) for label, entry in entries.items()}
     if data is not None:
         orders = [problem.terms.data.pattern_order for problem in fitted.values()]

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesmtd import markup
 from bayesmtd.arrays import Bools, Params, batch_of_one
+from bayesmtd.base_model import BaseModel, sources_of
 from bayesmtd.checks.dependence import shows_dependence
 from bayesmtd.copies.groups import GroupProblem
 from bayesmtd.data.container import is_weighted
@@ -20,7 +21,6 @@ from bayesmtd.data.terms import doubt_few_sequences, refuse_if_weighted
 from bayesmtd.errors import ConvergenceWarning, DataError, ModelWarning, counted, warn
 from bayesmtd.inference.problem import GoodnessOfFit, Method, Problem
 from bayesmtd.inference.settings import SEARCH_SEED, Seed
-from bayesmtd.parts import MadeOfParts, sources_of
 from bayesmtd.results.implied import ImpliedOnData
 from bayesmtd.sources.moves import uncertain_terms
 
@@ -68,7 +68,7 @@ class Estimate(ImpliedOnData):
     (-393.4, 11)
     """
 
-    model: MadeOfParts
+    model: BaseModel
     method: Method
     loglik: float
     n_obs: int
@@ -317,7 +317,7 @@ def describe_settings(problem: Problem) -> str:
 
 
 def estimate(
-    model: MadeOfParts,
+    model: BaseModel,
     problem: Problem,
     method: Method,
     progressbar: bool,

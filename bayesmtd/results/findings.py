@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from bayesmtd.base_model import sources_of
 from bayesmtd.errors import printable, shortened
 from bayesmtd.inclusion.effects import one_copy, regressors_of
 from bayesmtd.inclusion.routes import lags_of
-from bayesmtd.parts import sources_of
 from bayesmtd.results.fit import Fit
-from bayesmtd.results.implied import problem_of
 
 _MOST_NAMED = 12
 
@@ -20,9 +19,9 @@ def importance_of(fit: Fit) -> dict[str, pd.DataFrame]:
     found = {}
     if sources.factors or sources.neighbourhood or not is_one:
         found["influence"] = fit.influence(by_lag=is_one)
-    elif lags_of(one_copy(problem_of(fit).parameters), sources):
+    elif lags_of(one_copy(fit._problem.parameters), sources):
         found["lag_importance"] = fit.lag_importance()
-    return found | ({"regressors": fit.influence(regressors=True)} if regressors_of(problem_of(fit).parameters) else {})
+    return found | ({"regressors": fit.influence(regressors=True)} if regressors_of(fit._problem.parameters) else {})
 
 
 def selections_in_words(tables: Iterable[pd.DataFrame]) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesmtd import markup
 from bayesmtd.arrays import Params
+from bayesmtd.base_model import BaseModel, sources_of
 from bayesmtd.checks.table import check_table
 from bayesmtd.components.base import Component
 from bayesmtd.data.container import Data
@@ -35,7 +36,6 @@ from bayesmtd.inference.process import Derived
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
 from bayesmtd.interrupts import interruptible
-from bayesmtd.parts import MadeOfParts, parts_of, sources_of
 from bayesmtd.results.alignment import skipped_history
 from bayesmtd.results.derived import check_ci_prob, summary_table
 from bayesmtd.results.estimate import SHOWN_ROWS, Estimate, describe_settings, estimate, is_estimated, parameter_names
@@ -86,7 +86,7 @@ class Fit(ImpliedOnData):
 
     def __init__(
         self,
-        model: MadeOfParts,
+        model: BaseModel,
         problem: Problem,
         tree: "xr.DataTree",
         diagnostics: Diagnostics,
@@ -582,15 +582,10 @@ class Fit(ImpliedOnData):
         ) + "".join(f"\n{note}" for note in skipped_history(self._problem))
 
 
-def _unpickled(model: MadeOfParts, terms: Terms, choices: Any, skips_history: bool, *results: Any) -> Fit:
+def _unpickled(model: BaseModel, terms: Terms, choices: Any, skips_history: bool, *results: Any) -> Fit:
     with held_warnings():
-        problem: Any = parts_of(model).problem(terms, choices)
+        problem: Any = model._bind(terms, choices)
     return Fit(model, problem.skipping_history() if skips_history else problem, *results)
-
-
-def sampler_settings_of(fit: Fit) -> Settings:
-    """The settings that would repeat a fit."""
-    return fit._settings
 
 
 def loo_name(by: str) -> str:
@@ -599,12 +594,7 @@ def loo_name(by: str) -> str:
     return "loo" if by == "term" else LOO_BY_SEQUENCE
 
 
-def criterion_of(fit: Fit, name: str) -> "PatternElpd":
-    """``"loo"`` or ``"waic"``, which a fit computes once."""
-    return fit._criterion(name)
-
-
-def fit_problem(model: MadeOfParts, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
+def fit_problem(model: BaseModel, problem: Problem, settings: Settings, random_seed: Seed, label: str) -> Fit:
     """Sample, check and label."""
     # Without a seed, one is drawn and recorded, so that any fit can be repeated.
     random_seed = secrets.randbelow(10**9) if random_seed is None else random_seed

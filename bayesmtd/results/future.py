@@ -14,13 +14,13 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bayesmtd.arrays import Floats, Ints, Params, batch_size, blocks
+from bayesmtd.base_model import BaseModel
 from bayesmtd.data.terms import Terms, refuse_if_weighted
 from bayesmtd.errors import DataError
 from bayesmtd.executors import run_each
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Seed, Settings, as_generator
-from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.elpd import PatternElpd
 
 _LEAST_EFFECTIVE_SHARE = 0.1
@@ -65,7 +65,7 @@ class Schedule:
 
 
 def lfo(
-    model: MadeOfParts, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
+    model: BaseModel, problem: Problem, settings: Settings, seed: Seed, train: float, executor: Any = None
 ) -> PatternElpd:
     refuse_if_weighted(problem.terms, "Leave-future-out")
     if problem.measure.kind == "pseudo":
@@ -90,15 +90,15 @@ def lfo(
 
 
 def _score_stretch(
-    model: MadeOfParts, schedule: Schedule, stretch: range, settings: Settings, seed: int
+    model: BaseModel, schedule: Schedule, stretch: range, settings: Settings, seed: int
 ) -> tuple[Floats, list[str]]:
     """The scores by term, which are zero outside the stretch; and each fit's first problem, or empty text."""
-    whole, rng = parts_of(model).problem(schedule.terms), as_generator(seed)
+    whole, rng = model._bind(schedule.terms), as_generator(seed)
     scores, start, complaints = np.zeros(len(schedule.order)), stretch.start, []
     while start < stretch.stop:
         past = schedule.between(0, start)
         # A layout that was chosen from the data must not have seen the future.
-        fitted = whole.held_out(past) if whole.choices is None else parts_of(model).problem(past)
+        fitted = whole.held_out(past) if whole.choices is None else model._bind(past)
         result = sample(fitted, settings, rng, model.label)
         complaints.append("".join(result.diagnostics.problems[:1]))
         start = _score_until_stale(fitted, result.draws, schedule, range(start, stretch.stop), scores)

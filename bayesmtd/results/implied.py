@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Params, batch_size, blocks, log_mean_exp
+from bayesmtd.base_model import BaseModel, data_for, sources_of
 from bayesmtd.copies.clusters import CLUSTER, cluster_chances
 from bayesmtd.data.container import Data, DataLike
 from bayesmtd.data.derived import CLOCK, check_same_clock
@@ -18,9 +19,8 @@ from bayesmtd.inclusion.sizes import has_sources, regressor_sizes, source_sizes
 from bayesmtd.inference import process
 from bayesmtd.inference.parameters import Copies
 from bayesmtd.inference.problem import Problem
-from bayesmtd.parts import MadeOfParts, data_for, sources_of
-from bayesmtd.results.journeys import Journeys
 from bayesmtd.results.laws import Laws
+from bayesmtd.results.multistate import MultiState
 from bayesmtd.results.pointwise import over_patterns
 from bayesmtd.results.segments import segment_table
 from bayesmtd.results.unit_root import may_drift
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _OFTEN = 0.4
 
 
-class Implied(Journeys, Laws):
+class Implied(MultiState, Laws):
     """The methods that need parameters, whether those were estimated or given."""
 
     def _hidden(self) -> process.Hidden:
@@ -416,7 +416,7 @@ class Process(Implied):
     {'dry': 0.67, 'wet': 0.33}
     """
 
-    def __init__(self, model: MadeOfParts, at_parameters: process.Process) -> None:
+    def __init__(self, model: BaseModel, at_parameters: process.Process) -> None:
         self.model = model
         self._at_parameters = at_parameters
 
@@ -434,16 +434,6 @@ class Process(Implied):
 
     def __repr__(self) -> str:
         return f"<Process: {self.model.label} at given parameters>"
-
-
-def problem_of(result: ImpliedOnData) -> Problem:
-    """The model on the observations that it was fitted to."""
-    return result._problem
-
-
-def batch_of(result: ImpliedOnData) -> Params:
-    """A fit's draws, or an estimate as a batch of one."""
-    return result._batch
 
 
 def _as_source(history: Any, states: pd.Index | None) -> Any:

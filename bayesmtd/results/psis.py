@@ -51,8 +51,8 @@ def _pareto_fit(excess: Floats) -> tuple[Floats, Floats]:
     points, quartile = 30 + int(np.sqrt(n)), excess[:, int(n / 4 - 0.5), None]
     grid = 1 / excess[:, -1:] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
     shapes = _sums_of_logs(grid, excess) / n
-    heights = n * (np.log(-grid / shapes) - shapes - 1)
-    rate = (grid * np.exp(heights - _log_sum_exp(heights)[:, None])).sum(axis=1, keepdims=True)
+    log_densities = n * (np.log(-grid / shapes) - shapes - 1)
+    rate = (grid * np.exp(log_densities - _log_sum_exp(log_densities)[:, None])).sum(axis=1, keepdims=True)
     shape = np.log1p(-rate * excess).mean(axis=1, keepdims=True)
     pulled = np.where(np.isnan(shape), np.inf, (n * shape + 5) / (n + 10))
     return np.where(quartile > excess[:, :1], pulled, np.nan), -shape / rate

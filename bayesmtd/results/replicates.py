@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Floats, Params, batch_of_one, batch_size
+from bayesmtd.base_model import BaseModel
 from bayesmtd.data.container import Data
 from bayesmtd.data.terms import Terms, repeat_sequences
 from bayesmtd.errors import DataError, held_warnings
 from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.sampling import sample
 from bayesmtd.inference.settings import Settings
-from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.estimate import is_estimated, parameter_names
 
 LOGLIK = "loglik"
@@ -31,7 +31,7 @@ class Study:
     weight counts as found.
     """
 
-    model: MadeOfParts
+    model: BaseModel
     terms: Terms
     params: Mapping[Any, Any] | None
     settings: Settings
@@ -42,7 +42,7 @@ class Study:
     def run(self, numbers: Iterable[int]) -> pd.DataFrame:
         """A row for each replicate and quantity. A replicate depends on the seed and its number alone."""
         with held_warnings():
-            design = parts_of(self.model).problem(self.terms)
+            design = self.model._bind(self.terms)
             tables = [self._replicate(design, number).assign(replicate=number) for number in numbers]
         return pd.concat(tables, ignore_index=True)
 
@@ -84,7 +84,7 @@ class Study:
             try:
                 with np.errstate(all="ignore"):
                     terms = _with_responses(design, design.predict(truth, rng, free_running=True)[0])
-                problem = parts_of(self.model).problem(terms, design.choices)
+                problem = self.model._bind(terms, design.choices)
             except DataError as error:
                 refusal = error
                 continue
@@ -95,9 +95,7 @@ class Study:
 
     def _truth(self, design: Problem, rng: np.random.Generator) -> Params:
         if self.params is not None:
-            return batch_of_one(
-                design.parameters.identified(parts_of(self.model).problem_at(self.terms, self.params)[1])
-            )
+            return batch_of_one(design.parameters.identified(self.model._bind_at(self.terms, self.params)[1]))
         from bayesmtd.inference.transforms import prior_draws
         from bayesmtd.params.graph_lock import GRAPH_LOCK
 

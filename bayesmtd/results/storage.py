@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmtd.base_model import BaseModel
 from bayesmtd.copies.clusters import ORIGIN
 from bayesmtd.data.container import Data
 from bayesmtd.data.states import encode
@@ -22,7 +23,6 @@ from bayesmtd.errors import DataError, DataWarning
 from bayesmtd.inference.diagnostics import Diagnostics
 from bayesmtd.inference.problem import OBS_DIM, Filtered, Problem
 from bayesmtd.interrupts import in_background
-from bayesmtd.parts import MadeOfParts, parts_of
 from bayesmtd.results.columns import decode_column, encode_column, storable_text
 from bayesmtd.results.paths import checked_target, write_file
 from bayesmtd.results.records import check_data_record, refusing_nonsense
@@ -38,7 +38,7 @@ _OWN_ATTRIBUTES = ("format", "format_version", "written_by", "sha256", *_JSON_AT
 
 
 def write_fit(
-    path: str | os.PathLike[str], model: MadeOfParts, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
+    path: str | os.PathLike[str], model: BaseModel, problem: Problem, tree: xr.DataTree, diagnostics: Diagnostics
 ) -> None:
     checked_target(path)
     arrays, description = _pack_terms(problem)
@@ -55,21 +55,19 @@ def write_fit(
 
 def read_fit(
     path: str | os.PathLike[str], own: type[Spec] | None
-) -> tuple[MadeOfParts, Problem, xr.DataTree, Diagnostics]:
+) -> tuple[BaseModel, Problem, xr.DataTree, Diagnostics]:
     stored = in_background(lambda: _open(Path(path).expanduser()))
     with refusing_nonsense(path):
         return _restored(stored, own)
 
 
-def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[MadeOfParts, Problem, xr.DataTree, Diagnostics]:
+def _restored(stored: xr.DataTree, own: type[Spec] | None) -> tuple[BaseModel, Problem, xr.DataTree, Diagnostics]:
     model_record, description, checks = (json.loads(stored.attrs[name]) for name in _JSON_ATTRIBUTES)
     check_data_record(description)
     model = spec_from_json(model_record, own)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        problem = parts_of(model).problem(
-            _unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"]
-        )
+        problem = model._bind(_unpack_terms(stored[_DATA_GROUP].to_dataset(), description), description["choices"])
     # Format 1 has no such entry, and in all its fits the chain started after the values conditioned on.
     if isinstance(problem, Filtered) and description.get("skips_history", True):
         problem = problem.skipping_history()

@@ -74,22 +74,6 @@ class FreePrior(WeightPrior):
         """Values of the variables behind `_variable` that give these weights, or weights near them."""
 
 
-def prior_text(prior: WeightPrior) -> str:
-    return prior._describe()
-
-
-def prior_shapes(prior: FreePrior, size: int, for_mode: bool = False) -> Floats:
-    return prior._mode_shapes(size) if for_mode else prior._shapes(size)
-
-
-def prior_variable(prior: FreePrior, place: Placement) -> Tensor:
-    return prior._variable(place)
-
-
-def prior_free_values(prior: FreePrior, name: str, weights: Floats, table: Floats) -> Params:
-    return prior._free_values(name, weights, table)
-
-
 def checked_number(value: Any, name: str, above: float = 0.0) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < np.inf:
         raise DataError(f"{name} must be a number above {above:g}; got {value!r}.")

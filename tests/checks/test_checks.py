@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.base_model import sources_of
 from bayesmtd.checks.shuffling import shuffles
-from bayesmtd.parts import sources_of
 from tests.helpers import ignoring
 from validation.error_rates import COMPASS, DENSE
 

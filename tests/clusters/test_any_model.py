@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference.density import Density
 from bayesmtd.inference.sampling import sample_prior
 from bayesmtd.inference.transforms import Unconstrainer, flatten
-from bayesmtd.parts import problem_to_fit
 from case_studies.lomax import Lomax
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning", "ignore::bayesmtd.ConvergenceWarning")

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.components.circular import Circular
 from bayesmtd.components.copula import Copula
 from bayesmtd.components.counts import FreeCounts
-from bayesmtd.parts import problem_to_fit
 from case_studies.lomax import Lomax
 from tests.helpers import ignoring
 
@@ -49,7 +49,7 @@ def test_the_general_route_has_the_terms_sum_and_its_slope_and_a_shortcut_has_bo
     space, shortcut = problem.space, problem.loglik_of()
     monkeypatch.setattr(type(problem.components), "fused_kernel", lambda *arguments: None)
     general, point = problem.loglik_of(), np.random.default_rng(1).normal(0, 0.3, space.size)
-    value, gradient = space.height(point, general, "mle")
+    value, gradient = space.log_density(point, general, "mle")
 
     def by_terms(point):
         return problem.loglik_at(problem.params_at(space.values(point)))
@@ -57,7 +57,7 @@ def test_the_general_route_has_the_terms_sum_and_its_slope_and_a_shortcut_has_bo
     assert value == pytest.approx(by_terms(point), rel=1e-10)
     differences = [(by_terms(point + step) - by_terms(point - step)) / 2e-6 for step in 1e-6 * np.eye(space.size)]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-5)
-    np.testing.assert_allclose(np.append(*space.height(point, shortcut, "mle")), [value, *gradient], atol=1e-8)
+    np.testing.assert_allclose(np.append(*space.log_density(point, shortcut, "mle")), [value, *gradient], atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ def test_a_built_in_law_needs_nothing_that_a_users_subclass_lacks(component, y):
         same = theirs.space.point([values[0], *(named[name] for name in theirs.components.single.names), values[-1]])
         assert theirs.loglik_of()(theirs.space.values(same))[0] == pytest.approx(ours.loglik_of()(values)[0])
         gaps.append(
-            ours.space.height(point, ours.loglik_of(), "map")[0]
-            - theirs.space.height(same, theirs.loglik_of(), "map")[0]
+            ours.space.log_density(point, ours.loglik_of(), "map")[0]
+            - theirs.space.log_density(same, theirs.loglik_of(), "map")[0]
         )
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.base_model import problem_to_fit
 from case_studies.lomax import Lomax
 from tests.helpers import QUICK, draws_of, ignoring
 

@@ -12,7 +12,7 @@ from pytensor.graph import graph_replace
 from scipy import integrate, special, stats
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.base_model import problem_to_fit
 from tests.helpers import UNOPTIMISED, ignoring
 
 

@@ -9,9 +9,9 @@ from pytensor.graph import graph_replace
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import sources_of
 from bayesmtd.components.counts import negative_binomial_cdf
 from bayesmtd.kernels.counts import NEGATIVE_BINOMIAL, POISSON
-from bayesmtd.parts import parts_of, sources_of
 from models import gmtd, hmtd, mar, negative_binomial_mtd, poisson_mtd, stationary_gaussian_mtd
 from tests.helpers import INTERPRETED, assert_same_but_for_a_constant, assert_same_density, value_shapes
 from tests.numeric_cases import CASES, all_parts, holgate, johnson_kotz, series
@@ -22,7 +22,7 @@ def test_the_likelihood_and_the_responsibilities_are_scipys(name):
     (model, params), y = CASES[name], series(name, 150)
     parts = all_parts(name, y)
     assert model.loglik(y, params) == pytest.approx(np.log(parts.sum(axis=1)).sum(), rel=1e-10)
-    problem, values = parts_of(model).problem_at(sources_of(model).terms(bm.read(y), None), params)
+    problem, values = model._bind_at(sources_of(model).terms(bm.read(y), None), params)
     shares = problem.responsibilities({key: value[None] for key, value in values.items()})
     found = np.concatenate(list(shares.blocks), axis=1)[0, shares.item_of]
     np.testing.assert_allclose(found, parts / parts.sum(axis=1, keepdims=True), atol=1e-9)
@@ -59,7 +59,7 @@ def in_our_terms(name, ours, settings):
 def test_density_and_gradient_equal_the_plain_models(name):
     model = bm.HMTD([1, 0], [0, 3], "deviations") if name == "deviations" else CASES[name][0]
     y = series(name, 100)
-    problem = parts_of(model).problem(sources_of(model).terms(bm.read(y), None))
+    problem = model._bind(sources_of(model).terms(bm.read(y), None))
     ours, plain = model.build(y), PLAIN[name](y, problem.settings())
     theirs = {}
     for variable, shape in zip(plain.free_RVs, value_shapes(plain).values(), strict=True):
@@ -79,7 +79,7 @@ def test_the_pointwise_graph_equals_the_kernel(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_optimisers_objectives_are_the_pymc_models(name):
     model, y = CASES[name][0], series(name, 100)
-    problem = parts_of(model).problem(sources_of(model).terms(bm.read(y), None))
+    problem = model._bind(sources_of(model).terms(bm.read(y), None))
     built, space, loglik = model.build(y), problem.space, problem.loglik_of()
     free = {variable: built.rvs_to_transforms[variable] for variable in built.free_RVs}
     logp, gaps = built.compile_logp(jacobian=False, mode=INTERPRETED), []
@@ -91,14 +91,16 @@ def test_the_optimisers_objectives_are_the_pymc_models(name):
             else t.forward(values[v.name], *v.owner.inputs).eval(mode=INTERPRETED)
             for v, t in free.items()
         }
-        gaps.append(logp(at) - space.height(point, loglik, "map")[0])
+        gaps.append(logp(at) - space.log_density(point, loglik, "map")[0])
         for target in ("mle", "map", "coordinates"):
             ahead, behind = (
-                np.array([space.height(point + step, loglik, target)[0] for step in sign * 1e-5 * np.eye(space.size)])
+                np.array(
+                    [space.log_density(point + step, loglik, target)[0] for step in sign * 1e-5 * np.eye(space.size)]
+                )
                 for sign in (1, -1)
             )
             np.testing.assert_allclose(
-                space.height(point, loglik, target)[1], (ahead - behind) / 2e-5, rtol=1e-5, atol=1e-5
+                space.log_density(point, loglik, target)[1], (ahead - behind) / 2e-5, rtol=1e-5, atol=1e-5
             )
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-7)
 

@@ -66,7 +66,7 @@ def test_no_draw_breaks_a_check_of_the_parameters():
 
 
 def test_a_draw_that_breaks_a_check_rules_out_no_other():
-    from bayesmtd.parts import problem_to_fit
+    from bayesmtd.base_model import problem_to_fit
 
     problem = problem_to_fit(bm.Mixture(1, Capped()), Y)
     [logliks] = problem.pattern_logliks({"weights": np.ones((2, 1)), "mean": np.array([0.5, 1.5])})
@@ -98,7 +98,7 @@ class Narrowing(Shifted):
 
 @pytest.mark.parametrize("route", ["numpy", "pymc"])
 def test_a_term_that_breaks_a_check_at_one_lag_rules_out_no_other(route):
-    from bayesmtd.parts import problem_to_fit
+    from bayesmtd.base_model import problem_to_fit
 
     y, model = np.array([1, 2, 3, 4, 10, 5, 6, 7, 8, 0.0]), bm.Mixture(3, Narrowing())
     with ignoring():

@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 
 import bayesmtd as bm
+from bayesmtd.base_model import sources_of
 from bayesmtd.inference.density import Density
 from bayesmtd.inference.gradient_problem import GradientProblem
 from bayesmtd.inference.transforms import Unconstrainer, flatten
-from bayesmtd.parts import parts_of, sources_of
 from case_studies.lomax import Lomax
 from tests.contract.calls import members, surprises
 from tests.contract.plain import plain_loglik
@@ -64,7 +64,7 @@ def trial(request):
     with ignoring():
         others = design.frame[list(sources_of(model).other_columns)] if sources_of(model).other_columns else None
         states, prior = (
-            parts_of(model).problem(study.terms).states,
+            model._bind(study.terms).states,
             model.prior_predictive(design, 5, random_seed=3).prior,
         )
         if others is not None and (isinstance(model, bm.Clusters) or (model.groups and sources_of(model).needs_order)):
@@ -135,7 +135,8 @@ def test_the_compiled_gradient_and_the_numpy_prior(trial):
         space, loglik = problem.space, problem.loglik_of()
         points = np.random.default_rng(0).normal(0, 0.5, (3, space.size))
         gaps = [
-            space.height(at, loglik, "coordinates")[0] - density(to_point(space.free_values(at)))[0] for at in points
+            space.log_density(at, loglik, "coordinates")[0] - density(to_point(space.free_values(at)))[0]
+            for at in points
         ]
         np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import sources_of
 from bayesmtd.cli import main
-from bayesmtd.parts import parts_of, sources_of
 from tests.helpers import QUICK, draws_of, ignoring
 from tests.numeric_cases import BERCHTOLD, CASES, series
 
@@ -141,7 +141,7 @@ def test_a_saved_fit_opens_whole(mar_fit, polio_fit, tmp_path):
 def test_leaving_the_future_out_hides_it_from_the_priors_scales():
     model, y = bm.GMTD(1, ar=False), np.append(series("stationary", 100), 1e4)
     terms = sources_of(model).terms(bm.read(y), None)
-    past = parts_of(model).problem(type(terms)(terms.data, terms.rows[:49], 1))
+    past = model._bind(type(terms)(terms.data, terms.rows[:49], 1))
     assert past.settings() == model.mle(y[:50]).settings
     with ignoring():
         fit = model.fit(y[:100], **QUICK)

@@ -5,9 +5,9 @@ import pymc as pm
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference.density import Density
 from bayesmtd.kernels.ops import FusedLoglik
-from bayesmtd.parts import problem_to_fit
 from models import independence, markov_chain, mtd, mtdg
 from tests.helpers import INTERPRETED, assert_same_density, mtd_loglik, random_series, value_shapes
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesmtd as bm
-from bayesmtd.parts import parts_of, problem_to_fit, sources_of
+from bayesmtd.base_model import problem_to_fit, sources_of
 from tests.helpers import QUICK, ignoring
 
 TWO = {"weights": [0.7, 0.3]}
@@ -104,7 +104,7 @@ def test_a_copula_component_has_a_total_probability_of_one(past, rho):
     logs = np.linspace(-14, 5, 4001)
     values = np.column_stack([np.full(len(logs) + 1, past), np.append(0, np.exp(logs))])
     data = bm.read(pd.DataFrame({"id": np.arange(values.size) // 2, "y": values.ravel()}), "y", id="id")
-    problem, checked = parts_of(model).problem_at(sources_of(model).terms(data, None), params)
+    problem, checked = model._bind_at(sources_of(model).terms(data, None), params)
     heights = np.exp(problem.logliks_at(checked)[problem.pattern_of_row])
     assert heights[0] + integrate.simpson(heights[1:] * np.exp(logs), x=logs) == pytest.approx(1, abs=1e-5)
 
@@ -117,10 +117,11 @@ def test_the_kernels_gradient_with_both_formulas(name):
     problem = problem_to_fit(type(model)(**vars(model) | {"covariates": "x + season(7)", "switching": "x"}), frame)
     space, loglik = problem.space, problem.loglik_of()
     for point in rng.normal(0, 0.5, (3, space.size)):
-        height, gradient = space.height(point, loglik, "mle")
+        height, gradient = space.log_density(point, loglik, "mle")
         steps = 1e-6 * np.eye(space.size)
         slopes = [
-            space.height(point + own, loglik, "mle")[0] - space.height(point - own, loglik, "mle")[0] for own in steps
+            space.log_density(point + own, loglik, "mle")[0] - space.log_density(point - own, loglik, "mle")[0]
+            for own in steps
         ]
         np.testing.assert_allclose(gradient, np.array(slopes) / 2e-6, rtol=2e-5, atol=1e-3)
         assert problem.loglik_at(problem.params_at(space.values(point))) == pytest.approx(height)

@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit, sources_of
 from bayesmtd.inclusion import runs
 from bayesmtd.inclusion.prior import log_prior_by_size, prior_inclusion
 from bayesmtd.inclusion.routes import source_walkers
 from bayesmtd.kernels.inclusion import round_evenly
-from bayesmtd.parts import problem_to_fit, sources_of
 from validation.error_rates import DENSE, DESIGNS
 
 QUICK = {"draws": 100, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}

@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference import tempering
-from bayesmtd.parts import problem_to_fit
 
 QUICK = {"draws": 100, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
 LENIENT = pytest.mark.filterwarnings("ignore:.*(R-hat|effective sample|diverged|another mode|mostly show the prior)")

@@ -26,7 +26,7 @@ def test_rows_of_very_different_counts_get_their_dirichlet_and_their_worth():
 
     transform = model.rvs_to_transforms[rows]
     assert isinstance(transform, GammaRows)
-    np.testing.assert_allclose(transform.worth.get_value(), totals, rtol=0.01)
+    np.testing.assert_allclose(transform.effective_counts.get_value(), totals, rtol=0.01)
     assert statistics["n_steps"].mean() < 32
     levels = stats.beta.cdf(draws["rows"], shapes, totals - shapes)
     np.testing.assert_allclose(levels.mean(axis=0), 1 / 2, atol=0.025)

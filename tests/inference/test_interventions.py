@@ -9,7 +9,6 @@ from pytensor.raise_op import CheckAndRaise
 
 import bayesmtd as bm
 from bayesmtd.inference.transforms import prior_draws
-from bayesmtd.parts import parts_of
 from tests.helpers import INTERPRETED, UNOPTIMISED, ignoring
 from validation.batches import study_of
 from validation.cases import CASES
@@ -21,7 +20,7 @@ COUNTS = np.random.default_rng(0).poisson(3, 200)
 def test_each_reported_variable_acts_or_is_refused(name):
     with ignoring():
         study = study_of(name)
-        problem = parts_of(study.model).problem(study.terms)
+        problem = study.model._bind(study.terms)
         model = problem.pymc_model("both")
     free = [variable.name for variable in model.free_RVs]
     values = {

@@ -13,7 +13,6 @@ from bayesmtd.inference.lowering.model import lower
 from bayesmtd.inference.lowering.tape import CannotLowerError
 from bayesmtd.inference.transforms import flatten
 from bayesmtd.kernels.ops import fused_loglik
-from bayesmtd.parts import parts_of
 from tests.helpers import INTERPRETED, UNOPTIMISED, ignoring, value_shapes
 from validation.batches import study_of
 from validation.cases import CASES
@@ -37,7 +36,7 @@ def assert_equals_pymc(model, shapes=None):
 def test_every_case_has_pymcs_density_and_gradient(name):
     with ignoring():
         study = study_of(name)
-        model = parts_of(study.model).problem(study.terms).pymc_model("total")
+        model = study.model._bind(study.terms).pymc_model("total")
     assert assert_equals_pymc(model).is_lowered
 
 
@@ -48,7 +47,7 @@ def test_rows_in_gamma_coordinates_have_pymcs_density_and_gradient(shapes):
         rows = pm.Dirichlet("rows", scale * np.arange(1.0, 7).reshape(2, 3))
         pm.Potential("data", pt.log(rows[0] + 2 * rows[1]).sum())
     use_gamma_rows(model, {"rows": np.ones((2, 3))})
-    model.rvs_to_transforms[rows].worth.set_value(np.array([[2.5], [40.0]]))
+    model.rvs_to_transforms[rows].effective_counts.set_value(np.array([[2.5], [40.0]]))
     assert assert_equals_pymc(model).is_lowered
 
 

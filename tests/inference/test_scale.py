@@ -12,11 +12,11 @@ from scipy.special import logsumexp
 
 import bayesmtd as bm
 from bayesmtd import limits
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.data import counting
 from bayesmtd.data.formats import fasta
 from bayesmtd.inference import split_density
 from bayesmtd.inference.density import Density
-from bayesmtd.parts import problem_to_fit
 from bayesmtd.results.psis import leave_one_out
 from tests.helpers import DENSE, QUICK, ignoring, mtd_loglik
 

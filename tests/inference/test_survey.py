@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.inference.target import Target
-from bayesmtd.parts import problem_to_fit
 from tests.helpers import ignoring
 
 RNG = np.random.default_rng(0)

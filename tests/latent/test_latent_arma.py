@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayesmtd as bm
+from bayesmtd.base_model import sources_of
 from bayesmtd.kernels.latent_arma import normal_cells
-from bayesmtd.parts import parts_of, sources_of
 from case_studies import gerhard_tables
 from models import ldarma
 from tests.helpers import assert_same_but_for_a_constant
@@ -108,8 +108,8 @@ def test_the_latent_autocorrelation_is_below_that_of_a_standard_process(ar, late
 def test_a_million_steps_stay_finite():
     model, params = bm.LDARMA(1, 0), {"ar": [0.99], "intercept": 0.0}
     y = model.simulate(1_000_000, params, 1)
-    problem = parts_of(model).problem(sources_of(model).terms(bm.read(y), None))
-    value, gradient = problem.space.height(np.array([np.log(199), 0.0]), problem.loglik_of(), "mle")
+    problem = model._bind(sources_of(model).terms(bm.read(y), None))
+    value, gradient = problem.space.log_density(np.array([np.log(199), 0.0]), problem.loglik_of(), "mle")
     assert value == pytest.approx(model.loglik(y, params), rel=1e-9)
     assert np.abs(gradient).max() < 2000
 

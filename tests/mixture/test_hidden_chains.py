@@ -6,7 +6,7 @@ import pytest
 from hmmlearn.hmm import CategoricalHMM
 
 import bayesmtd as bm
-from bayesmtd.parts import parts_of, sources_of
+from bayesmtd.base_model import sources_of
 from models import dcmm, hmm, moving_average_mtd
 from tests.helpers import assert_same_but_for_a_constant, assert_same_density, ignoring
 from tests.hidden_cases import CASES, CHAINS, paths_and_joints, series
@@ -32,13 +32,14 @@ def test_the_gradients_pass_a_numerical_check(name, n, each):
     model, table, who = CASES[name][0], pd.DataFrame(series(name, n)), np.arange(n) // each
     table.iloc[[11, 50], 0] = None
     data = bm.read(table.assign(who=who, n=1 + who), table.columns[0], id="who", count="n")
-    problem = parts_of(model).problem(sources_of(model).terms(data, 4))
+    problem = model._bind(sources_of(model).terms(data, 4))
     space, loglik = problem.space, problem.loglik_of()
     point = np.random.default_rng(0).normal(0, 0.5, space.size)
     heights = [
-        [space.height(point + step, loglik, "mle")[0] for step in sign * np.eye(space.size)] for sign in (1e-5, -1e-5)
+        [space.log_density(point + step, loglik, "mle")[0] for step in sign * np.eye(space.size)]
+        for sign in (1e-5, -1e-5)
     ]
-    value, gradient = space.height(point, loglik, "mle")
+    value, gradient = space.log_density(point, loglik, "mle")
     np.testing.assert_allclose(gradient, np.subtract(*heights) / 2e-5, rtol=1e-5, atol=1e-5)
     assert model.loglik(data, problem.params_at(space.values(point)), condition_on=4) == pytest.approx(value, abs=1e-8)
 

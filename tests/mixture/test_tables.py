@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayesmtd as bm
+from bayesmtd.base_model import problem_to_fit
 from bayesmtd.mixture.tables.general import GeneralLikelihood
-from bayesmtd.parts import problem_to_fit
 from tests.helpers import QUICK, assert_same_density, ignoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning", "ignore::bayesmtd.ConvergenceWarning")

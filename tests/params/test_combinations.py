@@ -11,11 +11,11 @@ import pytest
 
 import bayesmtd as bm
 from bayesmtd import limits
+from bayesmtd.base_model import problem_to_fit, sources_of
 from bayesmtd.params.options import LACKS
 from bayesmtd.params.refusals import Refused
 from bayesmtd.params.weight_block import Weights
 from bayesmtd.params.weights import weight_form
-from bayesmtd.parts import parts_of, problem_to_fit, sources_of
 from bayesmtd.weights.names import SHORT_NAMES
 from tests.helpers import QUICK, UNOPTIMISED, draws_of, ignoring, random_series
 
@@ -193,7 +193,7 @@ def test_the_maximum_of_groups_is_that_of_their_own_terms(model):
     data = bm.read(FRAME, "x" if isinstance(model, bm.GMTD) else "y")
     estimate, plain = model.mle(data), dataclasses.replace(model, groups=None)
     terms, total = sources_of(plain).terms(data, None), 0.0
-    whole = parts_of(plain).problem(terms)
+    whole = plain._bind(terms)
     for group in "ab":
         own = dataclasses.replace(terms, rows=terms.rows[FRAME["g"].to_numpy()[terms.rows] == group])
         total += whole.held_out(own).maximize("mle", False).loglik

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 import bayesmtd as bm
-from bayesmtd.parts import parts_of, sources_of
+from bayesmtd.base_model import sources_of
 from models import covariate_mtd, gmmc, mtd_probit, multivariate_mtd, pooled_mtd
 from tests.conditional_cases import CASES, M, covariates, data, forecast, frame, given, law, order, responses
 from tests.helpers import assert_same_but_for_a_constant, assert_same_density
@@ -111,11 +111,7 @@ def _standard(table):
 
 
 def _score_tables(model, own, ours):
-    return (
-        parts_of(model)
-        .problem(sources_of(model).terms(own, None))
-        .parameters.linear_map.tables(ours["standard_coefficients"])
-    )
+    return model._bind(sources_of(model).terms(own, None)).parameters.linear_map.tables(ours["standard_coefficients"])
 
 
 def test_the_multivariate_density_is_the_plain_models():

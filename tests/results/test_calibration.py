@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import norm
 
 import bayesmtd as bm
-from bayesmtd.parts import parts_of
 from bayesmtd.results.calibration import uniformity
 from bayesmtd.weights.names import SHORT_NAMES
 from tests.helpers import QUICK, Q, ignoring
@@ -60,7 +59,7 @@ def test_every_short_name_of_a_prior_has_a_case():
 
 def test_the_wrong_likelihood_is_wrong():
     study = study_of("wrong")
-    wrong, right = (parts_of(model).problem(study.terms) for model in (study.model, bm.MTD(3)))
+    wrong, right = (model._bind(study.terms) for model in (study.model, bm.MTD(3)))
     assert wrong.maximize("mle", False).loglik == pytest.approx(2 * right.maximize("mle", False).loglik)
 
 

@@ -8,7 +8,6 @@ import pytest
 
 import bayesmtd as bm
 from bayesmtd import limits
-from bayesmtd.parts import parts_of
 from tests.brute_force import ExpandedChain
 from tests.helpers import Q, R, S, draws_of, ignoring, random_series
 
@@ -102,7 +101,7 @@ GAPPY = [0, 1, 2, None, 1, None, None, 0, 2, 2, 1, 1, None, 0, None]
 
 def missing_states(name, y):
     model, params = CASES[name]
-    return parts_of(model).process_at(params, None).missing_states(bm.read(y))
+    return model._process_at(params, None).missing_states(bm.read(y))
 
 
 @pytest.mark.parametrize("name", LINEAR)

@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.base_model import problem_to_fit
 from tests.conditional_cases import data
 from tests.helpers import INTERPRETED, QUICK, UNOPTIMISED, S, ignoring, random_series
 from tests.hidden_cases import series

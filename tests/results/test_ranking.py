@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import bayesmtd as bm
-from bayesmtd.parts import problem_to_fit
+from bayesmtd.base_model import problem_to_fit
 from tests.helpers import QUICK, ignoring, random_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmtd.DataWarning")

@@ -11,7 +11,6 @@ import pytest
 import xarray as xr
 
 import bayesmtd as bm
-from bayesmtd.parts import parts_of
 from tests.helpers import S, ignoring, random_series
 
 
@@ -131,6 +130,6 @@ def test_the_stored_scales_are_those_of_the_format_whatever_the_code_calls_them(
     fit = bm.load(Path(__file__).parents[1] / "released" / f"{name}.nc")
     choices, terms = fit._problem.choices, fit._problem.terms
     assert list(choices) == keys.split()
-    assert parts_of(fit.model).problem(terms, choices | {"added_later": 1.0}).choices == choices
+    assert fit.model._bind(terms, choices | {"added_later": 1.0}).choices == choices
     with pytest.raises(bm.DataError, match="lacks the scales"):
-        parts_of(fit.model).problem(terms, dict(list(choices.items())[1:]))
+        fit.model._bind(terms, dict(list(choices.items())[1:]))

@@ -260,7 +260,7 @@ class Autoregressions(Gaussians):
             self._spread("nu", nu) + np.nextafter(LEAST_NU, 3),
         )
 
-    def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         intercept, slopes, sigma, arch, nu = gradients
         free = intercept @ self._coefficients.intercept.matrix + slopes @ self._coefficients.slopes.matrix
         return free, self._pooled("sigma", sigma, np.sum), arch @ self._arch.matrix, self._pooled("nu", nu, np.sum)

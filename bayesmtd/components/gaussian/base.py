@@ -18,7 +18,7 @@ from bayesmtd.data.container import Data
 from bayesmtd.data.numbers import as_numbers, check_grid
 from bayesmtd.errors import counted
 from bayesmtd.inference.problem import Method, Mode
-from bayesmtd.kernels.gaussian import gaussian_loglik, gaussian_pull, gaussian_table
+from bayesmtd.kernels.gaussian import gaussian_loglik, gaussian_pullback, gaussian_table
 from bayesmtd.kernels.hidden_models import switching_loglik, varying_loglik
 from bayesmtd.sources.known import Known
 from bayesmtd.sources.regressors import NO_REGRESSORS, Regressors
@@ -125,7 +125,7 @@ class Gaussians(Components):
     def log_table(self, arguments: Sequence[Any], data: Sequence[Any]) -> tuple[Floats, Pullback]:
         *structure, (resolution,) = data
         table = gaussian_table(*[*arguments, *structure, resolution])
-        return table[2], lambda shares: gaussian_pull(table, shares, arguments[2], len(arguments[4]), *structure)
+        return table[2], lambda shares: gaussian_pullback(table, shares, arguments[2], len(arguments[4]), *structure)
 
     def fused_kernel(self, is_chain: bool) -> Callable[..., Any]:
         return switching_loglik if is_chain else varying_loglik if self.regressors.z.size else gaussian_loglik
@@ -258,7 +258,7 @@ class Gaussians(Components):
                 f"In most draws {self._collapse(collapsed[0])}. The floor then decides its density, and so LOO. "
                 f"{self._collapse_remedy}"
             ]
-        heavier = [mode for mode in modes if mode.height > modes[0].height]
+        heavier = [mode for mode in modes if mode.log_density > modes[0].log_density]
         if heavier:
             return [
                 f"The posterior has another mode, with more mass, in which {self._collapse(heavier[0].params)}. The "

@@ -77,7 +77,7 @@ class StationaryGaussians(Gaussians):
         mu, sigma, rho = self.report(values, xp).values()
         return mu * (1 - rho), rho, sigma * xp.sqrt(1 - rho**2), np.zeros(0), np.zeros(0)
 
-    def pull(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
+    def pullback(self, values: Sequence[Floats], gradients: Sequence[Floats]) -> Sequence[Floats]:
         mu, sigma, rho = self.report(values, np).values()
         by_intercept, by_slopes, by_scales, _, _ = gradients
         left, most = np.sqrt(1 - rho**2), np.sqrt(values[1][0] * (sigma + self.floor)) / sigma

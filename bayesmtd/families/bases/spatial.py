@@ -17,7 +17,6 @@ from bayesmtd.inference.settings import Seed, as_generator
 from bayesmtd.model import Model
 from bayesmtd.params.given import ParamsLike
 from bayesmtd.params.refusals import Refused
-from bayesmtd.parts import parts_of
 from bayesmtd.sources.listing import Sources
 from bayesmtd.weights.base import checked_number
 
@@ -108,7 +107,7 @@ class SpatialModel(Model):
         """
         if history is not None or covariates is not None:
             raise DataError(f"{self.label} has no history and no covariates. Leave them out.")
-        (shape, size), process = self._shape(n), parts_of(self).process_at(params, states)
+        (shape, size), process = self._shape(n), self._process_at(params, states)
         sweeps, rng = whole_number(sweeps, "sweeps", 1), as_generator(random_seed)
         codes = process.simulate_torus(shape, self._neighbourhood.offsets, sweeps, rng)[:size]
         drawn = pd.Series(pd.Categorical.from_codes(codes, process.states), name=DEFAULT_NAME)

@@ -51,10 +51,6 @@ class RowsModel(Model):
         return f"{name} ~ {prior}"
 
 
-def has_free_rows(model: RowsModel) -> bool:
-    return model._HAS_FREE_ROWS
-
-
 def prior_for_own_tables(weights: Any, size: int, family: str) -> WeightPrior:
     if isinstance(as_weight_prior(weights), Signed):
         warn(f"In {family}, signed weights give no model that the others do not, so the default prior is used.")

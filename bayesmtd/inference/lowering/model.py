@@ -48,7 +48,7 @@ def _add_variable(trace: Tracer, model: pm.Model, variable: Tensor, part: Traced
         trace.known[variable] = _simplex_rows(part, trace(node.inputs[-1]))
         return
     if isinstance(transform, GammaRows):
-        trace.known[variable] = _gamma_rows(part, trace(node.inputs[-1]), transform.worth.get_value())
+        trace.known[variable] = _gamma_rows(part, trace(node.inputs[-1]), transform.effective_counts.get_value())
         return
     trace.known[value] = part
     if transform is None:
@@ -71,13 +71,13 @@ def _simplex_rows(part: Traced, shapes: Value) -> Traced:
     return rows
 
 
-def _gamma_rows(logits: Traced, shapes: Value, worth: Floats) -> Traced:
+def _gamma_rows(logits: Traced, shapes: Value, effective_counts: Floats) -> Traced:
     tape, gammas = logits.tape, logits.apply(codes.EXP)
     sums = functions.total(gammas, [-1])
     norms = functions.log(sums)
-    tape.add_terms(norms, worth)
+    tape.add_terms(norms, effective_counts)
     tape.add_terms(sums, -1.0)
-    tape.add_terms(-gammaln(worth))
+    tape.add_terms(-gammaln(effective_counts))
     _add_dirichlet(logits, norms, shapes)
     return gammas * (1.0 / sums)
 

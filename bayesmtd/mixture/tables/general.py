@@ -14,7 +14,7 @@ from bayesmtd.arrays import Bools, Floats, Tensor, blocks
 from bayesmtd.kernels.table_steps import Steps, steps_loglik, steps_parts
 from bayesmtd.kernels.transitions import Forest, table_rows
 from bayesmtd.mixture.tables.likelihood import PatternLikelihood
-from bayesmtd.params.equilibrium import mean_matrices, pull_stationary, smooth_stationary, weighted_matrices
+from bayesmtd.params.equilibrium import mean_matrices, smooth_stationary, stationary_pullback, weighted_matrices
 from bayesmtd.params.switching import log_tilted
 from bayesmtd.params.tables import TableForm
 from bayesmtd.sources.coding import CodedSources
@@ -56,7 +56,7 @@ class GeneralLikelihood:
         matrix = weighted_matrices(weights, table, self._offsets).sum(axis=0)
         law = smooth_stationary(matrix)
         value, d_weights, d_table, d_law = steps_loglik(weights, table, np.ascontiguousarray(law), *data)
-        d_matrix, rows = pull_stationary(matrix, law, d_law), np.add.outer(self._offsets, np.arange(len(law)))
+        d_matrix, rows = stationary_pullback(matrix, law, d_law), np.add.outer(self._offsets, np.arange(len(law)))
         np.add.at(d_table, rows, weights[:, None, None] * d_matrix)
         return value, d_weights + (table[rows] * d_matrix).sum(axis=(1, 2)), d_table
 

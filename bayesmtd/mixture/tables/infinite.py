@@ -8,7 +8,7 @@ from bayesmtd.arrays import Bools, Floats, Ints, Tensor, concatenated_ranges
 from bayesmtd.data.states import MISSING
 from bayesmtd.data.terms import Terms
 from bayesmtd.kernels.long_memory import long_memory_loglik
-from bayesmtd.params.equilibrium import pull_stationary, smooth_stationary
+from bayesmtd.params.equilibrium import smooth_stationary, stationary_pullback
 from bayesmtd.params.weights import REPORTED_INFINITE_LAGS, slope_in_first
 from bayesmtd.process.infinite import InfiniteProcess, first_marks
 from bayesmtd.sources.coding import CodedSources
@@ -56,7 +56,7 @@ class InfiniteLikelihood:
             coefficients, rates, table, law, self._codes, self._is_first, by_row
         )
         d_first = (np.array([d_coefficients, d_rates]) * slope_in_first(self._exponentials, weights)).sum()
-        return value, np.array([d_first]), d_table + pull_stationary(table, law, d_law)
+        return value, np.array([d_first]), d_table + stationary_pullback(table, law, d_law)
 
     def cell_counts(self, component: int) -> Floats:
         counts, before = np.zeros((len(self._states),) * 2), np.roll(self._codes, 1)

@@ -15,6 +15,7 @@ import pandas as pd
 from bayesmtd.arrays import Bools, Floats, Params, Tensor, batch_of_one, batch_size, first_of
 from bayesmtd.data.terms import Terms
 from bayesmtd.errors import DataError
+from bayesmtd.inference.problem import Problem
 from bayesmtd.inference.process import Derived
 from bayesmtd.kernels.conditional import MIXTURE
 from bayesmtd.kernels.transitions import NONE, Forest
@@ -283,3 +284,8 @@ class TableMixture(OfSources):
 
     def _by_series(self, weight_point: Floats) -> Floats:
         return weight_point if self.weights.rows is None else weight_point.reshape(self.n_series, -1)
+
+    def bind(self, terms: Terms, label: str, values: Any = None) -> Problem[Any]:
+        from bayesmtd.mixture.tables.problem import TableProblem
+
+        return TableProblem(self, terms, label, values)

@@ -129,7 +129,7 @@ class TableProblem(SourceProblem[TableMixture]):
         return self._search.has_flat_prior
 
     def modes(self, progressbar: bool) -> list[Mode]:
-        return [replace(mode, height=mode.height * self.power) for mode in self._search.modes(progressbar)]
+        return [replace(mode, log_density=mode.log_density * self.power) for mode in self._search.modes(progressbar)]
 
     def _centre(self) -> tuple[Floats, Callable[[Floats], Params]]:
         search = self._search
@@ -259,7 +259,7 @@ class TableProblem(SourceProblem[TableMixture]):
             | mixture.report(weights.reshape(len(points), -1), points)
         )
 
-    def known_pulls(self, draws: Params) -> Params | None:
+    def exact_sensitivities(self, draws: Params) -> Params | None:
         """Each row's, as if it were known which lag made each observation. Sampling error hides that of many rows."""
         table, likelihood = self.parameters.table, self.likelihood
         if not isinstance(table, FreeRows) or self.parameters.raw or self.parameters.is_signed or table.learns:
@@ -269,8 +269,8 @@ class TableProblem(SourceProblem[TableMixture]):
         weights, rows = (own.mean(axis=0) for own in self.parameters.unpack(draws))
         seen = (rows * likelihood.value_and_gradients(weights, rows)[2]).sum(axis=1, keepdims=True)
         total = table.concentration.sum(axis=1, keepdims=True)
-        pulls = (rows * total - table.concentration) / np.maximum(np.maximum(seen, 0) + total, 1e-300)
-        return {name: pulls[own] for name, (own, _) in table.places.items()}
+        sensitivities = (rows * total - table.concentration) / np.maximum(np.maximum(seen, 0) + total, 1e-300)
+        return {name: sensitivities[own] for name, (own, _) in table.places.items()}
 
     def exact_evidence(self) -> float | None:
         if not self._search.is_conjugate:

@@ -51,7 +51,7 @@ class TableSearch:
         peaks = self._peaks("map", self._mixture.shapes(for_mode=False), progressbar, SEARCH_SEED, True)
         # Without shared rows the likelihood has one peak, and further modes are only other ways to write it.
         peaks = peaks if self._mixture.shares_rows or self._mixture.switches else peaks[:1]
-        return [Mode(peak.height, self.report(peak.point), peak.point) for peak in peaks]
+        return [Mode(peak.log_density, self.report(peak.point), peak.point) for peak in peaks]
 
     def totals(self, point: Floats) -> Floats:
         """For each entry, the sum over its vector."""
@@ -106,10 +106,13 @@ class TableSearch:
         weight_point, table_point = self._mixture.split(point)
         return self._mixture.weights.weights(weight_point), self._mixture.table.tables(table_point)
 
-    def _pull(self, point: Floats, d_weights: Floats, d_table: Floats) -> Floats:
+    def _pullback(self, point: Floats, d_weights: Floats, d_table: Floats) -> Floats:
         weight_point, table_point = self._mixture.split(point)
         return np.concatenate(
-            [self._mixture.weights.pull(weight_point, d_weights), self._mixture.table.pull(table_point, d_table)]
+            [
+                self._mixture.weights.pullback(weight_point, d_weights),
+                self._mixture.table.pullback(table_point, d_table),
+            ]
         )
 
     def report(self, point: Floats) -> Params:
@@ -117,7 +120,7 @@ class TableSearch:
 
     def _loglik(self, point: Floats) -> tuple[float, Floats]:
         value, *gradients = self._likelihood.value_and_gradients(*self._arguments(point))
-        return value, self._pull(point, *gradients)
+        return value, self._pullback(point, *gradients)
 
     def _counted(self) -> PatternLikelihood:
         if not isinstance(self._likelihood, PatternLikelihood):
@@ -146,10 +149,10 @@ class TableSearch:
 
         def objective(point: Floats) -> tuple[float, Floats]:
             weights, table = self._arguments(point)
-            height, counts = statistic.height(
+            objective, counts = statistic.objective(
                 np.concatenate([*likelihood.probabilities(weights[None], table[None])], axis=1)[0]
             )
-            return height, self._pull(point, *likelihood.value_and_gradients(weights, table, counts)[1:])
+            return objective, self._pullback(point, *likelihood.value_and_gradients(weights, table, counts)[1:])
 
         return objective
 
@@ -235,4 +238,6 @@ class TableSearch:
         likelihood, (weights, table) = self._counted(), self._arguments(point)
         one_of_each = np.unique(likelihood.patterns.history, return_index=True)[1]
         by_history = np.einsum("g,hgc->hc", weights, table[likelihood.rows[one_of_each]])
-        return replace(optimum, goodness_of_fit=ChiSquared(likelihood.patterns).test(peak.height, by_history, n_params))
+        return replace(
+            optimum, goodness_of_fit=ChiSquared(likelihood.patterns).test(peak.log_density, by_history, n_params)
+        )

@@ -66,23 +66,23 @@ class SignedSearch:
                 advance(len(found))
         # The unsigned peak has exact zeros, so it stands unless negative weights gain something.
         unsigned = Peak(best, self._measure(best)[0], peaks[0].converged)
-        if found[0].height <= unsigned.height + 1e-7:
-            found = [unsigned, *(peak for peak in found if abs(peak.height - unsigned.height) > 1e-7)]
+        if found[0].log_density <= unsigned.log_density + 1e-7:
+            found = [unsigned, *(peak for peak in found if abs(peak.log_density - unsigned.log_density) > 1e-7)]
         return distinct(found)
 
     def _measure(self, point: Floats) -> tuple[float, Floats]:
-        height, gradient = self._objective(point)
+        log_density, gradient = self._objective(point)
         floored = np.maximum(point, 1e-12)
-        return height + float(self._pseudo_counts @ np.log(floored)), gradient + self._pseudo_counts / floored
+        return log_density + float(self._pseudo_counts @ np.log(floored)), gradient + self._pseudo_counts / floored
 
     def _ascend(self, start: Floats) -> Peak:
         from scipy.optimize import minimize
 
         def loss(x: Floats) -> tuple[float, Floats]:
-            height, gradient = self._measure(self._to_point @ x)
-            if not np.isfinite(height):
+            log_density, gradient = self._measure(self._to_point @ x)
+            if not np.isfinite(log_density):
                 return 1e3, np.zeros(len(x))
-            return -height / self._n_obs, -gradient @ self._to_point / self._n_obs
+            return -log_density / self._n_obs, -gradient @ self._to_point / self._n_obs
 
         def room(x: Floats) -> Floats:
             negative = self._negative @ x

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmtd.arrays import Bools, Floats, Ints
-from bayesmtd.data.container import CovariatesLike, Data, DataLike, relative_weights
+from bayesmtd.base_model import sources_of
+from bayesmtd.data.container import CovariatesLike, Data, DataLike
 from bayesmtd.data.continuation import given_columns
 from bayesmtd.data.covariates import column_of, own_spelling, static_columns
 from bayesmtd.data.states import MISSING, encode
 from bayesmtd.errors import DataError, listing, true_or_false, warn, whole_number
 from bayesmtd.inference.process import Derived
 from bayesmtd.inference.settings import SEARCH_SEED, as_generator
-from bayesmtd.parts import sources_of
 from bayesmtd.process.passage import Passage, passage_of
 from bayesmtd.results.predictions import Predictions
 from bayesmtd.sources.listing import Sources
@@ -32,7 +32,7 @@ _MOST_CASES = 20
 _RESPONSE = "(state)"
 
 
-class Journeys(Predictions):
+class MultiState(Predictions):
     def passage_time(
         self,
         to: StatesLike,
@@ -189,7 +189,7 @@ class Journeys(Predictions):
                     decides = (wanted | removed)[codes]
                     first = codes[np.arange(len(codes)), decides.argmax(axis=1)]
                     chances = np.where(decides.any(axis=1), wanted[first], chances)
-                return chances @ (starts.frequencies * relative_weights(starts))[kept]
+                return chances @ (starts.frequencies * starts._relative_weights)[kept]
 
             if not (whole := success(np.zeros(len(wanted), dtype=bool))).all():
                 raise DataError(
@@ -245,7 +245,7 @@ class Journeys(Predictions):
 
         def compute() -> Derived:
             each = own.forecast(past, steps)
-            weights = (past.frequencies * relative_weights(past))[
+            weights = (past.frequencies * past._relative_weights)[
                 slice(None) if each.index is None else past.ids.get_indexer(each.index)
             ]
             shares = (
@@ -366,7 +366,7 @@ class Journeys(Predictions):
         each = self._covariates_by_sequence(covariates).reindex(range(len(data.ids)), method="ffill")[usable]
         codes = np.column_stack([windows[usable], *(pd.factorize(each[name])[0] for name in each)])
         _, first, numbers = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-        weights = np.bincount(numbers, (data.frequencies * relative_weights(data))[usable])
+        weights = np.bincount(numbers, (data.frequencies * data._relative_weights)[usable])
         return replace(_as_sequences(windows[usable][first], self._states, each.iloc[first]), weights=weights)
 
 

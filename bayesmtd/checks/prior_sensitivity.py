@@ -14,31 +14,31 @@ from bayesmtd.inference.diagnostics import element_name
 from bayesmtd.inference.problem import Problem
 from bayesmtd.params.groups import OWN
 
-# In posterior deviations. One on a boundary, such as a probability whose count is zero, has a pull of 1.
+# In posterior deviations. One on a boundary, such as a probability whose count is zero, has a sensitivity of 1.
 _LARGEST_PULL = 1.5
-# A smaller pull on a probability changes no conclusion.
+# A smaller sensitivity of a probability changes no conclusion.
 _SLIGHT = 0.05
 _MOST_VALUES = 4e6
 
 
-def check_sway(problem: Problem[Any], draws: Params) -> Finding | None:
+def check_prior_sensitivity(problem: Problem[Any], draws: Params) -> Finding | None:
     # A hierarchy's own parameters are meant to follow its prior.
     names = [name for name in draws if not (name.startswith(OWN) or name.endswith("_sd"))]
     sample = some_draws(draws, int(np.clip(_MOST_VALUES / len(problem.pattern_counts), 30, 2000)))
     if batch_size(sample) < 30:
         return None
-    pulls, noise = problem.known_pulls(sample), 0.0
-    if pulls is None:
-        pulls, noise = _covariances(problem, sample, names)
+    sensitivities, noise = problem.exact_sensitivities(sample), 0.0
+    if sensitivities is None:
+        sensitivities, noise = _covariances(problem, sample, names)
     worst = (0.0, 0.0, 0.0, "")
-    for name, pull in pulls.items():
+    for name, sensitivity in sensitivities.items():
         values = sample[name].reshape(batch_size(sample), -1)
-        pull, spread = pull.ravel(), values.std(axis=0)
+        sensitivity, spread = sensitivity.ravel(), values.std(axis=0)
         is_share = (values.min(axis=0) >= 0) & (values.max(axis=0) <= 1) & (problem.states is not None)
-        counts = (spread > 1e-12 * np.abs(values[0])) & (np.abs(pull) > _SLIGHT * is_share)
-        sizes = np.divide(np.abs(pull), spread, out=np.zeros(len(pull)), where=counts) - noise
+        counts = (spread > 1e-12 * np.abs(values[0])) & (np.abs(sensitivity) > _SLIGHT * is_share)
+        sizes = np.divide(np.abs(sensitivity), spread, out=np.zeros(len(sensitivity)), where=counts) - noise
         i = int(sizes.argmax())
-        worst = max(worst, (float(sizes[i]), values[:, i].mean(), pull[i], element_name(name, i, problem)))
+        worst = max(worst, (float(sizes[i]), values[:, i].mean(), sensitivity[i], element_name(name, i, problem)))
     size, mean, direction, name = worst
     if size <= _LARGEST_PULL:
         return Finding(True, size, "The prior holds no reported quantity far from what the data say.")
@@ -60,5 +60,7 @@ def _covariances(problem: Problem[Any], sample: Params, names: list[str]) -> tup
         totals += block @ problem.pattern_counts[done : (done := done + block.shape[1])]
     # Draws under survey weights are as wide as those of a likelihood that counts for less.
     totals = np.nan_to_num(totals - totals.mean()) * problem.terms.effective_share
-    pulls = {name: np.tensordot(totals, sample[name] - sample[name].mean(axis=0), 1) / len(totals) for name in names}
-    return pulls, 4 * float(totals.std()) / np.sqrt(len(totals))
+    sensitivities = {
+        name: np.tensordot(totals, sample[name] - sample[name].mean(axis=0), 1) / len(totals) for name in names
+    }
+    return sensitivities, 4 * float(totals.std()) / np.sqrt(len(totals))
