@@ -84,12 +84,12 @@ class Pooling:
 
     def _standardisation(self, centre: Any, spreads: Any) -> tuple[Any, Any, Any]:
         """By group and effect: the mean and the deviation of its posterior under that normal, and its prior's."""
-        names, (information, pull) = deviation_names(self.space), self._evidence
+        names, (information, weighted_mean) = deviation_names(self.space), self._evidence
         sigma = spreads[
             ..., [names.index(_deviation_name(block)) for block in self.space.blocks for _ in range(block.size)]
         ]
         precision = information + sigma**-2
-        return centre + (pull - information * centre) / precision, precision**-0.5, sigma
+        return centre + (weighted_mean - information * centre) / precision, precision**-0.5, sigma
 
     def variables(self, population: Sequence[Tensor]) -> list[Tensor]:
         """Add the deviations and the effects to the PyMC model in context; return each block's values by group.
@@ -118,7 +118,8 @@ class Pooling:
         units = {block.name: values for block, values in pairs if block.size}
 
         def effects(batch: Params, chosen: Iterable[int]) -> Floats:
-            return np.array([np.concatenate([own.effects(batch[own.name][i], np) for own in blocks]) for i in chosen])
+            # A user's variable may be a scalar.
+            return np.array([np.hstack([own.effects(batch[own.name][i], np) for own in blocks]) for i in chosen])
 
         for own in np.unique(order[(order != np.arange(order.shape[1])).any(axis=1)], axis=0):
             # A new order moves the effects linearly.
