@@ -260,7 +260,7 @@ class GroupProblem(CopiesProblem[Grouped]):
     def relabelled(self, draws: Params, mode: Mode) -> Params:
         """Then each group by itself, whose chains can settle on other labels where it is unlike the population.
 
-        The prior does not share that symmetry, so the free variables stay as they were drawn.
+        That group's effects follow, so that the PyMC model gives the same values. The population's stay as drawn.
         """
         draws = dict(super().relabelled(draws, mode))
         names = [name for name in self.common.dims if OWN + name in draws]
@@ -270,7 +270,9 @@ class GroupProblem(CopiesProblem[Grouped]):
             of_group |= {name: draws[OWN + name][:, group] for name in names}
             order = self.common.label_order(of_group, self._mode_of_one.params)
             orders, counts = np.unique(order, axis=0, return_counts=True)
-            moved = self.common.reordered(of_group, order[:, np.argsort(orders[counts.argmax()])])
+            order = order[:, np.argsort(orders[counts.argmax()])]
+            moved = self.common.reordered(of_group, order)
+            draws |= self._pooling.reordered(draws, order, self.common.reordered, group)
             for name in names:
                 draws[OWN + name][:, group] = moved[name]
         return draws
