@@ -257,26 +257,6 @@ class GroupProblem(CopiesProblem[Grouped]):
             {name: draws[name] for name in self.common.dims} | means, self._mode_of_one.params
         )
 
-    def relabelled(self, draws: Params, mode: Mode) -> Params:
-        """Then each group by itself, whose chains can settle on other labels where it is unlike the population.
-
-        That group's effects follow, so that the PyMC model gives the same values. The population's stay as drawn.
-        """
-        draws = dict(super().relabelled(draws, mode))
-        names = [name for name in self.common.dims if OWN + name in draws]
-        draws |= {OWN + name: draws[OWN + name].copy() for name in names}
-        for group in self._parts if self.has_labels_that_swap else ():
-            of_group = {name: draws[name] for name in self.common.dims}
-            of_group |= {name: draws[OWN + name][:, group] for name in names}
-            order = self.common.label_order(of_group, self._mode_of_one.params)
-            orders, counts = np.unique(order, axis=0, return_counts=True)
-            order = order[:, np.argsort(orders[counts.argmax()])]
-            moved = self.common.reordered(of_group, order)
-            draws |= self._pooling.reordered(draws, order, self.common.reordered, group)
-            for name in names:
-                draws[OWN + name][:, group] = moved[name]
-        return draws
-
     def reordered(self, draws: Params, order: Ints) -> Params:
         moved, n_groups = self.common.reordered(draws, order), len(self.parameters.groups)
         for prefix, size in ((OWN, n_groups), (NEW, 1)):

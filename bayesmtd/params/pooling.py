@@ -109,10 +109,8 @@ class Pooling:
         standard = pm.Normal("standard_effects", (centre - mean) / deviation, sigma / deviation)
         return self._values(mean + deviation * standard, pt)
 
-    def reordered(
-        self, draws: Params, order: Ints, reorder: Callable[[Params, Ints], Params], group: int | None = None
-    ) -> Params:
-        """Any standardised effects of the draws, once ``reorder`` has ordered all labels, or one ``group``'s."""
+    def reordered(self, draws: Params, order: Ints, reorder: Callable[[Params, Ints], Params]) -> Params:
+        """Any standardised effects of the draws, once ``reorder`` has given every group's labels an order."""
         if "standard_effects" not in draws:
             return {}
         standard, blocks = draws["standard_effects"].copy(), [block for block in self.space.blocks if block.size]
@@ -130,10 +128,7 @@ class Pooling:
             centre, spreads = effects(draws, chosen)[:, None], draws["spreads"][chosen, None]
             mean, deviation, _ = self._standardisation(centre, spreads)
             moved = (mean + deviation * standard[chosen]) @ matrix
-            if group is None:
-                standard[chosen] = (moved - self._standardisation(centre @ matrix, spreads)[0]) / deviation
-            else:
-                standard[chosen, group] = ((moved - mean) / deviation)[:, group]
+            standard[chosen] = (moved - self._standardisation(centre @ matrix, spreads)[0]) / deviation
         return {"standard_effects": standard}
 
     def start(self, rng: np.random.Generator) -> Params:

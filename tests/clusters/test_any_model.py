@@ -193,15 +193,3 @@ def test_segments_of_clusters_follow_their_hidden_states():
     estimate = bm.Clusters(bm.HMM(2), 2).mle(as_data())
     segments, states = estimate.segments(), estimate.hidden_states()["estimate"].unstack()
     assert segments["hidden"].repeat(segments["length"]).tolist() == states.idxmax(axis=1).tolist()
-
-
-def test_labels_that_swap_in_one_group_are_matched():
-    problem = problem_to_fit(bm.HMM(2, groups="g"), as_data())
-    each = {name: np.array([values] * 6, dtype=float) for name, values in BOTH.items()}
-    draws = {name: values[:, 0].copy() for name, values in each.items()}
-    draws |= {f"group_{name}": values.copy() for name, values in each.items()}
-    for name, values in each.items():
-        draws[f"group_{name}"][:2, 1] = np.flip(values[:2, 1], (1, 2) if name == "hidden_transition" else 1)
-    matched = problem.relabelled(draws, problem.modes(False)[0])
-    for name in each:
-        assert not np.ptp(matched[f"group_{name}"], axis=0).any()
